@@ -1,0 +1,32 @@
+// Package actors creates the system that a process's actors live in. Each actor is a package below it.
+package actors
+
+import (
+	"log/slog"
+
+	"github.com/understudy-db/understudy/actors/internal/tree"
+)
+
+type (
+	// System spawns, supervises and lists actors.
+	System = tree.System
+	// Spec describes an actor to spawn.
+	Spec = tree.Spec
+)
+
+// LevelVerbose is Redis's log level between debug and notice (slog's info).
+const LevelVerbose = tree.LevelVerbose
+
+// Paths of the actors that a node addresses.
+const (
+	NodePath     = tree.Node
+	GatewayPath  = tree.Gateway
+	KeyspacePath = tree.Keyspace
+	SentinelPath = tree.Sentinel
+	AdminPath    = tree.Admin
+)
+
+// NewSystem returns an empty system. It calls fatal when going on would be unsafe.
+func NewSystem(log *slog.Logger, fatal func(error)) *System {
+	return tree.New(log, fatal)
+}

@@ -1,0 +1,16 @@
+package tree
+
+// Paths of the top-level actors. An actor knows another by path and message type only.
+const (
+	Node        = "node"
+	Admin       = "admin"
+	Gateway     = "gateway"
+	Keyspace    = "keyspace"
+	AOF         = "aof"
+	Snapshot    = "snapshot"
+	Backup      = "backup"
+	Replication = "replication"
+	Gossip      = "gossip"
+	Sentinel    = "sentinel"
+	Cluster     = "cluster"
+)

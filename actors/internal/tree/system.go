@@ -1,0 +1,168 @@
+// Package tree is what all actors share: spawning, supervision, timers and the actor table.
+package tree
+
+import (
+	"fmt"
+	"log/slog"
+	"slices"
+	"strings"
+	"sync"
+	"sync/atomic"
+
+	"github.com/asynkron/protoactor-go/actor"
+	"google.golang.org/protobuf/proto"
+
+	pb "github.com/understudy-db/understudy/proto/understudy/v1"
+)
+
+// LevelVerbose is Redis's log level between debug and notice (slog's info).
+const LevelVerbose = slog.Level(-2)
+
+// Spec describes an actor to spawn.
+type Spec struct {
+	// Name is the last part of the actor's path.
+	Name string
+	// New runs again at every restart. State that must outlive a failure belongs outside it.
+	New func() actor.Actor
+	// Vital actors are never restarted: their failure ends the process.
+	Vital bool
+	// Dispatcher chooses where the mailbox is drained. Nil means on a new goroutine.
+	Dispatcher actor.Dispatcher
+}
+
+// System spawns, supervises and lists the actors of one process.
+type System struct {
+	actors      *actor.ActorSystem
+	root        *actor.RootContext
+	log         *slog.Logger
+	fatal       func(error)
+	generations atomic.Uint64
+
+	mu        sync.RWMutex
+	mailboxes map[string]*mailbox
+}
+
+// New returns an empty system. It calls fatal when going on would be unsafe.
+func New(log *slog.Logger, fatal func(error)) *System {
+	s := &System{log: log, fatal: fatal, mailboxes: map[string]*mailbox{}}
+	// The library logs undelivered messages whole, values and passwords included.
+	silent := func(*actor.ActorSystem) *slog.Logger { return slog.New(slog.DiscardHandler) }
+	s.actors = actor.NewActorSystem(actor.WithLoggerFactory(silent))
+	s.root = actor.NewRootContext(s.actors, nil).WithGuardian(supervisor{s})
+	return s
+}
+
+// Log returns the process's logger.
+func (s *System) Log() *slog.Logger { return s.log }
+
+// Fatal ends the process, or the embedded server, with a cause. It may return before that.
+func (s *System) Fatal(err error) { s.fatal(err) }
+
+// Spawn starts a top-level actor.
+func (s *System) Spawn(spec Spec) (*actor.PID, error) {
+	return s.spawn(s.root, spec.Name, spec)
+}
+
+// SpawnChild starts an actor below the one that ctx belongs to. It stops when its parent
+// stops or restarts.
+func (s *System) SpawnChild(ctx actor.Context, spec Spec) (*actor.PID, error) {
+	return s.spawn(ctx, ctx.Self().Id+"/"+spec.Name, spec)
+}
+
+func (s *System) spawn(parent actor.SpawnerContext, path string, spec Spec) (*actor.PID, error) {
+	box := newMailbox(s, path, spec.Vital)
+	options := []actor.PropsOption{
+		actor.WithMailbox(func() actor.Mailbox { return box }),
+		actor.WithSupervisor(supervisor{s}),
+	}
+	if spec.Dispatcher != nil {
+		options = append(options, actor.WithDispatcher(spec.Dispatcher))
+	}
+	produce := func() actor.Actor { return listed{spec.New(), box} }
+	pid, err := parent.SpawnNamed(actor.PropsFromProducer(produce, options...), spec.Name)
+	if err != nil {
+		return nil, fmt.Errorf("spawn %s: %w", path, err)
+	}
+	return pid, nil
+}
+
+// listed takes an actor out of the table when it stops.
+type listed struct {
+	actor.Actor
+	box *mailbox
+}
+
+func (l listed) Receive(ctx actor.Context) {
+	if _, stopped := ctx.Message().(*actor.Stopped); stopped {
+		defer l.box.system.unlist(l.box)
+	}
+	l.Actor.Receive(ctx)
+}
+
+func (s *System) list(box *mailbox) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.mailboxes[box.path] = box
+}
+
+func (s *System) unlist(box *mailbox) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.mailboxes[box.path] == box {
+		delete(s.mailboxes, box.path)
+	}
+}
+
+func (s *System) mailbox(path string) *mailbox {
+	s.mu.RLock()
+	defer s.mu.RUnlock()
+	return s.mailboxes[path]
+}
+
+// PID addresses the actor at a path, which need not exist yet. Keep it for frequent sends.
+func (s *System) PID(path string) *actor.PID { return s.actors.NewLocalPID(path) }
+
+// Send hands over a message and every buffer in it. With no actor there, it is dropped.
+func (s *System) Send(to *actor.PID, message proto.Message) { s.root.Send(to, message) }
+
+// SendTo is Send by path.
+func (s *System) SendTo(path string, message proto.Message) { s.Send(s.PID(path), message) }
+
+// Has reports whether an actor lives at a path.
+func (s *System) Has(path string) bool { return s.mailbox(path) != nil }
+
+// Stop lets an actor finish its queued messages, stops it and its children, and waits for that.
+// Actors use their context's Stop instead, which does not wait.
+func (s *System) Stop(path string) error {
+	if !s.Has(path) {
+		return nil
+	}
+	// The future times out after ten seconds, and fails at once if the actor stopped by itself.
+	if err := s.root.PoisonFuture(s.PID(path)).Wait(); err != nil && s.Has(path) {
+		return fmt.Errorf("stop %s: %w", path, err)
+	}
+	return nil
+}
+
+// SetDetail sets the few words that the tree shows beside an actor's state.
+func (s *System) SetDetail(path, detail string) {
+	if box := s.mailbox(path); box != nil {
+		box.mu.Lock()
+		defer box.mu.Unlock()
+		box.detail = detail
+	}
+}
+
+// Tree lists the live actors. It asks none of them, so it works while they are stuck.
+func (s *System) Tree() *pb.ActorTree {
+	tree := &pb.ActorTree{}
+	s.mu.RLock()
+	for _, box := range s.mailboxes {
+		tree.Actors = append(tree.Actors, box.status())
+	}
+	s.mu.RUnlock()
+	slices.SortFunc(tree.Actors, func(a, b *pb.ActorStatus) int {
+		return slices.Compare(strings.Split(a.Path, "/"), strings.Split(b.Path, "/"))
+	})
+	return tree
+}
