@@ -1,0 +1,134 @@
+package store
+
+import (
+	"bytes"
+	"strings"
+
+	pb "github.com/understudy-db/understudy/proto/understudy/v1"
+)
+
+const (
+	// An object larger than this is written in pieces.
+	wholeObjectBytes = 64 << 10
+	stepElements     = 32
+)
+
+// Snapshot writes the data as of one instant, without stopping writes. Each key is written once:
+// when the walk reaches it, or just before it changes. Only one snapshot runs at a time.
+type Snapshot struct {
+	batch     batch
+	writer    ValueWriter
+	withUsage bool
+	tables    []frozenTable
+	splits    []*split
+	lastSplit uint64
+	keysSaved int
+}
+
+type frozenTable struct {
+	table *Table
+	walk  Walk
+}
+
+// split is a large value on its way out.
+type split struct {
+	frozenTable
+	writer ValueWriter
+}
+
+// Snapshot fixes the present instant of the databases, numbered by position.
+func (s *Store) Snapshot(dbs []*DB) *Snapshot {
+	policy := s.Limits.GetMaxmemoryPolicy()
+	snap := &Snapshot{
+		batch:     batch{records: &pb.Records{}},
+		withUsage: strings.HasSuffix(policy, "-lru") || strings.HasSuffix(policy, "-lfu"),
+	}
+	for number, db := range dbs {
+		save := func(e entry) { snap.save(db, uint32(number), e) }
+		for _, t := range db.shards {
+			if t != nil && t.count > 0 {
+				snap.tables = append(snap.tables, frozenTable{t, t.freeze(save)})
+			}
+		}
+	}
+	return snap
+}
+
+func (snap *Snapshot) save(db *DB, number uint32, e entry) {
+	snap.keysSaved++
+	var record *pb.Record
+	if e.isObject() && objectBytes(db.objects[e.objectIndex()].object) > wholeObjectBytes {
+		record = snap.beginSplit(number, e, db.objects[e.objectIndex()].object)
+	} else {
+		snap.writer.begin(&snap.batch, number, e)
+		record = db.exportWhole(e, &snap.writer)
+	}
+	switch usage := &db.store.Usage; {
+	case !snap.withUsage:
+	case usage.ByFrequency:
+		record.FrequencyPlusOne = uint32(usage.Frequency(e.access())) + 1
+	default:
+		record.IdleSecondsPlusOne = uint64(usage.IdleMs(e.access())/1000) + 1
+	}
+}
+
+func (snap *Snapshot) beginSplit(number uint32, e entry, object Object) *pb.Record {
+	snap.lastSplit++
+	next := &split{}
+	w := &next.writer
+	w.begin(&snap.batch, number, e)
+	w.key, w.length, w.splitID = bytes.Clone(w.key), uint64(object.Len()), snap.lastSplit
+	next.table, next.walk = tableOf(object), object.Freeze(w)
+	snap.splits = append(snap.splits, next)
+	return w.piece()
+}
+
+// Advance walks on until about targetBytes are pending or a slice's worth of work is done.
+// It reports whether everything has been written.
+func (snap *Snapshot) Advance(targetBytes int) (done bool) {
+	for steps := targetBytes/1024 + 1; steps > 0 && snap.batch.bytes < targetBytes; steps-- {
+		switch {
+		case len(snap.splits) > 0:
+			if oldest := snap.splits[0]; oldest.walk(stepElements) {
+				oldest.writer.piece().More = false
+				snap.splits[0] = nil
+				snap.splits = snap.splits[1:]
+			}
+		case len(snap.tables) > 0:
+			if snap.tables[0].walk(stepElements) {
+				snap.tables = snap.tables[1:]
+			}
+		}
+	}
+	return len(snap.splits) == 0 && len(snap.tables) == 0
+}
+
+// PendingBytes returns the size of what Take would return. Writes add to it too.
+func (snap *Snapshot) PendingBytes() int { return snap.batch.bytes }
+
+// KeysSaved returns how many keys have been written or begun.
+func (snap *Snapshot) KeysSaved() int { return snap.keysSaved }
+
+// Take returns the pending records and goes on into spare, a used batch or nil.
+func (snap *Snapshot) Take(spare *pb.Records) *pb.Records {
+	if spare == nil {
+		spare = &pb.Records{}
+	}
+	spare.Records, spare.Arena = spare.Records[:0], spare.Arena[:0]
+	taken := snap.batch.records
+	snap.batch = batch{records: spare, generation: snap.batch.generation + 1}
+	return taken
+}
+
+// Abort ends an unfinished snapshot.
+func (snap *Snapshot) Abort() {
+	for _, open := range snap.splits {
+		snap.tables = append(snap.tables, open.frozenTable)
+	}
+	for _, frozen := range snap.tables {
+		if frozen.table != nil {
+			frozen.table.capture = nil
+		}
+	}
+	snap.tables, snap.splits = nil, nil
+}
