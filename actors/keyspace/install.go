@@ -1,0 +1,31 @@
+package keyspace
+
+import (
+	"github.com/understudy-db/understudy/actors/internal/tree"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/cluster"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/command/geo"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/command/hashes"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/command/lists"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/command/sets"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/command/sorting"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/command/zsets"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/persistence"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/replication"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/script"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/server"
+)
+
+// install gives the engine every command and feature. A feature may use those before it.
+func install(e *engine.Engine, system *tree.System) error {
+	for _, family := range []func(*engine.Engine){
+		hashes.Install, lists.Install, sets.Install, zsets.Install, sorting.Install, geo.Install,
+	} {
+		family(e)
+	}
+	functions := script.Install(e)
+	files := persistence.Install(e, functions)
+	cluster.Install(e, replication.Install(e, files))
+	// Last, since ACL rules and rename-command name commands.
+	return server.Install(e, system)
+}

@@ -1,0 +1,9 @@
+// Package sorting is a family of commands.
+package sorting
+
+import (
+	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
+)
+
+// Install adds the commands.
+func Install(*engine.Engine) {}

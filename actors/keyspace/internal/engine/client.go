@@ -1,0 +1,253 @@
+package engine
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+
+	"github.com/understudy-db/understudy/proto/resp"
+	pb "github.com/understudy-db/understudy/proto/understudy/v1"
+)
+
+// ClientKind says where a client's commands come from.
+type ClientKind uint8
+
+// Only a Connection gets its replies, passes guards, and may wait.
+const (
+	Connection ClientKind = iota
+	Master
+	Loader
+	Script
+)
+
+// ClientFlags are states of a client that more than one feature reads.
+type ClientFlags uint32
+
+// The flags.
+const (
+	Authenticated ClientFlags = 1 << iota
+	IsReplica
+	IsMonitor
+	IsSubscriber
+	IsTracking
+	AskingOnce
+	ReadsFromReplica
+	NoEvict
+	NoTouch
+	RepliesOff
+	SkipNextReply
+	skipThisReply
+	closeAfterReply
+	closeNow
+	closed
+	isPostponed
+	hasOutput
+)
+
+// Client is a source of commands.
+type Client struct {
+	ID    uint64
+	Kind  ClientKind
+	Flags ClientFlags
+	// Peer describes the socket. It is never nil.
+	Peer *pb.ConnectionOpened
+	DB   *Database
+	// Out collects replies. Write to another client through Engine.Push.
+	Out resp.Writer
+
+	Name, User              string
+	CreatedMs, LastActiveMs int64
+	LastCommand             *Spec
+	// What the gateway holds for the connection.
+	InputBytes, OutputBytes int64
+	// Where the client's last command left Effects.Sequence and Effects.Stream.Offset.
+	Sequence     uint64
+	StreamOffset int64
+
+	loop        *loop
+	profile     profile
+	gate        pb.Gate
+	pushes      resp.Writer
+	running     bool
+	transaction transaction
+	wait        *wait
+	backlog     backlog
+	attachments []any
+}
+
+// Has reports whether any of the flags is set.
+func (c *Client) Has(flags ClientFlags) bool { return c.Flags&flags != 0 }
+
+// Set turns flags on or off.
+func (c *Client) Set(flags ClientFlags, on bool) {
+	if on {
+		c.Flags |= flags
+	} else {
+		c.Flags &^= flags
+	}
+}
+
+// Closing reports whether the client will run no more commands.
+func (c *Client) Closing() bool { return c.Has(closeAfterReply | closeNow | closed) }
+
+// Postponed reports whether a pause or a suspended command is holding the client's next command.
+func (c *Client) Postponed() bool { return c.Has(isPostponed) }
+
+// Loop returns the path of the gateway actor that has the connection.
+func (c *Client) Loop() string { return c.loop.path }
+
+// Class returns which output limit applies.
+func (c *Client) Class() pb.ClientClass {
+	switch {
+	case c.Has(IsReplica):
+		return pb.ClientClass_CLIENT_CLASS_REPLICA
+	case c.Has(IsSubscriber):
+		return pb.ClientClass_CLIENT_CLASS_PUBSUB
+	}
+	return pb.ClientClass_CLIENT_CLASS_NORMAL
+}
+
+// BacklogBytes returns the size of the commands that wait behind a blocked or postponed one.
+func (c *Client) BacklogBytes() int64 { return c.backlog.bytes }
+
+// MemoryBytes returns the size of all buffers held for the client, here and in the gateway.
+func (c *Client) MemoryBytes() int64 {
+	return c.InputBytes + c.OutputBytes + int64(len(c.Out.Buf)) + c.backlog.bytes + c.transaction.bytes
+}
+
+// Attachment gives a feature state of its own on each client.
+type Attachment[T any] struct{ index int }
+
+// NewAttachment reserves such a place.
+func NewAttachment[T any](e *Engine) Attachment[T] {
+	e.clients.attachments++
+	return Attachment[T]{e.clients.attachments - 1}
+}
+
+// Peek returns the client's state, or nil if it has none.
+func (a Attachment[T]) Peek(c *Client) *T {
+	if a.index >= len(c.attachments) {
+		return nil
+	}
+	state, _ := c.attachments[a.index].(*T)
+	return state
+}
+
+// Of returns the client's state, made on first use.
+func (a Attachment[T]) Of(c *Client) *T {
+	state := a.Peek(c)
+	if state == nil {
+		state = new(T)
+		a.Put(c, state)
+	}
+	return state
+}
+
+// Put replaces the client's state.
+func (a Attachment[T]) Put(c *Client, state *T) {
+	for len(c.attachments) <= a.index {
+		c.attachments = append(c.attachments, nil)
+	}
+	c.attachments[a.index] = state
+}
+
+// The gateway numbers connections from one, and would take centuries to get here.
+const firstInternalID = 1 << 50
+
+type clientList struct {
+	byID        map[uint64]*Client
+	internal    uint64
+	attachments int
+	waiting     int
+}
+
+// Client finds a connection, or the master, by id.
+func (e *Engine) Client(id uint64) *Client {
+	if client := e.clients.byID[id]; client != nil && !client.Has(closeNow) {
+		return client
+	}
+	return nil
+}
+
+// ClientCount returns the number of connections, and the master.
+func (e *Engine) ClientCount() int { return len(e.clients.byID) }
+
+// EachClient yields the connections and the master in no order. Closing them meanwhile is safe.
+func (e *Engine) EachClient(yield func(*Client) bool) {
+	for client := range maps.Values(e.clients.byID) {
+		if !client.Has(closeNow) && !yield(client) {
+			return
+		}
+	}
+}
+
+// Clients returns the connections and the master, oldest connection first.
+func (e *Engine) Clients() []*Client {
+	return slices.SortedFunc(e.EachClient, func(a, b *Client) int { return cmp.Compare(a.ID, b.ID) })
+}
+
+// NewClient returns a client without a connection, for Execute or Call.Nested.
+func (e *Engine) NewClient(kind ClientKind) *Client {
+	e.clients.internal++
+	client := e.newClient(kind, &pb.ConnectionOpened{Connection: firstInternalID + e.clients.internal, Fd: -1})
+	if kind == Master {
+		e.clients.byID[client.ID] = client
+	}
+	return client
+}
+
+func (e *Engine) newClient(kind ClientKind, peer *pb.ConnectionOpened) *Client {
+	return &Client{
+		ID: peer.Connection, Kind: kind, Flags: Authenticated, Peer: peer, DB: e.databases[0],
+		CreatedMs: e.NowMs(), LastActiveMs: e.NowMs(),
+	}
+}
+
+// CloseAfterReply lets the client have the replies written so far, and runs no more of its commands.
+func (e *Engine) CloseAfterReply(client *Client) {
+	client.Flags |= closeAfterReply
+	e.noteOutput(client)
+}
+
+// CloseClient drops a client and its unsent replies. One that is in the middle of a command goes
+// when the command ends.
+func (e *Engine) CloseClient(client *Client) {
+	client.Flags |= closeNow
+	e.noteOutput(client)
+	if !client.running {
+		e.forget(client)
+	}
+}
+
+func (e *Engine) forget(client *Client) {
+	if client.Has(closed) {
+		return
+	}
+	client.Flags |= closed
+	delete(e.clients.byID, client.ID)
+	e.Stats.ClientBufferBytes -= client.InputBytes + client.OutputBytes
+	if client.Has(isPostponed) {
+		e.postponed = slices.DeleteFunc(e.postponed, func(other *Client) bool { return other == client })
+	}
+	if w := client.wait; w != nil {
+		e.endWait(client)
+		if w.OnAbandon != nil {
+			w.OnAbandon()
+		}
+	}
+	e.discardTransaction(client)
+	client.backlog = backlog{}
+	for _, hook := range e.Hooks.ClientClosed {
+		hook(client)
+	}
+}
+
+// ResetClient returns a client to the state of a new connection, as RESET does.
+func (e *Engine) ResetClient(client *Client) {
+	e.discardTransaction(client)
+	client.DB, client.Name, client.Out.RESP3 = e.databases[0], "", false
+	client.Flags &^= AskingOnce | ReadsFromReplica | NoEvict | NoTouch | RepliesOff | SkipNextReply | skipThisReply
+	for _, hook := range e.Hooks.ClientReset {
+		hook(client)
+	}
+}

@@ -1,0 +1,138 @@
+package engine
+
+import (
+	"github.com/understudy-db/understudy/actors/keyspace/internal/store"
+)
+
+// Database is a numbered database. Clients watch and wait on the number, while the data may be
+// flushed or swapped.
+type Database struct {
+	Index    int
+	Data     *store.DB
+	watchers map[string][]*watch
+	waiters  map[string]*waitQueue
+}
+
+// Databases returns the databases by number.
+func (e *Engine) Databases() []*Database { return e.databases }
+
+// Database returns the database of a number, or nil.
+func (e *Engine) Database(index int64) *Database {
+	if index < 0 || index >= int64(len(e.databases)) {
+		return nil
+	}
+	return e.databases[index]
+}
+
+// Dataset returns the data of every database, by number.
+func (e *Engine) Dataset() []*store.DB {
+	dataset := make([]*store.DB, len(e.databases))
+	for i, db := range e.databases {
+		dataset[i] = db.Data
+	}
+	return dataset
+}
+
+// KeyCount returns the number of keys in all databases.
+func (e *Engine) KeyCount() int {
+	total := 0
+	for _, db := range e.databases {
+		total += db.Data.Len()
+	}
+	return total
+}
+
+// Flush empties databases and returns how many keys they had. It emits no effect.
+func (e *Engine) Flush(dbs ...*Database) (removed int) {
+	for _, db := range dbs {
+		removed += db.Data.Len()
+		e.Store.Discard(e.install(db, e.Store.NewDB()))
+	}
+	run(e.Hooks.DataReplaced)
+	return removed
+}
+
+// ReplaceDataset discards all data in favour of a dataset with as many databases.
+func (e *Engine) ReplaceDataset(dataset []*store.DB) {
+	for i, db := range e.databases {
+		e.Store.Discard(e.install(db, dataset[i]))
+	}
+	run(e.Hooks.DataReplaced)
+}
+
+// Swap exchanges the data of two databases.
+func (e *Engine) Swap(a, b *Database) {
+	if a != b {
+		e.install(b, e.install(a, b.Data))
+	}
+}
+
+func (e *Engine) install(db *Database, data *store.DB) (previous *store.DB) {
+	previous, db.Data = db.Data, data
+	e.touchReplacedWatches(db, previous)
+	for key := range db.waiters {
+		e.SignalReady(db, []byte(key))
+	}
+	return previous
+}
+
+func (e *Engine) keyModified(db *Database, key []byte, by *Client) {
+	if len(db.watchers) > 0 {
+		e.touchWatches(db, key)
+	}
+	if len(db.waiters) > 0 {
+		e.SignalReady(db, key)
+	}
+	for _, hook := range e.Hooks.KeyModified {
+		hook(db, key, by)
+	}
+}
+
+// Expired reports whether a key with this expiry time is gone for the command under way.
+// The master's own commands see its keys until it deletes them.
+func (e *Engine) Expired(expireAtMs int64) bool {
+	if expireAtMs == 0 || expireAtMs >= e.NowMs() || e.Mode.Loading {
+		return false
+	}
+	return e.unit.client == nil || e.unit.client.Kind != Master
+}
+
+// MayDeleteUnasked reports whether keys may now be expired or evicted.
+func (e *Engine) MayDeleteUnasked() bool { return !e.Mode.Loading && e.pauses.level == NotPaused }
+
+func (e *Engine) expireOnAccess(db *Database, item *store.Item, forWriting bool) {
+	if forWriting || !e.Mode.Replica && e.MayDeleteUnasked() {
+		e.Expire(db, item)
+	} else {
+		item.Hide()
+	}
+}
+
+// Expire deletes a key whose time has come. The item's key must not point into the store.
+func (e *Engine) Expire(db *Database, item *store.Item) {
+	e.Stats.Expired++
+	e.deleteUnasked(db, item, e.Settings.Keyspace.LazyfreeLazyExpire, EventExpired, "expired")
+}
+
+// Evict deletes a key to make room. The item's key must not point into the store.
+func (e *Engine) Evict(db *Database, item *store.Item) {
+	e.Stats.Evicted++
+	e.deleteUnasked(db, item, e.Settings.Keyspace.LazyfreeLazyEviction, EventEvicted, "evicted")
+}
+
+func (e *Engine) deleteUnasked(db *Database, item *store.Item, lazy bool, class EventClass, event string) {
+	item.Delete()
+	e.Notify(class, event, db, item.Key())
+	e.keyModified(db, item.Key(), nil)
+	e.Propagate(db.Index, ToAll, DeleteVerb(lazy), item.Key())
+}
+
+var wordDel, wordUnlink = []byte("DEL"), []byte("UNLINK")
+
+// DeleteVerb returns the command that a deletion is propagated as.
+func DeleteVerb(lazy bool) []byte {
+	if lazy {
+		return wordUnlink
+	}
+	return wordDel
+}

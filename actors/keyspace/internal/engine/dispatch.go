@@ -1,0 +1,214 @@
+package engine
+
+import (
+	"errors"
+	"fmt"
+	"time"
+
+	pb "github.com/understudy-db/understudy/proto/understudy/v1"
+)
+
+const maxKeptItems = 1024
+
+// Execute runs a command of the master or of a file to its end, and returns the error that it
+// replied with. The master's commands must wait while Holding says so.
+func (e *Engine) Execute(client *Client, args [][]byte) error {
+	spec, problem := e.Commands.find(args, true)
+	err := e.process(client, spec, args, problem)
+	client.Out.Buf = client.Out.Buf[:0]
+	return err
+}
+
+// dispatch runs a connection's command, or leaves it at the head of the client's backlog.
+func (e *Engine) dispatch(client *Client, args [][]byte) {
+	if e.suspension.holdsAll() {
+		e.postpone(client, args)
+		return
+	}
+	e.noteOutput(client)
+	spec, problem := e.Commands.find(args, false)
+	if problem == nil && spec.Flags&Suspends != 0 && !e.suspension.active {
+		e.runSuspendable(client, spec, args)
+		return
+	}
+	_ = e.process(client, spec, args, problem) // the client has the error
+}
+
+func (e *Engine) process(client *Client, spec *Spec, args [][]byte, problem error) error {
+	outer := e.beginUnit(client)
+	c := e.newCall(client, spec, args)
+	replyStart := len(client.Out.Buf)
+	client.LastCommand, client.LastActiveMs = spec, e.NowMs()
+	if problem == nil && client.Kind == Connection {
+		problem = e.admit(c)
+	}
+	switch {
+	case problem == nil && client.transaction.open && spec.Flags&Unqueued == 0:
+		e.enqueue(c)
+	case problem == nil:
+		e.invoke(c, spec.Run, e.clock.elapsed)
+		problem = c.Err
+	case errors.Is(problem, ErrPostpone):
+		e.postpone(client, args)
+	default:
+		e.reject(c, problem)
+	}
+	e.endUnit(c, replyStart, outer)
+	return problem
+}
+
+func (e *Engine) admit(c *Call) error {
+	if c.Spec.FlagsOf != nil {
+		c.Flags = c.Spec.FlagsOf(c)
+	}
+	if c.Client.transaction.open && c.Flags&NoMulti != 0 && c.Client.Has(Authenticated) {
+		return Error("ERR Command not allowed inside a transaction")
+	}
+	for i := range e.guards {
+		if err := e.guards[i].check(c); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (e *Engine) reject(c *Call, problem error) {
+	if c.Spec == nil && (Is(c.Args[0], "post") || Is(c.Args[0], "host:")) {
+		e.Log.Warn(fmt.Sprintf("Possible SECURITY ATTACK detected: %s sent an HTTP request to the RESP port, and was disconnected.", c.Client.Peer.RemoteAddress))
+		e.CloseClient(c.Client)
+		return
+	}
+	if c.Spec != nil {
+		c.Spec.Stats.Rejected++
+	}
+	if c.Spec != nil && c.Spec.FullName == "exec" {
+		problem = e.abortTransaction(c.Client, problem)
+	} else if c.Client.transaction.open {
+		c.Client.transaction.refused = true
+	}
+	c.WriteError(problem)
+}
+
+// beginUnit starts a top-level command. A command that resumes another client's in the middle of
+// its own gets the unit back from endUnit.
+func (e *Engine) beginUnit(client *Client) (outer *unit) {
+	if e.unit.client != nil {
+		outer, e.unit = e.unit, &unit{}
+	}
+	e.unit.client, client.running = client, true
+	e.unit.nowUs = e.clock.unixUs()
+	e.Store.Usage.NowMs = e.unit.nowUs / 1000
+	return outer
+}
+
+func (e *Engine) endUnit(c *Call, replyStart int, outer *unit) {
+	u, client := e.unit, c.Client
+	if len(u.effects.entries) > 0 && e.Effects.commit(&u.effects, c.Flags&Roaming == 0) {
+		client.gate = pb.Gate_GATE_WRITES
+		client.Sequence, client.StreamOffset = e.Effects.Sequence, e.Effects.Stream.Offset
+	} else if c.Flags&(Write|ReadOnly|Scripted|Blocking) != 0 {
+		client.gate = max(client.gate, pb.Gate_GATE_READS)
+	}
+	if client.Flags&(RepliesOff|SkipNextReply|skipThisReply|AskingOnce) != 0 && client.wait == nil && !client.Has(isPostponed) {
+		settleOneShotFlags(c, replyStart)
+	}
+	e.Store.Settle()
+	c.Args = nil
+	u.client, u.calls, client.running = nil, u.calls[:0], false
+	if outer != nil {
+		e.unit = outer
+	}
+	if len(client.pushes.Buf) > 0 {
+		client.Out.Raw(client.pushes.Buf)
+		client.pushes.Buf = nil
+	}
+	if e.overflowing(client) || client.Has(closeNow) {
+		e.forget(client)
+	}
+	if len(e.ready.keys) > 0 {
+		e.serveReadyKeys()
+	}
+}
+
+func settleOneShotFlags(c *Call, replyStart int) {
+	client := c.Client
+	if client.Has(RepliesOff|skipThisReply) && !c.keepReply {
+		client.Out.Buf = client.Out.Buf[:replyStart]
+	}
+	client.Set(skipThisReply, client.Has(SkipNextReply))
+	client.Flags &^= SkipNextReply
+	if !client.transaction.open && (c.Spec == nil || c.Spec.FullName != "asking") {
+		client.Flags &^= AskingOnce
+	}
+}
+
+// invoke runs a handler with everything that surrounds a command, nested or not.
+func (e *Engine) invoke(c *Call, handler func(*Call) error, started time.Duration) {
+	u, spec := e.unit, c.Spec
+	if spec.Flags&Scripted != 0 {
+		for _, hook := range e.Hooks.BeforeScript {
+			hook(c)
+		}
+	}
+	firstItem := len(u.items)
+	u.depth++
+	if c.Err = handler(c); c.Err != nil {
+		c.WriteError(c.Err)
+	}
+	if c.changes > 0 && !c.explicit {
+		e.propagate(c.Client.DB.Index, c.Targets, c.Args)
+	}
+	u.depth--
+	if u.items = u.items[:firstItem]; firstItem == 0 && cap(u.items) > maxKeptItems {
+		u.items = nil
+	}
+
+	c.Duration += e.clock.read() - started
+	if w := c.Client.wait; w != nil {
+		w.spent = c.Duration
+	} else if u.client.Kind != Loader {
+		e.Stats.Commands++
+		spec.Stats.record(c.Duration, c.Err != nil)
+	}
+	for _, hook := range e.Hooks.AfterCommand {
+		hook(c)
+	}
+}
+
+// Nested prepares a command within a transaction or script, on behalf of client. The caller checks
+// it as it sees fit, then calls Run or Refuse exactly once. An unknown command or a wrong number
+// of arguments is an error, and gives no call.
+func (c *Call) Nested(client *Client, args [][]byte) (*Call, error) {
+	spec, err := c.engine.Commands.find(args, c.Obeyed())
+	if err != nil {
+		if spec != nil {
+			spec.Stats.Rejected++
+		}
+		return nil, err
+	}
+	return c.nest(client, spec, args), nil
+}
+
+func (c *Call) nest(client *Client, spec *Spec, args [][]byte) *Call {
+	nested := c.engine.newCall(client, spec, args)
+	nested.Caller, nested.Targets = c, c.Targets
+	return nested
+}
+
+// Run runs a nested call. The reply, an error too, is appended to its client's Out.
+func (c *Call) Run() error {
+	c.engine.invoke(c, c.Spec.Run, c.engine.clock.read())
+	c.release()
+	return c.Err
+}
+
+// Refuse ends a nested call without running it or writing a reply.
+func (c *Call) Refuse() {
+	c.Spec.Stats.Rejected++
+	c.release()
+}
+
+func (c *Call) release() {
+	u := c.engine.unit
+	c.Args, u.calls = nil, u.calls[:len(u.calls)-1]
+}

@@ -1,0 +1,139 @@
+// Package engine runs commands against the store: dispatch, transactions, waiting clients, the
+// stream of effects and the reply gate. Command families and features plug into it and keep their
+// own state. Everything here belongs to the keyspace actor.
+package engine
+
+import (
+	"log/slog"
+	"reflect"
+	"time"
+
+	"google.golang.org/protobuf/proto"
+
+	"github.com/understudy-db/understudy/actors/keyspace/internal/store"
+	pb "github.com/understudy-db/understudy/proto/understudy/v1"
+)
+
+// Host is the engine's way out of the actor.
+type Host interface {
+	// Send hands a message to the actor at a path.
+	Send(path string, message proto.Message)
+	// Wake asks for a call of RunDue after delay, in place of any earlier request.
+	Wake(delay time.Duration)
+	// Fatal ends the process with a cause. It may return before that.
+	Fatal(err error)
+}
+
+// Mode is the state of the server that changes how commands and expiry behave.
+type Mode struct {
+	// Replica leaves expiry to the master.
+	Replica bool
+	// Loading expires nothing and emits no effects.
+	Loading bool
+	// AsyncLoading says that a new dataset is being staged while the old one is served.
+	AsyncLoading bool
+}
+
+// Engine is the keyspace's core.
+type Engine struct {
+	Host
+	Log *slog.Logger
+	// Settings is replaced as a whole by ApplySettings, so do not keep parts of it.
+	Settings *pb.Settings
+	Store    *store.Store
+	Commands Table
+	Mode     Mode
+	Hooks    Hooks
+	Effects  Effects
+	Gate     Gate
+	Stats    Stats
+	Events   Events
+
+	databases   []*Database
+	clients     clientList
+	output      outputs
+	clock       clock
+	timers      timers
+	guards      []guard
+	handlers    map[reflect.Type]func(proto.Message)
+	infoWriters map[string][]func(*Info)
+
+	unit       *unit
+	suspension suspension
+	pauses     pauses
+	ready      readyKeys
+	// Clients that stopped waiting and may have a backlog, and those held by a pause or suspension.
+	resumable, postponed []*Client
+	prefetchKeys         [][]byte
+}
+
+// New returns an engine with no commands but those of transactions.
+func New(host Host, log *slog.Logger, settings *pb.Settings) *Engine {
+	e := &Engine{
+		Host:        host,
+		Log:         log,
+		Settings:    settings,
+		Store:       store.New(settings.Keyspace),
+		clients:     clientList{byID: map[uint64]*Client{}},
+		clock:       clock{origin: time.Now()},
+		handlers:    map[reflect.Type]func(proto.Message){},
+		infoWriters: map[string][]func(*Info){},
+		unit:        &unit{},
+	}
+	e.readClock()
+	e.Stats.StartedAtMs = e.NowMs()
+	e.Effects.Log.Reselect()
+	e.Effects.Stream.Reselect()
+	for index := range int(settings.Keyspace.Databases) {
+		e.databases = append(e.databases, &Database{Index: index, Data: e.Store.NewDB()})
+	}
+	e.installTransactions()
+	e.Guard(StageBusy, e.guardBusy)
+	e.Guard(StagePause, e.guardPause)
+	Handle(e, e.handleRound)
+	e.scheduleTick()
+	return e
+}
+
+// Handle makes handler receive the keyspace's messages of type M. Several may share a type.
+func Handle[M proto.Message](e *Engine, handler func(M)) {
+	kind := reflect.TypeFor[M]()
+	earlier := e.handlers[kind]
+	e.handlers[kind] = func(message proto.Message) {
+		if earlier != nil {
+			earlier(message)
+		}
+		handler(message.(M))
+	}
+}
+
+// Receive handles one message, then sends the effects and replies that came of it.
+func (e *Engine) Receive(message proto.Message) {
+	e.readClock()
+	if handler := e.handlers[reflect.TypeOf(message)]; handler != nil {
+		handler(message)
+	}
+	e.finishMessage()
+}
+
+func (e *Engine) finishMessage() {
+	for {
+		e.continueSuspended()
+		e.serveReadyKeys()
+		if len(e.resumable) == 0 {
+			break
+		}
+		e.runBacklogs()
+	}
+	e.Store.Settle()
+	run(e.Hooks.BeforeFlush)
+	e.flushOutput()
+	e.armTimers()
+}
+
+// Close ends the engine and frees the store.
+func (e *Engine) Close() {
+	e.suspension.close()
+	run(e.Hooks.Closing)
+	e.Store.Close()
+}

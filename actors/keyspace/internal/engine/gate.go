@@ -1,0 +1,39 @@
+package engine
+
+import (
+	"math"
+
+	pb "github.com/understudy-db/understudy/proto/understudy/v1"
+)
+
+// Open is a watermark that holds nothing back.
+const Open = math.MaxUint64
+
+// Gate decides how far Effects.Sequence is committed. A reply that made an effect waits in the
+// gateway for the write watermark, and one that saw data for the read watermark.
+type Gate struct{ holds []*Hold }
+
+// Hold is one policy's say in that: the sequence numbers up to which it is satisfied. To start
+// holding, set a field to the present sequence; a watermark never goes back.
+type Hold struct{ Writes, Reads uint64 }
+
+// NewHold adds a policy, open at first.
+func (g *Gate) NewHold() *Hold {
+	hold := &Hold{Writes: Open, Reads: Open}
+	g.holds = append(g.holds, hold)
+	return hold
+}
+
+type watermarks struct{ writes, reads uint64 }
+
+func (g *Gate) watermarks(sequence uint64) watermarks {
+	marks := watermarks{sequence, sequence}
+	for _, hold := range g.holds {
+		marks.writes, marks.reads = min(marks.writes, hold.Writes), min(marks.reads, hold.Reads)
+	}
+	return marks
+}
+
+func (m watermarks) holds(gate pb.Gate, sequence uint64) bool {
+	return gate == pb.Gate_GATE_WRITES && sequence > m.writes || gate == pb.Gate_GATE_READS && sequence > m.reads
+}

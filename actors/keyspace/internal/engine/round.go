@@ -1,0 +1,153 @@
+package engine
+
+import (
+	"fmt"
+
+	"google.golang.org/protobuf/proto"
+
+	"github.com/understudy-db/understudy/actors/keyspace/internal/store"
+	pb "github.com/understudy-db/understudy/proto/understudy/v1"
+)
+
+// Below this many keys the data is in the cache anyway.
+const prefetchFromKeys = 8192
+
+func (e *Engine) handleRound(round *pb.Round) {
+	from := e.output.beginRound(round)
+	e.Stats.addGatewayCounts(round.Counts)
+	for _, peer := range round.Opened {
+		e.open(from, peer)
+	}
+	for _, usage := range round.Usage {
+		if client := e.clients.byID[usage.Connection]; client != nil {
+			e.Stats.ClientBufferBytes += usage.InputBytes + usage.OutputBytes - client.InputBytes - client.OutputBytes
+			client.InputBytes, client.OutputBytes = usage.InputBytes, usage.OutputBytes
+		}
+	}
+	e.runBatches(round)
+	for _, id := range round.Closed {
+		if client := e.clients.byID[id]; client != nil {
+			e.CloseClient(client)
+		}
+	}
+}
+
+func (e *Engine) open(from *loop, peer *pb.ConnectionOpened) {
+	client := e.newClient(Connection, proto.CloneOf(peer))
+	client.loop, client.User = from, "default"
+	e.clients.byID[client.ID] = client
+	e.Stats.Connections++
+	e.noteOutput(client)
+	for _, hook := range e.Hooks.ClientOpened {
+		hook(client)
+	}
+}
+
+func (e *Engine) runBatches(round *pb.Round) {
+	args, counts := round.Commands.GetArgs(), round.Commands.GetArgCounts()
+	prefetched := 0
+	for _, batch := range round.Batches {
+		client := e.clients.byID[batch.Connection]
+		for range batch.CommandCount {
+			if prefetched <= 0 && client != nil {
+				prefetched = e.prefetch(client.DB.Data, args, counts)
+			}
+			prefetched--
+			command := args[:counts[0]:counts[0]]
+			args, counts = args[counts[0]:], counts[1:]
+			switch {
+			case client == nil || client.Closing():
+			case client.stalled():
+				e.hold(client, command)
+			default:
+				e.dispatch(client, command)
+			}
+		}
+		if client != nil && batch.ProtocolError != "" {
+			client.backlog.protocolError = batch.ProtocolError
+			e.resumable = append(e.resumable, client)
+		}
+	}
+}
+
+// prefetch warms the cache for the first argument of the next commands, which is nearly always
+// their key, and returns how many commands it covered.
+func (e *Engine) prefetch(db *store.DB, args [][]byte, counts []uint32) int {
+	counts = counts[:min(len(counts), store.PrefetchBatch)]
+	if len(counts) < 2 || db.Len() < prefetchFromKeys {
+		return len(counts)
+	}
+	keys := e.prefetchKeys[:0]
+	for _, count := range counts {
+		if count > 1 && len(args[1]) < 256 {
+			keys = append(keys, args[1])
+		}
+		args = args[count:]
+	}
+	db.Prefetch(keys)
+	clear(keys)
+	e.prefetchKeys = keys
+	return len(counts)
+}
+
+// backlog is what a client sent behind a command that is waiting.
+type backlog struct {
+	commands      [][][]byte
+	bytes         int64
+	protocolError string
+}
+
+// stalled reports whether a new command of the client must go behind others.
+func (c *Client) stalled() bool { return c.busy() || len(c.backlog.commands) > 0 }
+
+func (c *Client) busy() bool { return c.wait != nil || c.running || c.Has(isPostponed) }
+
+func (e *Engine) hold(client *Client, args [][]byte) {
+	client.backlog.commands = append(client.backlog.commands, CloneArgs(args))
+	client.backlog.bytes += heldBytes(args)
+	e.enforceInputLimit(client)
+}
+
+func (e *Engine) enforceInputLimit(client *Client) {
+	if client.Kind == Connection && client.backlog.bytes+client.transaction.bytes > e.Settings.Network.ClientQueryBufferLimit {
+		e.Log.Warn(fmt.Sprintf("Closing client that reached max query buffer length: id=%d addr=%s", client.ID, client.Peer.RemoteAddress))
+		e.Stats.InputLimitDisconnections++
+		e.CloseClient(client)
+	}
+}
+
+// postpone puts a command back at the head of the client's backlog.
+func (e *Engine) postpone(client *Client, args [][]byte) {
+	client.backlog.commands = append([][][]byte{CloneArgs(args)}, client.backlog.commands...)
+	client.backlog.bytes += heldBytes(args)
+	client.Flags |= isPostponed
+	e.postponed = append(e.postponed, client)
+}
+
+// ResumePostponed lets the postponed commands face the guards again when this message ends.
+func (e *Engine) ResumePostponed() {
+	for _, client := range e.postponed {
+		client.Flags &^= isPostponed
+	}
+	e.resumable = append(e.resumable, e.postponed...)
+	e.postponed = nil
+}
+
+func (e *Engine) runBacklogs() {
+	clients := e.resumable
+	e.resumable = nil
+	for _, client := range clients {
+		held := &client.backlog
+		for len(held.commands) > 0 && !client.busy() && !client.Closing() {
+			args := held.commands[0]
+			held.commands[0], held.commands = nil, held.commands[1:]
+			held.bytes -= heldBytes(args)
+			e.dispatch(client, args)
+		}
+		if held.protocolError != "" && !client.stalled() && !client.Closing() {
+			e.Push(client).Error("ERR " + held.protocolError)
+			e.Stats.CountError("ERR")
+			e.CloseAfterReply(client)
+		}
+	}
+}

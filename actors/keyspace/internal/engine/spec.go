@@ -1,0 +1,126 @@
+package engine
+
+// Flags describe a command.
+type Flags uint32
+
+// The flags up to AllowBusy are Redis's, in the order that COMMAND lists them.
+const (
+	Write Flags = 1 << iota
+	ReadOnly
+	DenyOOM
+	Admin
+	PubSub
+	NoScript
+	Blocking
+	Loading // allowed while loading
+	Stale   // allowed on a replica with stale data
+	SkipMonitor
+	SkipSlowlog
+	Asking
+	Fast
+	NoAuth
+	NoMandatoryKeys
+	NoAsyncLoading
+	NoMulti
+	AllowBusy
+
+	// MayReplicate marks a command that is no write but can have effects.
+	MayReplicate
+	// Protected commands obey enable-debug-command.
+	Protected
+	// Unqueued commands run at once inside MULTI.
+	Unqueued
+	// Scripted commands run a script.
+	Scripted
+	// Suspends lets a command call Await or Yield.
+	Suspends
+	// Subscribed commands are allowed on a RESP2 connection that has subscriptions.
+	Subscribed
+	// Roaming commands meet keys that they do not name, and the expiries they cause stand alone.
+	Roaming
+)
+
+// Category is a set of ACL categories.
+type Category uint32
+
+// The categories, in the order that ACL CAT lists them. Read, Write, Admin, PubSub, Fast, Slow and
+// Blocking follow from a command's flags.
+const (
+	CatKeyspace Category = 1 << iota
+	CatRead
+	CatWrite
+	CatSet
+	CatSortedSet
+	CatList
+	CatHash
+	CatString
+	CatBitmap
+	CatHyperLogLog
+	CatGeo
+	CatStream
+	CatPubSub
+	CatAdmin
+	CatFast
+	CatSlow
+	CatBlocking
+	CatDangerous
+	CatConnection
+	CatTransaction
+	CatScripting
+)
+
+// Spec is a row of the command table. Dispatch, ACL, cluster routing and COMMAND all read it.
+type Spec struct {
+	// Name is in lower case.
+	Name string
+	// Arity counts the name too. A negative arity is a minimum.
+	Arity      int
+	Flags      Flags
+	Categories Category
+	Keys       []KeySpec
+	// Run writes one reply, or returns an error having written nothing, or leaves the client waiting.
+	Run func(*Call) error
+	// Subcommands are chosen by the second argument. HELP is added from their syntax and summaries.
+	Subcommands []*Spec
+
+	// FindKeys replaces Keys for finding keys when their places or uses depend on options.
+	FindKeys func(args [][]byte) []KeyRef
+	// FlagsOf gives a call's flags when they depend on more than the name, as a script's do.
+	FlagsOf func(*Call) Flags
+
+	// Since is the Redis version that introduced the command.
+	Since string
+	// Syntax is what follows the name, such as "key value [NX|XX] [EX seconds] [field value ...]".
+	Syntax  string
+	Summary string
+	// Tips are hints for cluster clients, such as "request_policy:all_shards".
+	Tips []string
+
+	// The table sets the rest.
+	Group    string
+	ID       int
+	FullName string // "config|get"
+	Parent   *Spec
+	Stats    CommandStats
+	spelling string
+}
+
+func (s *Spec) accepts(argCount int) bool {
+	return argCount == s.Arity || s.Arity < 0 && argCount >= -s.Arity
+}
+
+func impliedCategories(flags Flags, declared Category) Category {
+	implied := CatSlow
+	if flags&Fast != 0 {
+		implied = CatFast
+	}
+	if flags&ReadOnly != 0 && declared&CatScripting == 0 {
+		implied |= CatRead
+	}
+	for flag, category := range map[Flags]Category{Write: CatWrite, Admin: CatAdmin | CatDangerous, PubSub: CatPubSub, Blocking: CatBlocking} {
+		if flags&flag != 0 {
+			implied |= category
+		}
+	}
+	return implied
+}

@@ -1,0 +1,213 @@
+package engine
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/understudy-db/understudy/actors/keyspace/internal/store"
+)
+
+// Queued is a command that waits for EXEC.
+type Queued struct {
+	Spec *Spec
+	Args [][]byte
+}
+
+type transaction struct {
+	open    bool
+	refused bool // a command could not be queued
+	touched bool // a watched key changed
+	queue   []Queued
+	bytes   int64
+	// The flags that some queued command has, and that some lacks.
+	some, lacking Flags
+	watches       []*watch
+}
+
+type watch struct {
+	client *Client
+	db     *Database
+	key    string
+	// The key had expired before it was watched, so its deletion changes nothing.
+	expired bool
+}
+
+// InMulti reports whether the client is between MULTI and the end of EXEC.
+func (c *Client) InMulti() bool { return c.transaction.open }
+
+// Queue returns the commands that wait for EXEC, and their size.
+func (c *Client) Queue() ([]Queued, int64) { return c.transaction.queue, c.transaction.bytes }
+
+// Watching returns how many keys the client watches, and whether one has changed.
+func (c *Client) Watching() (keys int, touched bool) {
+	return len(c.transaction.watches), c.transaction.touched
+}
+
+func (e *Engine) installTransactions() {
+	const always = NoScript | Loading | Stale | Fast | AllowBusy
+	e.Commands.Add("transactions", CatTransaction,
+		&Spec{Name: "multi", Arity: 1, Flags: always | Unqueued, Run: multi, Since: "1.2.0",
+			Summary: "Starts queueing commands to run as one."},
+		&Spec{Name: "exec", Arity: 1, Flags: NoScript | Loading | Stale | SkipSlowlog | Unqueued | Suspends, FlagsOf: execFlags, Run: exec, Since: "1.2.0",
+			Summary: "Runs the queued commands, unless a watched key has changed."},
+		&Spec{Name: "discard", Arity: 1, Flags: always | Unqueued, Run: discard, Since: "2.0.0",
+			Summary: "Drops the queued commands and all watches."},
+		&Spec{Name: "watch", Arity: -2, Flags: always | Unqueued, Keys: []KeySpec{KeyRange(1, -1, 1, RO)}, Run: watchKeys, Since: "2.2.0",
+			Syntax: "key [key ...]", Summary: "Makes the next EXEC fail if one of the keys changes first."},
+		&Spec{Name: "unwatch", Arity: 1, Flags: always, Run: unwatch, Since: "2.2.0",
+			Summary: "Drops all watches."},
+	)
+}
+
+func multi(c *Call) error {
+	if c.Client.transaction.open {
+		return Error("ERR MULTI calls can not be nested")
+	}
+	c.Client.transaction.open = true
+	c.OK()
+	return nil
+}
+
+func discard(c *Call) error {
+	if !c.Client.transaction.open {
+		return Error("ERR DISCARD without MULTI")
+	}
+	c.engine.discardTransaction(c.Client)
+	c.OK()
+	return nil
+}
+
+func (e *Engine) enqueue(c *Call) {
+	c.Status("QUEUED")
+	t := &c.Client.transaction
+	if t.refused || t.touched {
+		return
+	}
+	t.queue = append(t.queue, Queued{c.Spec, CloneArgs(c.Args)})
+	t.bytes += heldBytes(c.Args)
+	t.some |= c.Flags
+	t.lacking |= ^c.Flags
+	e.enforceInputLimit(c.Client)
+}
+
+// execFlags makes EXEC face the guards as the sum of its commands.
+func execFlags(c *Call) Flags {
+	const inherited = Write | ReadOnly | DenyOOM | MayReplicate | NoAsyncLoading | Scripted
+	t := &c.Client.transaction
+	return (c.Spec.Flags | t.some&inherited) &^ (t.lacking & (Loading | Stale))
+}
+
+func exec(c *Call) error {
+	e, t := c.engine, &c.Client.transaction
+	if !t.open {
+		return Error("ERR EXEC without MULTI")
+	}
+	defer e.discardTransaction(c.Client)
+	if t.refused {
+		return Error("EXECABORT Transaction discarded because of previous errors.")
+	}
+	if t.touched || slices.ContainsFunc(t.watches, func(w *watch) bool { return !w.expired && e.hasExpired(w.db.Data, w.key) }) {
+		c.NullArray()
+		return nil
+	}
+	e.dropWatches(c.Client)
+	c.Array(len(t.queue))
+	for _, queued := range t.queue {
+		nested := c.nest(c.Client, queued.Spec, queued.Args)
+		if err := nested.checkPermission(); err != nil {
+			nested.Refuse()
+			c.WriteError(err)
+			continue
+		}
+		_ = nested.Run() // an error is one element of the reply
+	}
+	return nil
+}
+
+// checkPermission catches an ACL change between queueing and EXEC.
+func (c *Call) checkPermission() error {
+	if c.Client.Kind != Connection {
+		return nil
+	}
+	return c.Check(StageACL)
+}
+
+func (e *Engine) abortTransaction(client *Client, cause error) error {
+	e.discardTransaction(client)
+	return Error("EXECABORT Transaction discarded because of: " + strings.TrimPrefix(ErrorText(cause), "ERR "))
+}
+
+// DiscardTransaction drops the client's queued commands and watches.
+func (c *Call) DiscardTransaction() { c.engine.discardTransaction(c.Client) }
+
+func (e *Engine) discardTransaction(client *Client) {
+	e.dropWatches(client)
+	client.transaction = transaction{}
+}
+
+func watchKeys(c *Call) error {
+	t, db := &c.Client.transaction, c.DB()
+	if t.open {
+		return Error("ERR WATCH inside MULTI is not allowed")
+	}
+	if db.watchers == nil {
+		db.watchers = map[string][]*watch{}
+	}
+	for _, arg := range c.Args[1:] {
+		key := string(arg)
+		if !t.touched && !slices.ContainsFunc(db.watchers[key], func(w *watch) bool { return w.client == c.Client }) {
+			w := &watch{c.Client, db, key, c.engine.hasExpired(db.Data, key)}
+			db.watchers[key], t.watches = append(db.watchers[key], w), append(t.watches, w)
+		}
+	}
+	c.OK()
+	return nil
+}
+
+func unwatch(c *Call) error {
+	c.engine.dropWatches(c.Client)
+	c.Client.transaction.touched = false
+	c.OK()
+	return nil
+}
+
+func (e *Engine) dropWatches(client *Client) {
+	for _, w := range client.transaction.watches {
+		if rest := slices.DeleteFunc(w.db.watchers[w.key], func(other *watch) bool { return other == w }); len(rest) > 0 {
+			w.db.watchers[w.key] = rest
+		} else {
+			delete(w.db.watchers, w.key)
+		}
+	}
+	client.transaction.watches = nil
+}
+
+func (e *Engine) hasExpired(data *store.DB, key string) bool {
+	var item store.Item
+	data.Find([]byte(key), &item)
+	return e.Expired(item.ExpireAt())
+}
+
+func (e *Engine) touchWatches(db *Database, key []byte) {
+	for _, w := range db.watchers[string(key)] {
+		if w.expired && !db.Data.Has(key) {
+			w.expired = false
+		} else {
+			w.client.transaction.touched = true
+		}
+	}
+}
+
+// touchReplacedWatches breaks the watches on keys that were live before a flush or swap, or are now.
+func (e *Engine) touchReplacedWatches(db *Database, previous *store.DB) {
+	for key, watches := range db.watchers {
+		expiredNow := e.hasExpired(db.Data, key)
+		liveNow := db.Data.Has([]byte(key)) && !expiredNow
+		for _, w := range watches {
+			if liveNow || previous.Has([]byte(key)) && !w.expired {
+				w.client.transaction.touched = true
+			}
+			w.expired = expiredNow
+		}
+	}
+}

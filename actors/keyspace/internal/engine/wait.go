@@ -1,0 +1,254 @@
+package engine
+
+import (
+	"container/list"
+	"time"
+
+	"github.com/understudy-db/understudy/actors/keyspace/internal/store"
+)
+
+// Wait describes why a client is left without a reply while others go on.
+type Wait struct {
+	// DeadlineMs is a Unix time, or zero for none.
+	DeadlineMs int64
+	// OnTimeout writes the reply at the deadline or on CLIENT UNBLOCK. Nil writes a null array.
+	OnTimeout func(*Call) error
+	// OnAbandon runs if the client goes away first.
+	OnAbandon func()
+	// SurvivesDemotion keeps the client waiting when the server becomes a replica.
+	SurvivesDemotion bool
+
+	// When one of Keys changes and holds a value of Kind, the command runs again with the Args that
+	// it had when it waited. If it waits again it keeps its turn and its deadline.
+	Keys [][]byte
+	Kind store.Kind
+	// EvenIfGone runs it again also when the key is missing or of another kind.
+	EvenIfGone bool
+}
+
+type wait struct {
+	Wait
+	spec   *Spec
+	args   [][]byte
+	db     *Database
+	places map[string]*list.Element
+	timer  *Timer
+	spent  time.Duration
+}
+
+// waitQueue is the clients that wait on one key, first come first.
+type waitQueue struct {
+	clients    list.List
+	evenIfGone int
+	ready      bool
+}
+
+type readyKey struct {
+	db  *Database
+	key string
+}
+
+type readyKeys struct {
+	keys     []readyKey
+	serving  bool
+	retrying *wait
+}
+
+// CanWait reports whether the command may wait. In a transaction or script it must answer at once.
+func (c *Call) CanWait() bool { return c.Caller == nil && c.Client.Kind == Connection }
+
+// Wait leaves the client waiting. The command then returns nil without having written a reply.
+func (c *Call) Wait(why Wait) error {
+	e, client := c.engine, c.Client
+	if c.Retried && e.ready.retrying != nil {
+		client.wait = e.ready.retrying
+		return nil
+	}
+	w := &wait{Wait: why, spec: c.Spec, args: CloneArgs(c.Args), db: client.DB, places: map[string]*list.Element{}}
+	for _, key := range why.Keys {
+		w.join(client, string(key))
+	}
+	w.Keys = nil
+	if why.DeadlineMs != 0 {
+		const longest = 100 * 365 * 24 * 3600 * 1000
+		delay := time.Duration(min(why.DeadlineMs-e.NowMs(), longest)) * time.Millisecond
+		w.timer = e.After(delay, func() { e.TimeOut(client) })
+	}
+	client.wait = w
+	e.clients.waiting++
+	return nil
+}
+
+func (w *wait) join(client *Client, key string) {
+	if w.places[key] != nil {
+		return
+	}
+	if w.db.waiters == nil {
+		w.db.waiters = map[string]*waitQueue{}
+	}
+	queue := w.db.waiters[key]
+	if queue == nil {
+		queue = &waitQueue{}
+		w.db.waiters[key] = queue
+	}
+	w.places[key] = queue.clients.PushBack(client)
+	if w.EvenIfGone {
+		queue.evenIfGone++
+	}
+}
+
+// Waiting returns the command that the client waits in, or a nil Spec.
+func (c *Client) Waiting() Queued {
+	if c.wait == nil {
+		return Queued{}
+	}
+	return Queued{c.wait.spec, c.wait.args}
+}
+
+// WaitCounts describes the waiting clients for INFO.
+type WaitCounts struct{ Clients, WithTimeout, Keys, KeysEvenIfGone int }
+
+// WaitCounts counts waiting and postponed clients, and the keys that they wait on.
+func (e *Engine) WaitCounts() WaitCounts {
+	counts := WaitCounts{Clients: e.clients.waiting + len(e.postponed)}
+	for client := range e.EachClient {
+		if client.wait != nil && client.wait.timer != nil {
+			counts.WithTimeout++
+		}
+	}
+	for _, db := range e.databases {
+		counts.Keys += len(db.waiters)
+		for _, queue := range db.waiters {
+			counts.KeysEvenIfGone += min(1, queue.evenIfGone)
+		}
+	}
+	return counts
+}
+
+func (e *Engine) endWait(client *Client) {
+	e.leaveQueues(client.wait)
+	client.wait = nil
+}
+
+func (e *Engine) leaveQueues(w *wait) {
+	if w.places == nil {
+		return
+	}
+	for key, place := range w.places {
+		queue := w.db.waiters[key]
+		queue.clients.Remove(place)
+		if w.EvenIfGone {
+			queue.evenIfGone--
+		}
+		if queue.clients.Len() == 0 {
+			delete(w.db.waiters, key)
+		}
+	}
+	w.places = nil
+	w.timer.Stop()
+	e.clients.waiting--
+}
+
+// Resume ends a client's wait. The handler finishes its command. It does nothing to a client that
+// is not waiting.
+func (e *Engine) Resume(client *Client, handler func(*Call) error) {
+	if w := client.wait; w != nil {
+		e.endWait(client)
+		e.goOn(client, w, handler)
+	}
+}
+
+// TimeOut ends a client's wait as its deadline would.
+func (e *Engine) TimeOut(client *Client) {
+	if client.wait != nil && client.wait.OnTimeout != nil {
+		e.Resume(client, client.wait.OnTimeout)
+		return
+	}
+	e.Resume(client, func(c *Call) error {
+		c.NullArray()
+		return nil
+	})
+}
+
+// goOn runs handler as the rest of a waiting command, or the command afresh if handler is nil.
+func (e *Engine) goOn(client *Client, w *wait, handler func(*Call) error) {
+	e.noteOutput(client)
+	outer := e.beginUnit(client)
+	c := e.newCall(client, w.spec, w.args)
+	c.Retried, c.Duration = true, w.spent
+	replyStart := len(client.Out.Buf)
+	if handler != nil {
+		e.invoke(c, handler, e.clock.read())
+	} else if err := c.readmit(); err != nil {
+		e.reject(c, err)
+	} else {
+		e.invoke(c, w.spec.Run, e.clock.read())
+	}
+	if client.wait == nil {
+		client.LastActiveMs = e.NowMs()
+		e.resumable = append(e.resumable, client)
+	}
+	e.endUnit(c, replyStart, outer)
+}
+
+// readmit repeats the checks whose answer may have changed during a wait.
+func (c *Call) readmit() error {
+	if err := c.Check(StageACL); err != nil {
+		return err
+	}
+	return c.Check(StageCluster)
+}
+
+// SignalReady has the clients that wait on a key look at it again once the present unit has ended.
+// Changed does this too.
+func (e *Engine) SignalReady(db *Database, key []byte) {
+	if queue := db.waiters[string(key)]; queue != nil && !queue.ready {
+		queue.ready = true
+		e.ready.keys = append(e.ready.keys, readyKey{db, string(key)})
+	}
+}
+
+func (e *Engine) serveReadyKeys() {
+	if e.ready.serving || e.unit.client != nil || e.suspension.active || e.Mode.Loading {
+		return
+	}
+	e.ready.serving = true
+	for i := 0; i < len(e.ready.keys); i++ {
+		e.serveKey(e.ready.keys[i])
+	}
+	clear(e.ready.keys)
+	e.ready.keys, e.ready.serving = e.ready.keys[:0], false
+}
+
+func (e *Engine) serveKey(ready readyKey) {
+	queue := ready.db.waiters[ready.key]
+	if queue == nil {
+		return
+	}
+	queue.ready = false
+	var item store.Item
+	key := []byte(ready.key)
+	for place := queue.clients.Front(); place != nil; {
+		client, _ := place.Value.(*Client)
+		if place = place.Next(); client.wait == nil || client.Closing() {
+			continue
+		}
+		ready.db.Data.Find(key, &item)
+		if !item.Exists() && queue.evenIfGone == 0 {
+			return
+		}
+		if client.wait.EvenIfGone || item.Kind() == client.wait.Kind {
+			e.retry(client)
+		}
+	}
+}
+
+func (e *Engine) retry(client *Client) {
+	w := client.wait
+	client.wait, e.ready.retrying = nil, w
+	e.goOn(client, w, nil)
+	e.ready.retrying = nil
+	if client.wait == nil {
+		e.leaveQueues(w)
+	}
+}

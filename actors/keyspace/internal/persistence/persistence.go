@@ -1,0 +1,19 @@
+// Package persistence is the keyspace's side of saving and loading.
+package persistence
+
+import (
+	"github.com/understudy-db/understudy/actors/internal/tree"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/script"
+	pb "github.com/understudy-db/understudy/proto/understudy/v1"
+)
+
+// Persistence takes snapshots and loads data.
+type Persistence struct{}
+
+// Install adds the feature.
+func Install(e *engine.Engine, _ *script.Functions) *Persistence {
+	engine.Handle(e, func(*pb.Start) { e.Send(tree.Node, &pb.Ready{}) })
+	engine.Handle(e, func(*pb.ShutdownRequest) { e.Send(tree.Node, &pb.Exit{}) })
+	return &Persistence{}
+}

@@ -1,0 +1,68 @@
+// Package keyspace is the actor that owns all data and runs every command.
+package keyspace
+
+import (
+	"time"
+
+	"github.com/asynkron/protoactor-go/actor"
+	"google.golang.org/protobuf/proto"
+
+	"github.com/understudy-db/understudy/actors/internal/tree"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
+	pb "github.com/understudy-db/understudy/proto/understudy/v1"
+)
+
+// Spawn starts the keyspace. It serves LOADING until it gets pb.Start and has read its files.
+// Its failure ends the process, since a command may have stopped half-way.
+func Spawn(system *tree.System, settings *pb.Settings) error {
+	k := &keyspace{system: system, timer: system.NewTimer(system.PID(tree.Keyspace)), known: map[string]*actor.PID{}}
+	k.engine = engine.New(k, system.Log(), proto.CloneOf(settings))
+	if err := install(k.engine, system); err != nil {
+		k.engine.Close()
+		return err
+	}
+	_, err := system.Spawn(tree.Spec{Name: tree.Keyspace, Vital: true, New: func() actor.Actor { return k }})
+	return err
+}
+
+type keyspace struct {
+	system *tree.System
+	engine *engine.Engine
+	timer  *tree.Timer
+	known  map[string]*actor.PID
+}
+
+func (k *keyspace) Receive(ctx actor.Context) {
+	switch message := ctx.Message().(type) {
+	case *actor.Started:
+		k.engine.RunDue()
+	case *actor.Stopped:
+		k.timer.Stop()
+		k.engine.Close()
+	case *pb.Tick:
+		if k.timer.Fired(message) {
+			k.engine.RunDue()
+		}
+	case proto.Message:
+		k.engine.Receive(message)
+	}
+}
+
+// Short-lived actors come and go, so the cache of their addresses is bounded.
+const maxKnownActors = 256
+
+func (k *keyspace) Send(path string, message proto.Message) {
+	pid := k.known[path]
+	if pid == nil {
+		if len(k.known) == maxKnownActors {
+			clear(k.known)
+		}
+		pid = k.system.PID(path)
+		k.known[path] = pid
+	}
+	k.system.Send(pid, message)
+}
+
+func (k *keyspace) Wake(delay time.Duration) { k.timer.Reset(delay) }
+
+func (k *keyspace) Fatal(err error) { k.system.Fatal(err) }
