@@ -736,7 +736,10 @@ type Reply struct {
 	// When set, this actor gets Drained once data has been written or the connection is gone.
 	Notify string `protobuf:"bytes,7,opt,name=notify,proto3" json:"notify,omitempty"`
 	// The gateway's output limits do not count data, since its sender paces itself by notify.
-	Paced         bool `protobuf:"varint,8,opt,name=paced,proto3" json:"paced,omitempty"`
+	Paced bool `protobuf:"varint,8,opt,name=paced,proto3" json:"paced,omitempty"`
+	// The connection still has commands to be answered, or is in a transaction or a monitor, so the
+	// gateway must not answer its next command in place of a stuck backend.
+	Outstanding   bool `protobuf:"varint,9,opt,name=outstanding,proto3" json:"outstanding,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -827,11 +830,20 @@ func (x *Reply) GetPaced() bool {
 	return false
 }
 
+func (x *Reply) GetOutstanding() bool {
+	if x != nil {
+		return x.Outstanding
+	}
+	return false
+}
+
 // ConnectionProfile selects limits. A new connection is unauthenticated and normal.
 type ConnectionProfile struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Authenticated bool                   `protobuf:"varint,1,opt,name=authenticated,proto3" json:"authenticated,omitempty"`
 	ClientClass   ClientClass            `protobuf:"varint,2,opt,name=client_class,json=clientClass,proto3,enum=understudy.v1.ClientClass" json:"client_class,omitempty"`
+	// Who the connection is authenticated as, to be looked up in Observers.
+	User          string `protobuf:"bytes,3,opt,name=user,proto3" json:"user,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -878,6 +890,13 @@ func (x *ConnectionProfile) GetClientClass() ClientClass {
 		return x.ClientClass
 	}
 	return ClientClass_CLIENT_CLASS_UNSPECIFIED
+}
+
+func (x *ConnectionProfile) GetUser() string {
+	if x != nil {
+		return x.User
+	}
+	return ""
 }
 
 // Drained answers Reply.notify.
@@ -1203,7 +1222,7 @@ const file_understudy_v1_gateway_proto_rawDesc = "" +
 	"\x06Output\x12.\n" +
 	"\areplies\x18\x01 \x03(\v2\x14.understudy.v1.ReplyR\areplies\x120\n" +
 	"\x14committed_for_writes\x18\x02 \x01(\x04R\x12committedForWrites\x12.\n" +
-	"\x13committed_for_reads\x18\x03 \x01(\x04R\x11committedForReads\"\x99\x02\n" +
+	"\x13committed_for_reads\x18\x03 \x01(\x04R\x11committedForReads\"\xbb\x02\n" +
 	"\x05Reply\x12\x1e\n" +
 	"\n" +
 	"connection\x18\x01 \x01(\x04R\n" +
@@ -1215,10 +1234,12 @@ const file_understudy_v1_gateway_proto_rawDesc = "" +
 	"\x05close\x18\x05 \x01(\x0e2\x14.understudy.v1.CloseR\x05close\x12:\n" +
 	"\aprofile\x18\x06 \x01(\v2 .understudy.v1.ConnectionProfileR\aprofile\x12\x16\n" +
 	"\x06notify\x18\a \x01(\tR\x06notify\x12\x14\n" +
-	"\x05paced\x18\b \x01(\bR\x05paced\"x\n" +
+	"\x05paced\x18\b \x01(\bR\x05paced\x12 \n" +
+	"\voutstanding\x18\t \x01(\bR\voutstanding\"\x8c\x01\n" +
 	"\x11ConnectionProfile\x12$\n" +
 	"\rauthenticated\x18\x01 \x01(\bR\rauthenticated\x12=\n" +
-	"\fclient_class\x18\x02 \x01(\x0e2\x1a.understudy.v1.ClientClassR\vclientClass\"W\n" +
+	"\fclient_class\x18\x02 \x01(\x0e2\x1a.understudy.v1.ClientClassR\vclientClass\x12\x12\n" +
+	"\x04user\x18\x03 \x01(\tR\x04user\"W\n" +
 	"\aDrained\x12\x1e\n" +
 	"\n" +
 	"connection\x18\x01 \x01(\x04R\n" +
