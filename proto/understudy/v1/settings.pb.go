@@ -24,16 +24,18 @@ const (
 // Settings is a server's configuration. A field is named after its directive and holds it in the
 // directive's own unit; sizes are in bytes, and a choice is its lower-case word.
 type Settings struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Process       *ProcessSettings       `protobuf:"bytes,1,opt,name=process,proto3" json:"process,omitempty"`
-	Network       *NetworkSettings       `protobuf:"bytes,2,opt,name=network,proto3" json:"network,omitempty"`
-	Tls           *TLSSettings           `protobuf:"bytes,3,opt,name=tls,proto3" json:"tls,omitempty"`
-	Security      *SecuritySettings      `protobuf:"bytes,4,opt,name=security,proto3" json:"security,omitempty"`
-	Keyspace      *KeyspaceSettings      `protobuf:"bytes,5,opt,name=keyspace,proto3" json:"keyspace,omitempty"`
-	Persistence   *PersistenceSettings   `protobuf:"bytes,6,opt,name=persistence,proto3" json:"persistence,omitempty"`
-	Backup        *BackupSettings        `protobuf:"bytes,7,opt,name=backup,proto3" json:"backup,omitempty"`
-	Replication   *ReplicationSettings   `protobuf:"bytes,8,opt,name=replication,proto3" json:"replication,omitempty"`
-	Cluster       *ClusterSettings       `protobuf:"bytes,9,opt,name=cluster,proto3" json:"cluster,omitempty"`
+	state       protoimpl.MessageState `protogen:"open.v1"`
+	Process     *ProcessSettings       `protobuf:"bytes,1,opt,name=process,proto3" json:"process,omitempty"`
+	Network     *NetworkSettings       `protobuf:"bytes,2,opt,name=network,proto3" json:"network,omitempty"`
+	Tls         *TLSSettings           `protobuf:"bytes,3,opt,name=tls,proto3" json:"tls,omitempty"`
+	Security    *SecuritySettings      `protobuf:"bytes,4,opt,name=security,proto3" json:"security,omitempty"`
+	Keyspace    *KeyspaceSettings      `protobuf:"bytes,5,opt,name=keyspace,proto3" json:"keyspace,omitempty"`
+	Persistence *PersistenceSettings   `protobuf:"bytes,6,opt,name=persistence,proto3" json:"persistence,omitempty"`
+	Backup      *BackupSettings        `protobuf:"bytes,7,opt,name=backup,proto3" json:"backup,omitempty"`
+	Replication *ReplicationSettings   `protobuf:"bytes,8,opt,name=replication,proto3" json:"replication,omitempty"`
+	Cluster     *ClusterSettings       `protobuf:"bytes,9,opt,name=cluster,proto3" json:"cluster,omitempty"`
+	// The directives that were given but have no effect here, by name.
+	WithoutEffect map[string]string `protobuf:"bytes,10,rep,name=without_effect,json=withoutEffect,proto3" json:"without_effect,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -127,6 +129,13 @@ func (x *Settings) GetReplication() *ReplicationSettings {
 func (x *Settings) GetCluster() *ClusterSettings {
 	if x != nil {
 		return x.Cluster
+	}
+	return nil
+}
+
+func (x *Settings) GetWithoutEffect() map[string]string {
+	if x != nil {
+		return x.WithoutEffect
 	}
 	return nil
 }
@@ -239,22 +248,24 @@ func (x *Words) GetWords() []string {
 
 // ProcessSettings concern the process, whatever its role.
 type ProcessSettings struct {
-	state          protoimpl.MessageState `protogen:"open.v1"`
-	ConfigFile     string                 `protobuf:"bytes,1,opt,name=config_file,json=configFile,proto3" json:"config_file,omitempty"`
-	Dir            string                 `protobuf:"bytes,2,opt,name=dir,proto3" json:"dir,omitempty"`
-	Daemonize      bool                   `protobuf:"varint,3,opt,name=daemonize,proto3" json:"daemonize,omitempty"`
-	Pidfile        string                 `protobuf:"bytes,4,opt,name=pidfile,proto3" json:"pidfile,omitempty"`
-	Supervised     string                 `protobuf:"bytes,5,opt,name=supervised,proto3" json:"supervised,omitempty"`
-	Loglevel       string                 `protobuf:"bytes,6,opt,name=loglevel,proto3" json:"loglevel,omitempty"`
-	Logfile        string                 `protobuf:"bytes,7,opt,name=logfile,proto3" json:"logfile,omitempty"`
-	LogFormat      string                 `protobuf:"bytes,8,opt,name=log_format,json=logFormat,proto3" json:"log_format,omitempty"`
-	SyslogEnabled  bool                   `protobuf:"varint,9,opt,name=syslog_enabled,json=syslogEnabled,proto3" json:"syslog_enabled,omitempty"`
-	SyslogIdent    string                 `protobuf:"bytes,10,opt,name=syslog_ident,json=syslogIdent,proto3" json:"syslog_ident,omitempty"`
-	SyslogFacility string                 `protobuf:"bytes,11,opt,name=syslog_facility,json=syslogFacility,proto3" json:"syslog_facility,omitempty"`
-	AdminPort      int64                  `protobuf:"varint,12,opt,name=admin_port,json=adminPort,proto3" json:"admin_port,omitempty"`
-	AdminBind      string                 `protobuf:"bytes,13,opt,name=admin_bind,json=adminBind,proto3" json:"admin_bind,omitempty"`
-	unknownFields  protoimpl.UnknownFields
-	sizeCache      protoimpl.SizeCache
+	state             protoimpl.MessageState `protogen:"open.v1"`
+	ConfigFile        string                 `protobuf:"bytes,1,opt,name=config_file,json=configFile,proto3" json:"config_file,omitempty"`
+	Dir               string                 `protobuf:"bytes,2,opt,name=dir,proto3" json:"dir,omitempty"`
+	Daemonize         bool                   `protobuf:"varint,3,opt,name=daemonize,proto3" json:"daemonize,omitempty"`
+	Pidfile           string                 `protobuf:"bytes,4,opt,name=pidfile,proto3" json:"pidfile,omitempty"`
+	Supervised        string                 `protobuf:"bytes,5,opt,name=supervised,proto3" json:"supervised,omitempty"`
+	Loglevel          string                 `protobuf:"bytes,6,opt,name=loglevel,proto3" json:"loglevel,omitempty"`
+	Logfile           string                 `protobuf:"bytes,7,opt,name=logfile,proto3" json:"logfile,omitempty"`
+	LogFormat         string                 `protobuf:"bytes,8,opt,name=log_format,json=logFormat,proto3" json:"log_format,omitempty"`
+	SyslogEnabled     bool                   `protobuf:"varint,9,opt,name=syslog_enabled,json=syslogEnabled,proto3" json:"syslog_enabled,omitempty"`
+	SyslogIdent       string                 `protobuf:"bytes,10,opt,name=syslog_ident,json=syslogIdent,proto3" json:"syslog_ident,omitempty"`
+	SyslogFacility    string                 `protobuf:"bytes,11,opt,name=syslog_facility,json=syslogFacility,proto3" json:"syslog_facility,omitempty"`
+	AdminPort         int64                  `protobuf:"varint,12,opt,name=admin_port,json=adminPort,proto3" json:"admin_port,omitempty"`
+	AdminBind         string                 `protobuf:"bytes,13,opt,name=admin_bind,json=adminBind,proto3" json:"admin_bind,omitempty"`
+	OomScoreAdj       string                 `protobuf:"bytes,14,opt,name=oom_score_adj,json=oomScoreAdj,proto3" json:"oom_score_adj,omitempty"`
+	OomScoreAdjValues []int64                `protobuf:"varint,15,rep,packed,name=oom_score_adj_values,json=oomScoreAdjValues,proto3" json:"oom_score_adj_values,omitempty"`
+	unknownFields     protoimpl.UnknownFields
+	sizeCache         protoimpl.SizeCache
 }
 
 func (x *ProcessSettings) Reset() {
@@ -376,6 +387,20 @@ func (x *ProcessSettings) GetAdminBind() string {
 		return x.AdminBind
 	}
 	return ""
+}
+
+func (x *ProcessSettings) GetOomScoreAdj() string {
+	if x != nil {
+		return x.OomScoreAdj
+	}
+	return ""
+}
+
+func (x *ProcessSettings) GetOomScoreAdjValues() []int64 {
+	if x != nil {
+		return x.OomScoreAdjValues
+	}
+	return nil
 }
 
 // NetworkSettings concern the gateway.
@@ -1131,7 +1156,7 @@ var File_understudy_v1_settings_proto protoreflect.FileDescriptor
 
 const file_understudy_v1_settings_proto_rawDesc = "" +
 	"\n" +
-	"\x1cunderstudy/v1/settings.proto\x12\runderstudy.v1\x1a#understudy/v1/backup_settings.proto\x1a$understudy/v1/cluster_settings.proto\x1a(understudy/v1/persistence_settings.proto\x1a(understudy/v1/replication_settings.proto\"\xa3\x04\n" +
+	"\x1cunderstudy/v1/settings.proto\x12\runderstudy.v1\x1a#understudy/v1/backup_settings.proto\x1a$understudy/v1/cluster_settings.proto\x1a(understudy/v1/persistence_settings.proto\x1a(understudy/v1/replication_settings.proto\"\xb8\x05\n" +
 	"\bSettings\x128\n" +
 	"\aprocess\x18\x01 \x01(\v2\x1e.understudy.v1.ProcessSettingsR\aprocess\x128\n" +
 	"\anetwork\x18\x02 \x01(\v2\x1e.understudy.v1.NetworkSettingsR\anetwork\x12,\n" +
@@ -1141,7 +1166,12 @@ const file_understudy_v1_settings_proto_rawDesc = "" +
 	"\vpersistence\x18\x06 \x01(\v2\".understudy.v1.PersistenceSettingsR\vpersistence\x125\n" +
 	"\x06backup\x18\a \x01(\v2\x1d.understudy.v1.BackupSettingsR\x06backup\x12D\n" +
 	"\vreplication\x18\b \x01(\v2\".understudy.v1.ReplicationSettingsR\vreplication\x128\n" +
-	"\acluster\x18\t \x01(\v2\x1e.understudy.v1.ClusterSettingsR\acluster\"n\n" +
+	"\acluster\x18\t \x01(\v2\x1e.understudy.v1.ClusterSettingsR\acluster\x12Q\n" +
+	"\x0ewithout_effect\x18\n" +
+	" \x03(\v2*.understudy.v1.Settings.WithoutEffectEntryR\rwithoutEffect\x1a@\n" +
+	"\x12WithoutEffectEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"n\n" +
 	"\vOutputLimit\x12\x1d\n" +
 	"\n" +
 	"hard_bytes\x18\x01 \x01(\x03R\thardBytes\x12\x1d\n" +
@@ -1149,7 +1179,7 @@ const file_understudy_v1_settings_proto_rawDesc = "" +
 	"soft_bytes\x18\x02 \x01(\x03R\tsoftBytes\x12!\n" +
 	"\fsoft_seconds\x18\x03 \x01(\x03R\vsoftSeconds\"\x1d\n" +
 	"\x05Words\x12\x14\n" +
-	"\x05words\x18\x01 \x03(\tR\x05words\"\xa2\x03\n" +
+	"\x05words\x18\x01 \x03(\tR\x05words\"\xf7\x03\n" +
 	"\x0fProcessSettings\x12\x1f\n" +
 	"\vconfig_file\x18\x01 \x01(\tR\n" +
 	"configFile\x12\x10\n" +
@@ -1170,7 +1200,9 @@ const file_understudy_v1_settings_proto_rawDesc = "" +
 	"\n" +
 	"admin_port\x18\f \x01(\x03R\tadminPort\x12\x1d\n" +
 	"\n" +
-	"admin_bind\x18\r \x01(\tR\tadminBind\"\xde\x05\n" +
+	"admin_bind\x18\r \x01(\tR\tadminBind\x12\"\n" +
+	"\room_score_adj\x18\x0e \x01(\tR\voomScoreAdj\x12/\n" +
+	"\x14oom_score_adj_values\x18\x0f \x03(\x03R\x11oomScoreAdjValues\"\xde\x05\n" +
 	"\x0fNetworkSettings\x12\x12\n" +
 	"\x04port\x18\x01 \x01(\x03R\x04port\x12\x12\n" +
 	"\x04bind\x18\x02 \x03(\tR\x04bind\x12(\n" +
@@ -1274,7 +1306,7 @@ func file_understudy_v1_settings_proto_rawDescGZIP() []byte {
 	return file_understudy_v1_settings_proto_rawDescData
 }
 
-var file_understudy_v1_settings_proto_msgTypes = make([]protoimpl.MessageInfo, 8)
+var file_understudy_v1_settings_proto_msgTypes = make([]protoimpl.MessageInfo, 9)
 var file_understudy_v1_settings_proto_goTypes = []any{
 	(*Settings)(nil),            // 0: understudy.v1.Settings
 	(*OutputLimit)(nil),         // 1: understudy.v1.OutputLimit
@@ -1284,10 +1316,11 @@ var file_understudy_v1_settings_proto_goTypes = []any{
 	(*TLSSettings)(nil),         // 5: understudy.v1.TLSSettings
 	(*SecuritySettings)(nil),    // 6: understudy.v1.SecuritySettings
 	(*KeyspaceSettings)(nil),    // 7: understudy.v1.KeyspaceSettings
-	(*PersistenceSettings)(nil), // 8: understudy.v1.PersistenceSettings
-	(*BackupSettings)(nil),      // 9: understudy.v1.BackupSettings
-	(*ReplicationSettings)(nil), // 10: understudy.v1.ReplicationSettings
-	(*ClusterSettings)(nil),     // 11: understudy.v1.ClusterSettings
+	nil,                         // 8: understudy.v1.Settings.WithoutEffectEntry
+	(*PersistenceSettings)(nil), // 9: understudy.v1.PersistenceSettings
+	(*BackupSettings)(nil),      // 10: understudy.v1.BackupSettings
+	(*ReplicationSettings)(nil), // 11: understudy.v1.ReplicationSettings
+	(*ClusterSettings)(nil),     // 12: understudy.v1.ClusterSettings
 }
 var file_understudy_v1_settings_proto_depIdxs = []int32{
 	3,  // 0: understudy.v1.Settings.process:type_name -> understudy.v1.ProcessSettings
@@ -1295,20 +1328,21 @@ var file_understudy_v1_settings_proto_depIdxs = []int32{
 	5,  // 2: understudy.v1.Settings.tls:type_name -> understudy.v1.TLSSettings
 	6,  // 3: understudy.v1.Settings.security:type_name -> understudy.v1.SecuritySettings
 	7,  // 4: understudy.v1.Settings.keyspace:type_name -> understudy.v1.KeyspaceSettings
-	8,  // 5: understudy.v1.Settings.persistence:type_name -> understudy.v1.PersistenceSettings
-	9,  // 6: understudy.v1.Settings.backup:type_name -> understudy.v1.BackupSettings
-	10, // 7: understudy.v1.Settings.replication:type_name -> understudy.v1.ReplicationSettings
-	11, // 8: understudy.v1.Settings.cluster:type_name -> understudy.v1.ClusterSettings
-	1,  // 9: understudy.v1.NetworkSettings.normal_output_limit:type_name -> understudy.v1.OutputLimit
-	1,  // 10: understudy.v1.NetworkSettings.replica_output_limit:type_name -> understudy.v1.OutputLimit
-	1,  // 11: understudy.v1.NetworkSettings.pubsub_output_limit:type_name -> understudy.v1.OutputLimit
-	2,  // 12: understudy.v1.SecuritySettings.user:type_name -> understudy.v1.Words
-	2,  // 13: understudy.v1.SecuritySettings.rename_command:type_name -> understudy.v1.Words
-	14, // [14:14] is the sub-list for method output_type
-	14, // [14:14] is the sub-list for method input_type
-	14, // [14:14] is the sub-list for extension type_name
-	14, // [14:14] is the sub-list for extension extendee
-	0,  // [0:14] is the sub-list for field type_name
+	9,  // 5: understudy.v1.Settings.persistence:type_name -> understudy.v1.PersistenceSettings
+	10, // 6: understudy.v1.Settings.backup:type_name -> understudy.v1.BackupSettings
+	11, // 7: understudy.v1.Settings.replication:type_name -> understudy.v1.ReplicationSettings
+	12, // 8: understudy.v1.Settings.cluster:type_name -> understudy.v1.ClusterSettings
+	8,  // 9: understudy.v1.Settings.without_effect:type_name -> understudy.v1.Settings.WithoutEffectEntry
+	1,  // 10: understudy.v1.NetworkSettings.normal_output_limit:type_name -> understudy.v1.OutputLimit
+	1,  // 11: understudy.v1.NetworkSettings.replica_output_limit:type_name -> understudy.v1.OutputLimit
+	1,  // 12: understudy.v1.NetworkSettings.pubsub_output_limit:type_name -> understudy.v1.OutputLimit
+	2,  // 13: understudy.v1.SecuritySettings.user:type_name -> understudy.v1.Words
+	2,  // 14: understudy.v1.SecuritySettings.rename_command:type_name -> understudy.v1.Words
+	15, // [15:15] is the sub-list for method output_type
+	15, // [15:15] is the sub-list for method input_type
+	15, // [15:15] is the sub-list for extension type_name
+	15, // [15:15] is the sub-list for extension extendee
+	0,  // [0:15] is the sub-list for field type_name
 }
 
 func init() { file_understudy_v1_settings_proto_init() }
@@ -1326,7 +1360,7 @@ func file_understudy_v1_settings_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_understudy_v1_settings_proto_rawDesc), len(file_understudy_v1_settings_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   8,
+			NumMessages:   9,
 			NumExtensions: 0,
 			NumServices:   0,
 		},
