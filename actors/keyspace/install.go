@@ -5,9 +5,11 @@ import (
 	"github.com/understudy-db/understudy/actors/keyspace/internal/cluster"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command/geo"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command/hashes"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/command/keys"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command/lists"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command/sets"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command/sorting"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/command/strings"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command/zsets"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/persistence"
@@ -19,6 +21,7 @@ import (
 // install gives the engine every command and feature. A feature may use those before it.
 func install(e *engine.Engine, system *tree.System) error {
 	for _, family := range []func(*engine.Engine){
+		strings.Install, keys.Install,
 		hashes.Install, lists.Install, sets.Install, zsets.Install, sorting.Install, geo.Install,
 	} {
 		family(e)

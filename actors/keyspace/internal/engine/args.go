@@ -121,3 +121,15 @@ func argBytes(args [][]byte) int {
 
 // heldBytes is what keeping a command costs.
 func heldBytes(args [][]byte) int64 { return int64(argBytes(args) + 24*(len(args)+1)) }
+
+// ClampRange turns inclusive indexes, negative ones counting from the end, into places within
+// size, as Redis does for strings. The range is empty when first is after last.
+func ClampRange(start, end, size int64) (first, last int64) {
+	if start < 0 {
+		start += size
+	}
+	if end < 0 {
+		end += size
+	}
+	return max(start, 0), min(max(end, 0), size-1)
+}

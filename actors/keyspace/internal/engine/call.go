@@ -114,6 +114,8 @@ const (
 	Untouched
 	// Uncounted counts no hit or miss and sends no key-miss event.
 	Uncounted
+	// Unannounced sends no key-miss event.
+	Unannounced
 )
 
 // Find looks a key up in any database. An expired key is missing.
@@ -128,6 +130,8 @@ func (c *Call) Find(db *Database, key []byte, how Lookup) *store.Item {
 	if !item.Exists() {
 		if counted {
 			e.Stats.Misses++
+		}
+		if counted && how&Unannounced == 0 {
 			e.Notify(EventKeyMiss, "keymiss", db, key)
 		}
 		return item
@@ -199,4 +203,22 @@ func (c *Call) Notify(class EventClass, event string, key []byte) {
 func (c *Call) Drop(item *store.Item) {
 	item.Delete()
 	c.Notify(EventGeneric, "del", item.Key())
+}
+
+// AlreadyPast reports whether an expiry time deletes its key at once. A replica and a log being
+// loaded store it instead, since the deletion follows in their stream.
+func (c *Call) AlreadyPast(expireAtMs int64) bool {
+	return expireAtMs <= c.NowMs() && !c.engine.Mode.Loading && !c.engine.Mode.Replica
+}
+
+// Prefetch warms the cache for every step-th argument, ahead of looking these keys up.
+func (c *Call) Prefetch(args [][]byte, step int) {
+	if db := c.Client.DB.Data; len(args) > step && db.Len() >= prefetchFromKeys {
+		var keys [store.PrefetchBatch][]byte
+		n := 0
+		for ; n < len(keys) && n*step < len(args); n++ {
+			keys[n] = args[n*step]
+		}
+		db.Prefetch(keys[:n])
+	}
 }

@@ -48,6 +48,8 @@ type Engine struct {
 	Gate     Gate
 	Stats    Stats
 	Events   Events
+	// ReplyCeiling, if not zero, is the hard output limit of ordinary clients that have no other.
+	ReplyCeiling int64
 
 	databases   []*Database
 	clients     clientList

@@ -20,6 +20,8 @@ type Hooks struct {
 	KeyModified []func(db *Database, key []byte, by *Client)
 	// DataReplaced follows a flush, or the swap to a loaded dataset, of one database or all.
 	DataReplaced []func()
+	// FlushedAll follows the FLUSHALL command. It may suspend the call.
+	FlushedAll []func(*Call)
 	// Tick runs hz times a second, even while a command is suspended.
 	Tick []func()
 	// BeforeFlush ends every message: the place to send effects on.

@@ -117,7 +117,11 @@ func (e *Engine) overflowing(client *Client) bool {
 	} else if client.Has(IsSubscriber) {
 		limit = e.Settings.Network.PubsubOutputLimit
 	}
-	if hard := limit.GetHardBytes(); hard == 0 || int64(len(client.Out.Buf))+client.OutputBytes < hard {
+	hard := limit.GetHardBytes()
+	if hard == 0 && !client.Has(IsReplica|NoEvict) {
+		hard = e.ReplyCeiling
+	}
+	if hard == 0 || int64(len(client.Out.Buf))+client.OutputBytes < hard {
 		return false
 	}
 	if !client.Has(closeNow) {

@@ -19,6 +19,8 @@ type Stats struct {
 	Changes int64
 	// ClientBufferBytes is what the gateway holds for all connections.
 	ClientBufferBytes int64
+	// Features keep these current. They count as used memory, but no key is evicted for them.
+	BacklogBytes, ReplicaBufferBytes, AOFBufferBytes, ScriptBytes int64
 }
 
 // Counters is the part of Stats that CONFIG RESETSTAT clears.

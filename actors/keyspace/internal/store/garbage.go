@@ -82,3 +82,11 @@ func (s *Store) Collect() bool {
 func (s *Store) LazyFreeCounts() (pending, freed int64) {
 	return s.garbage.pendingValues, s.garbage.freedValues
 }
+
+// CollectAll frees all garbage that no snapshot holds. That does not count as lazy freeing.
+func (s *Store) CollectAll() {
+	freed := s.garbage.freedValues
+	for s.Collect() {
+	}
+	s.garbage.freedValues = freed
+}

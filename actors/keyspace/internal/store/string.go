@@ -7,8 +7,8 @@ import (
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
 
-// EditedString marks a string that was changed in place, which Redis reports as "raw".
-const EditedString Variant = 1
+// editedString marks a string that was changed in place, which Redis reports as "raw".
+const editedString Variant = 1
 
 const longestEmbeddedString = 44
 
@@ -25,7 +25,7 @@ var stringType = Type{
 		return nil
 	},
 	Encoding: func(item *Item) string {
-		if item.Variant() == EditedString || len(item.Bytes()) > longestEmbeddedString {
+		if item.Variant() == editedString || len(item.Bytes()) > longestEmbeddedString {
 			return "raw"
 		}
 		if _, isInt := resp.ParseInt(item.Bytes()); isInt {
@@ -33,4 +33,16 @@ var stringType = Type{
 		}
 		return "embstr"
 	},
+}
+
+// EditString returns a string to change in place, made or padded with zeros to at least size bytes.
+func (it *Item) EditString(size int) []byte {
+	if !it.Exists() {
+		it.SetString(nil, 0)
+	}
+	if have := len(it.Bytes()); have < size {
+		clear(it.Resize(size)[have:])
+	}
+	it.SetVariant(editedString)
+	return it.Mutable()
 }

@@ -1,0 +1,144 @@
+package keys
+
+import (
+	"crypto/sha1"
+	"encoding/binary"
+	"encoding/hex"
+	"fmt"
+	"math"
+	"strconv"
+
+	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/store"
+	"github.com/understudy-db/understudy/proto/resp"
+)
+
+// digest is the checksum of DEBUG DIGEST. It equals Redis's, so that mixed groups can be compared.
+type digest [sha1.Size]byte
+
+// include folds data in without regard to order.
+func (d *digest) include(data []byte) {
+	for i, b := range sha1.Sum(data) {
+		d[i] ^= b
+	}
+}
+
+// chain folds data in after what came before.
+func (d *digest) chain(data ...[]byte) {
+	for _, part := range data {
+		d.include(part)
+		*d = sha1.Sum(d[:])
+	}
+}
+
+func (d *digest) includePair(first, second []byte) {
+	var pair digest
+	pair.chain(first, second)
+	d.include(pair[:])
+}
+
+var redisTypeNumbers = map[store.Kind]uint32{store.String: 0, store.List: 1, store.Set: 2, store.SortedSet: 3, store.Hash: 4, store.Stream: 6}
+
+func (d *digest) chainValue(item *store.Item) {
+	d.chain(binary.BigEndian.AppendUint32(nil, redisTypeNumbers[item.Kind()]))
+	record := item.Export()
+	for i, element := range record.Items {
+		switch kind := item.Kind(); {
+		case kind == store.Set:
+			d.include(element)
+		case kind == store.SortedSet:
+			d.includePair(element, resp.AppendDouble(nil, record.Scores[i]))
+		case kind != store.Hash:
+			d.chain(element)
+		case i%2 == 0:
+			d.includePair(element, record.Items[i+1])
+		}
+	}
+	for _, entry := range record.Entries {
+		d.chain(fmt.Appendf(nil, "%d.%d", entry.Ms, entry.Sequence))
+		d.chain(entry.Items...)
+	}
+	if item.ExpireAt() != 0 {
+		d.include([]byte("!!expire!!"))
+	}
+}
+
+func digestDataset(c *engine.Call) error {
+	var all digest
+	var item store.Item
+	for _, db := range c.Engine().Databases() {
+		if db.Data.Len() > 0 {
+			all.chain(binary.BigEndian.AppendUint32(nil, uint32(db.Index)))
+		}
+		for key := range db.Data.All {
+			var one digest
+			one.chain(key.Key)
+			db.Data.Find(key.Key, &item)
+			one.chainValue(&item)
+			all.include(one[:])
+		}
+	}
+	c.Status(hex.EncodeToString(all[:]))
+	return nil
+}
+
+func digestValues(c *engine.Call) error {
+	c.Array(len(c.Args) - 2)
+	var item store.Item
+	for _, key := range c.Args[2:] {
+		var one digest
+		if c.DB().Data.Find(key, &item); item.Exists() {
+			one.chainValue(&item)
+		}
+		c.Status(hex.EncodeToString(one[:]))
+	}
+	return nil
+}
+
+func describe(c *engine.Call) error {
+	var item store.Item
+	if c.DB().Data.Find(c.Args[2], &item); !item.Exists() {
+		return engine.ErrNoSuchKey
+	}
+	c.Status(fmt.Sprintf("Value refcount:1 encoding:%s memory:%d lru_seconds_idle:%d",
+		item.Encoding(), item.MemoryBytes(), item.Store().Usage.IdleMs(item.Access())/1000))
+	return nil
+}
+
+func populate(c *engine.Call) error {
+	if len(c.Args) > 5 {
+		return c.SubcommandSyntax()
+	}
+	count, err := engine.IntegerIn(c.Args[2], 0, math.MaxInt64, engine.ErrNotPositive)
+	if err != nil {
+		return err
+	}
+	prefix, size := []byte("key"), int64(0)
+	if len(c.Args) > 3 {
+		prefix = c.Args[3]
+	}
+	if len(c.Args) > 4 {
+		if size, err = engine.IntegerIn(c.Args[4], 0, c.MaxStringBytes(), engine.ErrNotPositive); err != nil {
+			return err
+		}
+	}
+	var item store.Item
+	var key, value []byte
+	padded := make([]byte, size)
+	for i := range count {
+		key = strconv.AppendInt(append(append(key[:0], prefix...), ':'), i, 10)
+		if c.DB().Data.Find(key, &item); item.Exists() {
+			continue
+		}
+		// Numbers only get longer, so no digit of an earlier one is left in the padding.
+		if value = strconv.AppendInt(append(value[:0], "value:"...), i, 10); size > 0 {
+			copy(padded, value)
+			item.SetString(padded, 0)
+		} else {
+			item.SetString(value, 0)
+		}
+		c.Changed(&item, 0, 0, "")
+	}
+	c.OK()
+	return nil
+}

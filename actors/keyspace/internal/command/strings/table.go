@@ -1,0 +1,83 @@
+// Package strings is the commands on strings.
+package strings
+
+import (
+	"slices"
+
+	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
+)
+
+// Install adds the commands.
+func Install(e *engine.Engine) {
+	const (
+		read    = engine.ReadOnly
+		write   = engine.Write
+		grow    = engine.Write | engine.DenyOOM
+		fast    = engine.Fast
+		looks   = engine.RO | engine.Access
+		updates = engine.RW | engine.Access | engine.Update
+	)
+	key := engine.FirstKey
+	e.Commands.Add("string", engine.CatString, []*engine.Spec{
+		{Name: "get", Arity: 2, Flags: read | fast, Keys: key(looks), Run: get, Since: "1.0.0",
+			Syntax: "key", Summary: "Reads a string."},
+		{Name: "set", Arity: -3, Flags: grow, Keys: key(updates | engine.VariableFlags), FindKeys: setKeys, Run: set, Since: "1.0.0",
+			Syntax:  "key value [NX|XX] [GET] [EX seconds|PX milliseconds|EXAT unix-time-seconds|PXAT unix-time-milliseconds|KEEPTTL]",
+			Summary: "Stores a string, whatever the key held."},
+		{Name: "setnx", Arity: 3, Flags: grow | fast, Keys: key(engine.OW | engine.Insert), Run: setNX, Since: "1.0.0",
+			Syntax: "key value", Summary: "Stores a string unless the key exists."},
+		{Name: "setex", Arity: 4, Flags: grow, Keys: key(engine.OW | engine.Update), Run: setExpiring(inSeconds), Since: "2.0.0",
+			Syntax: "key seconds value", Summary: "Stores a string for some seconds."},
+		{Name: "psetex", Arity: 4, Flags: grow, Keys: key(engine.OW | engine.Update), Run: setExpiring(inMilliseconds), Since: "2.6.0",
+			Syntax: "key milliseconds value", Summary: "Stores a string for some milliseconds."},
+		{Name: "getset", Arity: 3, Flags: grow | fast, Keys: key(updates), Run: getSet, Since: "1.0.0",
+			Syntax: "key value", Summary: "Stores a string and returns the one it replaced."},
+		{Name: "getdel", Arity: 2, Flags: write | fast, Keys: key(engine.RW | engine.Access | engine.Delete), Run: getDel, Since: "6.2.0",
+			Syntax: "key", Summary: "Reads a string and deletes its key."},
+		{Name: "getex", Arity: -2, Flags: write | fast, Keys: key(updates), Run: getEx, Since: "6.2.0",
+			Syntax:  "key [EX seconds|PX milliseconds|EXAT unix-time-seconds|PXAT unix-time-milliseconds|PERSIST]",
+			Summary: "Reads a string and changes its expiry."},
+		{Name: "mget", Arity: -2, Flags: read | fast, Keys: []engine.KeySpec{engine.KeyRange(1, -1, 1, looks)}, Run: mget, Since: "1.0.0",
+			Tips: []string{"request_policy:multi_shard"}, Syntax: "key [key ...]", Summary: "Reads several strings."},
+		{Name: "mset", Arity: -3, Flags: grow, Keys: []engine.KeySpec{engine.KeyRange(1, -1, 2, engine.OW|engine.Update)}, Run: mset, Since: "1.0.1",
+			Tips:   []string{"request_policy:multi_shard", "response_policy:all_succeeded"},
+			Syntax: "key value [key value ...]", Summary: "Stores several strings at once."},
+		{Name: "msetnx", Arity: -3, Flags: grow, Keys: []engine.KeySpec{engine.KeyRange(1, -1, 2, engine.OW|engine.Insert)}, Run: msetNX, Since: "1.0.1",
+			Syntax: "key value [key value ...]", Summary: "Stores several strings, or none if any of the keys exists."},
+		{Name: "incr", Arity: 2, Flags: grow | fast, Keys: key(updates), Run: incr, Since: "1.0.0",
+			Syntax: "key", Summary: "Adds one to an integer."},
+		{Name: "decr", Arity: 2, Flags: grow | fast, Keys: key(updates), Run: decr, Since: "1.0.0",
+			Syntax: "key", Summary: "Takes one from an integer."},
+		{Name: "incrby", Arity: 3, Flags: grow | fast, Keys: key(updates), Run: incrBy, Since: "1.0.0",
+			Syntax: "key increment", Summary: "Adds to an integer."},
+		{Name: "decrby", Arity: 3, Flags: grow | fast, Keys: key(updates), Run: decrBy, Since: "1.0.0",
+			Syntax: "key decrement", Summary: "Subtracts from an integer."},
+		{Name: "incrbyfloat", Arity: 3, Flags: grow | fast, Keys: key(updates), Run: incrByFloat, Since: "2.6.0",
+			Syntax: "key increment", Summary: "Adds to a decimal number."},
+		{Name: "append", Arity: 3, Flags: grow | fast, Keys: key(engine.RW | engine.Insert), Run: appendTo, Since: "2.0.0",
+			Syntax: "key value", Summary: "Adds bytes to the end of a string."},
+		{Name: "strlen", Arity: 2, Flags: read | fast, Keys: key(engine.RO), Run: length, Since: "2.2.0",
+			Syntax: "key", Summary: "Counts a string's bytes."},
+		{Name: "setrange", Arity: 4, Flags: grow, Keys: key(engine.RW | engine.Update), Run: setRange, Since: "2.2.0",
+			Syntax: "key offset value", Summary: "Overwrites part of a string, padding it with zeros if need be."},
+		{Name: "getrange", Arity: 4, Flags: read, Keys: key(looks), Run: getRange, Since: "2.4.0",
+			Syntax: "key start end", Summary: "Reads part of a string."},
+		{Name: "substr", Arity: 4, Flags: read, Keys: key(looks), Run: getRange, Since: "1.0.0",
+			Syntax: "key start end", Summary: "An older name for GETRANGE."},
+		{Name: "lcs", Arity: -3, Flags: read, Keys: []engine.KeySpec{engine.KeyRange(1, 1, 1, looks)}, Run: lcs, Since: "7.0.0",
+			Syntax:  "key1 key2 [LEN] [IDX] [MINMATCHLEN min-match-len] [WITHMATCHLEN]",
+			Summary: "Finds the longest subsequence that two strings share."},
+	}...)
+}
+
+var (
+	readsAndSets = []engine.KeyRef{{Index: 1, Use: engine.RW | engine.Access | engine.Update}}
+	onlySets     = []engine.KeyRef{{Index: 1, Use: engine.OW | engine.Update}}
+)
+
+func setKeys(args [][]byte) []engine.KeyRef {
+	if slices.ContainsFunc(args[3:], func(arg []byte) bool { return engine.Is(arg, "get") }) {
+		return readsAndSets
+	}
+	return onlySets
+}
