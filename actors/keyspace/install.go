@@ -3,8 +3,10 @@ package keyspace
 import (
 	"github.com/understudy-db/understudy/actors/internal/tree"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/cluster"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/command/bitmaps"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command/geo"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command/hashes"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/command/hyperloglog"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command/keys"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command/lists"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command/sets"
@@ -12,6 +14,7 @@ import (
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command/strings"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command/zsets"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/memory"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/persistence"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/replication"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/script"
@@ -21,11 +24,12 @@ import (
 // install gives the engine every command and feature. A feature may use those before it.
 func install(e *engine.Engine, system *tree.System) error {
 	for _, family := range []func(*engine.Engine){
-		strings.Install, keys.Install,
+		strings.Install, keys.Install, bitmaps.Install, hyperloglog.Install,
 		hashes.Install, lists.Install, sets.Install, zsets.Install, sorting.Install, geo.Install,
 	} {
 		family(e)
 	}
+	memory.Install(e)
 	functions := script.Install(e)
 	files := persistence.Install(e, functions)
 	cluster.Install(e, replication.Install(e, files))

@@ -1,0 +1,131 @@
+package memory
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+	"strings"
+	"time"
+
+	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/store"
+	pb "github.com/understudy-db/understudy/proto/understudy/v1"
+)
+
+// eviction holds the data under maxmemory.
+type eviction struct {
+	engine  *engine.Engine
+	account *account
+	job     *engine.Job
+
+	limit   int64
+	enabled bool
+	victims victims
+	// Whether memory was full when the present top-level command began.
+	wasFull bool
+
+	overSince time.Duration // zero while under the limit
+	overTotal time.Duration
+	item      store.Item
+}
+
+func installEviction(e *engine.Engine, account *account) {
+	v := &eviction{engine: e, account: account, victims: victims{engine: e}}
+	v.job = e.NewJob(func() bool {
+		v.makeRoom()
+		return false
+	})
+	e.WatchSettings(v.configure)
+	e.Guard(engine.StageMemory, v.guard)
+	e.Hooks.Tick = append(e.Hooks.Tick, func() { v.makeRoom() })
+	e.Hooks.ResetStats = append(e.Hooks.ResetStats, func() { v.overSince, v.overTotal = 0, 0 })
+	e.AddInfo("stats", func(info *engine.Info) {
+		var current time.Duration
+		if v.overSince != 0 {
+			current = e.Elapsed() - v.overSince
+		}
+		info.Int("total_eviction_exceeded_time", (v.overTotal + current).Milliseconds())
+		info.Int("current_eviction_exceeded_time", current.Milliseconds())
+	})
+}
+
+func (v *eviction) configure(settings *pb.Settings) {
+	s, usage := settings.Keyspace, &v.engine.Store.Usage
+	if s.Maxmemory != v.limit && s.Maxmemory != 0 && s.Maxmemory < v.account.counted() {
+		v.engine.Log.Warn(fmt.Sprintf("WARNING: maxmemory (%d) is below the memory in use (%d). Keys will be evicted or writes refused, as maxmemory-policy says.", s.Maxmemory, v.account.counted()))
+		v.job.Start()
+	}
+	v.limit, v.enabled, v.wasFull = s.Maxmemory, s.MaxmemoryPolicy != "noeviction", false
+	v.victims.setPolicy(s.MaxmemoryPolicy)
+	usage.ByFrequency, usage.LogFactor, usage.DecayMinutes = strings.HasSuffix(s.MaxmemoryPolicy, "-lfu"), s.LfuLogFactor, s.LfuDecayTime
+}
+
+func (v *eviction) guard(c *engine.Call) error {
+	if v.limit == 0 {
+		return nil
+	}
+	if c.Caller == nil && !v.engine.Suspended() {
+		v.wasFull = !v.makeRoom()
+	}
+	// Queueing takes memory too, whatever the command.
+	queueing := c.Caller == nil && c.Client.InMulti() && c.Flags&engine.Unqueued == 0
+	if v.wasFull && (c.Flags&engine.DenyOOM != 0 || queueing) {
+		return engine.ErrOutOfMemory
+	}
+	return nil
+}
+
+// makeRoom evicts for one slice, and reports false if memory is full with nothing to be done.
+func (v *eviction) makeRoom() bool {
+	e := v.engine
+	if v.limit == 0 || v.account.counted() <= v.limit {
+		if v.overSince != 0 {
+			v.overTotal, v.overSince = v.overTotal+e.Elapsed()-v.overSince, 0
+		}
+		return true
+	}
+	if e.Mode.Replica && e.Settings.Replication.ReplicaIgnoreMaxmemory || !e.MayDeleteUnasked() || e.Suspended() {
+		return true
+	}
+	start := e.Elapsed()
+	v.overSince = cmp.Or(v.overSince, start)
+	for done := 1; v.account.counted() > v.limit; done++ {
+		if !e.Store.Collect() {
+			// Garbage that a snapshot still holds will go by itself.
+			if v.account.counted()-int64(e.Store.Memory().Garbage) <= v.limit {
+				return true
+			}
+			if !v.evictOne() {
+				return false
+			}
+		}
+		if done%16 == 0 && e.Elapsed()-start > v.slice() {
+			v.job.Start()
+			break
+		}
+	}
+	return true
+}
+
+// slice follows maxmemory-eviction-tenacity: half a millisecond at 10, and no limit at 100.
+func (v *eviction) slice() time.Duration {
+	const step = 50 * time.Microsecond
+	switch tenacity := v.engine.Settings.Keyspace.MaxmemoryEvictionTenacity; {
+	case tenacity <= 10:
+		return step * time.Duration(tenacity)
+	case tenacity < 100:
+		return time.Duration(float64(10*step) * math.Pow(1.15, float64(tenacity-10)))
+	}
+	return math.MaxInt64
+}
+
+func (v *eviction) evictOne() bool {
+	if !v.enabled {
+		return false
+	}
+	db := v.victims.next(&v.item)
+	if db != nil {
+		v.engine.Evict(db, &v.item)
+	}
+	return db != nil
+}

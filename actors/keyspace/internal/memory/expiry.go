@@ -1,0 +1,115 @@
+package memory
+
+import (
+	"slices"
+	"time"
+
+	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/store"
+)
+
+// expiry deletes the expired keys that nobody asks for.
+type expiry struct {
+	engine   *engine.Engine
+	disabled bool
+	db       int
+	// What is left of this tick: databases to finish, and time to spend on sweeps that find little.
+	dbsLeft  int
+	patience time.Duration
+	spent    time.Duration
+	// A replica expires only the keys that were written to it directly.
+	local map[localKey]struct{}
+	key   []byte
+	item  store.Item
+}
+
+type localKey struct {
+	db  *engine.Database
+	key string
+}
+
+func installExpiry(e *engine.Engine) {
+	x := &expiry{engine: e, local: map[localKey]struct{}{}}
+	job := e.NewJob(x.step)
+	e.Hooks.Tick = append(e.Hooks.Tick, func() {
+		switch {
+		case !x.allowed():
+		case e.Mode.Replica:
+			x.expireLocal()
+		case slices.ContainsFunc(e.Databases(), func(db *engine.Database) bool { return db.Data.Volatile() > 0 }):
+			// One more than there are, since the first may be resumed half-way.
+			x.dbsLeft = len(e.Databases()) + 1
+			x.patience = time.Duration(e.Settings.Keyspace.ActiveExpireEffort) * 5 * time.Millisecond / time.Duration(max(e.Settings.Keyspace.Hz, 1))
+			job.Start()
+		}
+	})
+	e.Hooks.KeyModified = append(e.Hooks.KeyModified, func(db *engine.Database, key []byte, by *engine.Client) {
+		if e.Mode.Replica && by != nil && by.Kind == engine.Connection {
+			x.local[localKey{db, string(key)}] = struct{}{}
+		}
+	})
+	e.Hooks.RoleChanged = append(e.Hooks.RoleChanged, func() { clear(x.local) })
+	e.Hooks.ResetStats = append(e.Hooks.ResetStats, func() { x.spent = 0 })
+	e.AddInfo("stats", func(info *engine.Info) { info.Int("expire_cycle_cpu_milliseconds", x.spent.Milliseconds()) })
+	e.AddInfo("replication", func(info *engine.Info) {
+		if e.Mode.Replica {
+			info.Count("slave_expires_tracked_keys", len(x.local))
+		}
+	})
+	e.Commands.AddDebug(engine.DebugCommand{
+		Name: "set-active-expire", Arity: 3, Syntax: "0|1", Summary: "With 0, keys expire only when they are looked up.",
+		Run: func(c *engine.Call) error {
+			x.disabled = string(c.Args[2]) == "0"
+			c.OK()
+			return nil
+		},
+	})
+}
+
+func (x *expiry) allowed() bool {
+	return !x.disabled && x.engine.MayDeleteUnasked() && !x.engine.Suspended()
+}
+
+// step sweeps for one slice. It goes on for as long as sweeps pay, so a mass expiry is cleared
+// without delay while scattered ones cost a bounded share of a core.
+func (x *expiry) step() (more bool) {
+	e := x.engine
+	if !x.allowed() || e.Mode.Replica {
+		return false
+	}
+	start := e.Elapsed()
+	now := start
+	for x.dbsLeft > 0 && x.patience > 0 && now-start < sliceTime {
+		db := e.Databases()[x.db]
+		sweep := db.Data.SweepExpired(e.NowMs(), func(key []byte) {
+			x.key = append(x.key[:0], key...)
+			db.Data.Find(x.key, &x.item)
+			e.Expire(db, &x.item)
+		})
+		if sweep.Wrapped {
+			x.db, x.dbsLeft = (x.db+1)%len(e.Databases()), x.dbsLeft-1
+		}
+		before := now
+		if now = e.Elapsed(); sweep.Expired*20 < sweep.Examined {
+			x.patience -= now - before
+		}
+	}
+	x.spent += now - start
+	return x.dbsLeft > 0 && x.patience > 0
+}
+
+func (x *expiry) expireLocal() {
+	deadline := x.engine.Elapsed() + 4*sliceTime
+	for local := range x.local {
+		local.db.Data.Find([]byte(local.key), &x.item)
+		if x.engine.Expired(x.item.ExpireAt()) {
+			x.engine.Expire(local.db, &x.item)
+		}
+		if x.item.ExpireAt() == 0 {
+			delete(x.local, local)
+		}
+		if x.engine.Elapsed() > deadline {
+			return
+		}
+	}
+}

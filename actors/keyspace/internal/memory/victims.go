@@ -1,0 +1,124 @@
+package memory
+
+import (
+	"cmp"
+	"slices"
+	"strings"
+
+	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/store"
+)
+
+const poolSize = 32
+
+// victims chooses keys to evict. It samples a few each time and keeps the best that it has seen,
+// which comes close to the exact order without keeping one.
+type victims struct {
+	engine       *engine.Engine
+	policy       string
+	volatileOnly bool
+	// rank is higher for a better victim. It is nil for the random policies.
+	rank   func(usage *store.Usage, access store.Access, expireAt int64) int64
+	pool   []candidate // ascending by rank
+	spare  [][]byte
+	chosen []byte
+	nextDB int
+}
+
+type candidate struct {
+	rank int64
+	db   *engine.Database
+	key  []byte
+}
+
+func (v *victims) setPolicy(policy string) {
+	if policy == v.policy {
+		return
+	}
+	scope, order, _ := strings.Cut(policy, "-")
+	*v = victims{engine: v.engine, policy: policy, volatileOnly: scope == "volatile"}
+	switch order {
+	case "lru":
+		v.rank = func(u *store.Usage, access store.Access, _ int64) int64 { return u.IdleMs(access) - u.NowMs }
+	case "lfu":
+		// Among keys used equally often, the one unused for longest goes first.
+		v.rank = func(u *store.Usage, access store.Access, _ int64) int64 {
+			return -int64(u.Frequency(access))<<40 + (u.IdleMs(access)-u.NowMs)/1000
+		}
+	case "ttl":
+		v.rank = func(_ *store.Usage, _ store.Access, expireAt int64) int64 { return -expireAt }
+	}
+}
+
+// next points item at a victim and returns its database, or nil if no key qualifies.
+func (v *victims) next(item *store.Item) *engine.Database {
+	if v.rank == nil {
+		return v.nextAtRandom(item)
+	}
+	for v.refill() {
+		for len(v.pool) > 0 {
+			best := v.pool[len(v.pool)-1]
+			v.pool, v.spare = v.pool[:len(v.pool)-1], append(v.spare, best.key)
+			v.chosen = append(v.chosen[:0], best.key...)
+			best.db.Data.Find(v.chosen, item)
+			if v.stillQualifies(item, best.rank) {
+				return best.db
+			}
+		}
+	}
+	return nil
+}
+
+// stillQualifies catches a candidate that was deleted, used or made persistent since it was sampled.
+func (v *victims) stillQualifies(item *store.Item, rank int64) bool {
+	const clockSlack = 16
+	if !item.Exists() || v.volatileOnly && item.ExpireAt() == 0 {
+		return false
+	}
+	return v.rank(&v.engine.Store.Usage, item.Access(), item.ExpireAt()) >= rank-clockSlack
+}
+
+func (v *victims) refill() (found bool) {
+	for _, db := range v.engine.Databases() {
+		for range v.engine.Settings.Keyspace.MaxmemorySamples {
+			key, ok := db.Data.Sample(v.volatileOnly)
+			if !ok {
+				break
+			}
+			found = true
+			v.offer(db, key)
+		}
+	}
+	return found
+}
+
+func (v *victims) offer(db *engine.Database, key store.KeyView) {
+	rank := v.rank(&v.engine.Store.Usage, key.Access, key.ExpireAt)
+	if len(v.pool) == poolSize {
+		if rank <= v.pool[0].rank {
+			return
+		}
+		v.spare = append(v.spare, v.pool[0].key)
+		v.pool = slices.Delete(v.pool, 0, 1)
+	}
+	var buffer []byte
+	if last := len(v.spare) - 1; last >= 0 {
+		buffer, v.spare = v.spare[last][:0], v.spare[:last]
+	}
+	at, _ := slices.BinarySearchFunc(v.pool, rank, func(c candidate, rank int64) int { return cmp.Compare(c.rank, rank) })
+	v.pool = slices.Insert(v.pool, at, candidate{rank, db, append(buffer, key.Key...)})
+}
+
+func (v *victims) nextAtRandom(item *store.Item) *engine.Database {
+	dbs := v.engine.Databases()
+	for range dbs {
+		v.nextDB = (v.nextDB + 1) % len(dbs)
+		db := dbs[v.nextDB]
+		if key, ok := db.Data.Sample(v.volatileOnly); ok {
+			v.chosen = append(v.chosen[:0], key.Key...)
+			db.Data.Find(v.chosen, item)
+			return db
+		}
+	}
+	return nil
+}
