@@ -1,0 +1,231 @@
+package gossip
+
+import (
+	"context"
+	"crypto/pbkdf2"
+	"crypto/sha256"
+	"fmt"
+	"log"
+	"net"
+	"slices"
+	"strconv"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/hashicorp/memberlist"
+	"google.golang.org/protobuf/proto"
+
+	"github.com/understudy-db/understudy/actors/internal/tree"
+	pb "github.com/understudy-db/understudy/proto/understudy/v1"
+)
+
+const (
+	streamTimeout    = 3 * time.Second
+	maxPayloadBytes  = 1 << 20
+	maxDatagramBytes = 1200
+	outboxLength     = 256
+	// Part of the wire format: nodes that differ in it derive different keys.
+	keyIterations = 20_000
+)
+
+// session is one run of memberlist. Its methods for the library run on the library's goroutines.
+type session struct {
+	system      *tree.System
+	node, owner string
+	address     string
+	list        *memberlist.Memberlist
+	transport   *transport
+	tunnels     *tunnels
+	outboxes    map[string]chan parcel // the actor's alone
+
+	mu      sync.Mutex
+	meta    []byte
+	members map[string]*pb.GossipMember
+}
+
+type parcel struct {
+	to   *memberlist.Node
+	data []byte
+}
+
+func startSession(system *tree.System, config *pb.GossipConfigure, seeds []string) (*session, error) {
+	if len(config.Meta) > memberlist.MetaMaxSize {
+		return nil, fmt.Errorf("its metadata is longer than %d bytes", memberlist.MetaMaxSize)
+	}
+	options := memberlist.DefaultLANConfig()
+	carrier, err := openTransport(config, seeds)
+	if err != nil {
+		return nil, err
+	}
+	s := &session{
+		system: system, node: config.Node, owner: config.Owner, address: carrier.advertised.String(),
+		transport: carrier, tunnels: newTunnels(system, carrier), outboxes: map[string]chan parcel{},
+		meta: config.Meta, members: map[string]*pb.GossipMember{},
+	}
+	options.Name, options.Label = config.Node, config.Label
+	options.Transport, options.Delegate, options.Events = carrier, s, s
+	options.TCPTimeout = streamTimeout
+	options.DeadNodeReclaimTime = time.Millisecond
+	options.EnableCompression = false
+	options.Logger = log.New(libraryLog{system}, "", 0)
+	if config.Secret != "" {
+		options.SecretKey, err = pbkdf2.Key(sha256.New, config.Secret, []byte("understudy gossip "+config.Label), keyIterations, 32)
+	}
+	if err == nil {
+		s.list, err = memberlist.Create(options)
+	}
+	if err != nil {
+		_ = carrier.Shutdown()
+		return nil, err
+	}
+	return s, nil
+}
+
+func (s *session) stop() {
+	_ = s.list.Shutdown() // never fails
+	s.tunnels.closeAll()
+	for node := range s.outboxes {
+		s.closeOutbox(node)
+	}
+}
+
+// join blocks, on DNS too, so it has a goroutine of its own.
+func (s *session) join(address string) {
+	result := &pb.GossipJoined{Address: address}
+	targets, err := lookUp(s.transport.lifetime, address)
+	if err == nil {
+		_, err = s.list.Join(targets)
+	}
+	if err != nil {
+		result.Error = strings.Join(strings.Fields(err.Error()), " ")
+	}
+	s.system.SendTo(tree.Gossip, result)
+}
+
+// lookUp gives every address of a name, so that one name can stand for a whole group.
+func lookUp(ctx context.Context, address string) ([]string, error) {
+	host, port, err := net.SplitHostPort(address)
+	if err != nil {
+		return nil, err
+	}
+	ctx, cancel := context.WithTimeout(ctx, 2*streamTimeout)
+	defer cancel()
+	targets, err := net.DefaultResolver.LookupHost(ctx, host)
+	for i, ip := range targets {
+		targets[i] = net.JoinHostPort(ip, port)
+	}
+	return targets, err
+}
+
+func (s *session) setMeta(meta []byte) {
+	if len(meta) > memberlist.MetaMaxSize {
+		s.system.Log().Warn("Gossip keeps its old metadata, since the new is longer than " + strconv.Itoa(memberlist.MetaMaxSize) + " bytes")
+		return
+	}
+	s.mu.Lock()
+	s.meta = meta
+	s.mu.Unlock()
+	// The update spreads whether or not the wait for it times out.
+	go func() { _ = s.list.UpdateNode(streamTimeout) }()
+}
+
+func (s *session) member(node string) *pb.GossipMember {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.members[node]
+}
+
+// send never blocks. What does not fit in a slow member's outbox is lost, as on a network.
+func (s *session) send(member *pb.GossipMember, message *pb.GossipSend) {
+	data, err := proto.Marshal(&pb.GossipEnvelope{From: s.node, To: member.Node, Payload: message.Payload})
+	if err != nil || len(message.Payload) > maxPayloadBytes {
+		s.system.Log().Warn(fmt.Sprintf("Gossip dropped a message of %d bytes that it cannot carry", len(message.Payload)))
+		return
+	}
+	to := &memberlist.Node{Name: member.Node, Addr: net.ParseIP(member.Ip), Port: uint16(member.Port)}
+	// Over TLS a datagram rides a connection that stays open, which saves a handshake.
+	if (message.Datagram || s.transport.overTLS()) && len(data) <= maxDatagramBytes {
+		_ = s.list.SendBestEffort(to, data)
+		return
+	}
+	outbox := s.outboxes[member.Node]
+	if outbox == nil {
+		outbox = make(chan parcel, outboxLength)
+		s.outboxes[member.Node] = outbox
+		go s.drain(outbox)
+	}
+	select {
+	case outbox <- parcel{to, data}:
+	default:
+	}
+}
+
+func (s *session) drain(outbox chan parcel) {
+	for next := range outbox {
+		if s.list.SendReliable(next.to, next.data) == nil {
+			continue
+		}
+		// What queued behind a failed dial is stale by now, and would delay fresh messages.
+		for range len(outbox) {
+			<-outbox
+		}
+	}
+}
+
+func (s *session) closeOutbox(node string) {
+	if outbox := s.outboxes[node]; outbox != nil {
+		close(outbox)
+		delete(s.outboxes, node)
+	}
+}
+
+func (s *session) NodeMeta(int) []byte {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.meta
+}
+
+func (s *session) NotifyMsg(data []byte) {
+	var envelope pb.GossipEnvelope
+	if proto.Unmarshal(data, &envelope) == nil && envelope.To == s.node && len(envelope.Payload) <= maxPayloadBytes {
+		s.system.SendTo(s.owner, &pb.GossipReceived{Node: envelope.From, Payload: envelope.Payload})
+	}
+}
+
+func (*session) GetBroadcasts(int, int) [][]byte { return nil }
+func (*session) LocalState(bool) []byte          { return nil }
+func (*session) MergeRemoteState([]byte, bool)   {}
+
+func (s *session) NotifyJoin(node *memberlist.Node)   { s.note(node, true) }
+func (s *session) NotifyUpdate(node *memberlist.Node) { s.note(node, true) }
+func (s *session) NotifyLeave(node *memberlist.Node)  { s.note(node, false) }
+
+func (s *session) note(node *memberlist.Node, alive bool) {
+	if node.Name == s.node {
+		return
+	}
+	s.mu.Lock()
+	delete(s.members, node.Name)
+	if alive {
+		s.members[node.Name] = &pb.GossipMember{
+			Node: node.Name, Ip: node.Addr.String(), Port: int64(node.Port), Meta: slices.Clone(node.Meta), Alive: true,
+		}
+	}
+	s.mu.Unlock()
+	s.system.SendTo(tree.Gossip, &pb.GossipMember{Node: node.Name})
+}
+
+// libraryLog keeps memberlist's chatter, which any stranger can provoke, below the default level.
+type libraryLog struct{ system *tree.System }
+
+func (l libraryLog) Write(line []byte) (int, error) {
+	if text := strings.TrimSpace(string(line)); !strings.HasPrefix(text, "[DEBUG]") {
+		logVerbose(l.system, text)
+	}
+	return len(line), nil
+}
+
+func logVerbose(system *tree.System, text string) {
+	system.Log().Log(context.Background(), tree.LevelVerbose, text)
+}
