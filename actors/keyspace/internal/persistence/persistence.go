@@ -9,11 +9,17 @@ import (
 )
 
 // Persistence takes snapshots and loads data.
-type Persistence struct{}
+type Persistence struct{ Hooks Hooks }
 
 // Install adds the feature.
 func Install(e *engine.Engine, _ *script.Functions) *Persistence {
-	engine.Handle(e, func(*pb.Start) { e.Send(tree.Node, &pb.Ready{}) })
+	p := &Persistence{}
+	engine.Handle(e, func(*pb.Start) {
+		for _, hook := range p.Hooks.Started {
+			hook(&pb.DataPosition{})
+		}
+		e.Send(tree.Node, &pb.Ready{})
+	})
 	engine.Handle(e, func(*pb.ShutdownRequest) { e.Send(tree.Node, &pb.Exit{}) })
-	return &Persistence{}
+	return p
 }
