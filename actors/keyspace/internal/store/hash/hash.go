@@ -1,0 +1,131 @@
+// Package hash keeps the fields of a hash: packed in order of arrival while few and short, and
+// otherwise in a table.
+package hash
+
+import (
+	"github.com/understudy-db/understudy/actors/keyspace/internal/store"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/store/packed"
+)
+
+// Hash is a view of a key that holds a hash or is missing. What it returns lasts until it changes.
+type Hash struct{ *store.Item }
+
+// Pair is a field and its value.
+type Pair struct{ Field, Value packed.Element }
+
+// Table returns a large hash's table for reading, or nil.
+func (h Hash) Table() *store.Table {
+	if large, ok := h.Object().(object); ok {
+		return large.table
+	}
+	return nil
+}
+
+func (h Hash) mutableTable() *store.Table {
+	if large, ok := h.MutableObject().(object); ok {
+		return large.table
+	}
+	return nil
+}
+
+// Len returns the number of fields.
+func (h Hash) Len() int {
+	if t := h.Table(); t != nil {
+		return t.Len()
+	}
+	return packed.Count(h.Bytes())
+}
+
+// Get returns the value of a field.
+func (h Hash) Get(field []byte) (value packed.Element, found bool) {
+	if t := h.Table(); t != nil {
+		text, found := t.Get(field)
+		return packed.Text(text), found
+	}
+	body := packed.Body(h.Bytes())
+	_, end, found := packed.Find(body, packed.Of(field), 2)
+	if found {
+		value, _ = packed.Read(body[end:])
+	}
+	return value, found
+}
+
+// Put sets fields to values, given in turn, and returns how many fields are new.
+func (h Hash) Put(pairs ...[]byte) (added int) {
+	t := h.mutableTable()
+	if t == nil && !h.packable(pairs) {
+		t = h.unpack()
+	} else if !h.Exists() {
+		packed.Create(h.Item, store.Hash, 0)
+	}
+	for ; len(pairs) > 0; pairs = pairs[2:] {
+		if t != nil {
+			if t.Put(pairs[0], pairs[1]) {
+				added++
+			}
+			continue
+		}
+		added += h.putPacked(packed.Of(pairs[0]), packed.Of(pairs[1]))
+		if int64(packed.Count(h.Bytes())) > h.Limits().HashMaxListpackEntries {
+			t = h.unpack()
+		}
+	}
+	return added
+}
+
+func (h Hash) packable(pairs [][]byte) bool {
+	limits := h.Limits()
+	return int64(len(pairs)/2) <= limits.HashMaxListpackEntries && packed.Fits(pairs, limits.HashMaxListpackValue, len(h.Bytes()))
+}
+
+func (h Hash) putPacked(field, value packed.Element) (added int) {
+	body := packed.Body(h.Bytes())
+	_, end, found := packed.Find(body, field, 2)
+	if found {
+		value.Append(packed.Splice(h.Item, end, packed.Skip(body[end:]), value.Size(), 0))
+		return 0
+	}
+	value.Append(field.Append(packed.Splice(h.Item, end, 0, field.Size()+value.Size(), 1)))
+	return 1
+}
+
+func (h Hash) unpack() *store.Table {
+	t := h.Store().NewTable()
+	var field, value packed.Scratch
+	for pair := range h.All {
+		t.Put(pair.Field.Bytes(&field), pair.Value.Bytes(&value))
+	}
+	h.SetObject(store.Hash, object{t})
+	return t
+}
+
+// Remove deletes a field and reports whether it was there. The key stays, even if empty.
+func (h Hash) Remove(field []byte) bool {
+	if t := h.mutableTable(); t != nil {
+		return t.Delete(field)
+	}
+	body := packed.Body(h.Bytes())
+	start, end, found := packed.Find(body, packed.Of(field), 2)
+	if found {
+		packed.Splice(h.Item, start, end-start+packed.Skip(body[end:]), 0, -1)
+	}
+	return found
+}
+
+// All yields every pair.
+func (h Hash) All(yield func(Pair) bool) {
+	if t := h.Table(); t != nil {
+		t.All(func(field, value []byte) bool { return yield(h.FromTable(field, value)) })
+		return
+	}
+	for body := packed.Body(h.Bytes()); len(body) > 0; {
+		field, fieldSize := packed.Read(body)
+		value, valueSize := packed.Read(body[fieldSize:])
+		if body = body[fieldSize+valueSize:]; !yield(Pair{field, value}) {
+			return
+		}
+	}
+}
+
+// FromTable interprets an entry of the table.
+func (Hash) FromTable(field, value []byte) Pair { return Pair{packed.Text(field), packed.Text(value)} }
