@@ -1,0 +1,114 @@
+package gateway
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"net"
+	"os"
+	"strconv"
+	"strings"
+	"syscall"
+
+	"github.com/understudy-db/understudy/actors/internal/netconf"
+	pb "github.com/understudy-db/understudy/proto/understudy/v1"
+)
+
+// endpoint is one place to listen.
+type endpoint struct {
+	network, address string
+	tls              bool
+	// An optional address is skipped if the machine does not have it.
+	optional bool
+}
+
+func endpoints(settings *pb.Settings) []endpoint {
+	var all []endpoint
+	for _, bind := range netconf.Binds(settings.Network.GetBind()) {
+		for i, port := range []int64{settings.Network.GetPort(), settings.Tls.GetPort()} {
+			if port != 0 {
+				address := net.JoinHostPort(bind.Host, strconv.FormatInt(port, 10))
+				all = append(all, endpoint{network: "tcp" + bind.Family, address: address, tls: i == 1, optional: bind.Optional})
+			}
+		}
+	}
+	if path := settings.Network.GetUnixsocket(); path != "" {
+		all = append(all, endpoint{network: "unix", address: netconf.Resolve(settings.Process.GetDir(), path)})
+	}
+	return all
+}
+
+func (e endpoint) listen(settings *pb.NetworkSettings) (net.Listener, error) {
+	listener, err := e.bind()
+	if err == nil {
+		if err = e.tune(listener, settings); err != nil {
+			listener.Close()
+		}
+	}
+	if err != nil {
+		if operation, ok := errors.AsType[*net.OpError](err); ok {
+			err = operation.Err
+		}
+		return nil, fmt.Errorf("failed listening on %s: %w", e.address, err)
+	}
+	return listener, nil
+}
+
+func (e endpoint) bind() (net.Listener, error) {
+	if e.network == "unix" {
+		if limit := len(syscall.RawSockaddrUnix{}.Path); len(e.address) >= limit {
+			return nil, fmt.Errorf("the path of a Unix socket must be under %d bytes", limit)
+		}
+		removeStaleSocket(e.address)
+	}
+	config := net.ListenConfig{KeepAlive: -1}
+	// Go's default, multipath TCP, makes every read and write dearer.
+	config.SetMultipathTCP(false)
+	return config.Listen(context.Background(), e.network, e.address)
+}
+
+func (e endpoint) tune(listener net.Listener, settings *pb.NetworkSettings) error {
+	if mode := settings.GetUnixsocketperm(); mode != 0 && e.network == "unix" {
+		if err := os.Chmod(e.address, fs.FileMode(mode)&fs.ModePerm); err != nil {
+			return err
+		}
+	}
+	if backlog := settings.GetTcpBacklog(); backlog > 0 {
+		// Listening again only changes the length of the queue.
+		return control(listener.(syscall.Conn), func(fd int) error { return syscall.Listen(fd, int(backlog)) })
+	}
+	return nil
+}
+
+// skippable reports whether the server may start without this endpoint, given why it failed.
+func (e endpoint) skippable(err error) bool {
+	_, unresolved := errors.AsType[*net.DNSError](err)
+	return e.optional && (unresolved || errors.Is(err, syscall.EADDRNOTAVAIL)) ||
+		strings.HasSuffix(e.network, "6") && (errors.Is(err, syscall.EAFNOSUPPORT) || errors.Is(err, syscall.EPROTONOSUPPORT))
+}
+
+// removeStaleSocket removes what a killed server left, but no live socket and no other file.
+func removeStaleSocket(path string) {
+	if info, err := os.Lstat(path); err != nil || info.Mode().Type() != fs.ModeSocket {
+		return
+	}
+	conn, err := net.Dial("unix", path)
+	if err == nil {
+		conn.Close()
+	} else if errors.Is(err, syscall.ECONNREFUSED) {
+		os.Remove(path)
+	}
+}
+
+func control(conn syscall.Conn, use func(fd int) error) error {
+	raw, err := conn.SyscallConn()
+	if err != nil {
+		return err
+	}
+	var useErr error
+	if err := raw.Control(func(fd uintptr) { useErr = use(int(fd)) }); err != nil {
+		return err
+	}
+	return useErr
+}

@@ -1,0 +1,241 @@
+package gateway
+
+import (
+	"net"
+	"runtime"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/asynkron/protoactor-go/actor"
+
+	"github.com/understudy-db/understudy/actors/internal/tree"
+	pb "github.com/understudy-db/understudy/proto/understudy/v1"
+)
+
+const (
+	// How often a loop with loose ends looks at them. One without any has no timer running.
+	tickPeriod = 100 * time.Millisecond
+	// How long a stopping loop waits for clients to take their replies.
+	flushOnStop = time.Second
+)
+
+// loop serves a share of the connections. It is an actor and that actor's dispatcher: the mailbox
+// is drained by the goroutine that polls the sockets, and only that goroutine touches the fields
+// below inbox. A restart finds them as they were.
+type loop struct {
+	system *tree.System
+	shared *shared
+	path   string
+	poller poller
+	done   chan struct{}
+
+	woken, asleep atomic.Bool
+	inbox         inbox
+
+	settings    *pb.Settings
+	connections map[uint64]*connection
+	// Connections with input to take, in turn; with output to write; and with gated output.
+	readable, writable, gated []*connection
+	overSoftLimit             map[*connection]time.Time
+	committed                 watermarks
+
+	exchange exchange
+	watchdog watchdog
+	news     news
+	buffers  bufferPool
+	outgoing [][]byte
+	notices  []notice
+
+	timer   *time.Timer
+	ticking bool
+	stopBy  time.Time
+}
+
+// inbox is what other goroutines leave for a loop. A connection has at most two notices in it.
+type inbox struct {
+	sync.Mutex
+	drain   func()
+	notices []notice
+	tick    bool
+}
+
+// notice brings a new connection, or says what a netSocket is ready for.
+type notice struct {
+	arrival net.Conn
+	peer    *pb.ConnectionOpened
+	about   *connection
+	what    readiness
+}
+
+func newLoop(system *tree.System, shared *shared, path string, poller poller, settings *pb.Settings) *loop {
+	l := &loop{
+		system: system, shared: shared, path: path, poller: poller, settings: settings, done: make(chan struct{}),
+		connections: map[uint64]*connection{}, overSoftLimit: map[*connection]time.Time{},
+		exchange: newExchange(path, system.Inline(shared.backendPath)),
+	}
+	l.watchdog.init(l.takeOver)
+	l.timer = stoppedTimer(func() {
+		l.inbox.Lock()
+		l.inbox.tick = true
+		l.inbox.Unlock()
+		l.wake()
+	})
+	return l
+}
+
+func stoppedTimer(fire func()) *time.Timer {
+	timer := time.AfterFunc(time.Hour, fire)
+	timer.Stop()
+	return timer
+}
+
+// Schedule implements actor.Dispatcher.
+func (l *loop) Schedule(drain func()) {
+	l.inbox.Lock()
+	l.inbox.drain = drain
+	l.inbox.Unlock()
+	l.wake()
+}
+
+// Throughput implements actor.Dispatcher. The tree's mailbox does not ask.
+func (l *loop) Throughput() int { return 0 }
+
+func (l *loop) post(n notice) {
+	l.inbox.Lock()
+	l.inbox.notices = append(l.inbox.notices, n)
+	l.inbox.Unlock()
+	l.wake()
+}
+
+// wake pairs with poll: each sets its own flag and then reads the other's.
+func (l *loop) wake() {
+	if !l.woken.Swap(true) && l.asleep.Load() {
+		l.poller.ring()
+	}
+}
+
+func (l *loop) Receive(ctx actor.Context) {
+	switch message := ctx.Message().(type) {
+	case *pb.Round:
+		l.finishRound()
+	case *pb.Output:
+		l.takeOutput(message)
+	case *pb.Reconfigure:
+		l.settings = message.Settings
+		l.shared.configure(l.settings.Network)
+		for _, c := range l.connections {
+			l.enforceOutputLimit(c)
+		}
+	case *actor.Stopped:
+		l.stopBy = time.Now().Add(flushOnStop)
+	}
+}
+
+// run serves until the loop stops, or until the watchdog gives it to another goroutine.
+func (l *loop) run() {
+	ready := l.markReady
+	for {
+		if l.woken.Load() {
+			l.emptyInbox()
+		}
+		l.writeAll()
+		stopping := !l.stopBy.IsZero()
+		if stopping && (!l.owesOutput() || time.Now().After(l.stopBy)) {
+			l.finish()
+			return
+		}
+		if !l.ticking && (stopping || l.hasLooseEnds()) {
+			l.ticking = true
+			l.timer.Reset(tickPeriod)
+		}
+		l.poll(stopping, ready)
+		switch {
+		case stopping:
+		case l.exchange.away:
+			l.answerIfStuck()
+		case l.fillRound() && !l.sendRound():
+			return
+		}
+	}
+}
+
+func (l *loop) poll(stopping bool, ready func(*connection, readiness)) {
+	away := l.exchange.away
+	if len(l.writable) > 0 || !away && !stopping && (len(l.readable) > 0 || l.news.urgent) || l.exchange.moreToInspect && !stopping {
+		l.poller.wait(false, ready)
+		return
+	}
+	if away || len(l.gated) > 0 {
+		// The actor that will end the wait may be queued behind this goroutine.
+		before := len(l.readable)
+		if l.poller.wait(false, ready); len(l.readable) > before || len(l.writable) > 0 || l.exchange.moreToInspect {
+			return
+		}
+		runtime.Gosched()
+	}
+	l.asleep.Store(true)
+	l.poller.wait(!l.woken.Load(), ready)
+	l.asleep.Store(false)
+}
+
+func (l *loop) emptyInbox() {
+	l.woken.Store(false)
+	l.inbox.Lock()
+	drain, tick := l.inbox.drain, l.inbox.tick
+	l.inbox.drain, l.inbox.tick = nil, false
+	l.notices, l.inbox.notices = l.inbox.notices, l.notices[:0]
+	l.inbox.Unlock()
+
+	for _, n := range l.notices {
+		if n.arrival != nil {
+			l.open(n.arrival, n.peer)
+		} else {
+			l.markReady(n.about, n.what)
+		}
+	}
+	clear(l.notices)
+	if drain != nil {
+		drain()
+	}
+	if tick {
+		l.tick()
+	}
+}
+
+func (l *loop) hasLooseEnds() bool {
+	return l.exchange.away || len(l.overSoftLimit) > 0 || l.buffers.bytes > 0 || l.news.spareBytes > 0 ||
+		l.news.any() || l.shared.rejected.Load() > 0
+}
+
+func (l *loop) tick() {
+	l.ticking = false
+	for c := range l.overSoftLimit {
+		l.enforceOutputLimit(c)
+	}
+	l.buffers.trim()
+	if l.news.any() || l.shared.rejected.Load() > 0 {
+		l.news.urgent = true
+	} else {
+		l.news.dropSpares()
+	}
+	l.exchange.age()
+}
+
+func (l *loop) owesOutput() bool {
+	for _, c := range l.connections {
+		if c.full {
+			return true
+		}
+	}
+	return len(l.writable) > 0
+}
+
+func (l *loop) finish() {
+	for _, c := range l.connections {
+		l.close(c)
+	}
+	l.timer.Stop()
+	l.poller.close()
+	close(l.done)
+}

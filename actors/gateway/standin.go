@@ -1,0 +1,202 @@
+package gateway
+
+import (
+	"bufio"
+	"bytes"
+	"crypto/sha256"
+	"crypto/subtle"
+	"slices"
+	"time"
+
+	"github.com/understudy-db/understudy/proto/observe"
+	"github.com/understudy-db/understudy/proto/resp"
+	pb "github.com/understudy-db/understudy/proto/understudy/v1"
+)
+
+const (
+	// How far into a connection's input a loop looks while the backend is stuck.
+	maxInspectedBytes = 4 << 10
+	// A backend that has been on one message for this long may be stuck.
+	suspectAfter = 2 * time.Millisecond
+	defaultUser  = "default"
+)
+
+// standIn is a connection's part in the gateway's answering AUTH and ACTOR TREE for a stuck backend.
+type standIn struct {
+	// An AUTH that the gateway accepted. The backend gets it later, and its answer is an echo to drop.
+	login  [][]byte
+	user   string
+	echoes int
+	probed bool
+}
+
+func (s *standIn) takeLogin() [][]byte {
+	login := s.login
+	if login != nil {
+		s.login, s.user = nil, ""
+		s.echoes++
+	}
+	return login
+}
+
+// dropEchoes removes the backend's answers to repeated logins. Pushes may come before them.
+func (s *standIn) dropEchoes(data []byte) []byte {
+	for at := 0; s.echoes > 0 && at < len(data); {
+		rest := bytes.NewReader(data[at:])
+		reader := bufio.NewReader(rest)
+		value, err := resp.ReadValue(reader)
+		if err != nil {
+			break
+		}
+		end := len(data) - rest.Len() - reader.Buffered()
+		if value.Kind == resp.Push {
+			at = end
+			continue
+		}
+		data = slices.Delete(data, at, end)
+		s.echoes--
+	}
+	return data
+}
+
+// sendsProbeFirst keeps AUTH or ACTOR out of this round, and reports true, if the backend is busy
+// with something else: were it stuck, the command would be out of the loop's reach. The round goes
+// without it, and either comes back or shows that the backend is stuck.
+func (l *loop) sendsProbeFirst(c *connection, data []byte) bool {
+	if c.standIn.probed {
+		c.standIn.probed = false
+		return false
+	}
+	if !startsWithAuthOrActor(data) || c.awaiting || len(data) > maxInspectedBytes || !l.backendSeemsStuck() {
+		return false
+	}
+	c.standIn.probed, l.news.urgent = true, true
+	l.queueRead(c)
+	return true
+}
+
+func startsWithAuthOrActor(data []byte) bool {
+	const headers = len("*2\r\n$4\r\n")
+	if len(data) > headers && data[0] == '*' {
+		data = data[headers:]
+	}
+	return len(data) > 5 && data[0]|0x20 == 'a' && (is(data[:4], "auth") || is(data[:5], "actor"))
+}
+
+func is(word []byte, name string) bool { return bytes.EqualFold(word, []byte(name)) }
+
+func (l *loop) backendSeemsStuck() bool {
+	return slices.ContainsFunc(l.system.Tree().Actors, func(status *pb.ActorStatus) bool {
+		return status.Path == l.shared.backendPath && status.BusyForUs >= suspectAfter.Microseconds()
+	})
+}
+
+// answerIfStuck serves the connections that are owed nothing, as far as it can. They stay on the
+// readable list, with the rest of their input, for when the backend returns.
+func (l *loop) answerIfStuck() {
+	if !l.exchange.moreToInspect {
+		return
+	}
+	l.exchange.moreToInspect = false
+	for _, c := range l.readable {
+		ordinary := c.class != pb.ClientClass_CLIENT_CLASS_PUBSUB && c.class != pb.ClientClass_CLIENT_CLASS_REPLICA
+		if ordinary && !c.deaf && !c.awaiting && c.tunnelBytes == 0 && len(c.input) < maxInspectedBytes && c.output.countedBytes < maxWriteBytes {
+			l.inspect(c)
+		}
+	}
+	l.readable = slices.DeleteFunc(l.readable, func(c *connection) bool { return c.closed })
+}
+
+func (l *loop) inspect(c *connection) {
+	data, err := l.read(c, append(l.buffers.get(maxInspectedBytes), c.input...), maxInspectedBytes-len(c.input))
+	defer l.buffers.put(data)
+	// Parsing an inline command changes it, and it may yet be the backend's.
+	rest := bytes.Clone(data)
+	var out resp.Writer
+	for {
+		var parser resp.Parser
+		args, size, _ := parser.Parse(rest, nil)
+		if size == 0 || len(args) > 0 && !l.answer(c, args, &out) {
+			break
+		}
+		rest, c.spoke = rest[size:], true
+		c.parser.Reset()
+	}
+	l.keepInput(c, data[len(data)-len(rest):])
+	if len(out.Buf) > 0 {
+		l.send(c, chunk{data: out.Buf})
+	}
+	switch {
+	case err != nil && len(rest) == 0:
+		l.endInput(c, err)
+	case err != nil:
+		c.hasInput = true
+	case c.hasInput:
+		l.exchange.moreToInspect = true
+	}
+}
+
+// answer reports false for a command that only the backend can judge.
+func (l *loop) answer(c *connection, args [][]byte, out *resp.Writer) bool {
+	switch {
+	case l.shared.observers.Load() == nil:
+		return false
+	case is(args[0], "auth") && (len(args) == 2 || len(args) == 3):
+		return l.answerAuth(c, args, out)
+	case !is(args[0], "actor") || len(args) != 2 || !is(args[1], "tree"):
+		return false
+	}
+	user := c.standIn.user
+	if user == "" && c.authenticated {
+		user = c.user
+	}
+	switch everyone := l.observer(c, defaultUser); {
+	case user != "" && l.observer(c, user) != nil, user == "" && everyone.GetNoPassword():
+		observe.WriteTree(out, l.system.Tree())
+	case user == "" && !c.authenticated && everyone != nil:
+		out.Error("NOAUTH Authentication required.")
+	default:
+		return false
+	}
+	return true
+}
+
+func (l *loop) answerAuth(c *connection, args [][]byte, out *resp.Writer) bool {
+	user := defaultUser
+	if len(args) == 3 {
+		user = string(args[1])
+	}
+	observer := l.observer(c, user)
+	switch {
+	case observer == nil:
+		return false
+	case observer.NoPassword && len(args) == 2:
+		out.Error("ERR AUTH <password> called without any password configured for the default user. Are you sure your configuration is correct?")
+	case observer.NoPassword || hasPassword(observer, args[len(args)-1]):
+		c.standIn.login, c.standIn.user = args, user
+		out.OK()
+	default:
+		out.Error("WRONGPASS invalid username-password pair or user is disabled.")
+	}
+	return true
+}
+
+func hasPassword(observer *pb.Observer, password []byte) bool {
+	hash := sha256.Sum256(password)
+	return slices.ContainsFunc(observer.PasswordSha256, func(known []byte) bool { return subtle.ConstantTimeCompare(known, hash[:]) == 1 })
+}
+
+// observer finds a user who may look inside. Protected mode keeps remote peers out wherever that
+// user, or the default one, has no password.
+func (l *loop) observer(c *connection, user string) *pb.Observer {
+	var found *pb.Observer
+	for _, observer := range l.shared.observers.Load().GetObservers() {
+		if observer.User == user {
+			found = observer
+		}
+		if observer.NoPassword && (observer.User == user || observer.User == defaultUser) && !c.local && l.settings.Security.GetProtectedMode() {
+			return nil
+		}
+	}
+	return found
+}
