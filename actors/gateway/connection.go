@@ -72,7 +72,7 @@ func (l *loop) markReady(c *connection, what readiness) {
 
 func (l *loop) queueRead(c *connection) {
 	l.exchange.moreToInspect = l.exchange.stuck
-	if !c.inReadable && !c.deaf && !c.stalled {
+	if !c.inReadable && !c.closing && !c.stalled {
 		c.inReadable, l.readable = true, append(l.readable, c)
 	}
 }

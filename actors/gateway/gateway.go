@@ -132,15 +132,13 @@ func (g *gateway) startLoops(settings *pb.Settings, newPoller func() (poller, er
 // stop waits only for the loops, which wait for nothing longer than flushOnStop.
 func (g *gateway) stop() {
 	g.door.close()
-	var stopped []*loop
 	for _, l := range g.shared.loops {
-		if err := g.system.Stop(l.path); err != nil {
-			g.system.Log().Warn(fmt.Sprintf("Leaving connections open: %v", err))
-			continue
-		}
-		stopped = append(stopped, l)
+		l.post(notice{stop: true})
 	}
-	for _, l := range stopped {
+	for _, l := range g.shared.loops {
 		<-l.done
+		if err := g.system.Stop(l.path); err != nil {
+			g.system.Log().Warn(err.Error())
+		}
 	}
 }

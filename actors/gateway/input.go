@@ -55,13 +55,24 @@ func (l *loop) takeInput(c *connection) {
 	l.news.urgent = l.news.urgent || int64(len(c.input)) != c.toldInput
 
 	switch {
-	case err != nil && (used > 0 || c.stalled):
+	case err != nil && (used > 0 || c.stalled || c.deaf || c.standIn.probed):
 		// Its last commands go first. The next read finds the end again.
 		c.hasInput = true
 		l.queueRead(c)
 	case err != nil:
 		l.endInput(c, err)
 	case c.hasInput:
+		l.queueRead(c)
+	}
+}
+
+// discardInput watches for the end of a connection whose protocol error waits its turn behind a
+// blocked command.
+func (l *loop) discardInput(c *connection) {
+	arena := l.exchange.arena
+	if _, err := l.read(c, arena[len(arena):], readBytes); err != nil {
+		l.endInput(c, err)
+	} else if c.hasInput {
 		l.queueRead(c)
 	}
 }

@@ -58,10 +58,13 @@ type inbox struct {
 	drain   func()
 	notices []notice
 	tick    bool
+	// The polling goroutine has ended.
+	abandoned bool
 }
 
-// notice brings a new connection, or says what a netSocket is ready for.
+// notice brings a new connection, says what a netSocket is ready for, or asks the loop to stop.
 type notice struct {
+	stop    bool
 	arrival net.Conn
 	peer    *pb.ConnectionOpened
 	about   *connection
@@ -94,8 +97,13 @@ func stoppedTimer(fire func()) *time.Timer {
 func (l *loop) Schedule(drain func()) {
 	l.inbox.Lock()
 	l.inbox.drain = drain
+	abandoned := l.inbox.abandoned
 	l.inbox.Unlock()
-	l.wake()
+	if abandoned {
+		go drain()
+	} else {
+		l.wake()
+	}
 }
 
 // Throughput implements actor.Dispatcher. The tree's mailbox does not ask.
@@ -127,8 +135,6 @@ func (l *loop) Receive(ctx actor.Context) {
 		for _, c := range l.connections {
 			l.enforceOutputLimit(c)
 		}
-	case *actor.Stopped:
-		l.stopBy = time.Now().Add(flushOnStop)
 	}
 }
 
@@ -162,7 +168,8 @@ func (l *loop) run() {
 
 func (l *loop) poll(stopping bool, ready func(*connection, readiness)) {
 	away := l.exchange.away
-	if len(l.writable) > 0 || !away && !stopping && (len(l.readable) > 0 || l.news.urgent) || l.exchange.moreToInspect && !stopping {
+	hasInput := l.exchange.moreToInspect || !away && (len(l.readable) > 0 || l.news.urgent)
+	if len(l.writable) > 0 || hasInput && !stopping {
 		l.poller.wait(false, ready)
 		return
 	}
@@ -188,9 +195,12 @@ func (l *loop) emptyInbox() {
 	l.inbox.Unlock()
 
 	for _, n := range l.notices {
-		if n.arrival != nil {
+		switch {
+		case n.stop:
+			l.stopBy = time.Now().Add(flushOnStop)
+		case n.arrival != nil:
 			l.open(n.arrival, n.peer)
-		} else {
+		default:
 			l.markReady(n.about, n.what)
 		}
 	}
@@ -228,7 +238,7 @@ func (l *loop) owesOutput() bool {
 			return true
 		}
 	}
-	return len(l.writable) > 0
+	return len(l.writable) > 0 || l.exchange.away && !l.exchange.stuck
 }
 
 func (l *loop) finish() {
@@ -237,5 +247,12 @@ func (l *loop) finish() {
 	}
 	l.timer.Stop()
 	l.poller.close()
+	l.inbox.Lock()
+	drain := l.inbox.drain
+	l.inbox.abandoned = true
+	l.inbox.Unlock()
+	if drain != nil {
+		drain()
+	}
 	close(l.done)
 }

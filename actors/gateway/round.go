@@ -62,7 +62,11 @@ func (l *loop) fillRound() bool {
 	for ; taken < ready && len(x.arena)+x.borrowedBytes < roundBytes; taken++ {
 		c := l.readable[taken]
 		c.inReadable = false
-		if !c.deaf {
+		switch {
+		case c.closing:
+		case c.deaf:
+			l.discardInput(c)
+		default:
 			l.takeInput(c)
 		}
 	}
