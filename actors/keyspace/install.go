@@ -11,6 +11,7 @@ import (
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command/lists"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command/sets"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command/sorting"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/command/streams"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command/strings"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command/zsets"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
@@ -24,7 +25,7 @@ import (
 // install gives the engine every command and feature. A feature may use those before it.
 func install(e *engine.Engine, system *tree.System) error {
 	for _, family := range []func(*engine.Engine){
-		strings.Install, keys.Install, bitmaps.Install, hyperloglog.Install,
+		strings.Install, keys.Install, bitmaps.Install, hyperloglog.Install, streams.Install,
 		hashes.Install, lists.Install, sets.Install, zsets.Install, sorting.Install, geo.Install,
 	} {
 		family(e)

@@ -28,6 +28,8 @@ type Hooks struct {
 	BeforeFlush []func()
 	// SettingsChanged may refuse, and then runs again with the settings put back. It may suspend c.
 	SettingsChanged []func(c *Call, previous *pb.Settings) error
+	// MayReadAllKeys, if set, says whether the caller's user may read keys that a command does not name.
+	MayReadAllKeys func(*Call) bool
 	// RoleChanged follows a change of Mode.Replica.
 	RoleChanged         []func()
 	ResetStats, Closing []func()
@@ -115,6 +117,10 @@ func (c *Call) ApplySettings(next *pb.Settings) error {
 func (e *Engine) AnnounceSettings() {
 	for _, path := range []string{tree.Node, tree.Gateway, tree.AOF, tree.Snapshot, tree.Backup, tree.Replication, tree.Cluster} {
 		e.Send(path, &pb.Reconfigure{Settings: proto.CloneOf(e.Settings)})
+	}
+	// Directly, so that a loop has new limits before it has the reply to CONFIG SET.
+	for _, loop := range e.output.loops {
+		e.Send(loop.path, &pb.Reconfigure{Settings: proto.CloneOf(e.Settings)})
 	}
 }
 

@@ -24,6 +24,7 @@ type loop struct {
 type profile struct {
 	authenticated bool
 	class         pb.ClientClass
+	user          string
 }
 
 // outputs gathers replies until the end of a message.
@@ -189,13 +190,14 @@ func (e *Engine) addReply(output *pb.Output, client *Client, marks watermarks) {
 	reply.Connection, reply.Data, client.Out.Buf = client.ID, client.Out.Buf, nil
 	reply.Gate, reply.DependsOn, reply.Close, reply.Profile = 0, 0, 0, nil
 	reply.Notify, reply.Paced = "", false
+	reply.Outstanding = client.stalled() || client.InMulti() || client.Has(IsMonitor|RepliesOff|SkipNextReply|skipThisReply)
 	if sequence := e.Effects.Sequence; marks.holds(client.gate, sequence) {
 		reply.Gate, reply.DependsOn, client.loop.awaited = client.gate, sequence, sequence
 	}
 	client.gate = pb.Gate_GATE_UNSPECIFIED
-	if now := (profile{client.Has(Authenticated), client.Class()}); now != client.profile {
+	if now := (profile{client.Has(Authenticated), client.Class(), client.User}); now != client.profile {
 		client.profile = now
-		reply.Profile = &pb.ConnectionProfile{Authenticated: now.authenticated, ClientClass: now.class}
+		reply.Profile = &pb.ConnectionProfile{Authenticated: now.authenticated, ClientClass: now.class, User: now.user}
 	}
 	if client.Has(closeNow) {
 		reply.Data, reply.Close = reply.Data[:0], pb.Close_CLOSE_NOW

@@ -1,0 +1,145 @@
+package streams
+
+import (
+	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/store"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/store/stream"
+)
+
+const errNeedsKey = engine.Error("ERR The XGROUP subcommand requires the key to exist. Note that for CREATE you may want to use the MKSTREAM option to create an empty stream automatically.")
+
+func parseGroupOptions(c *engine.Call, creating bool) (makeStream bool, entriesRead int64, err error) {
+	entriesRead = stream.Unknown
+	for i := 5; i < len(c.Args) && err == nil; i++ {
+		switch {
+		case creating && engine.Is(c.Args[i], "mkstream"):
+			makeStream = true
+		case engine.Is(c.Args[i], "entriesread") && i+1 < len(c.Args):
+			i++
+			if entriesRead, err = engine.Integer(c.Args[i]); entriesRead < stream.Unknown {
+				err = engine.Error("ERR value for ENTRIESREAD must be positive or -1")
+			}
+		default:
+			err = c.SubcommandSyntax()
+		}
+	}
+	return makeStream, entriesRead, err
+}
+
+// editStream finds the stream of an XGROUP subcommand.
+func editStream(c *engine.Call, mayBeMissing bool) (*store.Item, *stream.Stream, error) {
+	item, err := c.WriteAs(c.Args[2], store.Stream)
+	if err != nil {
+		return nil, nil, err
+	}
+	if !item.Exists() && !mayBeMissing {
+		return nil, nil, errNeedsKey
+	}
+	return item, stream.Edit(item), nil
+}
+
+func editGroup(c *engine.Call) (*stream.Stream, *stream.Group, error) {
+	_, s, err := editStream(c, false)
+	if err == nil && s.Group(c.Args[3]) == nil {
+		err = noGroup(c.Args[2], c.Args[3])
+	}
+	return s, s.Group(c.Args[3]), err
+}
+
+func groupChanged(c *engine.Call) {
+	c.Dirty(1)
+	c.Notify(engine.EventStream, "xgroup-"+c.Spec.Name, c.Args[2])
+}
+
+func createGroup(c *engine.Call) error {
+	makeStream, entriesRead, err := parseGroupOptions(c, true)
+	if err != nil {
+		return err
+	}
+	item, s, err := editStream(c, makeStream)
+	if err != nil {
+		return err
+	}
+	var after stream.ID
+	if string(c.Args[4]) != "$" {
+		if after, err = parseID(c.Args[4], 0); err != nil {
+			return err
+		}
+	} else if s != nil {
+		after = s.LastID
+	}
+	if s == nil {
+		s = stream.Ensure(item)
+		c.Changed(item, 0, 0, "")
+	}
+	if s.AddGroup(c.Args[3], after, entriesRead) == nil {
+		return engine.Error("BUSYGROUP Consumer Group name already exists")
+	}
+	groupChanged(c)
+	c.OK()
+	return nil
+}
+
+func moveGroup(c *engine.Call) error {
+	_, entriesRead, err := parseGroupOptions(c, false)
+	if err != nil {
+		return err
+	}
+	s, group, err := editGroup(c)
+	if err != nil {
+		return err
+	}
+	after := s.LastID
+	if string(c.Args[4]) != "$" {
+		if after, err = parseIDOrEnd(c.Args[4], 0); err != nil {
+			return err
+		}
+	}
+	group.LastID, group.EntriesRead = after, entriesRead
+	groupChanged(c)
+	c.OK()
+	return nil
+}
+
+func destroyGroup(c *engine.Call) error {
+	_, s, err := editStream(c, false)
+	if err != nil {
+		return err
+	}
+	group := s.Group(c.Args[3])
+	if c.Flag(group != nil); group != nil {
+		s.RemoveGroup(group)
+		groupChanged(c)
+		c.Engine().SignalReady(c.DB(), c.Args[2])
+	}
+	return nil
+}
+
+func createConsumer(c *engine.Call) error {
+	_, group, err := editGroup(c)
+	if err != nil {
+		return err
+	}
+	isNew := group.Consumer(c.Args[4]) == nil
+	if c.Flag(isNew); isNew {
+		group.AddConsumer(c.Args[4], c.NowMs())
+		groupChanged(c)
+	}
+	return nil
+}
+
+func deleteConsumer(c *engine.Call) error {
+	_, group, err := editGroup(c)
+	if err != nil {
+		return err
+	}
+	consumer := group.Consumer(c.Args[4])
+	if consumer == nil {
+		c.Int(0)
+		return nil
+	}
+	c.Count(consumer.Pending.Len())
+	group.RemoveConsumer(consumer)
+	groupChanged(c)
+	return nil
+}

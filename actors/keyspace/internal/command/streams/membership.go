@@ -1,0 +1,110 @@
+package streams
+
+import (
+	"fmt"
+
+	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/store"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/store/stream"
+)
+
+// membership is a consumer acting on its group during one command.
+type membership struct {
+	call     *engine.Call
+	key      []byte
+	stream   *stream.Stream
+	group    *stream.Group
+	consumer *stream.Consumer
+}
+
+func noKeyOrGroup(key, group []byte) engine.Error {
+	return engine.Error(fmt.Sprintf("NOGROUP No such key '%s' or consumer group '%s'", key, group))
+}
+
+func noGroup(key, group []byte) error {
+	return engine.Error(fmt.Sprintf("NOGROUP No such consumer group '%s' for key name '%s'", group, key))
+}
+
+// openGroup finds the group named by a command's first two arguments, for changing.
+func openGroup(c *engine.Call) (membership, error) {
+	item, err := c.ReadAs(c.Args[1], store.Stream)
+	if err != nil {
+		return membership{}, err
+	}
+	s := stream.Edit(item)
+	m := membership{call: c, key: c.Args[1], stream: s, group: s.Group(c.Args[2])}
+	if m.group == nil {
+		return m, noKeyOrGroup(c.Args[1], c.Args[2])
+	}
+	return m, nil
+}
+
+// join finds or creates the consumer, and notes that it was seen.
+func (m *membership) join(name []byte) (created bool) {
+	if m.consumer = m.group.Consumer(name); m.consumer == nil {
+		m.consumer, created = m.group.AddConsumer(name, m.call.NowMs()), true
+		m.call.Dirty(1)
+		m.call.Notify(engine.EventStream, "xgroup-createconsumer", m.key)
+	}
+	m.consumer.SeenAtMs = m.call.NowMs()
+	return created
+}
+
+// deliver writes the entries that the group has not had yet.
+func (m *membership) deliver(limit int64, noAck bool) {
+	c := m.call
+	start, _ := m.group.LastID.Next()
+	mark, count := c.Mark(), 0
+	m.stream.Range(start, stream.MaxID, func(id stream.ID, items [][]byte) bool {
+		writeEntry(c, id, items)
+		m.group.Advance(id)
+		if !noAck {
+			p := m.group.Assign(id, m.consumer)
+			p.DeliveredAtMs, p.Deliveries, m.consumer.ActiveAtMs = c.NowMs(), 1, c.NowMs()
+			m.propagateClaim(p)
+		}
+		count++
+		return int64(count) != limit
+	})
+	c.ArrayAt(mark, count)
+	c.Dirty(1)
+	m.propagatePlace()
+}
+
+// redeliver writes the consumer's own pending entries after an id.
+func (m *membership) redeliver(after stream.ID, limit int64) {
+	c, list := m.call, &m.consumer.Pending
+	mark, count := c.Mark(), 0
+	for p := list.After(after); p != nil && (limit == 0 || int64(count) < limit); p = list.After(p.ID) {
+		if count++; writeEntryAt(c, m.stream, p.ID) {
+			p.DeliveredAtMs = c.NowMs()
+			p.Deliveries++
+			continue
+		}
+		c.Array(2)
+		writeID(c, p.ID)
+		c.NullArray()
+	}
+	c.ArrayAt(mark, count)
+	c.Dirty(1)
+}
+
+// propagateClaim emits a pending entry's whole state. Claiming a deleted entry removes it.
+func (m *membership) propagateClaim(p *stream.Pending) {
+	if m.call.Propagating() {
+		m.call.Propagate([]byte("XCLAIM"), m.key, []byte(m.group.Name), []byte(m.consumer.Name), []byte("0"), p.ID.Append(nil),
+			[]byte("TIME"), engine.Digits(p.DeliveredAtMs), []byte("RETRYCOUNT"), engine.Digits(int64(p.Deliveries)),
+			[]byte("FORCE"), []byte("JUSTID"), []byte("LASTID"), m.group.LastID.Append(nil))
+	}
+}
+
+func (m *membership) propagatePlace() {
+	if m.call.Propagating() {
+		m.call.Propagate([]byte("XGROUP"), []byte("SETID"), m.key, []byte(m.group.Name), m.group.LastID.Append(nil),
+			[]byte("ENTRIESREAD"), engine.Digits(m.group.EntriesRead))
+	}
+}
+
+func (m *membership) propagateConsumer() {
+	m.call.Propagate([]byte("XGROUP"), []byte("CREATECONSUMER"), m.key, []byte(m.group.Name), []byte(m.consumer.Name))
+}

@@ -1,0 +1,227 @@
+package streams
+
+import (
+	"math"
+
+	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/store"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/store/stream"
+)
+
+func length(c *engine.Call) error {
+	item, err := c.ReadAs(c.Args[1], store.Stream)
+	if err != nil {
+		return err
+	}
+	if s := stream.Of(item); s != nil {
+		c.Count(s.Len())
+	} else {
+		c.Int(0)
+	}
+	return nil
+}
+
+func listRange(reverse bool) func(*engine.Call) error {
+	return func(c *engine.Call) error {
+		startArg, endArg := c.Args[2], c.Args[3]
+		if reverse {
+			startArg, endArg = endArg, startArg
+		}
+		start, end, err := parseInterval(startArg, endArg)
+		if err != nil {
+			return err
+		}
+		limit := int64(math.MaxInt64)
+		for args := c.Args[4:]; len(args) > 0; args = args[2:] {
+			if len(args) < 2 || !engine.Is(args[0], "count") {
+				return engine.ErrSyntax
+			}
+			if limit, err = engine.Integer(args[1]); err != nil {
+				return err
+			}
+		}
+		item, err := c.ReadAs(c.Args[1], store.Stream)
+		switch {
+		case err != nil:
+		case !item.Exists():
+			c.Array(0)
+		case limit <= 0:
+			c.NullArray()
+		default:
+			writeRange(c, stream.Of(item), start, end, limit, reverse)
+		}
+		return err
+	}
+}
+
+// readKeys skips options by their lengths, so that a group named "streams" is no keyword.
+func readKeys(args [][]byte) (refs []engine.KeyRef) {
+	at := 1
+	for ; at < len(args) && !engine.Is(args[at], "streams"); at++ {
+		if engine.Is(args[at], "group") {
+			at += 2
+		} else if !engine.Is(args[at], "noack") {
+			at++
+		}
+	}
+	for i := range (len(args) - at - 1) / 2 {
+		refs = append(refs, engine.KeyRef{Index: at + 1 + i, Use: engine.RO | engine.Access})
+	}
+	return refs
+}
+
+// reading is an XREAD or XREADGROUP.
+type reading struct {
+	inGroup         bool
+	group, consumer []byte
+	limit           int64
+	blocks, noAck   bool
+	deadlineMs      int64
+	keys, ids       [][]byte
+}
+
+func parseReading(c *engine.Call) (r reading, err error) {
+	forGroups := c.Spec.Name == "xreadgroup"
+	for args := c.Args[1:]; r.keys == nil && err == nil; {
+		switch {
+		case len(args) > 1 && engine.Is(args[0], "block"):
+			r.blocks = true
+			r.deadlineMs, err = c.TimeoutMs(args[1])
+			args = args[2:]
+		case len(args) > 1 && engine.Is(args[0], "count"):
+			r.limit, err = engine.Integer(args[1])
+			r.limit, args = max(r.limit, 0), args[2:]
+		case len(args) > 1 && engine.Is(args[0], "streams"):
+			if len(args)%2 == 0 {
+				return r, engine.Errorf("Unbalanced '%s' list of streams: for each stream key an ID or '%s' must be specified.",
+					c.Spec.Name, map[bool]string{false: "$", true: ">"}[forGroups])
+			}
+			r.keys, r.ids = args[1:1+len(args)/2], args[1+len(args)/2:]
+		case len(args) > 2 && engine.Is(args[0], "group"):
+			r.inGroup, r.group, r.consumer, args = true, args[1], args[2], args[3:]
+			err = onlyForGroups("GROUP", forGroups)
+		case len(args) > 0 && engine.Is(args[0], "noack"):
+			r.noAck, args = true, args[1:]
+			err = onlyForGroups("NOACK", forGroups)
+		default:
+			err = engine.ErrSyntax
+		}
+	}
+	if err == nil && forGroups && !r.inGroup {
+		err = engine.Error("ERR Missing GROUP option for XREADGROUP")
+	}
+	return r, err
+}
+
+func onlyForGroups(option string, forGroups bool) error {
+	if forGroups {
+		return nil
+	}
+	return engine.Errorf("The %s option is only supported by XREADGROUP. You called XREAD instead.", option)
+}
+
+// source is one stream of a reading, and the id to read after.
+type source struct {
+	item  *store.Item
+	after stream.ID
+}
+
+// undelivered stands for ">".
+var undelivered = stream.MaxID
+
+func (r *reading) resolve(c *engine.Call, key, idArg []byte) (from source, err error) {
+	if from.item, err = c.ReadAs(key, store.Stream); err != nil {
+		return from, err
+	}
+	s := stream.Of(from.item)
+	switch id := string(idArg); {
+	case r.inGroup && s.Group(r.group) == nil:
+		err = engine.Error(string(noKeyOrGroup(key, r.group)) + " in XREADGROUP with GROUP option")
+	case id == "$" && r.inGroup:
+		err = engine.Error("ERR The $ ID is meaningless in the context of XREADGROUP: you want to read the history of this consumer by specifying a proper ID, or use the > ID to get new messages. The $ ID would just return an empty result set.")
+	case id == ">" && !r.inGroup:
+		err = engine.Error("ERR The > ID can be specified only when calling XREADGROUP using the GROUP <group> <consumer> option.")
+	case id == ">":
+		from.after = undelivered
+	case id != "$":
+		from.after, err = parseID(idArg, 0)
+	case s != nil:
+		from.after = s.LastID
+	}
+	return from, err
+}
+
+func readStreams(c *engine.Call) error {
+	r, err := parseReading(c)
+	if err != nil {
+		return err
+	}
+	sources := make([]source, len(r.keys))
+	for i, key := range r.keys {
+		if sources[i], err = r.resolve(c, key, r.ids[i]); err != nil {
+			return err
+		}
+	}
+	c.PropagateNothing()
+	mark, served := c.Mark(), 0
+	for _, from := range sources {
+		if r.inGroup && r.serveGroup(c, from) || !r.inGroup && r.serve(c, from) {
+			served++
+		}
+	}
+	switch {
+	case served > 0 && c.RESP3:
+		c.MapAt(mark, served)
+	case served > 0:
+		c.ArrayAt(mark, served)
+	case r.blocks && c.CanWait():
+		// "$" means the newest entry now, not when the command runs again.
+		for i, id := range r.ids {
+			if string(id) == "$" {
+				r.ids[i] = sources[i].after.Append(nil)
+			}
+		}
+		return c.Wait(engine.Wait{DeadlineMs: r.deadlineMs, Keys: r.keys, Kind: store.Stream, EvenIfGone: r.inGroup})
+	default:
+		c.NullArray()
+	}
+	return nil
+}
+
+func writeStreamName(c *engine.Call, key []byte) {
+	if !c.RESP3 {
+		c.Array(2)
+	}
+	c.Bulk(key)
+}
+
+func (r *reading) serve(c *engine.Call, from source) bool {
+	s := stream.Of(from.item)
+	if s == nil || !from.after.Before(s.TopID()) {
+		return false
+	}
+	start, _ := from.after.Next()
+	writeStreamName(c, from.item.Key())
+	writeRange(c, s, start, stream.MaxID, r.limit, false)
+	return true
+}
+
+func (r *reading) serveGroup(c *engine.Call, from source) bool {
+	s := stream.Edit(from.item)
+	m := membership{call: c, key: from.item.Key(), stream: s, group: s.Group(r.group)}
+	created := m.join(r.consumer)
+	if from.after != undelivered {
+		writeStreamName(c, m.key)
+		m.redeliver(from.after, r.limit)
+	}
+	fresh := from.after == undelivered && m.group.LastID.Before(s.TopID())
+	// A claim creates the consumer on replicas too. Without one, something else has to.
+	if created && (r.noAck || !fresh) {
+		m.propagateConsumer()
+	}
+	if fresh {
+		writeStreamName(c, m.key)
+		m.deliver(r.limit, r.noAck)
+	}
+	return fresh || from.after != undelivered
+}
