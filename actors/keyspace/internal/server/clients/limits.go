@@ -1,0 +1,153 @@
+package clients
+
+import (
+	"cmp"
+	"context"
+	"slices"
+
+	"github.com/understudy-db/understudy/actors/internal/tree"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
+	pb "github.com/understudy-db/understudy/proto/understudy/v1"
+)
+
+const (
+	// A smaller maxmemory-clients would drop the connection that came to correct it.
+	leastClientMemoryBytes = 128 << 10
+	// Buffer peaks are kept for this many seconds.
+	peakSeconds = 8
+)
+
+type limits struct {
+	memoryBytes  int64 // zero for no limit
+	lastWeighing int64 // in Unix microseconds
+	evicted      int64
+	second       int64
+	peaks        [peakSeconds]bufferPeak
+}
+
+type bufferPeak struct{ input, output int64 }
+
+func (p *bufferPeak) raise(input, output int64) {
+	p.input, p.output = max(p.input, input), max(p.output, output)
+}
+
+func (s *Clients) installLimits() {
+	e := s.engine
+	e.WatchSettings(func(settings *pb.Settings) { s.limits.memoryBytes = memoryLimit(settings.Keyspace) })
+	e.Hooks.Tick = append(e.Hooks.Tick, s.inspectEachSecond)
+	e.Hooks.BeforeFlush = append(e.Hooks.BeforeFlush, func() {
+		if s.limits.memoryBytes != 0 {
+			s.evictGreediest()
+		}
+	})
+	e.Hooks.ResetStats = append(e.Hooks.ResetStats, func() { s.limits.evicted = 0 })
+	e.AddInfo("clients", s.writeInfo)
+	e.AddInfo("stats", func(info *engine.Info) { info.Int("evicted_clients", s.limits.evicted) })
+}
+
+func memoryLimit(settings *pb.KeyspaceSettings) int64 {
+	limit := settings.MaxmemoryClients
+	if limit < 0 {
+		limit = int64(float64(settings.Maxmemory) * float64(-limit) / 100)
+	}
+	if limit <= 0 {
+		return 0
+	}
+	return max(limit, leastClientMemoryBytes)
+}
+
+func (s *Clients) memoryBytes(client *engine.Client) int64 {
+	_, names := s.peers.Subscriptions(client)
+	_, _, prefixes := s.peers.Tracking(client)
+	return client.MemoryBytes() + names + prefixes
+}
+
+// inspectEachSecond notes the largest buffers and closes the connections that were idle too long.
+func (s *Clients) inspectEachSecond() {
+	e, l := s.engine, &s.limits
+	now := e.NowMs()
+	if now/1000 == l.second {
+		return
+	}
+	l.second = now / 1000
+	peak := &l.peaks[l.second%peakSeconds]
+	*peak = bufferPeak{}
+	timeoutMs := e.Settings.Network.Timeout * 1000
+	for client := range e.EachClient {
+		peak.raise(client.InputBytes+client.BacklogBytes(), client.OutputBytes)
+		if timeoutMs > 0 && now-client.LastActiveMs > timeoutMs && !e.Suspended() && !waitsForServer(client) {
+			e.Log.Log(context.Background(), tree.LevelVerbose, "Closing idle client "+client.Peer.RemoteAddress)
+			e.CloseClient(client)
+		}
+	}
+}
+
+// waitsForServer reports whether a client has good reason to be silent.
+func waitsForServer(client *engine.Client) bool {
+	return client.Kind != engine.Connection || client.Has(engine.IsReplica|engine.IsMonitor|engine.IsSubscriber) ||
+		client.Waiting().Spec != nil || client.Postponed()
+}
+
+// evictGreediest closes connections, largest first, until the rest fit in maxmemory-clients.
+func (s *Clients) evictGreediest() {
+	e, l := s.engine, &s.limits
+	// Weighing visits every client, so it waits a microsecond for each: a few percent of the time.
+	if since := e.NowUs() - l.lastWeighing; 0 <= since && since < int64(e.ClientCount()) {
+		return
+	}
+	l.lastWeighing = e.NowUs()
+	counted := func(client *engine.Client) bool {
+		return client.Kind == engine.Connection && !client.Has(engine.IsReplica)
+	}
+	var total int64
+	for client := range e.EachClient {
+		if counted(client) {
+			total += s.memoryBytes(client)
+		}
+	}
+	if total < l.memoryBytes {
+		return
+	}
+	// Dropping small clients would not make up for a large one that is exempt.
+	candidates := slices.DeleteFunc(e.Clients(), func(client *engine.Client) bool {
+		return !counted(client) || client.Has(engine.NoEvict) || s.memoryBytes(client) < leastClientMemoryBytes/4
+	})
+	slices.SortStableFunc(candidates, func(a, b *engine.Client) int { return cmp.Compare(s.memoryBytes(b), s.memoryBytes(a)) })
+	for _, client := range candidates {
+		if total < l.memoryBytes {
+			return
+		}
+		total -= s.memoryBytes(client)
+		e.Log.Info("Evicting client: " + s.Describe(client, nil))
+		l.evicted++
+		e.CloseClient(client)
+	}
+}
+
+func (s *Clients) writeInfo(info *engine.Info) {
+	e := s.engine
+	var peak bufferPeak
+	for _, past := range s.limits.peaks {
+		peak.raise(past.input, past.output)
+	}
+	connected, tracking := 0, 0
+	for client := range e.EachClient {
+		peak.raise(client.InputBytes+client.BacklogBytes(), client.OutputBytes)
+		if !client.Has(engine.IsReplica) {
+			connected++
+		}
+		if client.Has(engine.IsTracking) {
+			tracking++
+		}
+	}
+	waits := e.WaitCounts()
+	info.Count("connected_clients", connected)
+	info.Int("maxclients", e.Settings.Network.Maxclients)
+	info.Int("client_recent_max_input_buffer", peak.input)
+	info.Int("client_recent_max_output_buffer", peak.output)
+	info.Count("blocked_clients", waits.Clients)
+	info.Count("tracking_clients", tracking)
+	info.Count("clients_in_timeout_table", waits.WithTimeout)
+	info.Count("total_blocking_keys", waits.Keys)
+	info.Count("total_blocking_keys_on_nokey", waits.KeysEvenIfGone)
+}

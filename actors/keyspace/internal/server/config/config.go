@@ -1,0 +1,131 @@
+// Package config is the CONFIG command.
+package config
+
+import (
+	"errors"
+	"slices"
+
+	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
+	"github.com/understudy-db/understudy/proto/conf"
+	pb "github.com/understudy-db/understudy/proto/understudy/v1"
+)
+
+// Install adds CONFIG.
+func Install(e *engine.Engine) {
+	const admin = engine.Admin | engine.NoScript | engine.Loading | engine.Stale
+	everywhere := []string{"request_policy:all_nodes", "response_policy:all_succeeded"}
+	gateway := newListeners(e)
+	e.Commands.Add("server", 0, &engine.Spec{
+		Name: "config", Arity: -2, Since: "2.0.0", Summary: "Reads and changes the running configuration.",
+		Subcommands: []*engine.Spec{
+			{Name: "get", Arity: -3, Flags: admin, Run: get, Since: "2.0.0",
+				Syntax: "parameter [parameter ...]", Summary: "Gives the directives whose names match the patterns."},
+			{Name: "set", Arity: -4, Flags: admin | engine.Suspends, Run: func(c *engine.Call) error { return set(c, gateway) }, Since: "2.0.0", Tips: everywhere,
+				Syntax: "parameter value [parameter value ...]", Summary: "Changes all of the directives, or none."},
+			{Name: "rewrite", Arity: 2, Flags: admin, Run: rewriteWith(conf.RewriteOptions{}), Since: "2.8.0", Tips: everywhere,
+				Summary: "Makes the config file say what is running, keeping its comments."},
+			{Name: "resetstat", Arity: 2, Flags: admin, Run: resetStats, Since: "2.0.0", Tips: everywhere,
+				Summary: "Sets INFO's counters to zero."},
+		},
+	})
+	e.Commands.AddDebug(engine.DebugCommand{
+		Name: "config-rewrite-force-all", Arity: 2, Run: rewriteWith(conf.RewriteOptions{All: true}),
+		Summary: "Rewrites the config file with every directive, even those at their defaults.",
+	})
+}
+
+func words(args [][]byte) []string {
+	texts := make([]string, len(args))
+	for i, arg := range args {
+		texts[i] = string(arg)
+	}
+	return texts
+}
+
+func get(c *engine.Call) error {
+	pairs := conf.Get(c.Engine().Settings, words(c.Args[2:])...)
+	c.Map(len(pairs) / 2)
+	for _, text := range pairs {
+		c.BulkString(text)
+	}
+	return nil
+}
+
+func set(c *engine.Call, gateway *listeners) error {
+	e, pairs := c.Engine(), words(c.Args[2:])
+	for i, word := range pairs {
+		if conf.IsSensitive(word) {
+			c.Redact(i + 3)
+		}
+	}
+	propose := func() (*pb.Settings, []string, error) {
+		next, names, err := conf.Set(e.Settings, conf.Caller{Local: c.Client.Peer.Local, Loading: e.Mode.Loading}, pairs...)
+		if err != nil {
+			return nil, nil, engine.Error(err.Error())
+		}
+		return next, names, nil
+	}
+	next, names, err := propose()
+	if err != nil {
+		return err
+	}
+	moved := slices.IndexFunc(names, func(name string) bool { return needsRelisten(name, e.Settings, next) })
+	if moved >= 0 {
+		if err := gateway.relisten(c, next); err != nil {
+			return listenFailure(e, names[moved], err)
+		}
+		// Messages were handled meanwhile, and a failover may have changed other settings.
+		next, _, err = propose()
+	}
+	if err == nil {
+		err = c.ApplySettings(next)
+	}
+	if err == nil {
+		c.OK()
+		return nil
+	}
+	if moved >= 0 {
+		if undoErr := gateway.relisten(c, e.Settings); undoErr != nil {
+			e.Log.Warn("Could not go back to the previous listeners: " + undoErr.Error())
+		}
+	}
+	if _, worded := errors.AsType[engine.Error](err); worded {
+		return err
+	}
+	return setFailed(names[0], err.Error())
+}
+
+func setFailed(name, reason string) error { return engine.Error(conf.SetFailed(name, reason).Error()) }
+
+// Rewrite saves the running settings, ACL users included, to the config file, and logs the outcome.
+// Without a file it returns conf.ErrNoFile and logs nothing.
+func Rewrite(e *engine.Engine) error { return rewrite(e, conf.RewriteOptions{}) }
+
+func rewrite(e *engine.Engine, options conf.RewriteOptions) error {
+	err := conf.Rewrite(e.Settings, options)
+	if err == nil {
+		e.Log.Info("CONFIG REWRITE executed with success.")
+	} else if !errors.Is(err, conf.ErrNoFile) {
+		e.Log.Warn("CONFIG REWRITE failed: " + err.Error())
+	}
+	return err
+}
+
+func rewriteWith(options conf.RewriteOptions) func(*engine.Call) error {
+	return func(c *engine.Call) error {
+		switch err := rewrite(c.Engine(), options); {
+		case errors.Is(err, conf.ErrNoFile):
+			return err
+		case err != nil:
+			return engine.Errorf("Rewriting config file: %v", err)
+		}
+		c.OK()
+		return nil
+	}
+}
+
+func resetStats(c *engine.Call) error {
+	c.Engine().ResetStats()
+	c.OK()
+	return nil
+}

@@ -1,0 +1,122 @@
+// Package connection has the commands that greet, probe and end a connection.
+package connection
+
+import (
+	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/server/info"
+)
+
+// Authenticator makes a call's client the user, if the password is theirs.
+type Authenticator func(c *engine.Call, user, password []byte) error
+
+// Install adds the commands.
+func Install(e *engine.Engine, authenticate Authenticator) {
+	const (
+		anytime  = engine.Loading | engine.Stale | engine.Fast
+		greeting = anytime | engine.NoScript | engine.NoAuth | engine.AllowBusy
+		ending   = greeting | engine.Unqueued | engine.Subscribed
+	)
+	e.Commands.Add("connection", engine.CatConnection,
+		&engine.Spec{Name: "ping", Arity: -1, Flags: engine.Fast | engine.Subscribed, Run: ping, Since: "1.0.0",
+			Tips:   []string{"request_policy:all_shards", "response_policy:all_succeeded"},
+			Syntax: "[message]", Summary: "Answers PONG, or with the message."},
+		&engine.Spec{Name: "echo", Arity: 2, Flags: anytime, Run: echo, Since: "1.0.0",
+			Syntax: "message", Summary: "Answers with the message."},
+		&engine.Spec{Name: "quit", Arity: -1, Flags: ending, Run: quit, Since: "1.0.0",
+			Summary: "Ends the connection once its replies have been sent."},
+		&engine.Spec{Name: "reset", Arity: 1, Flags: ending, Run: reset, Since: "6.2.0",
+			Summary: "Makes the connection as it was when new."},
+		&engine.Spec{Name: "hello", Arity: -1, Flags: greeting, Run: authenticate.hello, Since: "6.0.0",
+			Syntax: "[protover [AUTH username password] [SETNAME clientname]]", Summary: "Chooses the protocol version and describes the server."},
+	)
+	e.Commands.Add("server", 0,
+		&engine.Spec{Name: "time", Arity: 1, Flags: anytime, Run: unixTime, Since: "2.6.0", Tips: []string{"nondeterministic_output"},
+			Summary: "Gives the server's Unix time in seconds and microseconds."},
+		&engine.Spec{Name: "lolwut", Arity: -1, Flags: engine.ReadOnly | engine.Fast, Run: lolwut, Since: "5.0.0",
+			Syntax: "[VERSION version]", Summary: "Draws a stage and gives the version."},
+		moduleCommand(),
+	)
+}
+
+func ping(c *engine.Call) error {
+	var message []byte
+	if len(c.Args) > 2 {
+		return c.WrongArity()
+	} else if len(c.Args) == 2 {
+		message = c.Args[1]
+	}
+	switch {
+	case c.Client.Has(engine.IsSubscriber) && !c.RESP3:
+		c.Array(2)
+		c.BulkString("pong")
+		c.Bulk(message)
+	case len(c.Args) == 2:
+		c.Bulk(message)
+	default:
+		c.Status("PONG")
+	}
+	return nil
+}
+
+func echo(c *engine.Call) error {
+	c.Bulk(c.Args[1])
+	return nil
+}
+
+func quit(c *engine.Call) error {
+	c.OK()
+	c.Engine().CloseAfterReply(c.Client)
+	return nil
+}
+
+func reset(c *engine.Call) error {
+	if c.Client.Kind != engine.Connection || c.Client.Has(engine.IsReplica) {
+		return engine.Error("ERR can only reset normal client connections")
+	}
+	c.Engine().ResetClient(c.Client)
+	c.Status("RESET")
+	return nil
+}
+
+func unixTime(c *engine.Call) error {
+	now := c.Engine().NowUs()
+	c.Array(2)
+	c.BulkInt(now / 1e6)
+	c.BulkInt(now % 1e6)
+	return nil
+}
+
+const stage = `.-------------------------.
+|)))))               (((((|
+|))))        o        ((((|
+|)))        /|\        (((|
+|))    o    / \         ((|
+'-------------------------'
+`
+
+func lolwut(c *engine.Call) error {
+	if len(c.Args) > 2 && engine.Is(c.Args[1], "version") {
+		if _, err := engine.Integer(c.Args[2]); err != nil {
+			return err
+		}
+	}
+	c.Verbatim("txt", stage+"The show goes on. Understudy "+info.Version()+", in the part of Redis ver. "+info.RedisVersion+"\n")
+	return nil
+}
+
+func moduleCommand() *engine.Spec {
+	const listing = engine.Admin | engine.NoScript
+	const loading = listing | engine.NoAsyncLoading
+	unsupported := func(*engine.Call) error { return engine.Error("ERR modules are not supported by Understudy") }
+	none := func(c *engine.Call) error {
+		c.Array(0)
+		return nil
+	}
+	return &engine.Spec{Name: "module", Arity: -2, Since: "4.0.0", Summary: "Modules, which are not supported.", Subcommands: []*engine.Spec{
+		{Name: "list", Arity: 2, Flags: listing, Run: none, Since: "4.0.0", Tips: []string{"nondeterministic_output_order"},
+			Summary: "Lists the loaded modules: always none."},
+		{Name: "load", Arity: -3, Flags: loading, Run: unsupported, Since: "4.0.0", Syntax: "path [arg ...]", Summary: "Not supported."},
+		{Name: "loadex", Arity: -3, Flags: loading, Run: unsupported, Since: "7.0.0", Syntax: "path [arg ...]", Summary: "Not supported."},
+		{Name: "unload", Arity: 3, Flags: loading, Run: unsupported, Since: "4.0.0", Syntax: "name", Summary: "Not supported."},
+	}}
+}

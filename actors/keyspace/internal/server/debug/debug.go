@@ -1,0 +1,69 @@
+// Package debug is the DEBUG dispatcher, its general subcommands, and ACTOR.
+package debug
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/understudy-db/understudy/actors/internal/tree"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
+)
+
+const errNotAllowed = engine.Error(`ERR DEBUG command not allowed. If the enable-debug-command option is set to "local", ` +
+	`you can run it from a local connection, otherwise you need to set this option in the configuration file, and then restart the server.`)
+
+// Subcommands of Redis that reach into its C structures, allocator or process.
+var unsupported = strings.Fields(`aof-flush-sleep assert client-eviction clusterlink crash-and-recover dict-resizing
+	drop-cluster-packet-filter htstats htstats-key jmap leak listpack mallctl mallctl-str oom quicklist
+	quicklist-packed-threshold replybuffer restart sdslen set-disable-deny-scripts set-skip-checksum-validation structsize ziplist`)
+
+// Install adds DEBUG and ACTOR.
+func Install(e *engine.Engine, system *tree.System) {
+	e.Commands.Add("server", 0, &engine.Spec{
+		Name: "debug", Arity: -2, Run: dispatch, Since: "1.0.0",
+		Flags:  engine.Admin | engine.NoScript | engine.Loading | engine.Stale | engine.Protected | engine.Suspends,
+		Syntax: "subcommand [arg ...]", Summary: "Tools for testing the server. DEBUG HELP lists them.",
+	})
+	e.Commands.AddDebug(engine.DebugCommand{Name: "help", Arity: 2, Run: help, Summary: "Lists the subcommands."})
+	installTools(e)
+	installActors(e, system)
+	e.Guard(engine.StageProtected, func(c *engine.Call) error {
+		if c.Flags&engine.Protected == 0 {
+			return nil
+		}
+		if who := e.Settings.Security.EnableDebugCommand; who == "yes" || who == "local" && c.Client.Peer.Local {
+			return nil
+		}
+		return errNotAllowed
+	})
+}
+
+func dispatch(c *engine.Call) error {
+	name, count := strings.ToLower(string(c.Args[1])), len(c.Args)
+	for _, sub := range c.Engine().Commands.Debug() {
+		if sub.Name != name {
+			continue
+		}
+		if count == sub.Arity || sub.Arity < 0 && count >= -sub.Arity {
+			return sub.Run(c)
+		}
+		return c.SubcommandSyntax()
+	}
+	if slices.Contains(unsupported, name) {
+		return engine.Errorf("DEBUG %s is not supported: it concerns internals of Redis that Understudy does not have", strings.ToUpper(name))
+	}
+	return c.SubcommandSyntax()
+}
+
+func help(c *engine.Call) error {
+	subs := slices.SortedFunc(slices.Values(c.Engine().Commands.Debug()), func(a, b engine.DebugCommand) int {
+		return strings.Compare(a.Name, b.Name)
+	})
+	c.Array(1 + 2*len(subs))
+	c.Status("DEBUG <subcommand> [<arg> [value] [opt] ...]. Subcommands are:")
+	for _, sub := range subs {
+		c.Status(strings.TrimSpace(strings.ToUpper(sub.Name) + " " + sub.Syntax))
+		c.Status("    " + sub.Summary)
+	}
+	return nil
+}

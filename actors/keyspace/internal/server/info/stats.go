@@ -1,0 +1,68 @@
+package info
+
+import (
+	"slices"
+	"time"
+
+	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
+)
+
+// Rates are taken over this many samples, which are at least sampleEvery apart.
+const (
+	rateSamples = 16
+	sampleEvery = 90 * time.Millisecond
+)
+
+type sample struct {
+	at                      time.Duration
+	commands, read, written int64
+}
+
+type stats struct {
+	engine  *engine.Engine
+	samples []sample // oldest first
+}
+
+func installStats(e *engine.Engine) {
+	s := &stats{engine: e}
+	e.Hooks.Tick = append(e.Hooks.Tick, s.takeSample)
+	e.Hooks.ResetStats = append(e.Hooks.ResetStats, func() { *s = stats{engine: e} })
+	e.AddInfo("stats", s.write)
+}
+
+func (s *stats) takeSample() {
+	now, counters := s.engine.Elapsed(), &s.engine.Stats
+	if len(s.samples) > 0 && now-s.samples[len(s.samples)-1].at < sampleEvery {
+		return
+	}
+	if len(s.samples) == rateSamples {
+		s.samples = slices.Delete(s.samples, 0, 1)
+	}
+	s.samples = append(s.samples, sample{now, counters.Commands, counters.BytesRead, counters.BytesWritten})
+}
+
+func (s *stats) write(info *engine.Info) {
+	var first, last sample
+	if len(s.samples) > 0 {
+		first, last = s.samples[0], s.samples[len(s.samples)-1]
+	}
+	perSecond := func(change int64) float64 { return float64(change) / max(last.at-first.at, sampleEvery).Seconds() }
+	counters := &s.engine.Stats
+	info.Int("total_connections_received", counters.Connections)
+	info.Int("total_commands_processed", counters.Commands)
+	info.Int("instantaneous_ops_per_sec", int64(perSecond(last.commands-first.commands)))
+	info.Int("total_net_input_bytes", counters.BytesRead)
+	info.Int("total_net_output_bytes", counters.BytesWritten)
+	info.Format("instantaneous_input_kbps", "%.2f", perSecond(last.read-first.read)/1024)
+	info.Format("instantaneous_output_kbps", "%.2f", perSecond(last.written-first.written)/1024)
+	info.Int("rejected_connections", counters.RejectedConnections)
+	info.Int("expired_keys", counters.Expired)
+	info.Int("evicted_keys", counters.Evicted)
+	info.Int("keyspace_hits", counters.Hits)
+	info.Int("keyspace_misses", counters.Misses)
+	info.Int("total_error_replies", counters.ErrorReplies)
+	info.Int("total_reads_processed", counters.Reads)
+	info.Int("total_writes_processed", counters.Writes)
+	info.Int("client_query_buffer_limit_disconnections", counters.InputLimitDisconnections)
+	info.Int("client_output_buffer_limit_disconnections", counters.OutputLimitDisconnections)
+}
