@@ -1,0 +1,156 @@
+// Package rdb reads and writes Redis's snapshot format, and the payloads of DUMP and FUNCTION DUMP.
+package rdb
+
+import (
+	"errors"
+	"fmt"
+	"strconv"
+
+	pb "github.com/understudy-db/understudy/proto/understudy/v1"
+)
+
+const (
+	// Magic begins every file.
+	Magic = "REDIS"
+	// WrittenVersion is the newest that Redis 7.0 loads.
+	WrittenVersion = 10
+	// NewestVersion is the last that can be read.
+	NewestVersion = 12
+
+	firstVersionWithChecksum = 5
+)
+
+// What a key's first byte says about its value.
+const (
+	typeString         = 0
+	typeList           = 1
+	typeSet            = 2
+	typeZSetText       = 3
+	typeHash           = 4
+	typeZSet           = 5
+	typeModuleOld      = 6
+	typeModule         = 7
+	typeHashZipmap     = 9
+	typeListZiplist    = 10
+	typeSetIntset      = 11
+	typeZSetZiplist    = 12
+	typeHashZiplist    = 13
+	typeListZiplists   = 14
+	typeStream1        = 15
+	typeHashListpack   = 16
+	typeZSetListpack   = 17
+	typeListListpacks  = 18
+	typeStream2        = 19
+	typeSetListpack    = 20
+	typeStream3        = 21
+	typeFieldExpiry    = 22
+	typeFieldExpiryEnd = 25
+)
+
+// The bytes that begin something other than a key.
+const (
+	opSlotInfo      = 244
+	opFunction      = 245
+	opFunctionOld   = 246
+	opModuleAux     = 247
+	opIdle          = 248
+	opFrequency     = 249
+	opAux           = 250
+	opResize        = 251
+	opExpireMs      = 252
+	opExpireSeconds = 253
+	opSelect        = 254
+	opEnd           = 255
+)
+
+// The first bytes of long lengths and of specially encoded strings.
+const (
+	length32     = 0x80
+	length64     = 0x81
+	encodedInt8  = 0xC0
+	encodedInt16 = 0xC1
+	encodedInt32 = 0xC2
+	encodedLZF   = 0xC3
+)
+
+// The classes of Error. Any other error comes from the source of the bytes.
+var (
+	// ErrCorrupt means that the bytes are damaged or cut short.
+	ErrCorrupt = errors.New("corrupt RDB")
+	// ErrUnsupported means that the file is sound but holds something that would be lost.
+	ErrUnsupported = errors.New("unsupported RDB")
+)
+
+// Error says what is wrong with an RDB, and where.
+type Error struct {
+	Class   error
+	Offset  int64
+	Problem string
+}
+
+func (e *Error) Error() string { return fmt.Sprintf("%s at offset %d", e.Problem, e.Offset) }
+
+// Unwrap returns the class.
+func (e *Error) Unwrap() error { return e.Class }
+
+// QuoteKey shows a key in a message, shortened if it is long.
+func QuoteKey(key []byte) string {
+	const longest = 100
+	if len(key) > longest {
+		return strconv.Quote(string(key[:longest])) + "..."
+	}
+	return strconv.Quote(string(key))
+}
+
+// Aux fields that hold a position. The first three are Redis's.
+const (
+	auxStreamDB      = "repl-stream-db"
+	auxReplicationID = "repl-id"
+	auxOffset        = "repl-offset"
+	auxLineage       = "understudy-lineage"
+	auxEpoch         = "understudy-epoch"
+	// Follows a stream whose consumers' active times, which version 10 has no place for, matter.
+	auxActiveTimes = "understudy-active-times-1"
+)
+
+// PositionFields returns the aux fields that store a position.
+func PositionFields(position *pb.DataPosition) []*pb.AuxField {
+	var fields []*pb.AuxField
+	add := func(name, value string) { fields = append(fields, &pb.AuxField{Name: name, Value: value}) }
+	if position.GetReplicationId() != "" {
+		// Redis takes -1 for "no position". A stream that has selected nothing begins with SELECT.
+		add(auxStreamDB, strconv.FormatInt(max(position.StreamDb, 0), 10))
+		add(auxReplicationID, position.ReplicationId)
+		add(auxOffset, strconv.FormatInt(position.Offset, 10))
+	}
+	if position.GetLineage() != "" {
+		add(auxLineage, position.Lineage)
+	}
+	if position.GetEpoch() != 0 {
+		add(auxEpoch, strconv.FormatUint(position.Epoch, 10))
+	}
+	return fields
+}
+
+// PositionIn returns the position that aux fields hold.
+func PositionIn(fields []*pb.AuxField) *pb.DataPosition {
+	position := &pb.DataPosition{StreamDb: -1, Lineage: AuxValue(fields, auxLineage)}
+	position.Epoch, _ = strconv.ParseUint(AuxValue(fields, auxEpoch), 10, 64)
+	if db, err := strconv.ParseInt(AuxValue(fields, auxStreamDB), 10, 32); err == nil {
+		position.StreamDb = db
+	}
+	if offset, err := strconv.ParseInt(AuxValue(fields, auxOffset), 10, 64); err == nil {
+		position.ReplicationId, position.Offset = AuxValue(fields, auxReplicationID), offset
+	}
+	return position
+}
+
+// AuxValue returns the value of a field, or nothing.
+func AuxValue(fields []*pb.AuxField, name string) string {
+	for _, field := range fields {
+		if field.Name == name {
+			return field.Value
+		}
+	}
+	return ""
+}

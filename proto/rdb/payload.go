@@ -1,0 +1,80 @@
+package rdb
+
+import (
+	"encoding/binary"
+	"errors"
+	"math"
+
+	pb "github.com/understudy-db/understudy/proto/understudy/v1"
+)
+
+// A payload ends with a version of two bytes and a checksum of eight.
+const footerBytes = 10
+
+// The errors of payloads, beside Error.
+var (
+	ErrPayload            = errors.New("payload version or checksum are wrong")
+	ErrNotFunction        = errors.New("given type is not a function")
+	ErrPreReleaseFunction = errors.New("functions in the format of a release candidate are not supported")
+)
+
+// AppendPayload appends what DUMP returns for a whole record.
+func (e *Encoder) AppendPayload(buf []byte, record *pb.Record) ([]byte, error) {
+	start := len(buf)
+	buf, err := e.appendValue(append(buf, writtenTypes[record.Type]), record, &Progress{})
+	return appendFooter(buf, start), err
+}
+
+// AppendFunctionsPayload appends what FUNCTION DUMP returns.
+func AppendFunctionsPayload(buf []byte, sources [][]byte) []byte {
+	return appendFooter((&Encoder{Compress: true}).appendFunctions(buf, sources), len(buf))
+}
+
+func appendFooter(buf []byte, start int) []byte {
+	buf = binary.LittleEndian.AppendUint16(buf, WrittenVersion)
+	return AppendChecksum(buf, Checksum(0, buf[start:]))
+}
+
+func openPayload(payload []byte, ignoreChecksum bool) (*Reader, error) {
+	end := len(payload) - footerBytes
+	if end < 0 || binary.LittleEndian.Uint16(payload[end:]) > NewestVersion ||
+		!ignoreChecksum && binary.LittleEndian.Uint64(payload[end+2:]) != Checksum(0, payload[:end+2]) {
+		return nil, ErrPayload
+	}
+	return &Reader{input: input{window: payload[:end]}}, nil
+}
+
+// ParsePayload returns the value in what DUMP returned, as a whole record for a key.
+func ParsePayload(key, payload []byte, ignoreChecksum bool) (*pb.Record, error) {
+	r, err := openPayload(payload, ignoreChecksum)
+	if err != nil {
+		return nil, err
+	}
+	record := &pb.Record{}
+	r.value.key = key
+	r.beginValue(r.byte())
+	if r.piece(record, math.MaxInt/2); isEmpty(record) {
+		r.corrupt("an empty value")
+	}
+	return record, r.err
+}
+
+// ParseFunctionsPayload returns the libraries' sources in what FUNCTION DUMP returned.
+func ParseFunctionsPayload(payload []byte) ([][]byte, error) {
+	r, err := openPayload(payload, false)
+	if err != nil {
+		return nil, err
+	}
+	var sources [][]byte
+	for r.err == nil && r.has(1) {
+		switch r.byte() {
+		case opFunction:
+			sources = append(sources, r.string())
+		case opFunctionOld:
+			return nil, ErrPreReleaseFunction
+		default:
+			return nil, ErrNotFunction
+		}
+	}
+	return sources, r.err
+}
