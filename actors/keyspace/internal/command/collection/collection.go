@@ -1,0 +1,98 @@
+// Package collection is what the commands on hashes, lists, sets and sorted sets have in common.
+package collection
+
+import (
+	"math"
+
+	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/store"
+)
+
+// The flags and key uses that most of these commands have.
+const (
+	FastRead  = engine.ReadOnly | engine.Fast
+	FastWrite = engine.Write | engine.Fast
+	Grow      = engine.Write | engine.DenyOOM
+	FastGrow  = Grow | engine.Fast
+
+	Reads      = engine.RO | engine.Access
+	Takes      = engine.RW | engine.Access | engine.Delete
+	Inserts    = engine.RW | engine.Insert
+	Updates    = engine.RW | engine.Update
+	Deletes    = engine.RW | engine.Delete
+	Overwrites = engine.OW | engine.Update
+)
+
+// Tips for cluster clients.
+var (
+	Unordered = []string{"nondeterministic_output_order"}
+	Random    = []string{"nondeterministic_output"}
+)
+
+// Span turns inclusive indexes, of which negative ones count from the end, into a start and a count.
+func Span(first, last int64, length int) (start, n int) {
+	if first < 0 {
+		first = max(0, first+int64(length))
+	}
+	if last < 0 {
+		last += int64(length)
+	}
+	if last = min(last, int64(length)-1); first > last {
+		return 0, 0
+	}
+	return int(first), int(last - first + 1)
+}
+
+// TwoIntegers reads the first two arguments.
+func TwoIntegers(args [][]byte) (first, second int64, err error) {
+	if first, err = engine.Integer(args[0]); err == nil {
+		second, err = engine.Integer(args[1])
+	}
+	return first, second, err
+}
+
+// AtLeast reads a count with a lower bound.
+func AtLeast(arg []byte, low int64, problem error) (int, error) {
+	n, err := engine.IntegerIn(arg, low, math.MaxInt64, problem)
+	return int(n), err
+}
+
+// Signed reads a count whose sign has a meaning of its own, and so must be negatable.
+func Signed(arg []byte) (int, error) {
+	n, err := engine.IntegerIn(arg, -math.MaxInt64, math.MaxInt64, nil)
+	return int(n), err
+}
+
+// Removed reports that a collection lost n elements, if any, and drops it if none are left.
+func Removed(c *engine.Call, item *store.Item, n, left int, class engine.EventClass, event string) {
+	if n == 0 {
+		return
+	}
+	c.Changed(item, n, class, event)
+	if left == 0 {
+		c.Drop(item)
+	}
+}
+
+// Result is the outcome of a command that stores it in place of whatever a key held.
+type Result struct {
+	Len int
+	// Changes is what storing it counts for in the save rules.
+	Changes int
+	Class   engine.EventClass
+	Event   string
+}
+
+// Store has fill replace a key's value, or deletes the key if the result is empty, and replies.
+func (r Result) Store(c *engine.Call, key []byte, fill func(*store.Item)) {
+	if item := c.Write(key); r.Len > 0 {
+		fill(item)
+		if item.ExpireAt() != 0 {
+			item.SetExpireAt(0)
+		}
+		c.Changed(item, r.Changes, r.Class, r.Event)
+	} else if item.Delete() {
+		c.Changed(item, 1, engine.EventGeneric, "del")
+	}
+	c.Count(r.Len)
+}

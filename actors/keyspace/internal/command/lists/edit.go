@@ -1,0 +1,132 @@
+package lists
+
+import (
+	"bytes"
+	"math"
+
+	"github.com/understudy-db/understudy/actors/keyspace/internal/command/collection"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/store"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/store/list"
+	"github.com/understudy-db/understudy/proto/resp"
+)
+
+// forAdding looks up a list that may gain elements.
+func (f *family) forAdding(c *engine.Call, key []byte) (list.List, error) {
+	item, err := c.WriteAs(key, store.List)
+	return list.List{Item: item, SolitaryBytes: f.solitaryBytes}, err
+}
+
+// forRemoving looks up the list in the first argument.
+func forRemoving(c *engine.Call) (list.List, error) {
+	item, err := c.WriteAs(c.Args[1], store.List)
+	return list.List{Item: item}, err
+}
+
+// shortened reports a removal, then drops or packs what is left.
+func shortened(c *engine.Call, l list.List, changes int, event string) {
+	c.Changed(l.Item, changes, engine.EventList, event)
+	if l.Len() == 0 {
+		c.Drop(l.Item)
+	} else {
+		l.Shrink()
+	}
+}
+
+func (f *family) linsert(c *engine.Call) error {
+	after, err := collection.Side(c.Args[2], "before", "after")
+	if err != nil {
+		return err
+	}
+	l, err := f.forAdding(c, c.Args[1])
+	if err != nil {
+		return err
+	}
+	var index int
+	switch found := (search{rank: 1, matches: 1}).run(l, c.Args[3], func(at int) { index = at }); {
+	case !l.Exists():
+		c.Count(0)
+	case found == 0:
+		c.Count(-1)
+	default:
+		if after {
+			index++
+		}
+		l.Insert(index, c.Args[4])
+		c.Changed(l.Item, 1, engine.EventList, "linsert")
+		c.Count(l.Len())
+	}
+	return nil
+}
+
+func (f *family) lset(c *engine.Call) error {
+	l, err := f.forAdding(c, c.Args[1])
+	if err != nil {
+		return err
+	}
+	index, inRange, err := position(l, c.Args[2])
+	switch {
+	case !l.Exists():
+		return engine.ErrNoSuchKey
+	case err != nil:
+		return err
+	case !inRange:
+		return engine.Error("ERR index out of range")
+	}
+	l.Set(index, c.Args[3])
+	shortened(c, l, 1, "lset")
+	c.OK()
+	return nil
+}
+
+func lrem(c *engine.Call) error {
+	count, err := engine.Integer(c.Args[2])
+	if err != nil {
+		return err
+	}
+	l, err := forRemoving(c)
+	if err != nil {
+		return err
+	}
+	limit := max(count, -max(count, -math.MaxInt64))
+	removed := l.RemoveEqual(c.Args[3], unlimitedIfZero(int(limit)), count < 0)
+	if removed > 0 {
+		shortened(c, l, removed, "lrem")
+	}
+	c.Count(removed)
+	return nil
+}
+
+func ltrim(c *engine.Call) error {
+	first, last, err := collection.TwoIntegers(c.Args[2:])
+	if err != nil {
+		return err
+	}
+	l, err := forRemoving(c)
+	if err != nil {
+		return err
+	}
+	if length := l.Len(); length > 0 {
+		start, kept := collection.Span(first, last, length)
+		l.Remove(start+kept, length-start-kept)
+		l.Remove(0, start)
+		shortened(c, l, length-kept, "ltrim")
+	}
+	c.OK()
+	return nil
+}
+
+var sizeUnits = map[string]int64{"": 1, "b": 1, "k": 1e3, "kb": 1 << 10, "m": 1e6, "mb": 1 << 20, "g": 1e9, "gb": 1 << 30}
+
+func (f *family) setSolitaryBytes(c *engine.Call) error {
+	text := bytes.ToLower(c.Args[2])
+	digits := bytes.TrimRight(text, "bkmg")
+	n, ok := resp.ParseInt(digits)
+	unit := sizeUnits[string(text[len(digits):])]
+	if !ok || n < 0 || unit == 0 || n > store.MaxStringBytes/unit {
+		return engine.Error("ERR argument must be a memory value bigger than 1 and smaller than 4gb")
+	}
+	f.solitaryBytes = int(n * unit)
+	c.OK()
+	return nil
+}
