@@ -189,7 +189,9 @@ func (x *RoleChanged) GetReplica() bool {
 type ShutdownRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Do not wait for replicas.
-	Now           bool `protobuf:"varint,1,opt,name=now,proto3" json:"now,omitempty"`
+	Now bool `protobuf:"varint,1,opt,name=now,proto3" json:"now,omitempty"`
+	// Words that SHUTDOWN takes, from shutdown-on-sigint or shutdown-on-sigterm.
+	Options       []string `protobuf:"bytes,2,rep,name=options,proto3" json:"options,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -229,6 +231,13 @@ func (x *ShutdownRequest) GetNow() bool {
 		return x.Now
 	}
 	return false
+}
+
+func (x *ShutdownRequest) GetOptions() []string {
+	if x != nil {
+		return x.Options
+	}
+	return nil
 }
 
 // ShutdownRefused tells the node actor that the server keeps running, and why.
@@ -331,9 +340,10 @@ const file_understudy_v1_lifecycle_proto_rawDesc = "" +
 	"\x05Start\"\a\n" +
 	"\x05Ready\"'\n" +
 	"\vRoleChanged\x12\x18\n" +
-	"\areplica\x18\x01 \x01(\bR\areplica\"#\n" +
+	"\areplica\x18\x01 \x01(\bR\areplica\"=\n" +
 	"\x0fShutdownRequest\x12\x10\n" +
-	"\x03now\x18\x01 \x01(\bR\x03now\")\n" +
+	"\x03now\x18\x01 \x01(\bR\x03now\x12\x18\n" +
+	"\aoptions\x18\x02 \x03(\tR\aoptions\")\n" +
 	"\x0fShutdownRefused\x12\x16\n" +
 	"\x06reason\x18\x01 \x01(\tR\x06reason\"\x1c\n" +
 	"\x04Exit\x12\x14\n" +

@@ -168,7 +168,7 @@ func (e *Engine) invoke(c *Call, handler func(*Call) error, started time.Duratio
 		w.spent = c.Duration
 	} else if u.client.Kind != Loader {
 		e.Stats.Commands++
-		spec.Stats.record(c.Duration, c.Err != nil)
+		spec.Stats.record(c.Duration, c.Err != nil, e.Settings.Keyspace.LatencyTracking)
 	}
 	for _, hook := range e.Hooks.AfterCommand {
 		hook(c)

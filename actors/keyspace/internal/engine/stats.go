@@ -75,11 +75,14 @@ type CommandStats struct {
 	Latency *Histogram
 }
 
-func (s *CommandStats) record(took time.Duration, failed bool) {
+func (s *CommandStats) record(took time.Duration, failed, withLatency bool) {
 	s.Calls++
 	s.Time += took
 	if failed {
 		s.Failed++
+	}
+	if !withLatency {
+		return
 	}
 	if s.Latency == nil {
 		s.Latency = &Histogram{}

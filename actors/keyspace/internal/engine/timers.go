@@ -7,10 +7,11 @@ import (
 
 // clock reads the wall clock once a message and the cheaper monotonic clock once a command.
 type clock struct {
-	origin  time.Time
-	skew    time.Duration
-	elapsed time.Duration // at the last reading
-	wallUs  int64         // Unix time less elapsed
+	origin    time.Time
+	skew      time.Duration
+	elapsed   time.Duration // at the last reading
+	messageAt time.Duration // when the present message began
+	wallUs    int64         // Unix time less elapsed
 }
 
 func (c *clock) read() time.Duration {
@@ -23,6 +24,7 @@ func (c *clock) unixUs() int64 { return c.wallUs + c.elapsed.Microseconds() }
 func (e *Engine) readClock() {
 	c, now := &e.clock, time.Now()
 	c.elapsed = now.Sub(c.origin) + c.skew
+	c.messageAt = c.elapsed
 	c.wallUs = now.Add(c.skew).UnixMicro() - c.elapsed.Microseconds()
 	e.Store.Usage.NowMs = c.unixUs() / 1000
 }
@@ -43,6 +45,9 @@ func (e *Engine) NowMs() int64 { return e.NowUs() / 1000 }
 
 // Elapsed reads the monotonic clock, for measuring a slice of work.
 func (e *Engine) Elapsed() time.Duration { return e.clock.read() }
+
+// MessageAge returns how long the present message has taken so far.
+func (e *Engine) MessageAge() time.Duration { return e.clock.read() - e.clock.messageAt }
 
 // Timer is a pending call.
 type Timer struct {
