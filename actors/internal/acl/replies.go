@@ -1,0 +1,55 @@
+package acl
+
+import (
+	"crypto/rand"
+	"encoding/hex"
+	"fmt"
+	"strings"
+
+	"github.com/understudy-db/understudy/proto/resp"
+)
+
+// Write answers ACL GETUSER.
+func (u *User) Write(w *resp.Writer) {
+	w.Map(6)
+	w.BulkString("flags")
+	flags := u.flags()
+	w.Set(len(flags))
+	for _, flag := range flags {
+		w.BulkString(flag)
+	}
+	w.BulkString("passwords")
+	w.Array(len(u.passwords))
+	for _, hash := range u.passwords {
+		w.BulkString(hex.EncodeToString(hash[:]))
+	}
+	u.selectors[0].writeFields(w)
+	w.BulkString("selectors")
+	w.Array(len(u.selectors) - 1)
+	for _, other := range u.selectors[1:] {
+		w.Map(3)
+		other.writeFields(w)
+	}
+}
+
+func (s *selector) writeFields(w *resp.Writer) {
+	writeField(w, "commands", strings.Join(s.commandRules(), " "))
+	writeField(w, "keys", strings.Join(s.keyRules(), " "))
+	writeField(w, "channels", strings.Join(s.channelRules(), " "))
+}
+
+func writeField(w *resp.Writer, name, value string) {
+	w.BulkString(name)
+	w.BulkString(value)
+}
+
+// GeneratePassword returns hexadecimal digits that hold at least so many random bits.
+func GeneratePassword(bits int64) (string, error) {
+	const maxBits = 4096
+	if bits <= 0 || bits > maxBits {
+		return "", fmt.Errorf("ACL GENPASS argument must be the number of bits for the output password, a positive number up to %d", maxBits)
+	}
+	random := make([]byte, (bits+7)/8)
+	_, _ = rand.Read(random) // it never fails
+	return hex.EncodeToString(random)[:(bits+3)/4], nil
+}
