@@ -1,0 +1,155 @@
+package main
+
+import (
+	"fmt"
+	"io"
+	"slices"
+	"strings"
+	"sync"
+
+	"github.com/understudy-db/understudy/proto/resp"
+)
+
+var (
+	throughput = metric{name: "throughput", unit: "requests/s", higherIsBetter: true}
+	cpu        = metric{name: "server CPU", unit: "ns/request"}
+	p99        = metric{name: "p99", unit: "ms"}
+	p999       = metric{name: "p99.9", unit: "ms"}
+
+	getCommand = []string{"GET", randomKey}
+	setCommand = []string{"SET", randomKey, smallValue}
+)
+
+// goals are the ratios that a load should reach. Zero sets none.
+type goals struct{ throughput, cpu, p99 float64 }
+
+func (t *trial) recordLoad(result loadResult, want goals) {
+	t.record(throughput.aiming(want.throughput), result.perSecond)
+	t.record(cpu.aiming(want.cpu), result.cpuNs())
+	t.record(p99.aiming(want.p99), result.p99Ms)
+	t.record(p999, result.p999Ms)
+}
+
+// pipelined is the usual load: 50 clients, pipelines of 16, a million keys.
+func pipelined(command ...string) load {
+	return load{command: command, clients: 50, pipeline: 16, requests: million, keys: million}
+}
+
+func loadScenario(name string, l load, want goals, prepare func(s *server)) scenario {
+	about := fmt.Sprintf("%s, %d clients, pipeline %d, %d keys", l.command[0], l.clients, l.pipeline, l.keys)
+	return scenario{name, about, func(t *trial) {
+		s := t.start()
+		if prepare != nil {
+			prepare(s)
+		}
+		t.recordLoad(s.drive(l), want)
+	}}
+}
+
+func speedScenarios() []scenario {
+	return slices.Concat(stringScenarios(), commandScenarios(), []scenario{
+		{"publish", "PUBLISH to 100 subscribers, until all have every message", publish},
+		{"script", "a rate limiter by EVALSHA, 50 clients, pipeline 16", rateLimiter},
+		{"growth", "how the time of a request grows from 1 to 10 million keys; collector pauses", growth},
+	})
+}
+
+func stringScenarios() (all []scenario) {
+	for _, shape := range []struct {
+		name                                          string
+		clients, pipeline, requests, keys, valueBytes int
+		want                                          goals
+	}{
+		{"p16", 50, 16, million, million, 16, goals{1.4, 0.5, 0}},
+		{"p64", 50, 64, 3 * million / 2, million, 16, goals{1.4, 0.5, 0}},
+		{"p1", 50, 1, 80_000, million, 16, goals{1, 1, 1}},
+		{"1-client", 1, 1, 50_000, million, 16, goals{1, 1, 1}},
+		{"1000-clients", 1000, 1, 200_000, million, 16, goals{1, 1, 1}},
+		{"1kb", 50, 1, 200_000, million, 1 << 10, goals{throughput: 1}},
+		{"100kb", 50, 1, 30_000, 10_000, 100 << 10, goals{throughput: 1}},
+	} {
+		value := strings.Repeat("v", shape.valueBytes)
+		l := load{getCommand, shape.clients, shape.pipeline, shape.requests, shape.keys}
+		all = append(all, loadScenario("get/"+shape.name, l, shape.want, func(s *server) { s.fill(shape.keys, value) }))
+		l.command = []string{"SET", randomKey, value}
+		all = append(all, loadScenario("set/"+shape.name, l, shape.want, nil))
+	}
+	return all
+}
+
+func commandScenarios() (all []scenario) {
+	add := func(l load, prepare func(s *server)) {
+		all = append(all, loadScenario("command/"+strings.ToLower(l.command[0]), l, goals{throughput: 1.1}, prepare))
+	}
+	// Enough that no pop finds the collection empty.
+	stock := func(command func(i int) []string) func(*server) {
+		return func(s *server) { s.each(pipelined().count(s.trial)+100, command) }
+	}
+	list := stock(func(int) []string { return []string{"RPUSH", "list", smallValue} })
+	add(pipelined("INCR", randomKey), nil)
+	add(pipelined("LPUSH", "list", smallValue), nil)
+	add(pipelined("LPOP", "list"), list)
+	add(load{[]string{"LRANGE", "list", "0", "99"}, 50, 16, 100_000, 1}, list)
+	add(pipelined("SADD", "set", randomKey), nil)
+	add(pipelined("HSET", "hash", randomKey, smallValue), nil)
+	add(pipelined("ZADD", "zset", randomNumber, randomKey), nil)
+	add(pipelined("ZPOPMIN", "zset"), stock(func(i int) []string { return []string{"ZADD", "zset", fmt.Sprint(i), key(i)} }))
+	add(load{append([]string{"MSET"}, slices.Repeat(setCommand[1:], 10)...), 50, 16, 300_000, million}, nil)
+	add(pipelined("XADD", "stream", "*", "field", smallValue), nil)
+	return all
+}
+
+func publish(t *trial) {
+	s := t.start("--client-output-buffer-limit", "pubsub 0 0 0")
+	l := load{[]string{"PUBLISH", "channel", smallValue}, 50, 16, 100_000, 1}
+	expectedBytes := l.count(t) * len(resp.AppendCommand(nil, "message", "channel", smallValue))
+	var subscribers sync.WaitGroup
+	for range 100 {
+		client := s.connect()
+		if s.doOn(client, "SUBSCRIBE", "channel"); !t.check(nil) {
+			break
+		}
+		subscribers.Go(func() {
+			_, err := io.CopyN(io.Discard, client.Reader, int64(expectedBytes))
+			t.check(err)
+		})
+	}
+	var result loadResult
+	before := s.cpu()
+	elapsed := timed(func() {
+		result = s.drive(l)
+		subscribers.Wait()
+	})
+	result.perSecond, result.cpu = result.requests/elapsed.Seconds(), s.cpu()-before
+	t.recordLoad(result, goals{throughput: 1})
+}
+
+const rateLimiterScript = `
+local count = redis.call('INCR', KEYS[1])
+if count == 1 then redis.call('PEXPIRE', KEYS[1], ARGV[2]) end
+if count > tonumber(ARGV[1]) then return 0 end
+return 1`
+
+func rateLimiter(t *trial) {
+	s := t.start()
+	l := pipelined("EVALSHA", s.do("SCRIPT", "LOAD", rateLimiterScript).Text, "1", randomKey, "100", "60000")
+	l.requests /= 2
+	t.recordLoad(s.drive(l), goals{throughput: 0.8})
+}
+
+func growth(t *trial) {
+	s := t.start()
+	cost := func(keys int) (get, set float64) {
+		s.fill(keys, smallValue)
+		s.settledResident()
+		return s.drive(load{getCommand, 50, 16, 2 * million, keys}).cpuNs(), s.drive(load{setCommand, 50, 16, 2 * million, keys}).cpuNs()
+	}
+	smallGet, smallSet := cost(million)
+	largeGet, largeSet := cost(10 * million)
+	t.record(metric{name: "CPU per GET at 10M keys", unit: "ns"}, largeGet)
+	t.record(metric{name: "CPU per GET, 10M over 1M keys", unit: "times"}.aiming(1), largeGet/smallGet)
+	t.record(metric{name: "CPU per SET, 10M over 1M keys", unit: "times"}.aiming(1), largeSet/smallSet)
+	if t.side == ours {
+		t.record(metric{name: "longest collector pause", unit: "ms", ceiling: 1}, s.collectorPauseMs())
+	}
+}
