@@ -22,7 +22,11 @@ func zipfCache(t *trial, policy string) {
 	maxMemory := max(t.scaled(128*megabyte), 4*megabyte)
 	keys, value := 2*maxMemory/valueBytes, strings.Repeat("v", valueBytes)
 	s := t.start("--maxmemory", strconv.Itoa(maxMemory), "--maxmemory-policy", policy)
-	zipf := rand.NewZipf(rand.New(rand.NewPCG(1, 1)), 1.01, 1, uint64(keys-1))
+	random := rand.New(rand.NewPCG(1, 1))
+	// A full cache of arbitrary keys, so that every miss evicts.
+	order := random.Perm(keys)
+	s.each(keys, func(i int) []string { return []string{"SET", key(order[i]), value} })
+	zipf := rand.NewZipf(random, 1.01, 1, uint64(keys-1))
 	hitRate := func() float64 {
 		hits, reads := 0, 0
 		for ; reads < keys*readsPerKey/2 && t.check(nil); reads += batch {
