@@ -21,6 +21,7 @@ import (
 // obeys daemonize, pidfile and supervised, and exits with status 1 if going on would be unsafe.
 func Run(arguments []string, sentinel bool) error {
 	p := &process{tellParent: daemon.Parent()}
+	daemon.ExitWithParent()
 	err := p.run(arguments, sentinel)
 	p.release(err)
 	return err

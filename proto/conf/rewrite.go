@@ -137,3 +137,19 @@ func overrideIncludes(file *document, s *pb.Settings, sentinel bool) {
 		file.add(lines)
 	}
 }
+
+// SetLines gives some directives new lines in a file, and leaves every other line as it is.
+func SetLines(path string, lines ...[]string) error {
+	file, err := openDocument(path)
+	if err != nil {
+		return err
+	}
+	key := func(words []string) string { return settingsKey(words) + sentinelKey(words) }
+	file.replace(lines, func(words []string) string {
+		if slices.ContainsFunc(lines, func(line []string) bool { return key(line) == key(words) }) {
+			return key(words)
+		}
+		return ""
+	})
+	return file.save()
+}

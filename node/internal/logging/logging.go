@@ -131,7 +131,9 @@ type handler struct {
 	fields []slog.Attr
 }
 
-func (h handler) Enabled(_ context.Context, level slog.Level) bool { return level >= h.log.level.Level() }
+func (h handler) Enabled(_ context.Context, level slog.Level) bool {
+	return level >= h.log.level.Level()
+}
 
 func (h handler) Handle(_ context.Context, record slog.Record) error {
 	record.Attrs(func(field slog.Attr) bool {

@@ -1,0 +1,74 @@
+package main
+
+import (
+	"context"
+	"os"
+	"os/signal"
+	"syscall"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"github.com/understudy-db/understudy/node/tools"
+)
+
+func upCommand() *cobra.Command {
+	options := tools.DefaultUpOptions()
+	command := &cobra.Command{
+		Use:   "up",
+		Short: "Run a master, replicas and sentinels on this machine",
+		Long: `Run a master, its replicas and their sentinels as separate processes on loopback,
+with the AOF on, and show failovers as they happen. A node that dies is started again.
+
+Run on the same directory, it resumes with the same data, master and flags.`,
+		Example: `  understudy up
+  understudy up --dir /tmp/demo --port 7000 --sentinel-port 27000 --replicas 1`,
+		Args: cobra.NoArgs,
+		RunE: func(command *cobra.Command, _ []string) (err error) {
+			// The flags that were given override those that the directory remembers.
+			given := map[string]string{}
+			command.Flags().Visit(func(flag *pflag.Flag) { given[flag.Name] = flag.Value.String() })
+			if options, err = tools.SavedUpOptions(options.Dir); err != nil {
+				return err
+			}
+			for name, value := range given {
+				if err := command.Flags().Set(name, value); err != nil {
+					return err
+				}
+			}
+			ctx, hurry := untilSignalled(command.Context())
+			return tools.Up(ctx, hurry, options, os.Stdout)
+		},
+	}
+	flags := command.Flags()
+	flags.StringVar(&options.Dir, "dir", options.Dir, "directory for every node's config, data and log")
+	flags.IntVar(&options.Port, "port", options.Port, "first server's port; the others count upward")
+	flags.IntVar(&options.SentinelPort, "sentinel-port", options.SentinelPort, "first sentinel's port; the others count upward")
+	flags.IntVar(&options.Replicas, "replicas", options.Replicas, "number of replicas")
+	flags.IntVar(&options.Sentinels, "sentinels", options.Sentinels, "number of sentinels")
+	flags.StringVar(&options.Name, "name", options.Name, "name by which the sentinels know the master")
+	flags.DurationVar(&options.DownAfter, "down-after", options.DownAfter, "silence after which a node counts as down")
+	return command
+}
+
+// untilSignalled ends the context at the first signal, and closes the channel at a later Ctrl-C.
+func untilSignalled(parent context.Context) (context.Context, <-chan struct{}) {
+	signals := make(chan os.Signal, 1)
+	signal.Notify(signals, syscall.SIGINT, syscall.SIGTERM, syscall.SIGPIPE)
+	if !signal.Ignored(syscall.SIGHUP) {
+		signal.Notify(signals, syscall.SIGHUP)
+	}
+	ctx, cancel := context.WithCancel(parent)
+	hurry := make(chan struct{})
+	go func() {
+		<-signals
+		cancel()
+		for received := range signals {
+			if received == syscall.SIGINT {
+				close(hurry)
+				return
+			}
+		}
+	}()
+	return ctx, hurry
+}

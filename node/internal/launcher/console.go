@@ -1,0 +1,119 @@
+package launcher
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"maps"
+	"path/filepath"
+	"strings"
+	"sync"
+	"text/tabwriter"
+	"time"
+
+	"github.com/understudy-db/understudy/node/internal/dial"
+)
+
+// An event that several sentinels publish within this time is shown once.
+const echoWindow = 2 * time.Second
+
+// console is the launcher's output. It is safe for concurrent use.
+type console struct {
+	mu     sync.Mutex
+	out    io.Writer
+	recent map[string]sighting
+}
+
+type sighting struct {
+	source string
+	at     time.Time
+}
+
+func (c *console) print(text string) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	// The group keeps running with nobody watching.
+	_, _ = io.WriteString(c.out, text)
+}
+
+func (c *console) event(source, text string) {
+	if !c.isEcho(source, text) {
+		c.print(fmt.Sprintf("%s  %-10s  %s\n", time.Now().Format("15:04:05.000"), source, text))
+	}
+}
+
+func (c *console) isEcho(source, text string) bool {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.recent == nil {
+		c.recent = map[string]sighting{}
+	}
+	maps.DeleteFunc(c.recent, func(_ string, s sighting) bool { return time.Since(s.at) > echoWindow })
+	if first, seen := c.recent[text]; seen && first.source != source {
+		return true
+	}
+	c.recent[text] = sighting{source, time.Now()}
+	return false
+}
+
+// relayEvents shows what a sentinel publishes, across its restarts. It calls tried once its first
+// attempt to subscribe is over.
+func (c *console) relayEvents(ctx context.Context, name string, sentinel dial.Target, tried func()) {
+	for again := true; again; again = dial.Pause(ctx, 4*pollInterval) {
+		c.relayUntilLost(ctx, name, sentinel, tried)
+		tried()
+	}
+}
+
+func (c *console) relayUntilLost(ctx context.Context, name string, sentinel dial.Target, subscribed func()) {
+	client, err := sentinel.Connect(ctx)
+	if err != nil {
+		return
+	}
+	defer client.Close()
+	defer context.AfterFunc(ctx, func() { client.Close() })()
+	if _, err := client.Do("PSUBSCRIBE", "*"); err != nil {
+		return
+	}
+	subscribed()
+	client.Timeout = 0
+	for {
+		message, err := client.Receive()
+		if err != nil {
+			return
+		}
+		if len(message.Items) == 4 {
+			c.event(name, message.Items[2].Text+" "+message.Items[3].Text)
+		}
+	}
+}
+
+func (g *group) summary() string {
+	var text strings.Builder
+	table := tabwriter.NewWriter(&text, 0, 0, 2, ' ', 0)
+	fmt.Fprint(table, "\nNODE\tROLE\tADDRESS\tPID\tLOG\n")
+	for _, m := range g.all() {
+		role := "replica"
+		if m.sentinel {
+			role = "sentinel"
+		} else if m == g.master {
+			role = "master"
+		}
+		fmt.Fprintf(table, "%s\t%s\t%s\t%d\t%s\n", m.name, role, m.address(), m.pid(), filepath.Join(m.name, "log"))
+	}
+	fmt.Fprint(table, "\n")
+	if len(g.sentinels) > 0 {
+		follow := "understudy cli --sentinel " + g.sentinels[0].address()
+		if g.Name != Defaults().Name {
+			follow += " --name " + g.Name
+		}
+		fmt.Fprintf(table, "Follow the master:\t%s\n", follow)
+	}
+	fmt.Fprintf(table, "Connect directly:\tunderstudy cli -p %d, or any Redis client\n", g.master.port)
+	fmt.Fprintf(table, "See its actors:\tunderstudy tree %s\n", g.master.address())
+	if g.canFailOver() {
+		fmt.Fprintf(table, "Cause a failover:\tkill -9 %d\n", g.master.pid())
+	}
+	table.Flush()
+	return text.String() + "\nReady. Events follow; Ctrl-C stops the group.\n"
+}

@@ -1,0 +1,91 @@
+package launcher
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/understudy-db/understudy/node/internal/dial"
+)
+
+// formingPatience bounds the wait for members to find each other. Loading data has no bound.
+const formingPatience = 30 * time.Second
+
+// start brings the sentinels up last, so that their first look finds every replica.
+func (g *group) start(ctx context.Context) error {
+	g.console.print(fmt.Sprintf("Starting %s in %s\n", g.Name, g.Dir))
+	if err := g.startStage(ctx, []*member{g.master}, "", nil); err != nil {
+		return err
+	}
+	if err := g.startStage(ctx, g.replicas(), "has not synchronised with the master yet", isInSync); err != nil {
+		return err
+	}
+	return g.startStage(ctx, g.sentinels, "has not found the whole group yet", g.knowsEveryone)
+}
+
+func (g *group) startStage(ctx context.Context, members []*member, complaint string, joined func(context.Context, *member) bool) error {
+	for _, m := range members {
+		if err := m.start(); err != nil {
+			return err
+		}
+	}
+	for _, m := range members {
+		if err := await(ctx, m, isLoaded); err != nil {
+			return err
+		}
+	}
+	if joined == nil {
+		return nil
+	}
+	limited, cancel := context.WithTimeout(ctx, formingPatience)
+	defer cancel()
+	for _, m := range members {
+		if err := await(limited, m, joined); errors.Is(err, context.DeadlineExceeded) {
+			g.console.event("up", fmt.Sprintf("%s %s; see %s", m.name, complaint, m.logPath()))
+		} else if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func await(ctx context.Context, m *member, condition func(context.Context, *member) bool) error {
+	for !condition(ctx, m) {
+		if !m.running() {
+			return errors.New(m.obituary())
+		}
+		if !dial.Pause(ctx, pollInterval) {
+			return ctx.Err()
+		}
+	}
+	return nil
+}
+
+func isLoaded(ctx context.Context, m *member) bool {
+	reply, err := m.target().Ask(ctx, "PING")
+	return err == nil || reply.Err() != nil && !strings.HasPrefix(reply.Text, "LOADING")
+}
+
+func isInSync(ctx context.Context, m *member) bool {
+	reply, _ := m.target().Ask(ctx, "INFO", "replication")
+	return strings.Contains(reply.Text, "master_link_status:up")
+}
+
+func (g *group) knowsEveryone(ctx context.Context, m *member) bool {
+	reply, _ := m.target().Ask(ctx, "SENTINEL", "MASTER", g.Name)
+	master := dial.Fields(reply)
+	if master["num-other-sentinels"] != strconv.Itoa(g.Sentinels-1) {
+		return false
+	}
+	reply, _ = m.target().Ask(ctx, "SENTINEL", "REPLICAS", g.Name)
+	usable := 0
+	for _, replica := range reply.Items {
+		if dial.Fields(replica)["master-link-status"] == "ok" {
+			usable++
+		}
+	}
+	return usable >= g.Replicas
+}
