@@ -1,0 +1,132 @@
+package failover
+
+import (
+	"github.com/understudy-db/understudy/actors/sentinel/internal/terms"
+	pb "github.com/understudy-db/understudy/proto/understudy/v1"
+)
+
+const (
+	unsent  = pb.SentinelRepointing_STAGE_UNSPECIFIED
+	sent    = pb.SentinelRepointing_STAGE_SENT
+	syncing = pb.SentinelRepointing_STAGE_SYNCING
+	done    = pb.SentinelRepointing_STAGE_DONE
+
+	syncPollMs = 100
+)
+
+// follower is a replica that must be pointed at the new master.
+type follower struct {
+	address *pb.SentinelAddress
+	stage   pb.SentinelRepointing_Stage
+	sentAt  int64
+}
+
+func (c *Core) beginPromotion() {
+	c.enter(promoting)
+	c.notice("+failover-state-send-slaveof-noone", c.describeReplica(c.attempt.chosen))
+}
+
+func (c *Core) promote() {
+	a := c.attempt
+	deadline := a.phaseSince + c.watch.Options.FailoverTimeoutMs
+	if a.forced && a.handover.final != nil {
+		// Once the pause has lapsed, the replica is behind again.
+		deadline = min(deadline, a.handover.pausedAt+pauseMs-2*repeatMs)
+	}
+	chosen := c.replicaAt(a.chosen)
+	info := chosen.GetInfo()
+	switch {
+	case c.alarm.Due(deadline):
+		c.abort("-failover-abort-slave-timeout", c.backoffMs()-(c.now-a.phaseSince))
+	case a.orderedAt != 0 && info.GetAskedAt() >= a.phaseSince && !info.Replica:
+		c.adopt()
+	case chosen == nil || chosen.DownSince != 0:
+		c.abort("-failover-abort-slave-timeout", 0) // another replica may do
+	case chosen.Connected:
+		first := a.orderedAt == 0
+		if c.every(repeatMs) {
+			c.order(pb.SentinelOrder_ACTION_PROMOTE, a.chosen)
+		}
+		if first {
+			c.notice("+failover-state-wait-promotion", c.describeReplica(a.chosen))
+		}
+	}
+}
+
+// adopt switches as soon as there is a master to switch to. Clients need not wait for the replicas.
+func (c *Core) adopt() {
+	a := c.attempt
+	c.warn("+promoted-slave", c.describeReplica(a.chosen))
+	if c.out.Crash = c.watch.CrashAfterPromotion; c.out.Crash {
+		return
+	}
+	c.warn("+failover-state-reconf-slaves", c.describeMaster())
+	c.order(pb.SentinelOrder_ACTION_ADOPT, a.chosen)
+	c.order(pb.SentinelOrder_ACTION_REPOINT, a.from)
+	for _, replica := range c.view.Replicas {
+		if !terms.Same(replica.Address, a.chosen) {
+			a.replicas = append(a.replicas, &follower{address: replica.Address})
+		}
+	}
+	c.enter(repointing)
+}
+
+func (c *Core) repoint() {
+	a := c.attempt
+	overdue := c.alarm.Due(a.phaseSince + c.watch.Options.FailoverTimeoutMs)
+	if c.view.ConfigEpoch < a.epoch && !overdue {
+		return
+	}
+	var busy, left int64
+	for _, replica := range a.replicas {
+		c.track(replica)
+		if state := c.replicaAt(replica.address); state != nil && state.DownSince == 0 && replica.stage != done {
+			left++
+			if replica.stage != unsent {
+				busy++
+			}
+		}
+	}
+	poll := c.every(syncPollMs)
+	for _, replica := range a.replicas {
+		state := c.replicaAt(replica.address)
+		switch {
+		case replica.stage == done || !state.GetConnected() || state.DownSince != 0:
+		case replica.stage == unsent && overdue:
+			c.order(pb.SentinelOrder_ACTION_REPOINT, replica.address)
+			c.notice("+slave-reconf-sent-be", c.describeReplica(replica.address))
+		case replica.stage == unsent && busy < c.watch.Options.ParallelSyncs:
+			busy++
+			replica.stage, replica.sentAt = sent, c.now
+			c.order(pb.SentinelOrder_ACTION_REPOINT, replica.address)
+			c.notice("+slave-reconf-sent", c.describeReplica(replica.address))
+		case replica.stage != unsent && poll:
+			c.order(pb.SentinelOrder_ACTION_REFRESH, replica.address)
+		}
+	}
+	// If the new master is down in its turn, the next failover matters more than this one's end.
+	if left > 0 && !overdue && c.view.ObjectivelyDownSince == 0 {
+		return
+	}
+	if left > 0 && overdue {
+		c.warn("+failover-end-for-timeout", c.describeMaster())
+	}
+	c.warn("+failover-end", c.describeMaster())
+	c.attempt = nil
+}
+
+func (c *Core) track(replica *follower) {
+	state := c.replicaAt(replica.address)
+	if replica.stage == sent && state.GetFollowsMaster() {
+		replica.stage = syncing
+		c.notice("+slave-reconf-inprog", c.describeReplica(replica.address))
+	}
+	if replica.stage == sent && c.alarm.Due(replica.sentAt+c.watch.Periods.ReplicaReconfTimeout) {
+		replica.stage = done
+		c.notice("-slave-reconf-sent-timeout", c.describeReplica(replica.address))
+	}
+	if replica.stage == syncing && state.GetInfo().GetLinkUp() {
+		replica.stage = done
+		c.notice("+slave-reconf-done", c.describeReplica(replica.address))
+	}
+}

@@ -1,0 +1,195 @@
+package monitor
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+
+	"github.com/understudy-db/understudy/actors/sentinel/internal/terms"
+	pb "github.com/understudy-db/understudy/proto/understudy/v1"
+)
+
+// hello is nil until there is an address to announce.
+func (c *Core) hello(localIP string) *pb.SentinelHello {
+	host := cmp.Or(c.watch.Globals.AnnounceIp, localIP)
+	if host == "" || c.watch.Port == 0 {
+		return nil
+	}
+	return &pb.SentinelHello{
+		Id: c.watch.SentinelId, Address: &pb.SentinelAddress{Host: host, Port: c.watch.Port},
+		CurrentEpoch: c.currentEpoch, ConfigEpoch: c.configEpoch, Forgotten: c.forgotten,
+		Master: &pb.SentinelAddress{Host: terms.Shown(c.watch.Globals, c.master.address), Port: c.master.address.Port},
+	}
+}
+
+// announce publishes a hello on a server, or hands it to a peer that does not gossip.
+func (c *Core) announce(member *instance) {
+	kind := helloLink
+	if member.isPeer() {
+		if kind = commandLink; c.gossips(member) || !member.voter {
+			return
+		}
+	}
+	l := &member.links[kind]
+	if !l.open || l.awaits(forPublish) || !c.alarm.Due(member.announcedAt+c.watch.Periods.Publish) {
+		return
+	}
+	member.announcedAt = c.now
+	if hello := c.hello(l.localIP); hello != nil {
+		c.send(member, kind, call{purpose: forPublish}, "PUBLISH", terms.HelloChannel, terms.FormatHello(c.watch.Name, hello))
+	}
+}
+
+// gossipHello goes to every member, since that is how one learns who else watches this master.
+func (c *Core) gossipHello() {
+	if len(c.watch.Members) == 0 || !c.alarm.Due(c.gossipedAt+c.watch.Periods.Publish) {
+		return
+	}
+	if hello := c.hello(c.localIP()); hello != nil {
+		c.gossipedAt = c.now
+		c.alarm.Due(c.now + c.watch.Periods.Publish)
+		c.toSentinel(&pb.SentinelMessage{Master: c.watch.Name, Body: &pb.SentinelMessage_Hello{Hello: hello}})
+	}
+}
+
+func (c *Core) localIP() string {
+	for member := range c.everyone {
+		if member.connected() {
+			return member.links[commandLink].localIP
+		}
+	}
+	return ""
+}
+
+func (c *Core) announceNow() {
+	c.gossipedAt = 0
+	for member := range c.everyone {
+		member.announcedAt = 0
+	}
+}
+
+func (c *Core) gossips(member *instance) bool { return slices.Contains(c.watch.Members, member.id) }
+
+func (c *Core) published(on *instance, channel, text string) {
+	if channel == terms.HandoverChannel {
+		c.leaving = c.leaving || on == c.master && text == on.info.GetRunId()
+	} else if master, hello := terms.ParseHello(text); hello != nil && master == c.watch.Name {
+		c.heard(hello, false)
+	}
+}
+
+// heard takes a hello. Anyone may publish on a server, so only one that came by gossip is proof
+// of who sent it.
+func (c *Core) heard(hello *pb.SentinelHello, byGossip bool) {
+	if hello.Id == c.watch.SentinelId {
+		return
+	}
+	address, master := c.locate(hello.Address), c.locate(hello.Master)
+	if !c.watch.Globals.ResolveHostnames && (terms.IsNamed(address) || terms.IsNamed(master) && c.serverAt(master) == nil) {
+		return
+	}
+	member := c.peerWithID(hello.Id)
+	if member == nil {
+		if len(c.peers) >= maxInstances {
+			return
+		}
+		member = c.newPeer(hello.Id, address)
+		member.hiddenSince = c.now
+		c.peers, c.changed = append(c.peers, member), true
+		c.announceNow()
+	}
+	trust := c.watch.Trust
+	if !byGossip && (trust == pb.SentinelTrust_SENTINEL_TRUST_KEY && c.gossips(member)) {
+		return
+	}
+	// A sentinel with several interfaces announces several addresses, so a working one is kept.
+	if !terms.Same(member.address, address) && (!member.connected() || member.isDown()) {
+		c.movePeer(member, address)
+	}
+	if byGossip || trust == pb.SentinelTrust_SENTINEL_TRUST_UNSPECIFIED {
+		c.admit(member)
+	}
+	if member.voter && (byGossip || trust != pb.SentinelTrust_SENTINEL_TRUST_KEY) {
+		c.believe(member, hello, master)
+	}
+}
+
+func (c *Core) believe(member *instance, hello *pb.SentinelHello, master *pb.SentinelAddress) {
+	c.reveal(member)
+	member.helloAt, member.configEpoch = c.now, hello.ConfigEpoch
+	c.raiseEpoch(max(hello.CurrentEpoch, hello.ConfigEpoch))
+	c.heedForgotten(hello.Forgotten)
+	switch {
+	case terms.Same(master, c.master.address):
+		if hello.ConfigEpoch > c.configEpoch {
+			c.configEpoch, c.unsaved = hello.ConfigEpoch, true
+		}
+	case terms.IsNamed(master) && master.Ip == "" && c.replicaAt(master) == nil:
+		// It may be the present master under another name. The next hello will tell.
+	case hello.ConfigEpoch > c.configEpoch || c.losesTie(hello.ConfigEpoch, master):
+		c.warn("+config-update-from", c.describe(member))
+		c.switchMaster(master, hello.ConfigEpoch, false)
+	}
+}
+
+// losesTie settles two forced failovers that took the same epoch, the same way on every sentinel.
+func (c *Core) losesTie(configEpoch int64, rival *pb.SentinelAddress) bool {
+	known, own := c.replicaAt(rival), c.master.address
+	return configEpoch == c.configEpoch && configEpoch > 0 && known != nil &&
+		cmp.Or(cmp.Compare(known.address.Ip, own.Ip), cmp.Compare(known.address.Port, own.Port)) < 0
+}
+
+func (c *Core) raiseEpoch(epoch int64) {
+	if epoch > c.currentEpoch {
+		c.currentEpoch, c.unsaved = epoch, true
+	}
+}
+
+// admit makes a peer a voter. One that takes over a voter's address is that sentinel with a new
+// id, and replaces it.
+func (c *Core) admit(member *instance) {
+	if member.voter {
+		return
+	}
+	for _, other := range c.peers {
+		if other != member && other.voter && terms.Same(other.address, member.address) {
+			c.notice("+sentinel-invalid-addr", c.describe(other))
+			c.drop(other)
+		}
+	}
+	member.voter, c.unsaved = true, true
+	c.forgotten = slices.DeleteFunc(slices.Clone(c.forgotten), func(id string) bool { return id == member.id })
+	c.reveal(member)
+}
+
+// movePeer follows a sentinel to a new address. A voter that had it keeps its vote, and waits
+// without an address for its own next hello.
+func (c *Core) movePeer(member *instance, address *pb.SentinelAddress) {
+	member.address, c.changed = address, true
+	c.hangUpAll(member)
+	if !member.voter {
+		return
+	}
+	c.unsaved = true
+	c.notice("+sentinel-address-switch", fmt.Sprintf("%s ip %s port %d for %s", c.describe(c.master), address.Host, address.Port, member.id))
+	for _, other := range c.peers {
+		if other != member && terms.Same(other.address, address) {
+			other.address = &pb.SentinelAddress{Host: address.Host, Ip: address.Ip}
+			c.hangUpAll(other)
+		}
+	}
+}
+
+// identified makes sure that a link reaches the sentinel it is meant to, so none is counted twice.
+func (c *Core) identified(member *instance, reply *pb.SentinelLinkEvent) {
+	if reply.Kind == pb.SentinelLinkEvent_KIND_REPLY && reply.Text != member.id {
+		c.hangUp(member, commandLink)
+	} else if c.trustsLink(member) {
+		c.admit(member)
+	}
+}
+
+func (c *Core) trustsLink(member *instance) bool {
+	return c.watch.Trust == pb.SentinelTrust_SENTINEL_TRUST_UNSPECIFIED ||
+		c.watch.Trust == pb.SentinelTrust_SENTINEL_TRUST_PASSWORD && member.links[commandLink].authenticated
+}

@@ -1,0 +1,48 @@
+package monitor
+
+import pb "github.com/understudy-db/understudy/proto/understudy/v1"
+
+func (c *Core) topology() *pb.SentinelTopology {
+	topology := &pb.SentinelTopology{
+		Master: c.master.address, ConfigEpoch: c.configEpoch, CurrentEpoch: c.currentEpoch, Lineage: c.lineage,
+	}
+	for _, replica := range c.replicas {
+		topology.Replicas = append(topology.Replicas, &pb.SentinelKnown{Address: replica.address})
+	}
+	for _, member := range c.peers {
+		if member.voter {
+			topology.Peers = append(topology.Peers, &pb.SentinelKnown{Address: member.address, Id: member.id})
+		}
+	}
+	return topology
+}
+
+func (c *Core) view() *pb.SentinelView {
+	master := c.master
+	answering := master.connected() && (master.waitingSince == 0 || c.now-master.waitingSince < c.watch.Options.DownAfterMs)
+	view := &pb.SentinelView{
+		Watch: c.watch.Watch, Master: master.view(), ConfigEpoch: c.configEpoch, CurrentEpoch: c.currentEpoch,
+		Lineage: c.lineage, ObjectivelyDownSince: c.odownSince, TiltSince: c.tiltSince, Progress: c.progress,
+		// A master with a failing disk answers PING with an error, and INFO as ever.
+		CanHandOver: (answering || master.connected() && master.info.GetDiskFailing()) &&
+			!master.reportsReplica && !master.loading && !c.isForeign(master) && !c.lostData(),
+		LocalIp: c.localIP(),
+	}
+	for _, replica := range c.replicas {
+		view.Replicas = append(view.Replicas, replica.view())
+	}
+	for _, member := range c.peers {
+		view.Peers = append(view.Peers, member.view())
+	}
+	return view
+}
+
+func (i *instance) view() *pb.SentinelInstance {
+	return &pb.SentinelInstance{
+		Address: i.address, Id: i.id, Connected: i.connected(), Subscribed: i.links[subscriptionLink].subscribed,
+		PendingCommands: int64(len(i.links[commandLink].pending)), WaitingSince: i.waitingSince,
+		GoodReplyAt: i.goodReplyAt, ReplyAt: i.replyAt, DownSince: i.downSince, Hidden: i.hiddenSince != 0,
+		Info: i.info, ReportsReplica: i.reportsReplica, RoleSince: i.roleSince, Detached: i.detached, FollowsMaster: i.follows,
+		Voter: i.voter, HelloAt: i.helloAt, SeesMasterDown: i.seesDown, Vote: i.vote, MayGossip: i.mayGossip,
+	}
+}
