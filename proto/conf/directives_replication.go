@@ -34,6 +34,7 @@ func replicationDirectives() []*directive {
 		integer("min-replicas-max-lag", "10", 0, maxInt).formerly("min-slaves-max-lag"),
 		choice("propagation-error-behavior", "ignore", "ignore", "panic", "panic-on-replicas"),
 		boolean("repl-lineage-guard", "yes"),
+		size("repl-sync-spill-limit", "8gb", 0, maxLong),
 		choice("durability", "async", "async", "quorum"),
 	)
 }

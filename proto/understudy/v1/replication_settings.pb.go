@@ -51,6 +51,7 @@ type ReplicationSettings struct {
 	PropagationErrorBehavior     string                 `protobuf:"bytes,25,opt,name=propagation_error_behavior,json=propagationErrorBehavior,proto3" json:"propagation_error_behavior,omitempty"`
 	ReplLineageGuard             bool                   `protobuf:"varint,26,opt,name=repl_lineage_guard,json=replLineageGuard,proto3" json:"repl_lineage_guard,omitempty"`
 	Durability                   string                 `protobuf:"bytes,27,opt,name=durability,proto3" json:"durability,omitempty"`
+	ReplSyncSpillLimit           int64                  `protobuf:"varint,28,opt,name=repl_sync_spill_limit,json=replSyncSpillLimit,proto3" json:"repl_sync_spill_limit,omitempty"`
 	unknownFields                protoimpl.UnknownFields
 	sizeCache                    protoimpl.SizeCache
 }
@@ -274,11 +275,18 @@ func (x *ReplicationSettings) GetDurability() string {
 	return ""
 }
 
+func (x *ReplicationSettings) GetReplSyncSpillLimit() int64 {
+	if x != nil {
+		return x.ReplSyncSpillLimit
+	}
+	return 0
+}
+
 var File_understudy_v1_replication_settings_proto protoreflect.FileDescriptor
 
 const file_understudy_v1_replication_settings_proto_rawDesc = "" +
 	"\n" +
-	"(understudy/v1/replication_settings.proto\x12\runderstudy.v1\"\x9e\n" +
+	"(understudy/v1/replication_settings.proto\x12\runderstudy.v1\"\xd1\n" +
 	"\n" +
 	"\x13ReplicationSettings\x12\x1f\n" +
 	"\vmaster_host\x18\x01 \x01(\tR\n" +
@@ -316,7 +324,8 @@ const file_understudy_v1_replication_settings_proto_rawDesc = "" +
 	"\x12repl_lineage_guard\x18\x1a \x01(\bR\x10replLineageGuard\x12\x1e\n" +
 	"\n" +
 	"durability\x18\x1b \x01(\tR\n" +
-	"durabilityBFZDgithub.com/understudy-db/understudy/proto/understudy/v1;understudyv1b\x06proto3"
+	"durability\x121\n" +
+	"\x15repl_sync_spill_limit\x18\x1c \x01(\x03R\x12replSyncSpillLimitBFZDgithub.com/understudy-db/understudy/proto/understudy/v1;understudyv1b\x06proto3"
 
 var (
 	file_understudy_v1_replication_settings_proto_rawDescOnce sync.Once

@@ -1,0 +1,113 @@
+package feed
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+
+	pb "github.com/understudy-db/understudy/proto/understudy/v1"
+)
+
+// fileSource is an RDB file on its way to the replica.
+type fileSource struct {
+	file *os.File
+	left int64
+}
+
+func (s *fileSource) open(path, token string) (err error) {
+	const headerBytes = 4 << 10
+	if s.file, err = os.Open(path); err != nil {
+		return err
+	}
+	header := make([]byte, headerBytes)
+	if _, err := s.file.ReadAt(header, 0); err != nil && !errors.Is(err, io.EOF) {
+		return err
+	}
+	if !bytes.Contains(header, []byte(token)) {
+		return errors.New("another save has replaced it")
+	}
+	info, err := s.file.Stat()
+	if err == nil {
+		s.left = info.Size()
+	}
+	return err
+}
+
+func (s *fileSource) close() {
+	if s.file != nil {
+		_ = s.file.Close() // only read
+	}
+	*s = fileSource{}
+}
+
+func (f *feed) beginFile(order *pb.FeedFile) {
+	if err := f.file.open(order.Path, order.Token); err != nil {
+		f.fail("its RDB file cannot be sent: " + err.Error())
+		return
+	}
+	f.snapshotBytes = f.file.left
+	f.sendFromFile(fmt.Appendf(nil, "$%d\r\n", f.file.left))
+}
+
+func (f *feed) sendFromFile(header []byte) {
+	buffer := f.takeBuffer()
+	start := copy(buffer, header)
+	buffer = buffer[:min(int64(len(buffer)), int64(start)+f.file.left)]
+	n, err := io.ReadFull(f.file.file, buffer[start:])
+	if err != nil {
+		f.fail("its RDB file cannot be read: " + err.Error())
+		return
+	}
+	if f.file.left -= int64(n); f.file.left == 0 {
+		f.file.close()
+	}
+	f.send(write{endsSnapshot: f.file.left == 0}, buffer)
+}
+
+// spill is a queue of stream bytes in a file that has no name, so nothing is left after a crash.
+type spill struct {
+	file          *os.File
+	read, written int64
+}
+
+func (s *spill) unread() int64 { return s.written - s.read }
+
+func (s *spill) append(dir string, limit int64, parts [][]byte) (err error) {
+	if s.file == nil {
+		if s.file, err = os.CreateTemp(dir, "temp-spill-*"); err == nil {
+			err = os.Remove(s.file.Name())
+		}
+	}
+	if s.unread() == 0 {
+		s.read, s.written = 0, 0
+	}
+	for i := 0; i < len(parts) && err == nil; i++ {
+		if s.written+int64(len(parts[i])) > limit {
+			return fmt.Errorf("the writes that wait for its full sync passed repl-sync-spill-limit (%d bytes)", limit)
+		}
+		_, err = s.file.WriteAt(parts[i], s.written)
+		s.written += int64(len(parts[i]))
+	}
+	if err != nil {
+		return fmt.Errorf("the writes that wait for its full sync cannot be set aside: %w", err)
+	}
+	return nil
+}
+
+func (s *spill) next(buffer []byte) ([]byte, error) {
+	buffer = buffer[:min(int64(len(buffer)), s.unread())]
+	if _, err := s.file.ReadAt(buffer, s.read); err != nil {
+		return nil, fmt.Errorf("the writes that waited for its full sync cannot be read back: %w", err)
+	}
+	s.read += int64(len(buffer))
+	return buffer, nil
+}
+
+func (s *spill) close() {
+	if s.file != nil {
+		_ = s.file.Close() // nobody wants its contents
+	}
+	*s = spill{}
+}

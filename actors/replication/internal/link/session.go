@@ -1,0 +1,252 @@
+package link
+
+import (
+	"bufio"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"strconv"
+	"strings"
+	"sync/atomic"
+	"time"
+
+	"github.com/understudy-db/understudy/actors/internal/netconf"
+	"github.com/understudy-db/understudy/actors/internal/tree"
+	"github.com/understudy-db/understudy/actors/replication/internal/handshake"
+	"github.com/understudy-db/understudy/proto/resp"
+	pb "github.com/understudy-db/understudy/proto/understudy/v1"
+)
+
+const (
+	maxLineBytes  = 4 << 10
+	maxReplyBytes = 1 << 20
+	watchPeriod   = 250 * time.Millisecond
+)
+
+var errTimeout = errors.New("timed out")
+
+// session is one attempt to follow a master.
+type session struct {
+	system   *tree.System
+	keyspace *tree.Inline
+	settings *pb.Settings
+	attempt  *pb.LinkConnect
+	ctx      context.Context
+	cancel   context.CancelCauseFunc
+	conn     net.Conn
+	reader   *bufio.Reader
+
+	loads       chan uint64
+	loadBuffers chan []byte
+	batches     chan *pb.LinkBatch
+	acks        chan *pb.LinkAck
+	loaded      chan struct{}
+	// Only the actor uses these two.
+	loadID       uint64
+	acknowledged bool
+
+	timeoutSeconds atomic.Int64
+	// Odd while a read waits for the master.
+	reads   atomic.Uint64
+	loading atomic.Bool
+}
+
+func start(system *tree.System, settings *pb.Settings, attempt *pb.LinkConnect) *session {
+	s := &session{
+		system: system, keyspace: system.Inline(tree.Keyspace), settings: settings, attempt: attempt,
+		loads: make(chan uint64, 1), loadBuffers: make(chan []byte, loadCredit), batches: make(chan *pb.LinkBatch, batchCredit),
+		acks: make(chan *pb.LinkAck, 1), loaded: make(chan struct{}),
+	}
+	s.ctx, s.cancel = context.WithCancelCause(context.Background())
+	s.timeoutSeconds.Store(settings.Replication.ReplTimeout)
+	go func() {
+		end := s.run()
+		s.cancel(nil)
+		s.report(end)
+	}()
+	return s
+}
+
+func (s *session) is(id uint64) bool { return s != nil && s.attempt.Session == id }
+
+func (s *session) timeout() time.Duration {
+	return time.Duration(s.timeoutSeconds.Load()) * time.Second
+}
+
+// acknowledge replaces any report that has not left yet.
+func (s *session) acknowledge(ack *pb.LinkAck) {
+	if !s.acknowledged {
+		s.acknowledged = true
+		close(s.loaded)
+	}
+	select {
+	case <-s.acks:
+	default:
+	}
+	offer(s.acks, ack)
+}
+
+func (s *session) report(event *pb.LinkEvent) {
+	event.Session = s.attempt.Session
+	s.keyspace.Send(event)
+}
+
+// run returns the event that ends the attempt.
+func (s *session) run() *pb.LinkEvent {
+	const connectTimeout = "Timeout connecting to the MASTER..."
+	if err := s.dial(); err != nil {
+		return s.down(err, "Error condition on socket for SYNC", connectTimeout)
+	}
+	context.AfterFunc(s.ctx, func() { _ = s.conn.Close() })
+	go s.attend()
+	s.report(&pb.LinkEvent{Stage: pb.LinkStage_LINK_STAGE_HANDSHAKE, LocalAddress: s.conn.LocalAddr().String(), RemoteAddress: s.conn.RemoteAddr().String()})
+	outcome, err := s.shakeHands()
+	if err != nil {
+		return s.down(err, "Master did not complete the handshake", connectTimeout)
+	}
+	full := outcome.Stage == pb.LinkStage_LINK_STAGE_FULL
+	if !full && outcome.Stage != pb.LinkStage_LINK_STAGE_CONTINUE {
+		return outcome
+	}
+	s.report(outcome)
+	var early []byte
+	if full {
+		if early, err = s.receiveSnapshot(); err != nil {
+			return s.down(err, "I/O error trying to sync with MASTER",
+				"Timeout receiving bulk data from MASTER... If the problem persists try to set the 'repl-timeout' parameter in redis.conf to a larger value.")
+		}
+	}
+	return s.down(s.receiveStream(early), "Reading from the master", "MASTER timeout: no data nor PING received...")
+}
+
+func (s *session) down(err error, doing, timedOut string) *pb.LinkEvent {
+	event := &pb.LinkEvent{Stage: pb.LinkStage_LINK_STAGE_DOWN, Reason: fmt.Sprintf("%s: %v", doing, err)}
+	if errors.Is(context.Cause(s.ctx), errTimeout) || errors.Is(err, context.DeadlineExceeded) {
+		event.Reason = timedOut
+	} else if errors.Is(err, io.EOF) {
+		event.Reason = doing + ": connection lost"
+	}
+	return event
+}
+
+func (s *session) dial() (err error) {
+	dialer := netconf.Dialer{Timeout: s.timeout(), SourceAddress: s.settings.Network.BindSourceAddr}
+	if s.settings.Tls.Replication {
+		if dialer.TLS, err = netconf.ClientTLS(s.settings.Tls, s.settings.Process.Dir); err != nil {
+			return err
+		}
+	}
+	s.conn, err = dialer.Dial(s.ctx, net.JoinHostPort(s.attempt.Host, strconv.FormatInt(s.attempt.Port, 10)))
+	s.reader = bufio.NewReaderSize(s, maxLineBytes)
+	return err
+}
+
+// Read lets attend see how long the master has been silent.
+func (s *session) Read(p []byte) (int, error) {
+	s.reads.Add(1)
+	defer s.reads.Add(1)
+	return s.conn.Read(p)
+}
+
+func (s *session) write(data []byte) error {
+	if err := s.conn.SetWriteDeadline(time.Now().Add(s.timeout())); err != nil {
+		return err
+	}
+	_, err := s.conn.Write(data)
+	return err
+}
+
+// attend writes acknowledgements and enforces repl-timeout. It counts ticks rather than time, so
+// that a pause of this process is not taken for the master's silence.
+func (s *session) attend() {
+	ticker := time.NewTicker(watchPeriod)
+	defer ticker.Stop()
+	var seen uint64
+	var silence time.Duration
+	for {
+		// A failed write shows in the reader, which may have data to finish with first.
+		select {
+		case <-s.ctx.Done():
+			return
+		case ack := <-s.acks:
+			command := []string{"REPLCONF", "ACK", strconv.FormatInt(ack.Offset, 10)}
+			if ack.SyncedOffset >= 0 {
+				command = append(command, "FACK", strconv.FormatInt(ack.SyncedOffset, 10))
+			}
+			_ = s.write(resp.AppendCommand(nil, command...))
+		case <-ticker.C:
+			if reads := s.reads.Load(); reads != seen || reads%2 == 0 {
+				seen, silence = reads, 0
+			} else if silence += watchPeriod; silence > s.timeout() {
+				s.cancel(errTimeout)
+			}
+			if s.loading.Load() {
+				_ = s.write([]byte("\n"))
+			}
+		}
+	}
+}
+
+func (s *session) shakeHands() (*pb.LinkEvent, error) {
+	core, step := handshake.New(s.attempt, s.settings, time.Now().UnixMilli())
+	for {
+		if step.Note != "" {
+			s.system.Log().Info(step.Note)
+		}
+		if step.Command != nil {
+			if err := s.write(resp.AppendCommand(nil, step.Command...)); err != nil {
+				return nil, err
+			}
+		}
+		if step.Outcome != nil {
+			return step.Outcome, nil
+		}
+		reply, err := readReply(s.reader)
+		if err != nil {
+			return nil, err
+		}
+		step = core.Next(reply)
+	}
+}
+
+// readLine skips the empty lines that a master sends as signs of life.
+func readLine(r *bufio.Reader) (string, error) {
+	for {
+		raw, err := r.ReadSlice('\n')
+		if errors.Is(err, bufio.ErrBufferFull) {
+			return "", fmt.Errorf("a line is longer than %d bytes", r.Size())
+		}
+		if line := strings.TrimRight(string(raw), "\r\n"); err != nil || line != "" {
+			return line, err
+		}
+	}
+}
+
+func readReply(r *bufio.Reader) (handshake.Reply, error) {
+	line, err := readLine(r)
+	if err != nil {
+		return handshake.Reply{}, err
+	}
+	if line[0] == '+' || line[0] == '-' {
+		return handshake.Reply{Text: line[1:], Failed: line[0] == '-'}, nil
+	}
+	size, ok := resp.ParseInt(line[1:])
+	if line[0] != '$' || !ok || size < 0 || size > maxReplyBytes {
+		return handshake.Reply{}, fmt.Errorf("unexpected reply %.80q", line)
+	}
+	// The line end that follows is skipped with the next line.
+	var text strings.Builder
+	_, err = io.CopyN(&text, r, size)
+	return handshake.Reply{Text: text.String()}, err
+}
+
+func await[T any](ctx context.Context, from <-chan T) (value T, err error) {
+	select {
+	case value = <-from:
+	case <-ctx.Done():
+		err = context.Cause(ctx)
+	}
+	return value, err
+}

@@ -1,0 +1,93 @@
+package link
+
+import (
+	"bytes"
+	"io"
+	"slices"
+
+	"github.com/understudy-db/understudy/proto/resp"
+	pb "github.com/understudy-db/understudy/proto/understudy/v1"
+)
+
+const (
+	batchCredit       = 3
+	batchBytes        = 64 << 10
+	maxKeptBatchBytes = 1 << 20
+)
+
+// receiveStream sends the keyspace batches of commands until the connection ends.
+func (s *session) receiveStream(early []byte) error {
+	for range batchCredit {
+		offer(s.batches, &pb.LinkBatch{Session: s.attempt.Session, Commands: &pb.Commands{}})
+	}
+	stream := splitter{source: s.reader, rest: early}
+	for {
+		batch, err := await(s.ctx, s.batches)
+		if err != nil {
+			return err
+		}
+		if err := stream.fill(batch); err != nil {
+			return err
+		}
+		s.keyspace.Send(batch)
+	}
+}
+
+// splitter cuts the stream between commands, and never inside a transaction. So the offset that a
+// replica has reached is always one that it can resume from.
+type splitter struct {
+	source io.Reader
+	// What followed the last batch.
+	rest []byte
+}
+
+// cut is a place between commands.
+type cut struct{ bytes, args, commands int }
+
+// fill reads until it has at least one whole command or transaction.
+func (s *splitter) fill(batch *pb.LinkBatch) error {
+	if cap(batch.Data) > maxKeptBatchBytes {
+		batch.Data, batch.Commands = nil, &pb.Commands{}
+	}
+	data := append(slices.Grow(batch.Data[:0], batchBytes), s.rest...)
+	args, counts := batch.Commands.Args[:0], batch.Commands.ArgCounts[:0]
+	var parser resp.Parser
+	var whole cut
+	for parsed, inTransaction := 0, false; ; {
+		extended, size, err := parser.Parse(data[parsed:], args)
+		switch {
+		case size > 0:
+			if count := len(extended) - len(args); count > 0 {
+				counts = append(counts, uint32(count))
+				if name := extended[len(args)]; count == 1 {
+					inTransaction = named(name, "multi") || inTransaction && !named(name, "exec") && !named(name, "discard")
+				}
+			}
+			if args, parsed = extended, parsed+size; !inTransaction {
+				whole = cut{parsed, len(args), len(counts)}
+			}
+		case whole.bytes > 0:
+			// An error is met again by the next call.
+			if cap(s.rest) > maxKeptBatchBytes {
+				s.rest = nil
+			}
+			s.rest = append(s.rest[:0], data[whole.bytes:]...)
+			batch.Data, batch.Commands.Args, batch.Commands.ArgCounts = data[:whole.bytes], args[:whole.args], counts[:whole.commands]
+			return nil
+		case err != nil:
+			return err
+		default:
+			// Arguments parsed so far stay valid in the old buffer if this moves it.
+			if len(data) == cap(data) {
+				data = slices.Grow(data, len(data))
+			}
+			n, err := io.ReadAtLeast(s.source, data[len(data):cap(data)], 1)
+			if err != nil {
+				return err
+			}
+			data = data[:len(data)+n]
+		}
+	}
+}
+
+func named(name []byte, want string) bool { return bytes.EqualFold(name, []byte(want)) }
