@@ -107,7 +107,7 @@ func (i *instance) announce() {
 
 func (i *instance) requestShutdown(options []string) *refusal {
 	pending := i.refusal.Load()
-	i.wiring.system.SendTo(i.wiring.backend(), &pb.ShutdownRequest{Now: slices.Contains(options, "now")})
+	i.wiring.system.SendTo(i.wiring.backend(), &pb.ShutdownRequest{Now: slices.Contains(options, "now"), Options: options})
 	return pending
 }
 

@@ -8,6 +8,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/understudy-db/understudy/actors"
+	"github.com/understudy-db/understudy/actors/gateway"
 	"github.com/understudy-db/understudy/actors/keyspace"
 	"github.com/understudy-db/understudy/proto/conf"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
@@ -56,7 +57,7 @@ func (w *wiring) spawnAll() error {
 
 func wireKeyspace(w *wiring) error { return keyspace.Spawn(w.system, w.settings()) }
 
-func wireGateway(*wiring) error { return errors.New("this build has no gateway") }
+func wireGateway(w *wiring) error { return gateway.Spawn(w.system, w.settings(), w.backend()) }
 
 func (w *wiring) adoptNewActors() {
 	for _, status := range w.system.Tree().Actors {
