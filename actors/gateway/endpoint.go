@@ -50,9 +50,17 @@ func (e endpoint) listen(settings *pb.NetworkSettings) (net.Listener, error) {
 		if operation, ok := errors.AsType[*net.OpError](err); ok {
 			err = operation.Err
 		}
-		return nil, fmt.Errorf("failed listening on %s: %w", e.address, err)
+		return nil, fmt.Errorf("%s: %w", e.failure(), err)
 	}
 	return listener, nil
+}
+
+// failure starts with the words that scripts look for in Redis's log.
+func (e endpoint) failure() string {
+	if _, port, err := net.SplitHostPort(e.address); err == nil && e.network != "unix" {
+		return fmt.Sprintf("Failed listening on port %s (%s)", port, e.address)
+	}
+	return "Failed opening Unix socket " + e.address
 }
 
 func (e endpoint) bind() (net.Listener, error) {
