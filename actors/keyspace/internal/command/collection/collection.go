@@ -2,10 +2,14 @@
 package collection
 
 import (
+	"bytes"
+	"errors"
 	"math"
+	"strconv"
 
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/store"
+	"github.com/understudy-db/understudy/proto/resp"
 )
 
 // The flags and key uses that most of these commands have.
@@ -95,4 +99,19 @@ func (r Result) Store(c *engine.Call, key []byte, fill func(*store.Item)) {
 		c.Changed(item, 1, engine.EventGeneric, "del")
 	}
 	c.Count(r.Len)
+}
+
+// LooseFloat reads a number where Redis trusts C's strtod: it may follow spaces, and the empty string
+// is zero. If outOfRange is set, the number was rounded to infinity or zero.
+func LooseFloat(text []byte) (f float64, outOfRange, ok bool) {
+	if len(text) == 0 {
+		return 0, false, true
+	}
+	text = bytes.TrimLeft(text, " \t\n\v\f\r")
+	if f, ok = resp.ParseDouble(text); ok || bytes.IndexByte(text, '_') >= 0 {
+		return f, false, ok
+	}
+	f, err := strconv.ParseFloat(string(text), 64)
+	ok = !math.IsNaN(f) && !errors.Is(err, strconv.ErrSyntax)
+	return f, ok, ok
 }

@@ -15,17 +15,13 @@ type Pair struct{ Field, Value packed.Element }
 
 // Table returns a large hash's table for reading, or nil.
 func (h Hash) Table() *store.Table {
-	if large, ok := h.Object().(object); ok {
-		return large.table
-	}
-	return nil
+	large, _ := h.Object().(object)
+	return large.table
 }
 
 func (h Hash) mutableTable() *store.Table {
-	if large, ok := h.MutableObject().(object); ok {
-		return large.table
-	}
-	return nil
+	large, _ := h.MutableObject().(object)
+	return large.table
 }
 
 // Len returns the number of fields.

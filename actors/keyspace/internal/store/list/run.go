@@ -16,19 +16,7 @@ func appendEntry(buf []byte, e packed.Element) []byte {
 }
 
 // offset returns where an element starts, or the end for an index of count.
-func (r run) offset(index int) (at int) {
-	if index <= r.count/2 {
-		for range index {
-			at += packed.WithTrailer(packed.Skip(r.data[at:]))
-		}
-		return at
-	}
-	at = len(r.data)
-	for range r.count - index {
-		at = packed.Previous(r.data, at)
-	}
-	return at
-}
+func (r run) offset(index int) int { return packed.Seek(r.data, r.count, index, false) }
 
 // walk yields n elements from an index on, and reports whether yield took them all.
 func (r run) walk(index, n int, backwards bool, yield func(packed.Element) bool) bool {

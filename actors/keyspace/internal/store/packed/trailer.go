@@ -33,3 +33,23 @@ func Previous(data []byte, end int) int {
 		}
 	}
 }
+
+// Seek returns where an entry with a trailer starts, or the end for an index of count. An entry is
+// an element, followed by a score if scored.
+func Seek(data []byte, count, index int, scored bool) (at int) {
+	if index > count/2 {
+		at = len(data)
+		for range count - index {
+			at = Previous(data, at)
+		}
+		return at
+	}
+	for range index {
+		size := Skip(data[at:])
+		if scored {
+			size += SkipScore(data[at+size:])
+		}
+		at += WithTrailer(size)
+	}
+	return at
+}
