@@ -1,0 +1,27 @@
+package engine
+
+// Flags that only a script's calls have.
+const (
+	// Probing marks a call that only asks whether it is permitted. Guards log and count nothing for it.
+	Probing Flags = 1 << (31 - iota)
+	// CrossSlot lets a script's commands use keys of several slots.
+	CrossSlot
+)
+
+// Permits reports whether ACL would let a client run a command.
+func (c *Call) Permits(client *Client, spec *Spec, args [][]byte) bool {
+	probe := c.nest(client, spec, args)
+	defer probe.release()
+	probe.Flags |= Probing
+	return probe.Check(StageACL) == nil
+}
+
+// UncountError takes back a CountError, for an error that is about to be counted a second time.
+func (s *Stats) UncountError(code string) {
+	if s.ErrorReplies > 0 {
+		s.ErrorReplies--
+	}
+	if s.ErrorsByCode[code] > 0 {
+		s.ErrorsByCode[code]--
+	}
+}

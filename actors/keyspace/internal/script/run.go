@@ -1,0 +1,201 @@
+package script
+
+import (
+	"errors"
+	"fmt"
+	"strings"
+	"time"
+
+	lua "github.com/yuin/gopher-lua"
+
+	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/script/sandbox"
+)
+
+const (
+	errBusyScript   = engine.Error("BUSY Redis is busy running a script. You can only call SCRIPT KILL or SHUTDOWN NOSAVE.")
+	errBusyFunction = engine.Error("BUSY Redis is busy running a script. You can only call FUNCTION KILL or SHUTDOWN NOSAVE.")
+	errUnkillable   = engine.Error("UNKILLABLE Sorry the script already executed write commands against the dataset. " +
+		"You can either wait the script termination or kill the server in a hard way using the SHUTDOWN NOSAVE command.")
+
+	maxKeptBufferBytes = 1 << 20
+)
+
+// program is a cached script or a library's function.
+type program struct {
+	// name is the SHA-1 of a script.
+	name        string
+	flags       flags
+	machine     *machine
+	function    *lua.LFunction
+	library     *library
+	description lua.LValue
+}
+
+func (p *program) commandFlags(c *engine.Call) engine.Flags {
+	if p == nil {
+		return c.Spec.Flags
+	}
+	return p.flags.applyTo(c.Spec.Flags)
+}
+
+func (p *program) busyError() error {
+	if p.library != nil {
+		return errBusyFunction
+	}
+	return errBusyScript
+}
+
+// runner runs one program at a time.
+type runner struct {
+	engine *engine.Engine
+	// client is who a script's commands come from.
+	client          *engine.Client
+	allowAnyCommand bool
+	memoryChanged   func()
+
+	active run
+	// The command that the script is calling.
+	args    [][]byte
+	argData []byte
+}
+
+// run is the state of the running program. Its call is nil when there is none.
+type run struct {
+	*program
+	call     *engine.Call
+	readOnly bool
+	targets  engine.Targets
+	wrote    bool
+	busy     bool
+	killed   bool
+	// returned is the error reply that the script gave as its result.
+	returned *lua.LTable
+}
+
+func (r *runner) run(c *engine.Call, p *program, keyCount int, readOnly bool) error {
+	if err := r.admit(c, p, readOnly); err != nil {
+		return err
+	}
+	r.active = run{program: p, call: c, readOnly: readOnly || p.flags&noWrites != 0, targets: c.Targets}
+	r.client.DB, r.client.User, r.client.Out.RESP3 = c.DB(), c.Client.User, false
+	r.client.Set(engine.AskingOnce, c.Client.Has(engine.AskingOnce))
+	r.client.Set(engine.ReadsFromReplica, c.Client.Has(engine.ReadsFromReplica))
+
+	replyStart, m := c.Mark(), p.machine
+	keys, args := m.list(c.Args[3:3+keyCount]), m.list(c.Args[3+keyCount:])
+	var failure *sandbox.Failure
+	if p.library != nil {
+		failure = m.Run(p.function, r.reply, keys, args)
+	} else {
+		m.setArguments(keys, args)
+		failure = m.Run(p.function, r.reply)
+		m.setArguments(m.nothing, m.nothing)
+	}
+
+	var err error
+	if failure != nil {
+		c.Buf = c.Buf[:replyStart]
+		err = r.errorReply(failure.Value, place(p, failure))
+	} else if r.active.returned != nil {
+		err = r.errorReply(r.active.returned, "")
+	}
+	r.active = run{}
+	if cap(r.argData)+cap(r.client.Out.Buf) > maxKeptBufferBytes {
+		r.args, r.argData, r.client.Out.Buf = nil, nil, nil
+	}
+	return err
+}
+
+func (r *runner) admit(c *engine.Call, p *program, readOnly bool) error {
+	c.Flags = p.commandFlags(c)
+	switch {
+	case p.flags&undeclared != 0:
+		return nil
+	case p.flags&noCluster != 0 && r.engine.Settings.Cluster.GetClusterEnabled():
+		return engine.Errorf("Can not run script on cluster, 'no-cluster' flag is set.")
+	case readOnly && p.flags&noWrites == 0:
+		return engine.Errorf("Can not execute a script with write flag using *_ro command.")
+	case c.Caller == nil || c.Obeyed():
+		return nil
+	}
+	// The program may be newer than the transaction, whose flags the guards have seen.
+	return checkAll(c, engine.StageMemory, engine.StageDisk, engine.StageReplicas, engine.StageReadOnly)
+}
+
+func checkAll(c *engine.Call, stages ...engine.Stage) error {
+	for _, stage := range stages {
+		if err := c.Check(stage); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func place(p *program, failure *sandbox.Failure) string {
+	switch {
+	case failure.Source == "":
+		return ""
+	case strings.HasPrefix(failure.Source, "["):
+		return fmt.Sprintf(" script: %s, on %s:%d.", p.name, failure.Source, failure.Line)
+	}
+	return fmt.Sprintf(" script: %s, on @%s:%d.", p.name, failure.Source, failure.Line)
+}
+
+// errorText returns what a client is told of a Lua error.
+func errorText(value lua.LValue) string {
+	table, ok := value.(*lua.LTable)
+	if !ok {
+		return "ERR " + sandbox.Describe(value)
+	}
+	if text, ok := sandbox.ToString(table.RawGetString("err")); ok {
+		return beforeZero(text)
+	}
+	return "ERR unknown error"
+}
+
+func (r *runner) errorReply(value lua.LValue, place string) error {
+	text := errorText(value)
+	if table, ok := value.(*lua.LTable); ok && table.RawGetString(countedField) == lua.LTrue && r.active.call.Client.Kind != engine.Loader {
+		code, _, _ := strings.Cut(text, " ")
+		r.engine.Stats.UncountError(code)
+	}
+	return engine.Error(strings.TrimRight(text, "\r\n") + place)
+}
+
+// interrupt lets other clients be answered once a script has run for too long.
+func (r *runner) interrupt(m *machine, elapsed time.Duration) {
+	active, threshold := &r.active, r.engine.Settings.Keyspace.BusyReplyThreshold
+	if threshold <= 0 || elapsed.Milliseconds() < threshold {
+		return
+	}
+	if !active.busy {
+		active.busy = true
+		r.engine.Log.Warn(fmt.Sprintf("Slow script detected: %s is still running after %d milliseconds. "+
+			"Other clients get BUSY until it ends or is killed.", active.name, elapsed.Milliseconds()))
+	}
+	m.InHost = true
+	active.call.Yield(active.busyError())
+	m.InHost = false
+	if active.killed {
+		r.engine.Log.Info("Lua script killed by user with SCRIPT KILL.")
+		sandbox.Abort(lua.LString("Script killed by user with SCRIPT KILL..."))
+	}
+}
+
+// killer returns the command that stops the programs whose busy error is the given one.
+func (r *runner) killer(kind error) func(*engine.Call) error {
+	return func(c *engine.Call) error {
+		switch active := &r.active; {
+		case active.call == nil:
+			return engine.Error("NOTBUSY No scripts in execution right now.")
+		case active.wrote:
+			return errUnkillable
+		case !errors.Is(active.busyError(), kind):
+			return active.busyError()
+		}
+		r.active.killed = true
+		c.OK()
+		return nil
+	}
+}
