@@ -3,7 +3,7 @@ package connection
 
 import (
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
-	"github.com/understudy-db/understudy/actors/keyspace/internal/server/info"
+	"github.com/understudy-db/understudy/proto/version"
 )
 
 // Authenticator makes a call's client the user, if the password is theirs.
@@ -100,7 +100,7 @@ func lolwut(c *engine.Call) error {
 			return err
 		}
 	}
-	c.Verbatim("txt", stage+"The show goes on. Understudy "+info.Version()+", in the part of Redis ver. "+info.RedisVersion+"\n")
+	c.Verbatim("txt", stage+"The show goes on. Understudy "+version.Understudy+", in the part of Redis ver. "+version.Redis+"\n")
 	return nil
 }
 

@@ -5,6 +5,7 @@ import (
 	"github.com/understudy-db/understudy/actors/keyspace/internal/server/clients"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/server/info"
 	"github.com/understudy-db/understudy/proto/resp"
+	"github.com/understudy-db/understudy/proto/version"
 )
 
 const errHelloNeedsAuth = engine.Error("NOAUTH HELLO must be called with the client already authenticated, " +
@@ -29,14 +30,14 @@ func parseGreeting(c *engine.Call) (greeting, error) {
 			c.Redact(i + 2)
 		}
 	}
-	version, ok := resp.ParseInt(c.Args[1])
+	protocol, ok := resp.ParseInt(c.Args[1])
 	if !ok {
 		return g, engine.Error("ERR Protocol version is not an integer or out of range")
 	}
-	if version != 2 && version != 3 {
+	if protocol != 2 && protocol != 3 {
 		return g, engine.Error("NOPROTO unsupported protocol version")
 	}
-	g.resp3 = version == 3
+	g.resp3 = protocol == 3
 	for i := 2; i < len(c.Args); {
 		switch option := c.Args[i]; {
 		case engine.Is(option, "auth") && i+2 < len(c.Args):
@@ -77,7 +78,7 @@ func (authenticate Authenticator) hello(c *engine.Call) error {
 	c.BulkString("server")
 	c.BulkString("redis")
 	c.BulkString("version")
-	c.BulkString(info.RedisVersion)
+	c.BulkString(version.Redis)
 	c.BulkString("proto")
 	c.Count(clients.Protocol(c.Client))
 	c.BulkString("id")

@@ -5,24 +5,13 @@ import (
 	"encoding/hex"
 	"os"
 	"runtime"
-	"runtime/debug"
 	"strconv"
 
 	"golang.org/x/sys/unix"
 
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
+	"github.com/understudy-db/understudy/proto/version"
 )
-
-// RedisVersion is the release of Redis whose behaviour the server has.
-const RedisVersion = "7.2.6"
-
-// Version returns Understudy's own version.
-func Version() string {
-	if build, ok := debug.ReadBuildInfo(); ok && build.Main.Version != "" {
-		return build.Main.Version
-	}
-	return "(devel)"
-}
 
 // Mode returns "standalone" or "cluster".
 func Mode(e *engine.Engine) string {
@@ -44,8 +33,8 @@ func installServer(e *engine.Engine) {
 		if port == 0 {
 			port = settings.Tls.Port
 		}
-		info.Text("redis_version", RedisVersion)
-		info.Text("understudy_version", Version())
+		info.Text("redis_version", version.Redis)
+		info.Text("understudy_version", version.Understudy)
 		info.Text("redis_mode", Mode(e))
 		info.Text("os", system)
 		info.Count("arch_bits", strconv.IntSize)

@@ -16,18 +16,40 @@ const (
 type sample struct {
 	at                      time.Duration
 	commands, read, written int64
+	cycles                  cycles
+}
+
+// cycles describes the keyspace's messages, which are its turns of an event loop.
+type cycles struct {
+	count         int64
+	took, longest time.Duration
+	// What Stats.Commands was when the last one ended.
+	commandsBefore, mostCommands int64
 }
 
 type stats struct {
 	engine  *engine.Engine
 	samples []sample // oldest first
+	cycles  cycles
 }
 
 func installStats(e *engine.Engine) {
 	s := &stats{engine: e}
 	e.Hooks.Tick = append(e.Hooks.Tick, s.takeSample)
 	e.Hooks.ResetStats = append(e.Hooks.ResetStats, func() { *s = stats{engine: e} })
+	e.Hooks.BeforeFlush = append(e.Hooks.BeforeFlush, s.endCycle)
 	e.AddInfo("stats", s.write)
+	e.AddInfo("debug", func(info *engine.Info) {
+		info.Int("eventloop_duration_max", s.cycles.longest.Microseconds())
+		info.Int("eventloop_cmd_per_cycle_max", s.cycles.mostCommands)
+	})
+}
+
+func (s *stats) endCycle() {
+	c, took, commands := &s.cycles, s.engine.MessageAge(), s.engine.Stats.Commands
+	c.count++
+	c.took += took
+	c.longest, c.mostCommands, c.commandsBefore = max(c.longest, took), max(c.mostCommands, commands-c.commandsBefore), commands
 }
 
 func (s *stats) takeSample() {
@@ -38,7 +60,7 @@ func (s *stats) takeSample() {
 	if len(s.samples) == rateSamples {
 		s.samples = slices.Delete(s.samples, 0, 1)
 	}
-	s.samples = append(s.samples, sample{now, counters.Commands, counters.BytesRead, counters.BytesWritten})
+	s.samples = append(s.samples, sample{now, counters.Commands, counters.BytesRead, counters.BytesWritten, s.cycles})
 }
 
 func (s *stats) write(info *engine.Info) {
@@ -65,4 +87,18 @@ func (s *stats) write(info *engine.Info) {
 	info.Int("total_writes_processed", counters.Writes)
 	info.Int("client_query_buffer_limit_disconnections", counters.InputLimitDisconnections)
 	info.Int("client_output_buffer_limit_disconnections", counters.OutputLimitDisconnections)
+
+	var inCommands time.Duration
+	for _, spec := range s.engine.Commands.All() {
+		// These include the time of the commands that they call.
+		if spec.Flags&engine.Scripted == 0 && spec.FullName != "exec" {
+			inCommands += spec.Stats.Time
+		}
+	}
+	recent := last.cycles.count - first.cycles.count
+	info.Int("eventloop_cycles", s.cycles.count)
+	info.Int("eventloop_duration_sum", s.cycles.took.Microseconds())
+	info.Int("eventloop_duration_cmd_sum", inCommands.Microseconds())
+	info.Int("instantaneous_eventloop_cycles_per_sec", int64(perSecond(recent)))
+	info.Int("instantaneous_eventloop_duration_usec", (last.cycles.took-first.cycles.took).Microseconds()/max(recent, 1))
 }

@@ -1,0 +1,177 @@
+// Package latency is the LATENCY command: spikes by event, and histograms by command.
+package latency
+
+import (
+	"maps"
+	"math"
+	"math/bits"
+	"slices"
+	"time"
+
+	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
+	pb "github.com/understudy-db/understudy/proto/understudy/v1"
+)
+
+const keptSpikes = 160
+
+// spike is the worst that an event took in one second.
+type spike struct{ unixSeconds, ms int64 }
+
+type history struct {
+	spikes  []spike // oldest first, and never empty
+	worstMs int64
+}
+
+type monitor struct {
+	engine    *engine.Engine
+	threshold time.Duration
+	events    map[string]*history
+}
+
+// Install adds LATENCY.
+func Install(e *engine.Engine) {
+	const admin = engine.Admin | engine.NoScript | engine.Loading | engine.Stale
+	m := &monitor{engine: e, events: map[string]*history{}}
+	perNode := []string{"nondeterministic_output", "request_policy:all_nodes", "response_policy:special"}
+	e.Commands.Add("server", 0, &engine.Spec{
+		Name: "latency", Arity: -2, Since: "2.8.13", Summary: "Shows what has been slow, and when.",
+		Subcommands: []*engine.Spec{
+			{Name: "doctor", Arity: 2, Flags: admin, Run: m.doctor, Since: "2.8.13", Tips: perNode,
+				Summary: "Sums up the spikes in words, with advice."},
+			{Name: "graph", Arity: 3, Flags: admin, Run: m.graph, Since: "2.8.13", Tips: perNode,
+				Syntax: "event", Summary: "Draws an event's spikes."},
+			{Name: "histogram", Arity: -2, Flags: admin, Run: histograms, Since: "7.0.0", Tips: perNode,
+				Syntax: "[command ...]", Summary: "Gives cumulative counts of calls by duration, for some commands or all."},
+			{Name: "history", Arity: 3, Flags: admin, Run: m.history, Since: "2.8.13", Tips: perNode,
+				Syntax: "event", Summary: "Gives the times and sizes of an event's spikes."},
+			{Name: "latest", Arity: 2, Flags: admin, Run: m.latest, Since: "2.8.13", Tips: perNode,
+				Summary: "Gives each event's last and worst spike."},
+			{Name: "reset", Arity: -2, Flags: admin, Run: m.reset, Since: "2.8.13", Tips: []string{"request_policy:all_nodes", "response_policy:agg_sum"},
+				Syntax: "[event ...]", Summary: "Forgets the spikes of some events, or all."},
+		},
+	})
+	e.WatchSettings(func(settings *pb.Settings) {
+		m.threshold = math.MaxInt64
+		if ms := settings.Keyspace.LatencyMonitorThreshold; 0 < ms && ms < m.threshold.Milliseconds() {
+			m.threshold = time.Duration(ms) * time.Millisecond
+		}
+	})
+	engine.Handle(e, func(sample *pb.LatencySample) {
+		if took := time.Duration(sample.DurationUs) * time.Microsecond; took >= m.threshold {
+			m.record(sample.Event, took)
+		}
+	})
+	e.Hooks.AfterCommand = append(e.Hooks.AfterCommand, func(c *engine.Call) {
+		switch {
+		case c.Duration < m.threshold || c.Origin().Kind == engine.Loader:
+		case c.Spec.Flags&engine.Fast != 0:
+			m.record("fast-command", c.Duration)
+		default:
+			m.record("command", c.Duration)
+		}
+	})
+}
+
+func (m *monitor) record(event string, took time.Duration) {
+	h := m.events[event]
+	if h == nil {
+		h = &history{}
+		m.events[event] = h
+	}
+	latest := spike{m.engine.NowMs() / 1000, took.Milliseconds()}
+	h.worstMs = max(h.worstMs, latest.ms)
+	if last := len(h.spikes) - 1; last >= 0 && h.spikes[last].unixSeconds == latest.unixSeconds {
+		h.spikes[last].ms = max(h.spikes[last].ms, latest.ms)
+		return
+	}
+	h.spikes = append(h.spikes[max(0, len(h.spikes)+1-keptSpikes):], latest)
+}
+
+func (m *monitor) eventNames() []string { return slices.Sorted(maps.Keys(m.events)) }
+
+func (m *monitor) latest(c *engine.Call) error {
+	c.Array(len(m.events))
+	for _, event := range m.eventNames() {
+		h := m.events[event]
+		last := h.spikes[len(h.spikes)-1]
+		c.Array(4)
+		c.BulkString(event)
+		c.Int(last.unixSeconds)
+		c.Int(last.ms)
+		c.Int(h.worstMs)
+	}
+	return nil
+}
+
+func (m *monitor) history(c *engine.Call) error {
+	var spikes []spike
+	if h := m.events[string(c.Args[2])]; h != nil {
+		spikes = h.spikes
+	}
+	c.Array(len(spikes))
+	for _, s := range spikes {
+		c.Array(2)
+		c.Int(s.unixSeconds)
+		c.Int(s.ms)
+	}
+	return nil
+}
+
+func (m *monitor) reset(c *engine.Call) error {
+	before := len(m.events)
+	if len(c.Args) == 2 {
+		clear(m.events)
+	}
+	for _, event := range c.Args[2:] {
+		delete(m.events, string(event))
+	}
+	c.Count(before - len(m.events))
+	return nil
+}
+
+func histograms(c *engine.Call) error {
+	table := &c.Engine().Commands
+	var specs []*engine.Spec
+	if len(c.Args) == 2 {
+		specs = table.All()
+	}
+	for _, name := range c.Args[2:] {
+		if spec := table.Named(string(name)); spec != nil {
+			specs = append(append(specs, spec), spec.Subcommands...)
+		}
+	}
+	mark, written := c.Mark(), map[*engine.Spec]bool{}
+	for _, spec := range specs {
+		if spec.Stats.Latency != nil && !written[spec] {
+			written[spec] = true
+			c.BulkString(spec.FullName)
+			writeHistogram(c, spec.Stats.Latency)
+		}
+	}
+	c.MapAt(mark, len(written))
+	return nil
+}
+
+// writeHistogram counts the calls that took up to each power of two of microseconds.
+func writeHistogram(c *engine.Call, histogram *engine.Histogram) {
+	var byPower [64]int64
+	var calls int64
+	for upTo, count := range histogram.Buckets {
+		byPower[bits.Len64(uint64(upTo.Microseconds()))] += count
+		calls += count
+	}
+	c.Map(2)
+	c.BulkString("calls")
+	c.Int(calls)
+	c.BulkString("histogram_usec")
+	mark, buckets := c.Mark(), 0
+	var cumulative int64
+	for power, count := range byPower {
+		if cumulative += count; count > 0 {
+			c.Int(1 << power)
+			c.Int(cumulative)
+			buckets++
+		}
+	}
+	c.MapAt(mark, buckets)
+}

@@ -1,0 +1,93 @@
+// Package monitor is MONITOR: a live feed of the commands that the server runs.
+package monitor
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
+)
+
+type monitors struct{ clients []*engine.Client }
+
+// Install adds MONITOR.
+func Install(e *engine.Engine) {
+	m := &monitors{}
+	e.Commands.Add("server", 0, &engine.Spec{
+		Name: "monitor", Arity: 1, Flags: engine.Admin | engine.NoScript | engine.Loading | engine.Stale, Run: m.start, Since: "1.0.0",
+		Summary: "Streams the commands that the server runs.",
+	})
+	// A script is shown ahead of the commands that it calls.
+	e.Hooks.BeforeScript = append(e.Hooks.BeforeScript, func(c *engine.Call) {
+		if len(m.clients) != 0 {
+			m.show(c)
+		}
+	})
+	e.Hooks.AfterCommand = append(e.Hooks.AfterCommand, func(c *engine.Call) {
+		if len(m.clients) != 0 && c.Spec.Flags&(engine.Admin|engine.SkipMonitor|engine.Scripted) == 0 && !c.Retried {
+			m.show(c)
+		}
+	})
+	e.Hooks.ClientClosed = append(e.Hooks.ClientClosed, m.stop)
+	e.Hooks.ClientReset = append(e.Hooks.ClientReset, m.stop)
+}
+
+func (m *monitors) start(c *engine.Call) error {
+	if !c.CanWait() {
+		return engine.Error("ERR MONITOR isn't allowed for DENY BLOCKING client")
+	}
+	// As in Redis, a connection that is already a feed gets no reply.
+	if !c.Client.Has(engine.IsMonitor | engine.IsReplica) {
+		c.Client.Set(engine.IsMonitor, true)
+		m.clients = append(m.clients, c.Client)
+		c.OK()
+	}
+	return nil
+}
+
+func (m *monitors) stop(client *engine.Client) {
+	if client.Has(engine.IsMonitor) {
+		client.Set(engine.IsMonitor, false)
+		m.clients = slices.DeleteFunc(m.clients, func(other *engine.Client) bool { return other == client })
+	}
+}
+
+func (m *monitors) show(c *engine.Call) {
+	e := c.Engine()
+	if c.Origin().Kind == engine.Loader {
+		return
+	}
+	source := c.Client.Peer.RemoteAddress
+	if c.Client.Kind == engine.Script {
+		source = "lua"
+	} else if c.Client.Peer.UnixSocket {
+		source = "unix:" + e.Settings.Network.Unixsocket
+	}
+	line := fmt.Appendf(nil, "+%d.%06d [%d %s]", e.NowUs()/1e6, e.NowUs()%1e6, c.DB().Index, source)
+	for i, arg := range c.Args {
+		if c.IsRedacted(i) {
+			arg = []byte("(redacted)")
+		}
+		line = appendQuoted(append(line, ' '), arg)
+	}
+	line = append(line, '\r', '\n')
+	for _, client := range m.clients {
+		e.Push(client).Raw(line)
+	}
+}
+
+func appendQuoted(line, arg []byte) []byte {
+	const special, escapes, hex = "\\\"\n\r\t\a\b", `\"nrtab`, "0123456789abcdef"
+	line = append(line, '"')
+	for _, char := range arg {
+		if ' ' <= char && char <= '~' && char != '\\' && char != '"' {
+			line = append(line, char)
+		} else if at := strings.IndexByte(special, char); at >= 0 {
+			line = append(line, '\\', escapes[at])
+		} else {
+			line = append(line, '\\', 'x', hex[char>>4], hex[char&15])
+		}
+	}
+	return append(line, '"')
+}
