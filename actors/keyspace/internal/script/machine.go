@@ -7,6 +7,7 @@ import (
 
 	lua "github.com/yuin/gopher-lua"
 
+	"github.com/understudy-db/understudy/actors/internal/tree"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/script/codecs"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/script/sandbox"
@@ -185,7 +186,7 @@ func (r *runner) setTargets(c sandbox.Call) int {
 	return 0
 }
 
-var logLevels = []slog.Level{slog.LevelDebug - 4, slog.LevelDebug, slog.LevelInfo, slog.LevelWarn}
+var logLevels = []slog.Level{slog.LevelDebug, tree.LevelVerbose, slog.LevelInfo, slog.LevelWarn}
 
 func (r *runner) log(c sandbox.Call) int {
 	level, ok := sandbox.ToNumber(c.Get(1))

@@ -112,7 +112,7 @@ func (r *runner) admit(c *engine.Call, p *program, readOnly bool) error {
 	switch {
 	case p.flags&undeclared != 0:
 		return nil
-	case p.flags&noCluster != 0 && r.engine.Settings.Cluster.GetClusterEnabled():
+	case p.flags&noCluster != 0 && r.engine.Settings.Cluster.GetEnabled():
 		return engine.Errorf("Can not run script on cluster, 'no-cluster' flag is set.")
 	case readOnly && p.flags&noWrites == 0:
 		return engine.Errorf("Can not execute a script with write flag using *_ro command.")
