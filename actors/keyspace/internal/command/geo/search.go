@@ -1,0 +1,80 @@
+package geo
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/understudy-db/understudy/actors/keyspace/internal/command/collection"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/command/zsets"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/store/zset"
+)
+
+// place is a result of a search.
+type place struct {
+	zset.Entry
+	meters   float64
+	position int
+}
+
+func (q *query) search() (places []place) {
+	wantsMore := func() bool { return !q.firstFound || len(places) < q.count }
+	for _, c := range q.area.cells() {
+		if !wantsMore() {
+			break
+		}
+		low, high := c.scores()
+		rank, n := q.index.Between(zset.AtScore(low, false), zset.AtScore(high, false))
+		q.index.Walk(rank, n, false, func(entry zset.Entry) bool {
+			if meters, inside := q.area.holds(pointOf(entry.Score)); inside {
+				places = append(places, place{entry, meters, len(places)})
+			}
+			return wantsMore()
+		})
+	}
+	order, kept := q.order, len(places)
+	if q.count > 0 && !q.firstFound {
+		order, kept = cmp.Or(order, 1), min(kept, q.count)
+	}
+	if order == 0 {
+		return places
+	}
+	return collection.SortedRange(places, 0, kept, func(a, b place) int {
+		return cmp.Or(order*cmp.Compare(a.meters, b.meters), a.position-b.position)
+	})
+}
+
+func (q *query) reply(c *engine.Call, places []place) {
+	c.Array(len(places))
+	details := q.details()
+	for _, p := range places {
+		if details > 0 {
+			c.Array(1 + details)
+		}
+		p.Member.Reply(c.Writer)
+		if q.withDistance {
+			replyDistance(c, p.meters/q.unit)
+		}
+		if q.withHash {
+			c.Int(int64(p.Score))
+		}
+		if q.withCoordinates {
+			replyPosition(c, pointOf(p.Score))
+		}
+	}
+}
+
+func (q *query) store(c *engine.Call, places []place) {
+	entries := make([]zset.Entry, len(places))
+	for i, p := range places {
+		if entries[i] = p.Entry; q.storesDistance {
+			entries[i].Score = p.meters / q.unit
+		}
+	}
+	slices.SortFunc(entries, zset.Compare)
+	event := "georadiusstore"
+	if q.searching {
+		event = "geosearchstore"
+	}
+	zsets.Store(c, q.destination, entries, len(entries), event)
+}

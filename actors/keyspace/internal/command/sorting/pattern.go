@@ -1,0 +1,42 @@
+package sorting
+
+import (
+	"bytes"
+
+	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/store"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/store/hash"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/store/packed"
+)
+
+// pattern leads from an element to a value: "#", "prefix*suffix" or "prefix*suffix->field".
+type pattern struct {
+	itself, namesKey      bool
+	prefix, suffix, field []byte
+	key                   []byte
+}
+
+func parsePattern(text []byte) *pattern {
+	p := &pattern{itself: string(text) == "#"}
+	p.prefix, p.suffix, p.namesKey = bytes.Cut(text, []byte("*"))
+	if suffix, field, _ := bytes.Cut(p.suffix, []byte("->")); len(field) > 0 {
+		p.suffix, p.field = suffix, field
+	}
+	return p
+}
+
+// follow returns the value for an element. It is borrowed from the store.
+func (p *pattern) follow(c *engine.Call, element packed.Element) (value packed.Element, found bool) {
+	if !p.namesKey {
+		return element, p.itself
+	}
+	var scratch packed.Scratch
+	p.key = append(append(append(p.key[:0], p.prefix...), element.Bytes(&scratch)...), p.suffix...)
+	switch item := c.Read(p.key); {
+	case p.field == nil && item.Kind() == store.String:
+		return packed.Text(item.Bytes()), true
+	case p.field != nil && item.Kind() == store.Hash:
+		return hash.Hash{Item: item}.Get(p.field)
+	}
+	return value, false
+}
