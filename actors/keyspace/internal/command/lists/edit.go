@@ -1,14 +1,13 @@
 package lists
 
 import (
-	"bytes"
 	"math"
 
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command/collection"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/store"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/store/list"
-	"github.com/understudy-db/understudy/proto/resp"
+	"github.com/understudy-db/understudy/proto/conf"
 )
 
 // forAdding looks up a list that may gain elements.
@@ -116,17 +115,12 @@ func ltrim(c *engine.Call) error {
 	return nil
 }
 
-var sizeUnits = map[string]int64{"": 1, "b": 1, "k": 1e3, "kb": 1 << 10, "m": 1e6, "mb": 1 << 20, "g": 1e9, "gb": 1 << 30}
-
 func (f *family) setSolitaryBytes(c *engine.Call) error {
-	text := bytes.ToLower(c.Args[2])
-	digits := bytes.TrimRight(text, "bkmg")
-	n, ok := resp.ParseInt(digits)
-	unit := sizeUnits[string(text[len(digits):])]
-	if !ok || n < 0 || unit == 0 || n > store.MaxStringBytes/unit {
+	size, ok := conf.ParseSize(string(c.Args[2]))
+	if !ok || size > store.MaxStringBytes {
 		return engine.Error("ERR argument must be a memory value bigger than 1 and smaller than 4gb")
 	}
-	f.solitaryBytes = int(n * unit)
+	f.solitaryBytes = int(size)
 	c.OK()
 	return nil
 }
