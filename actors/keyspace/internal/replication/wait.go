@@ -2,7 +2,6 @@ package replication
 
 import (
 	"math"
-	"slices"
 
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
 )
