@@ -1,6 +1,14 @@
 package node
 
-import "errors"
+import (
+	"github.com/understudy-db/understudy/actors/gossip"
+	"github.com/understudy-db/understudy/actors/sentinel"
+)
 
-// wireSentinel spawns a sentinel's actors from w.config.SentinelLines, before the gateway.
-func wireSentinel(*wiring) error { return errors.New("this build has no sentinel") }
+// wireSentinel spawns a sentinel's actors, before the gateway.
+func wireSentinel(w *wiring) error {
+	if err := gossip.Spawn(w.system); err != nil {
+		return err
+	}
+	return sentinel.Spawn(w.system, w.settings(), w.config.SentinelLines)
+}

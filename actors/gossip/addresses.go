@@ -6,8 +6,9 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
-	"strings"
 	"syscall"
+
+	"github.com/understudy-db/understudy/actors/internal/netconf"
 )
 
 // binding is one address of the bind directive.
@@ -18,21 +19,12 @@ type binding struct {
 
 func parseBindings(words []string) ([]binding, error) {
 	var bindings []binding
-	for _, word := range words {
-		host, optional := strings.CutPrefix(word, "-")
-		switch host {
-		case "":
-			continue
-		case "*":
-			host = "0.0.0.0"
-		case "::*":
-			host = "::"
-		}
-		ip, err := resolveOne(host)
+	for _, bind := range netconf.Binds(words) {
+		ip, err := resolveOne(bind.Host)
 		if err == nil {
-			bindings = append(bindings, binding{ip, optional})
-		} else if !optional {
-			return nil, fmt.Errorf("bind %s: %w", word, err)
+			bindings = append(bindings, binding{ip, bind.Optional})
+		} else if !bind.Optional {
+			return nil, fmt.Errorf("bind %s: %w", bind.Host, err)
 		}
 	}
 	if len(bindings) == 0 {

@@ -22,14 +22,14 @@ const (
 
 // peerMessage takes a message from a peer, from a RESP client, or from the coordinator for peers.
 func (c *Core) peerMessage(message *pb.SentinelMessage) {
-	if message.From == "" && message.Request == 0 {
-		c.sendToPeers(message)
-		return
-	}
 	if hello := message.GetHello(); hello != nil {
 		if terms.ValidHello(hello) && (message.From == "" || message.From == hello.Id) {
 			c.heard(hello, message.From != "")
 		}
+		return
+	}
+	if message.From == "" && message.Request == 0 {
+		c.sendToPeers(message)
 		return
 	}
 	sender := c.peerWithID(message.From)

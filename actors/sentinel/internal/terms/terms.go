@@ -2,6 +2,8 @@
 package terms
 
 import (
+	"crypto/rand"
+	"encoding/hex"
 	"math"
 	"net"
 	"net/netip"
@@ -62,6 +64,13 @@ func Voters(view *pb.SentinelView) int {
 		}
 	}
 	return voters
+}
+
+// NewID returns a random id.
+func NewID() string {
+	var id [20]byte
+	_, _ = rand.Read(id[:]) // it never fails
+	return hex.EncodeToString(id[:])
 }
 
 // IsID reports whether text has the shape of a sentinel's id.

@@ -1,0 +1,161 @@
+package frontend
+
+import (
+	"cmp"
+	"fmt"
+	"os"
+	"runtime"
+	"slices"
+	"strconv"
+	"strings"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/understudy-db/understudy/actors/internal/acl"
+	"github.com/understudy-db/understudy/actors/sentinel/internal/terms"
+	pb "github.com/understudy-db/understudy/proto/understudy/v1"
+	"github.com/understudy-db/understudy/proto/version"
+)
+
+// Info gathers the lines of INFO.
+type Info struct{ text strings.Builder }
+
+// Text adds a field. Line breaks in its value become spaces.
+func (i *Info) Text(name, value string) {
+	i.text.WriteString(name + ":" + strings.NewReplacer("\r", " ", "\n", " ").Replace(value) + "\r\n")
+}
+
+// Int adds a number.
+func (i *Info) Int(name string, value int64) { i.Text(name, strconv.FormatInt(value, 10)) }
+
+type stats struct {
+	runID                                   string
+	startedAt                               int64
+	connections, rejected, commands, errors int64
+	bytesRead, bytesWritten, reads, writes  int64
+	inputLimited, outputLimited             int64
+
+	sampledAt       int64
+	sampled, perSec [3]int64 // commands, bytes read, bytes written
+}
+
+func newStats() stats {
+	return stats{runID: terms.NewID(), startedAt: terms.Now(), sampledAt: terms.Now()}
+}
+
+func (s *stats) add(counts *pb.GatewayCounts) {
+	s.bytesRead += counts.GetBytesRead()
+	s.bytesWritten += counts.GetBytesWritten()
+	s.reads += counts.GetReads()
+	s.writes += counts.GetWrites()
+	s.rejected += counts.GetRejectedConnections()
+	s.inputLimited += counts.GetInputLimitDisconnections()
+	s.outputLimited += counts.GetOutputLimitDisconnections()
+}
+
+func (s *stats) sample(now int64) {
+	totals := [3]int64{s.commands, s.bytesRead, s.bytesWritten}
+	for i, total := range totals {
+		s.perSec[i] = (total - s.sampled[i]) * 1000 / max(now-s.sampledAt, 1)
+	}
+	s.sampled, s.sampledAt = totals, now
+}
+
+func (f *Frontend) infoCommand() *Command {
+	sections := []struct {
+		title string
+		write func(*Info)
+	}{
+		{"Server", f.serverInfo}, {"Clients", f.clientsInfo}, {"Stats", f.statsInfo}, {"CPU", cpuInfo},
+		{"Sentinel", func(info *Info) { f.Section(info) }},
+	}
+	return &Command{Name: "info", Arity: -1, Flags: "loading stale", Summary: "Reports on the sentinel and its masters.", Run: func(c *Call) error {
+		var info Info
+		for _, section := range sections {
+			selects := func(word string) bool {
+				return strings.EqualFold(word, section.title) || slices.Contains([]string{"all", "default", "everything"}, strings.ToLower(word))
+			}
+			if len(c.Args) > 1 && !slices.ContainsFunc(c.Args[1:], selects) {
+				continue
+			}
+			if info.text.Len() > 0 {
+				info.text.WriteString("\r\n")
+			}
+			info.text.WriteString("# " + section.title + "\r\n")
+			section.write(&info)
+		}
+		c.Verbatim("txt", info.text.String())
+		return nil
+	}}
+}
+
+func (f *Frontend) serverInfo(info *Info) {
+	var system unix.Utsname
+	_ = unix.Uname(&system)          // empty if unknown
+	executable, _ := os.Executable() // likewise
+	uptime := (terms.Now() - f.stats.startedAt) / 1000
+	info.Text("redis_version", version.Redis)
+	info.Text("understudy_version", version.Understudy)
+	info.Text("redis_mode", "sentinel")
+	info.Text("os", unix.ByteSliceToString(system.Sysname[:])+" "+unix.ByteSliceToString(system.Release[:])+" "+unix.ByteSliceToString(system.Machine[:]))
+	info.Int("arch_bits", strconv.IntSize)
+	info.Text("go_version", runtime.Version())
+	info.Int("process_id", int64(os.Getpid()))
+	info.Text("run_id", f.stats.runID)
+	info.Int("tcp_port", cmp.Or(f.settings.Network.Port, f.settings.Tls.Port))
+	info.Int("server_time_usec", terms.Now()*1000)
+	info.Int("uptime_in_seconds", uptime)
+	info.Int("uptime_in_days", uptime/(24*3600))
+	info.Text("executable", executable)
+	info.Text("config_file", f.settings.Process.ConfigFile)
+}
+
+func (f *Frontend) clientsInfo(info *Info) {
+	info.Int("connected_clients", int64(len(f.matching())))
+	info.Int("maxclients", f.settings.Network.Maxclients)
+	info.Int("blocked_clients", int64(len(f.matching(func(c *client) bool { return c.waiting }))))
+}
+
+func (f *Frontend) statsInfo(info *Info) {
+	s := &f.stats
+	channels, patterns := map[string]bool{}, map[string]bool{}
+	for _, c := range f.clients {
+		for name := range c.channels {
+			channels[name] = true
+		}
+		for name := range c.patterns {
+			patterns[name] = true
+		}
+	}
+	info.Int("total_connections_received", s.connections)
+	info.Int("total_commands_processed", s.commands)
+	info.Int("instantaneous_ops_per_sec", s.perSec[0])
+	info.Int("total_net_input_bytes", s.bytesRead)
+	info.Int("total_net_output_bytes", s.bytesWritten)
+	info.Text("instantaneous_input_kbps", fmt.Sprintf("%.2f", float64(s.perSec[1])/1024))
+	info.Text("instantaneous_output_kbps", fmt.Sprintf("%.2f", float64(s.perSec[2])/1024))
+	info.Int("rejected_connections", s.rejected)
+	info.Int("pubsub_channels", int64(len(channels)))
+	info.Int("pubsub_patterns", int64(len(patterns)))
+	info.Int("total_error_replies", s.errors)
+	info.Int("total_reads_processed", s.reads)
+	info.Int("total_writes_processed", s.writes)
+	info.Int("client_query_buffer_limit_disconnections", s.inputLimited)
+	info.Int("client_output_buffer_limit_disconnections", s.outputLimited)
+	info.Int("acl_access_denied_auth", f.denials.Counts[acl.DeniedAuth])
+	info.Int("acl_access_denied_cmd", f.denials.Counts[acl.DeniedCommand])
+	info.Int("acl_access_denied_key", f.denials.Counts[acl.DeniedKey])
+	info.Int("acl_access_denied_channel", f.denials.Counts[acl.DeniedChannel])
+}
+
+func cpuInfo(info *Info) {
+	write := func(who int, suffix string) {
+		var usage unix.Rusage
+		if unix.Getrusage(who, &usage) == nil {
+			info.Text("used_cpu_sys"+suffix, fmt.Sprintf("%d.%06d", usage.Stime.Sec, usage.Stime.Usec))
+			info.Text("used_cpu_user"+suffix, fmt.Sprintf("%d.%06d", usage.Utime.Sec, usage.Utime.Usec))
+		}
+	}
+	write(unix.RUSAGE_SELF, "")
+	write(unix.RUSAGE_CHILDREN, "_children")
+}

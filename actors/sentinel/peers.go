@@ -1,0 +1,170 @@
+package sentinel
+
+import (
+	"cmp"
+	"net/netip"
+	"slices"
+
+	"google.golang.org/protobuf/proto"
+
+	"github.com/understudy-db/understudy/actors/internal/acl"
+	"github.com/understudy-db/understudy/actors/internal/netconf"
+	"github.com/understudy-db/understudy/actors/internal/tree"
+	"github.com/understudy-db/understudy/actors/sentinel/internal/terms"
+	pb "github.com/understudy-db/understudy/proto/understudy/v1"
+)
+
+// gossipLabel is part of the wire format.
+const gossipLabel = "understudy-sentinel"
+
+// gossipState is what the gossip actor has been told, and has told.
+type gossipState struct {
+	settings *pb.Settings // a copy that never changes, for sharing
+	config   *pb.GossipConfigure
+	seeds    []string
+	members  []string // replaced, never edited
+	localIP  string
+	// impatient is set once a server has had time to show which of our addresses it sees.
+	impatient bool
+}
+
+// peerPort is the port that other sentinels connect to.
+func (s *sentinel) peerPort() int64 {
+	if s.settings.Tls.Replication && s.settings.Tls.Port != 0 {
+		return s.settings.Tls.Port
+	}
+	return s.settings.Network.Port
+}
+
+func (s *sentinel) peerCredentials() []string {
+	switch globals := s.state.Globals; {
+	case globals.Pass != "" && globals.User != "":
+		return []string{globals.User, globals.Pass}
+	case globals.Pass != "":
+		return []string{globals.Pass}
+	case s.settings.Security.Requirepass != "":
+		return []string{s.settings.Security.Requirepass}
+	}
+	return nil
+}
+
+func (s *sentinel) trust() pb.SentinelTrust {
+	switch {
+	case !s.front.Users.Default().Open():
+		return pb.SentinelTrust_SENTINEL_TRUST_PASSWORD
+	case s.settings.Network.GossipKey != "":
+		return pb.SentinelTrust_SENTINEL_TRUST_KEY
+	}
+	return pb.SentinelTrust_SENTINEL_TRUST_UNSPECIFIED
+}
+
+// gossipSecret keeps gossip no more open than the RESP port: a password serves only if it would
+// get a vote there too. Without one that does, the sentinel does not gossip.
+func (s *sentinel) gossipSecret() (secret string, allowed bool) {
+	if key := s.settings.Network.GossipKey; key != "" {
+		return key, true
+	}
+	login := slices.Concat([]string{acl.DefaultUser, ""}, s.peerCredentials())
+	name, password := acl.DefaultUser, login[len(login)-1]
+	if len(login) == 4 {
+		name = login[2]
+	}
+	user := s.front.Users.Authenticate(name, []byte(password))
+	if everyone := s.front.Users.Default(); user == nil && everyone.Open() {
+		user = everyone
+	}
+	return password, user != nil && user.Check(s.front.Request("sentinel|is-master-down-by-addr")) == nil
+}
+
+func (s *sentinel) configureGossip() {
+	g := &s.gossip
+	config := &pb.GossipConfigure{
+		Owner: tree.Sentinel, Label: gossipLabel, Node: s.state.Id, Settings: g.settings, Tunnelled: true,
+		Tls: s.settings.Tls.Replication, LoopbackOnly: s.front.Protected(),
+		AdvertiseIp: s.state.Globals.AnnounceIp, AdvertisePort: s.state.Globals.AnnouncePort,
+	}
+	if config.AdvertiseIp == "" && s.bindsEverywhere() {
+		if config.AdvertiseIp = g.localIP; g.localIP == "" && !g.impatient {
+			return
+		}
+	}
+	if secret, allowed := s.gossipSecret(); allowed {
+		config.Secret, config.Port = secret, s.peerPort()
+	}
+	if !proto.Equal(config, g.config) {
+		g.config = config
+		s.system.SendTo(tree.Gossip, config)
+	}
+	s.sendSeeds()
+}
+
+func (s *sentinel) bindsEverywhere() bool {
+	return slices.ContainsFunc(netconf.Binds(s.settings.Network.Bind), func(bind netconf.Bind) bool {
+		return bind.Host == "0.0.0.0" || bind.Host == "::"
+	})
+}
+
+// noteAddresses learns this sentinel's address from a view. It keeps the first that it learns,
+// unless that is loopback, since every change restarts the gossip.
+func (s *sentinel) noteAddresses(g *group) {
+	isLocal := func(text string) bool {
+		ip, err := netip.ParseAddr(text)
+		return err != nil || ip.IsLoopback()
+	}
+	if known := s.gossip.localIP; known == "" || isLocal(known) && !isLocal(g.view.LocalIp) {
+		s.gossip.localIP = cmp.Or(g.view.LocalIp, known)
+	}
+	stranger := func(peer *pb.SentinelInstance) bool {
+		return peer.MayGossip && !slices.Contains(s.gossip.members, peer.Id)
+	}
+	if s.gossip.config == nil || slices.ContainsFunc(g.view.Peers, stranger) {
+		s.configureGossip()
+	}
+}
+
+func (s *sentinel) sendSeeds() {
+	var seeds []string
+	for _, g := range s.groups {
+		for _, peer := range g.view.Peers {
+			if peer.MayGossip && peer.Connected && !slices.Contains(s.gossip.members, peer.Id) {
+				seeds = append(seeds, terms.HostPort(peer.Address.Ip, peer.Address.Port))
+			}
+		}
+	}
+	slices.Sort(seeds)
+	if seeds = slices.Compact(seeds); !slices.Equal(seeds, s.gossip.seeds) {
+		s.gossip.seeds = seeds
+		s.system.SendTo(tree.Gossip, &pb.GossipSeeds{Addresses: seeds})
+	}
+}
+
+func (s *sentinel) memberChanged(member *pb.GossipMember) {
+	members := slices.DeleteFunc(slices.Clone(s.gossip.members), func(id string) bool { return id == member.Node })
+	if member.Alive && terms.IsID(member.Node) {
+		members = append(members, member.Node)
+	}
+	slices.Sort(members)
+	s.gossip.members = members
+	s.reconfigure()
+}
+
+func (s *sentinel) gossipOut(message *pb.SentinelMessage) {
+	payload, err := proto.Marshal(message)
+	if err != nil {
+		s.system.Log().Warn("A message for another sentinel could not be encoded: " + err.Error())
+		return
+	}
+	// Never as a datagram: a firewall made for Redis lets only TCP through.
+	s.system.SendTo(tree.Gossip, &pb.GossipSend{Node: message.To, Payload: payload})
+}
+
+func (s *sentinel) gossipReceived(received *pb.GossipReceived) {
+	message := &pb.SentinelMessage{}
+	if proto.Unmarshal(received.Payload, message) != nil || !terms.IsID(received.Node) {
+		return
+	}
+	message.From, message.Request = received.Node, 0
+	if g := s.groupNamed(message.Master); g != nil {
+		s.system.Send(g.monitor, message)
+	}
+}
