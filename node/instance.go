@@ -99,6 +99,9 @@ func (i *instance) announce() {
 	} else {
 		i.log.Info("No config file was given, so directives not on the command line have their defaults.")
 	}
+	for _, warning := range i.wiring.config.Warnings {
+		i.log.Warn(warning)
+	}
 	if names := conf.WithoutEffect(settings); len(names) > 0 {
 		i.log.Info("These directives are accepted but have no effect in Understudy: " + strings.Join(names, ", "))
 	}

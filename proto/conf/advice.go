@@ -12,6 +12,7 @@ const errUnknown = refusal("Bad directive or wrong number of arguments")
 
 var (
 	errCurlyQuotes     = errors.New("curly quotes are not quotes here")
+	errNotUTF8         = errors.New("the value is not UTF-8, and is used byte for byte")
 	errTrailingComment = errors.New("a comment cannot follow a directive")
 )
 

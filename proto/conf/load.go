@@ -8,6 +8,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"unicode/utf8"
 
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
@@ -35,6 +36,8 @@ type Config struct {
 	Settings *pb.Settings
 	// SentinelLines holds the lines that start with "sentinel", in order and unchecked.
 	SentinelLines []Line
+	// Warnings are about lines that were accepted but may not mean what their writer meant.
+	Warnings []string
 }
 
 // Load reads and checks a configuration. A fault in a line comes back as an *Error.
@@ -130,6 +133,9 @@ func (l *loader) lines(file string, lines []string) error {
 		}
 		if len(line.Words) == 0 {
 			continue
+		}
+		if !utf8.ValidString(text) {
+			l.Warnings = append(l.Warnings, line.failWithFix(errNotUTF8, "If clients send it as UTF-8, save the file as UTF-8.").Error())
 		}
 		if err := l.line(line); err != nil {
 			if _, placed := errors.AsType[*Error](err); placed {

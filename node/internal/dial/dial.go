@@ -126,6 +126,11 @@ func (t Target) Connect(ctx context.Context) (*resp.Client, error) {
 	for _, command := range t.greeting() {
 		if _, err := client.Do(command...); err != nil {
 			client.Close()
+			if refusal, ok := errors.AsType[resp.ServerError](err); ok {
+				// A node on which AUTH is renamed would repeat the password.
+				reason, _, _ := strings.Cut(string(refusal), ", with args")
+				err = resp.ServerError(reason)
+			}
 			return nil, fmt.Errorf("%s failed on %s: %w", command[0], t.Address(), err)
 		}
 	}
