@@ -51,7 +51,7 @@ func (a *Access) guardPermitted(c *engine.Call) error {
 	if denial == nil {
 		return nil
 	}
-	if !c.Probing() {
+	if c.Flags&engine.Probing == 0 {
 		a.record(c, denial)
 	}
 	if c.Caller != nil && c.Client.Kind == engine.Connection {
