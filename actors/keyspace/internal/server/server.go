@@ -28,13 +28,14 @@ func Install(e *engine.Engine, system *tree.System) error {
 // InstallWith is Install for a caller that installed pub/sub earlier, to share it with other features.
 func InstallWith(e *engine.Engine, system *tree.System, hub *pubsub.Hub) error {
 	for _, install := range []func(*engine.Engine){
-		info.Install, config.Install, commands.Install, slowlog.Install, latency.Install, monitor.Install,
+		info.Install, commands.Install, slowlog.Install, latency.Install, monitor.Install,
 	} {
 		install(e)
 	}
 	debug.Install(e, system)
 	caches := tracking.Install(e)
 	users := access.Install(e, hub)
+	config.Install(e, users.FollowSettings)
 	connection.Install(e, users.Authenticate)
 	described := clients.Install(e, clients.Peers{Subscriptions: hub.Counts, Tracking: caches.Describe, UserExists: users.UserExists}, caches.Commands()...)
 	if err := users.Start(described); err != nil {

@@ -56,12 +56,7 @@ func (a *Access) Start(described *clients.Clients) (err error) {
 		return fmt.Errorf("cannot start with these ACL users: %w", err)
 	}
 	a.usersChanged()
-	e.WatchSettings(func(settings *pb.Settings) {
-		a.log.MaxEntries = settings.Security.AcllogMaxLen
-		if a.users.Configure(settings.Security) {
-			a.usersChanged()
-		}
-	})
+	a.FollowSettings()
 	// The gateway and the admin port may start after the keyspace.
 	engine.Handle(e, func(*pb.Start) { a.announceObservers() })
 	e.Hooks.ClientOpened = append(e.Hooks.ClientOpened, a.admit)
@@ -76,6 +71,16 @@ func (a *Access) Start(described *clients.Clients) (err error) {
 		}
 	})
 	return nil
+}
+
+// FollowSettings applies the security directives. A new requirepass wipes the default user's
+// passwords, so this runs only once a CONFIG SET can no longer be undone.
+func (a *Access) FollowSettings() {
+	security := a.engine.Settings.Security
+	a.log.MaxEntries = security.AcllogMaxLen
+	if a.users.Configure(security) {
+		a.usersChanged()
+	}
 }
 
 // UserExists reports whether there is a user of that name.

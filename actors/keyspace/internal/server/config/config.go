@@ -10,17 +10,22 @@ import (
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
 
-// Install adds CONFIG.
-func Install(e *engine.Engine) {
+type setter struct {
+	gateway *listeners
+	applied func()
+}
+
+// Install adds CONFIG. It calls applied after each CONFIG SET that succeeds.
+func Install(e *engine.Engine, applied func()) {
 	const admin = engine.Admin | engine.NoScript | engine.Loading | engine.Stale
 	everywhere := []string{"request_policy:all_nodes", "response_policy:all_succeeded"}
-	gateway := newListeners(e)
+	s := setter{newListeners(e), applied}
 	e.Commands.Add("server", 0, &engine.Spec{
 		Name: "config", Arity: -2, Since: "2.0.0", Summary: "Reads and changes the running configuration.",
 		Subcommands: []*engine.Spec{
 			{Name: "get", Arity: -3, Flags: admin, Run: get, Since: "2.0.0",
 				Syntax: "parameter [parameter ...]", Summary: "Gives the directives whose names match the patterns."},
-			{Name: "set", Arity: -4, Flags: admin | engine.Suspends, Run: func(c *engine.Call) error { return set(c, gateway) }, Since: "2.0.0", Tips: everywhere,
+			{Name: "set", Arity: -4, Flags: admin | engine.Suspends, Run: s.set, Since: "2.0.0", Tips: everywhere,
 				Syntax: "parameter value [parameter value ...]", Summary: "Changes all of the directives, or none."},
 			{Name: "rewrite", Arity: 2, Flags: admin, Run: rewriteWith(conf.RewriteOptions{}), Since: "2.8.0", Tips: everywhere,
 				Summary: "Makes the config file say what is running, keeping its comments."},
@@ -51,7 +56,7 @@ func get(c *engine.Call) error {
 	return nil
 }
 
-func set(c *engine.Call, gateway *listeners) error {
+func (s setter) set(c *engine.Call) error {
 	e, pairs := c.Engine(), words(c.Args[2:])
 	for i, word := range pairs {
 		if conf.IsSensitive(word) {
@@ -71,7 +76,7 @@ func set(c *engine.Call, gateway *listeners) error {
 	}
 	moved := slices.IndexFunc(names, func(name string) bool { return needsRelisten(name, e.Settings, next) })
 	if moved >= 0 {
-		if err := gateway.relisten(c, next); err != nil {
+		if err := s.gateway.relisten(c, next); err != nil {
 			return listenFailure(e, names[moved], err)
 		}
 		// Messages were handled meanwhile, and a failover may have changed other settings.
@@ -81,11 +86,12 @@ func set(c *engine.Call, gateway *listeners) error {
 		err = c.ApplySettings(next)
 	}
 	if err == nil {
+		s.applied()
 		c.OK()
 		return nil
 	}
 	if moved >= 0 {
-		if undoErr := gateway.relisten(c, e.Settings); undoErr != nil {
+		if undoErr := s.gateway.relisten(c, e.Settings); undoErr != nil {
 			e.Log.Warn("Could not go back to the previous listeners: " + undoErr.Error())
 		}
 	}

@@ -87,7 +87,7 @@ func (o *options) check(current *tracker) error {
 	case o.broadcast && (o.optIn || o.optOut):
 		return engine.Error("ERR OPTIN and OPTOUT are not compatible with BCAST")
 	case o.optIn && o.optOut:
-		return engine.Error("ERR You can't use both OPTIN and OPTOUT")
+		return engine.Error("ERR You can't specify both OPTIN mode and OPTOUT mode")
 	case current != nil && (o.optIn && current.optOut || o.optOut && current.optIn):
 		return engine.Error("ERR You can't switch OPTIN/OPTOUT mode" + restart)
 	case current != nil:
