@@ -104,8 +104,11 @@ func (e *Engine) beginUnit(client *Client) (outer *unit) {
 func (e *Engine) endUnit(c *Call, replyStart int, outer *unit) {
 	u, client := e.unit, c.Client
 	if len(u.effects.entries) > 0 && e.Effects.commit(&u.effects, c.Flags&Roaming == 0) {
-		client.gate = pb.Gate_GATE_WRITES
 		client.Sequence, client.StreamOffset = e.Effects.Sequence, e.Effects.Stream.Offset
+		// A read that only expired a key has no write to be acknowledged.
+		if client.gate = max(client.gate, pb.Gate_GATE_READS); c.Flags&(Write|MayReplicate|Scripted) != 0 {
+			client.gate = pb.Gate_GATE_WRITES
+		}
 	} else if c.Flags&(Write|ReadOnly|Scripted|Blocking) != 0 {
 		client.gate = max(client.gate, pb.Gate_GATE_READS)
 	}
@@ -122,7 +125,7 @@ func (e *Engine) endUnit(c *Call, replyStart int, outer *unit) {
 		client.Out.Raw(client.pushes.Buf)
 		client.pushes.Buf = nil
 	}
-	if e.overflowing(client) || client.Has(closeNow) {
+	if e.overflowing(client); client.Has(closeNow) {
 		e.forget(client)
 	}
 	if len(e.ready.keys) > 0 {

@@ -11,6 +11,8 @@ import (
 const (
 	maxSpareBufferBytes = 4 << 20
 	maxSpareBytes       = 16 << 20
+	// A script's command stops at a reply of this size.
+	maxInternalReplyBytes = 1 << 30
 )
 
 // loop is the engine's view of one gateway loop.
@@ -110,7 +112,7 @@ func (e *Engine) Push(client *Client) *resp.Writer {
 func (e *Engine) overflowing(client *Client) bool {
 	const checkFromBytes = 16 << 10
 	if len(client.Out.Buf) < checkFromBytes || client.Kind != Connection {
-		return false
+		return len(client.Out.Buf) > maxInternalReplyBytes
 	}
 	limit := e.Settings.Network.NormalOutputLimit
 	if client.Has(IsReplica) {

@@ -89,6 +89,7 @@ func (v *eviction) makeRoom() bool {
 	}
 	start := e.Elapsed()
 	v.overSince = cmp.Or(v.overSince, start)
+	defer func() { e.ReportLatency("eviction-cycle", e.Elapsed()-start) }()
 	for done := 1; v.account.counted() > v.limit; done++ {
 		if !e.Store.Collect() {
 			// Garbage that a snapshot still holds will go by itself.

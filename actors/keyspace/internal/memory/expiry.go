@@ -95,6 +95,7 @@ func (x *expiry) step() (more bool) {
 		}
 	}
 	x.spent += now - start
+	e.ReportLatency("expire-cycle", now-start)
 	return x.dbsLeft > 0 && x.patience > 0
 }
 
