@@ -58,6 +58,27 @@ func TestBlankMasterYieldsToThePromotedReplica(t *testing.T) {
 	expectInfo(t, master, "lineage_id", replica.Info()["lineage_id"])
 }
 
+func TestGuardHoldsWhenBothMachinesCrash(t *testing.T) {
+	t.Parallel()
+	master := harness.Start(t)
+	master.Do("SET", "precious", "1")
+	replica := harness.Start(t, replicaOf(master))
+	converge(t, master, replica)
+	harness.Eventually(t, "the master's snapshot to be kept", func() bool {
+		_, err := os.Stat(filepath.Join(replica.Dir, "dump.rdb"))
+		return err == nil
+	})
+	masterID := master.Info()["node_id"]
+	replica.Kill()
+	master.Restart()
+	master.Do("SET", "stray", "1")
+	replica.Restart()
+	expectRefusal(t, replica)
+	if replica.Info()["node_id"] == masterID {
+		t.Error("the replica took its master's node id from the snapshot")
+	}
+}
+
 func TestGuardCanBeTurnedOff(t *testing.T) {
 	t.Parallel()
 	master, replica := orphan(t, harness.Start)

@@ -144,7 +144,7 @@ const (
 	Trust_TRUST_UNSPECIFIED Trust = 0
 	// A sentinel, a cluster, or a reconnection.
 	Trust_TRUST_AUTOMATIC Trust = 1
-	// The configuration of a server whose data is not a replica's.
+	// The configuration of a server whose data was never replicated.
 	Trust_TRUST_CONFIGURED Trust = 2
 	// An operator's command.
 	Trust_TRUST_EXPLICIT Trust = 3

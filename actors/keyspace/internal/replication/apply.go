@@ -56,9 +56,7 @@ func (r *Replication) apply(batch *pb.LinkBatch) {
 	}
 	// Replicas of this replica get the master's bytes as they are, so that all offsets agree.
 	r.e.Effects.Stream.Append(batch.Data)
-	if u.synced.note(r.e.Effects.Sequence, r.Offset()) {
-		r.files.NotePosition()
-	}
+	u.synced.note(r.e.Effects.Sequence, r.Offset())
 	r.e.Send(linkPath, batch)
 }
 
@@ -131,16 +129,13 @@ type mark struct {
 	offset   int64
 }
 
-// note records that the stream up to offset is logged by sequence. It reports whether only the
-// offset has moved.
-func (s *syncedOffsets) note(sequence uint64, offset int64) (unlogged bool) {
+// note records that the stream up to offset is logged by sequence.
+func (s *syncedOffsets) note(sequence uint64, offset int64) {
 	const maxMarks = 4096
-	last := len(s.marks) - 1
-	if unlogged = last >= 0 && s.marks[last].sequence == sequence; unlogged || len(s.marks) == maxMarks {
+	if last := len(s.marks) - 1; last >= 0 && s.marks[last].sequence == sequence || len(s.marks) == maxMarks {
 		s.marks = s.marks[:last]
 	}
 	s.marks = append(s.marks, mark{sequence, offset})
-	return unlogged
 }
 
 func (s *syncedOffsets) reach(synced uint64) int64 {

@@ -120,6 +120,7 @@ func (r *Replication) syncBegan(s *fullSync) []*pb.AuxField {
 		}
 	}
 	r.progress.Start()
+	r.identity.anonymous = true
 	if s.diskless {
 		return nil
 	}

@@ -49,23 +49,27 @@ type identity struct {
 	bornBlank, adopted bool
 	// When a promoted replica last heard from its master, in Unix time.
 	orphanedAtMs int64
+	// This data has been on more than one server.
+	replicated bool
 	// stamp is what the data files keep of all this.
 	stamp string
+	// The next position is for a replica's snapshot, which may become that replica's own file and so
+	// must not name this node.
+	anonymous bool
 }
 
-func (id *identity) restamp(replica bool) {
-	role := "m"
-	if replica {
-		role = "r"
+func (id *identity) stampAs(node string) string {
+	spread := "s"
+	if id.replicated {
+		spread = "r"
 	}
-	id.stamp = strings.Join([]string{stampVersion, id.lineage, id.node, role}, ":")
+	return strings.Join([]string{stampVersion, id.lineage, node, spread}, ":")
 }
 
-// restore reads a stamp, and reports whether a replica wrote it.
-func (id *identity) restore(stamp string) (replica bool) {
+func (id *identity) restore(stamp string) {
 	fields := strings.Split(stamp, ":")
-	if len(fields) != 4 || fields[0] != stampVersion {
-		return false
+	if len(fields) < 4 || fields[0] != stampVersion {
+		return
 	}
 	if lineage.Valid(fields[1]) {
 		id.lineage = fields[1]
@@ -73,7 +77,7 @@ func (id *identity) restore(stamp string) (replica bool) {
 	if len(fields[2]) == nodeIDLength {
 		id.node = fields[2]
 	}
-	return fields[3] == "r"
+	id.replicated = fields[3] == "r"
 }
 
 func (id *identity) inherit(next string) {
@@ -133,6 +137,9 @@ func (r *Replication) position(at *pb.DataPosition) {
 	if r.stream.recorded {
 		at.ReplicationId = r.history.id
 	}
+	if id := &r.identity; id.anonymous {
+		at.Lineage, id.anonymous = id.stampAs(""), false
+	}
 }
 
 func (r *Replication) streamDB() int {
@@ -146,17 +153,18 @@ func (r *Replication) streamDB() int {
 	return r.upstream.db
 }
 
-func (r *Replication) storeIdentity(replica bool) {
-	r.identity.restamp(replica)
+func (r *Replication) storeIdentity() {
+	r.identity.stamp = r.identity.stampAs(r.identity.node)
 	r.files.NotePosition()
 }
 
 // start picks up where the data files left off.
 func (r *Replication) start(at *pb.DataPosition) {
 	r.started = true
-	wasReplica := r.identity.restore(at.Lineage)
+	r.identity.restore(at.Lineage)
 	if len(at.ReplicationId) == lineage.Length && at.Offset >= 0 && at.StreamDb < int64(len(r.e.Databases())) {
 		r.history, r.upstream.db = history{id: at.ReplicationId}, int(max(0, at.StreamDb))
+		r.identity.replicated = true
 		r.beginBacklog(at.Offset)
 	}
 	if !r.e.Mode.Replica {
@@ -165,13 +173,13 @@ func (r *Replication) start(at *pb.DataPosition) {
 			r.history.branch(randomID(), at.Offset)
 		}
 		r.ensureLineage()
-		r.storeIdentity(false)
+		r.storeIdentity()
 		return
 	}
-	// Redis's files do not say who wrote them, but only those of a replicated server have a position.
-	if ours := at.Lineage != ""; ours && !wasReplica || !ours && !r.stream.recorded {
+	if !r.identity.replicated {
+		// Only an operator can have put a master in the configuration of a server that stood alone.
 		r.upstream.trust = max(r.upstream.trust, pb.Trust_TRUST_CONFIGURED)
 	}
-	r.identity.restamp(wasReplica)
+	r.storeIdentity()
 	r.connectAfter(0)
 }

@@ -7,11 +7,11 @@ const stampV1 = "1:01a2b3c4d5e6ffffffffffffffffffffffffffff:0123456789abcdef:r"
 
 func TestStampVersion1(t *testing.T) {
 	var id identity
-	if !id.restore(stampV1) || id.node != "0123456789abcdef" || id.lineage != "01a2b3c4d5e6ffffffffffffffffffffffffffff" {
+	if id.restore(stampV1); !id.replicated || id.node != "0123456789abcdef" || id.lineage != "01a2b3c4d5e6ffffffffffffffffffffffffffff" {
 		t.Fatalf("got %+v", id)
 	}
-	if id.restamp(true); id.stamp != stampV1 {
-		t.Errorf("got %s", id.stamp)
+	if got := id.stampAs(id.node); got != stampV1 {
+		t.Errorf("got %s", got)
 	}
 }
 

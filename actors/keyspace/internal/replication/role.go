@@ -57,7 +57,7 @@ func (r *Replication) Promote() {
 		r.e.Effects.Stream.Reselect()
 	}
 	r.ensureLineage()
-	r.storeIdentity(false)
+	r.storeIdentity()
 	r.countGoodReplicas()
 }
 

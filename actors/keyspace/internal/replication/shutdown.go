@@ -10,7 +10,7 @@ import (
 )
 
 const (
-	shutdownHolder  = "shutdown"
+	shutdownHolder  = "wait for replicas"
 	handoverChannel = "__sentinel__:handover"
 	handoverBound   = 3 * time.Second
 	// Time for the sentinel to have the new role written to the configuration file.

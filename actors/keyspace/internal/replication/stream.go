@@ -57,7 +57,8 @@ func (r *Replication) ensureBacklog() {
 	}
 	r.history.renew()
 	r.beginBacklog(r.Offset())
-	r.files.NotePosition()
+	r.identity.replicated = true
+	r.storeIdentity()
 	r.notice("Replication backlog created, my new replication IDs are '%s' and '%s'", r.history.id, noID)
 }
 
@@ -120,7 +121,6 @@ func (r *Replication) ping() {
 	} else if s.sincePing++; s.sincePing >= r.settings().ReplPingReplicaPeriod {
 		s.sincePing = 0
 		r.e.Effects.Stream.Append(pingCommand)
-		r.files.NotePosition()
 	}
 }
 
@@ -128,7 +128,6 @@ func (r *Replication) ping() {
 func (r *Replication) AskForAcks() {
 	if !r.e.Mode.Replica && len(r.replicas) > 0 {
 		r.e.Effects.Stream.Append(getAckCommand)
-		r.files.NotePosition()
 	}
 }
 

@@ -264,6 +264,7 @@ func (r *Replication) linkUp(master *pb.DatasetOrigin) {
 	u.client.DB = r.e.Databases()[u.db]
 	u.client.Peer.LocalAddress, u.client.Peer.RemoteAddress = u.localAddr, u.remoteAddr
 	u.synced.note(r.e.Effects.Sequence, r.Offset())
-	r.storeIdentity(true)
+	r.identity.replicated = true
+	r.storeIdentity()
 	run(r.Hooks.LinkChanged)
 }
