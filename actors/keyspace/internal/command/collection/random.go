@@ -45,10 +45,14 @@ func BeginPair(c *engine.Call) {
 }
 
 // One picks an entry of a value that has some.
-func One[T any](members Members[T]) (picked T) {
+func One[T any](members Members[T]) T {
 	if t := members.Table(); t != nil {
 		return members.FromTable(t.Random())
 	}
+	return oneOfPacked(members)
+}
+
+func oneOfPacked[T any](members Members[T]) (picked T) {
 	skip := rand.IntN(members.Len())
 	for picked = range members.All {
 		if skip--; skip < 0 {

@@ -162,9 +162,8 @@ func (f *family) move(c *engine.Call, from, to *end, plainCommand []byte) (err e
 		}
 	}
 	var scratch packed.Scratch
-	var draft packed.Draft
 	index := from.index(source, 1)
-	value := append(draft[:0], source.At(index).Bytes(&scratch)...)
+	value := append(f.moving[:0], source.At(index).Bytes(&scratch)...)
 	source.Remove(index, 1)
 	destination.Push(!to.isTail, value)
 	c.Changed(destination.Item, 0, engine.EventList, to.pushEvent)

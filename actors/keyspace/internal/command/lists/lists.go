@@ -11,6 +11,8 @@ import (
 type family struct {
 	// Set by DEBUG QUICKLIST-PACKED-THRESHOLD.
 	solitaryBytes int
+	// Holds an element of usual size between its two lists.
+	moving [4096]byte
 }
 
 // Install adds the commands.

@@ -109,9 +109,8 @@ func spop(c *engine.Call) (err error) {
 func popOne(c *engine.Call, s set.Set) {
 	s.Pop(1, func(member packed.Element) {
 		var scratch packed.Scratch
-		text := member.Bytes(&scratch)
-		c.Bulk(text)
-		c.Propagate(wordSRem, s.Key(), text)
+		member.Reply(c.Writer)
+		c.Propagate(wordSRem, s.Key(), member.Bytes(&scratch))
 	})
 	collection.Removed(c, s.Item, 1, s.Len(), engine.EventSet, "spop")
 }
