@@ -31,6 +31,9 @@ type stats struct {
 	engine  *engine.Engine
 	samples []sample // oldest first
 	cycles  cycles
+	// ticked is set during a message that runs the periodic work, and inTicks sums those messages.
+	ticked  bool
+	inTicks time.Duration
 }
 
 func installStats(e *engine.Engine) {
@@ -40,6 +43,9 @@ func installStats(e *engine.Engine) {
 	e.Hooks.BeforeFlush = append(e.Hooks.BeforeFlush, s.endCycle)
 	e.AddInfo("stats", s.write)
 	e.AddInfo("debug", func(info *engine.Info) {
+		// The AOF is written by an actor of its own, never in the keyspace's turns.
+		info.Int("eventloop_duration_aof_sum", 0)
+		info.Int("eventloop_duration_cron_sum", s.inTicks.Microseconds())
 		info.Int("eventloop_duration_max", s.cycles.longest.Microseconds())
 		info.Int("eventloop_cmd_per_cycle_max", s.cycles.mostCommands)
 	})
@@ -47,12 +53,16 @@ func installStats(e *engine.Engine) {
 
 func (s *stats) endCycle() {
 	c, took, commands := &s.cycles, s.engine.MessageAge(), s.engine.Stats.Commands
+	if s.ticked {
+		s.ticked, s.inTicks = false, s.inTicks+took
+	}
 	c.count++
 	c.took += took
 	c.longest, c.mostCommands, c.commandsBefore = max(c.longest, took), max(c.mostCommands, commands-c.commandsBefore), commands
 }
 
 func (s *stats) takeSample() {
+	s.ticked = true
 	now, counters := s.engine.Elapsed(), &s.engine.Stats
 	if len(s.samples) > 0 && now-s.samples[len(s.samples)-1].at < sampleEvery {
 		return
