@@ -1,4 +1,14 @@
 package node
 
+import (
+	"github.com/understudy-db/understudy/actors/aof"
+	"github.com/understudy-db/understudy/actors/snapshot"
+)
+
 // wirePersistence spawns the actors that write files, before the keyspace.
-func wirePersistence(*wiring) error { return nil }
+func wirePersistence(w *wiring) error {
+	if err := aof.Spawn(w.system); err != nil {
+		return err
+	}
+	return snapshot.Spawn(w.system)
+}

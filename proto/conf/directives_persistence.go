@@ -35,8 +35,8 @@ func persistenceDirectives() []*directive {
 		shutdownFlags("shutdown-on-sigint", func(s *pb.Settings) *[]string { return &s.Persistence.ShutdownOnSigint }),
 		shutdownFlags("shutdown-on-sigterm", func(s *pb.Settings) *[]string { return &s.Persistence.ShutdownOnSigterm }),
 		integer("shutdown-timeout", "10", 0, maxInt),
-	), withoutEffect(
 		boolean("aof-disable-auto-gc", "no").with(hidden),
+	), withoutEffect(
 		integer("loading-process-events-interval-bytes", "2097152", 1024, maxInt).with(hidden),
 	))
 }

@@ -284,8 +284,10 @@ type SnapshotBegin struct {
 	// For as_commands, which has no aux fields. A time of zero writes no timestamp.
 	Position         *DataPosition `protobuf:"bytes,13,opt,name=position,proto3" json:"position,omitempty"`
 	TimestampSeconds int64         `protobuf:"varint,14,opt,name=timestamp_seconds,json=timestampSeconds,proto3" json:"timestamp_seconds,omitempty"`
-	unknownFields    protoimpl.UnknownFields
-	sizeCache        protoimpl.SizeCache
+	// Large values wait here while another is being written.
+	SpillPath     string `protobuf:"bytes,15,opt,name=spill_path,json=spillPath,proto3" json:"spill_path,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *SnapshotBegin) Reset() {
@@ -414,6 +416,13 @@ func (x *SnapshotBegin) GetTimestampSeconds() int64 {
 		return x.TimestampSeconds
 	}
 	return 0
+}
+
+func (x *SnapshotBegin) GetSpillPath() string {
+	if x != nil {
+		return x.SpillPath
+	}
+	return ""
 }
 
 // SnapshotRecords carries a batch to the snapshot actor, which sends it back as credit.
@@ -732,9 +741,10 @@ type LoadBegin struct {
 	Checksum      bool  `protobuf:"varint,8,opt,name=checksum,proto3" json:"checksum,omitempty"`
 	KeyDelayUs    int64 `protobuf:"varint,9,opt,name=key_delay_us,json=keyDelayUs,proto3" json:"key_delay_us,omitempty"`
 	// For a stream that goes by way of the disk.
-	TempPath      string `protobuf:"bytes,10,opt,name=temp_path,json=tempPath,proto3" json:"temp_path,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	TempPath        string `protobuf:"bytes,10,opt,name=temp_path,json=tempPath,proto3" json:"temp_path,omitempty"`
+	IncrementalSync bool   `protobuf:"varint,11,opt,name=incremental_sync,json=incrementalSync,proto3" json:"incremental_sync,omitempty"`
+	unknownFields   protoimpl.UnknownFields
+	sizeCache       protoimpl.SizeCache
 }
 
 func (x *LoadBegin) Reset() {
@@ -835,6 +845,13 @@ func (x *LoadBegin) GetTempPath() string {
 		return x.TempPath
 	}
 	return ""
+}
+
+func (x *LoadBegin) GetIncrementalSync() bool {
+	if x != nil {
+		return x.IncrementalSync
+	}
+	return false
 }
 
 // LoadBytes gives the snapshot actor the next part of an RDB. Each is answered with LoadCredit,
@@ -1096,7 +1113,7 @@ type LoadEnded struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Id    uint64                 `protobuf:"varint,1,opt,name=id,proto3" json:"id,omitempty"`
 	Error string                 `protobuf:"bytes,2,opt,name=error,proto3" json:"error,omitempty"`
-	// There was nothing to read.
+	// There is no such file.
 	Missing  bool          `protobuf:"varint,3,opt,name=missing,proto3" json:"missing,omitempty"`
 	Aux      []*AuxField   `protobuf:"bytes,4,rep,name=aux,proto3" json:"aux,omitempty"`
 	Position *DataPosition `protobuf:"bytes,5,opt,name=position,proto3" json:"position,omitempty"`
@@ -1240,20 +1257,76 @@ func (x *FileKeep) GetPath() string {
 	return ""
 }
 
+// FileSweep makes the snapshot actor remove the temporary files that a crash has left.
+type FileSweep struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Dir   string                 `protobuf:"bytes,1,opt,name=dir,proto3" json:"dir,omitempty"`
+	// A regular expression for their names.
+	Pattern       string `protobuf:"bytes,2,opt,name=pattern,proto3" json:"pattern,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *FileSweep) Reset() {
+	*x = FileSweep{}
+	mi := &file_understudy_v1_persistence_proto_msgTypes[15]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *FileSweep) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*FileSweep) ProtoMessage() {}
+
+func (x *FileSweep) ProtoReflect() protoreflect.Message {
+	mi := &file_understudy_v1_persistence_proto_msgTypes[15]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use FileSweep.ProtoReflect.Descriptor instead.
+func (*FileSweep) Descriptor() ([]byte, []int) {
+	return file_understudy_v1_persistence_proto_rawDescGZIP(), []int{15}
+}
+
+func (x *FileSweep) GetDir() string {
+	if x != nil {
+		return x.Dir
+	}
+	return ""
+}
+
+func (x *FileSweep) GetPattern() string {
+	if x != nil {
+		return x.Pattern
+	}
+	return ""
+}
+
 // LogOpen makes the AOF actor take over a directory. It answers LogOpened.
 type LogOpen struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Dir   string                 `protobuf:"bytes,1,opt,name=dir,proto3" json:"dir,omitempty"`
 	Name  string                 `protobuf:"bytes,2,opt,name=name,proto3" json:"name,omitempty"`
 	// Append to the files that were loaded. Otherwise nothing is logged until LogRotate.
-	Resume        bool `protobuf:"varint,3,opt,name=resume,proto3" json:"resume,omitempty"`
+	Resume bool `protobuf:"varint,3,opt,name=resume,proto3" json:"resume,omitempty"`
+	// The sequence number that the loaded files stand for.
+	Sequence      uint64 `protobuf:"varint,4,opt,name=sequence,proto3" json:"sequence,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *LogOpen) Reset() {
 	*x = LogOpen{}
-	mi := &file_understudy_v1_persistence_proto_msgTypes[15]
+	mi := &file_understudy_v1_persistence_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1265,7 +1338,7 @@ func (x *LogOpen) String() string {
 func (*LogOpen) ProtoMessage() {}
 
 func (x *LogOpen) ProtoReflect() protoreflect.Message {
-	mi := &file_understudy_v1_persistence_proto_msgTypes[15]
+	mi := &file_understudy_v1_persistence_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1278,7 +1351,7 @@ func (x *LogOpen) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LogOpen.ProtoReflect.Descriptor instead.
 func (*LogOpen) Descriptor() ([]byte, []int) {
-	return file_understudy_v1_persistence_proto_rawDescGZIP(), []int{15}
+	return file_understudy_v1_persistence_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *LogOpen) GetDir() string {
@@ -1302,6 +1375,13 @@ func (x *LogOpen) GetResume() bool {
 	return false
 }
 
+func (x *LogOpen) GetSequence() uint64 {
+	if x != nil {
+		return x.Sequence
+	}
+	return 0
+}
+
 // LogOpened answers LogOpen.
 type LogOpened struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -1312,7 +1392,7 @@ type LogOpened struct {
 
 func (x *LogOpened) Reset() {
 	*x = LogOpened{}
-	mi := &file_understudy_v1_persistence_proto_msgTypes[16]
+	mi := &file_understudy_v1_persistence_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1324,7 +1404,7 @@ func (x *LogOpened) String() string {
 func (*LogOpened) ProtoMessage() {}
 
 func (x *LogOpened) ProtoReflect() protoreflect.Message {
-	mi := &file_understudy_v1_persistence_proto_msgTypes[16]
+	mi := &file_understudy_v1_persistence_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1337,7 +1417,7 @@ func (x *LogOpened) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LogOpened.ProtoReflect.Descriptor instead.
 func (*LogOpened) Descriptor() ([]byte, []int) {
-	return file_understudy_v1_persistence_proto_rawDescGZIP(), []int{16}
+	return file_understudy_v1_persistence_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *LogOpened) GetError() string {
@@ -1362,7 +1442,7 @@ type LogAppend struct {
 
 func (x *LogAppend) Reset() {
 	*x = LogAppend{}
-	mi := &file_understudy_v1_persistence_proto_msgTypes[17]
+	mi := &file_understudy_v1_persistence_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1374,7 +1454,7 @@ func (x *LogAppend) String() string {
 func (*LogAppend) ProtoMessage() {}
 
 func (x *LogAppend) ProtoReflect() protoreflect.Message {
-	mi := &file_understudy_v1_persistence_proto_msgTypes[17]
+	mi := &file_understudy_v1_persistence_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1387,7 +1467,7 @@ func (x *LogAppend) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LogAppend.ProtoReflect.Descriptor instead.
 func (*LogAppend) Descriptor() ([]byte, []int) {
-	return file_understudy_v1_persistence_proto_rawDescGZIP(), []int{17}
+	return file_understudy_v1_persistence_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *LogAppend) GetData() []byte {
@@ -1425,15 +1505,15 @@ type LogPolicy struct {
 	Fsync string `protobuf:"bytes,1,opt,name=fsync,proto3" json:"fsync,omitempty"`
 	// Leave replaced files in place and in the manifest.
 	KeepHistory bool `protobuf:"varint,2,opt,name=keep_history,json=keepHistory,proto3" json:"keep_history,omitempty"`
-	// When set, replaced incremental files are moved here instead of being deleted.
-	ArchiveDir    string `protobuf:"bytes,3,opt,name=archive_dir,json=archiveDir,proto3" json:"archive_dir,omitempty"`
+	// When set, this actor gets LogRetired, and replaced files stay until it answers.
+	Archiver      string `protobuf:"bytes,3,opt,name=archiver,proto3" json:"archiver,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *LogPolicy) Reset() {
 	*x = LogPolicy{}
-	mi := &file_understudy_v1_persistence_proto_msgTypes[18]
+	mi := &file_understudy_v1_persistence_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1445,7 +1525,7 @@ func (x *LogPolicy) String() string {
 func (*LogPolicy) ProtoMessage() {}
 
 func (x *LogPolicy) ProtoReflect() protoreflect.Message {
-	mi := &file_understudy_v1_persistence_proto_msgTypes[18]
+	mi := &file_understudy_v1_persistence_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1458,7 +1538,7 @@ func (x *LogPolicy) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LogPolicy.ProtoReflect.Descriptor instead.
 func (*LogPolicy) Descriptor() ([]byte, []int) {
-	return file_understudy_v1_persistence_proto_rawDescGZIP(), []int{18}
+	return file_understudy_v1_persistence_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *LogPolicy) GetFsync() string {
@@ -1475,26 +1555,116 @@ func (x *LogPolicy) GetKeepHistory() bool {
 	return false
 }
 
-func (x *LogPolicy) GetArchiveDir() string {
+func (x *LogPolicy) GetArchiver() string {
 	if x != nil {
-		return x.ArchiveDir
+		return x.Archiver
 	}
 	return ""
 }
 
-// LogRotate marks the instant of a rewrite: later effects go to a new file.
+// LogRetired lists the files that a rewrite has replaced, newest first. They change no more. The
+// list comes again after a restart, until LogArchived has released them.
+type LogRetired struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Paths         []string               `protobuf:"bytes,1,rep,name=paths,proto3" json:"paths,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *LogRetired) Reset() {
+	*x = LogRetired{}
+	mi := &file_understudy_v1_persistence_proto_msgTypes[20]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *LogRetired) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*LogRetired) ProtoMessage() {}
+
+func (x *LogRetired) ProtoReflect() protoreflect.Message {
+	mi := &file_understudy_v1_persistence_proto_msgTypes[20]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use LogRetired.ProtoReflect.Descriptor instead.
+func (*LogRetired) Descriptor() ([]byte, []int) {
+	return file_understudy_v1_persistence_proto_rawDescGZIP(), []int{20}
+}
+
+func (x *LogRetired) GetPaths() []string {
+	if x != nil {
+		return x.Paths
+	}
+	return nil
+}
+
+// LogArchived lets the AOF actor delete retired files.
+type LogArchived struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Paths         []string               `protobuf:"bytes,1,rep,name=paths,proto3" json:"paths,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *LogArchived) Reset() {
+	*x = LogArchived{}
+	mi := &file_understudy_v1_persistence_proto_msgTypes[21]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *LogArchived) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*LogArchived) ProtoMessage() {}
+
+func (x *LogArchived) ProtoReflect() protoreflect.Message {
+	mi := &file_understudy_v1_persistence_proto_msgTypes[21]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use LogArchived.ProtoReflect.Descriptor instead.
+func (*LogArchived) Descriptor() ([]byte, []int) {
+	return file_understudy_v1_persistence_proto_rawDescGZIP(), []int{21}
+}
+
+func (x *LogArchived) GetPaths() []string {
+	if x != nil {
+		return x.Paths
+	}
+	return nil
+}
+
+// LogRotate marks the instant of a rewrite: later effects go to a new file. If the files so far
+// do not lead up to this instant, the new one counts only once its base is installed.
 type LogRotate struct {
-	state protoimpl.MessageState `protogen:"open.v1"`
-	// The files so far do not lead up to this instant, so the new one counts only with its base.
-	Fresh         bool   `protobuf:"varint,1,opt,name=fresh,proto3" json:"fresh,omitempty"`
-	Sequence      uint64 `protobuf:"varint,2,opt,name=sequence,proto3" json:"sequence,omitempty"`
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Sequence      uint64                 `protobuf:"varint,1,opt,name=sequence,proto3" json:"sequence,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *LogRotate) Reset() {
 	*x = LogRotate{}
-	mi := &file_understudy_v1_persistence_proto_msgTypes[19]
+	mi := &file_understudy_v1_persistence_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1506,7 +1676,7 @@ func (x *LogRotate) String() string {
 func (*LogRotate) ProtoMessage() {}
 
 func (x *LogRotate) ProtoReflect() protoreflect.Message {
-	mi := &file_understudy_v1_persistence_proto_msgTypes[19]
+	mi := &file_understudy_v1_persistence_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1519,14 +1689,7 @@ func (x *LogRotate) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LogRotate.ProtoReflect.Descriptor instead.
 func (*LogRotate) Descriptor() ([]byte, []int) {
-	return file_understudy_v1_persistence_proto_rawDescGZIP(), []int{19}
-}
-
-func (x *LogRotate) GetFresh() bool {
-	if x != nil {
-		return x.Fresh
-	}
-	return false
+	return file_understudy_v1_persistence_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *LogRotate) GetSequence() uint64 {
@@ -1538,16 +1701,17 @@ func (x *LogRotate) GetSequence() uint64 {
 
 // LogInstall makes a finished file the base of the AOF. It is answered with LogInstalled.
 type LogInstall struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	TempPath      string                 `protobuf:"bytes,1,opt,name=temp_path,json=tempPath,proto3" json:"temp_path,omitempty"`
-	AsCommands    bool                   `protobuf:"varint,2,opt,name=as_commands,json=asCommands,proto3" json:"as_commands,omitempty"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Empty when the rewrite has failed or been cancelled, which gets no answer.
+	TempPath      string `protobuf:"bytes,1,opt,name=temp_path,json=tempPath,proto3" json:"temp_path,omitempty"`
+	AsCommands    bool   `protobuf:"varint,2,opt,name=as_commands,json=asCommands,proto3" json:"as_commands,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *LogInstall) Reset() {
 	*x = LogInstall{}
-	mi := &file_understudy_v1_persistence_proto_msgTypes[20]
+	mi := &file_understudy_v1_persistence_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1559,7 +1723,7 @@ func (x *LogInstall) String() string {
 func (*LogInstall) ProtoMessage() {}
 
 func (x *LogInstall) ProtoReflect() protoreflect.Message {
-	mi := &file_understudy_v1_persistence_proto_msgTypes[20]
+	mi := &file_understudy_v1_persistence_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1572,7 +1736,7 @@ func (x *LogInstall) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LogInstall.ProtoReflect.Descriptor instead.
 func (*LogInstall) Descriptor() ([]byte, []int) {
-	return file_understudy_v1_persistence_proto_rawDescGZIP(), []int{20}
+	return file_understudy_v1_persistence_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *LogInstall) GetTempPath() string {
@@ -1599,7 +1763,7 @@ type LogInstalled struct {
 
 func (x *LogInstalled) Reset() {
 	*x = LogInstalled{}
-	mi := &file_understudy_v1_persistence_proto_msgTypes[21]
+	mi := &file_understudy_v1_persistence_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1611,7 +1775,7 @@ func (x *LogInstalled) String() string {
 func (*LogInstalled) ProtoMessage() {}
 
 func (x *LogInstalled) ProtoReflect() protoreflect.Message {
-	mi := &file_understudy_v1_persistence_proto_msgTypes[21]
+	mi := &file_understudy_v1_persistence_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1624,7 +1788,7 @@ func (x *LogInstalled) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LogInstalled.ProtoReflect.Descriptor instead.
 func (*LogInstalled) Descriptor() ([]byte, []int) {
-	return file_understudy_v1_persistence_proto_rawDescGZIP(), []int{21}
+	return file_understudy_v1_persistence_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *LogInstalled) GetError() string {
@@ -1638,14 +1802,15 @@ func (x *LogInstalled) GetError() string {
 type LogClose struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Only sync.
-	KeepOpen      bool `protobuf:"varint,1,opt,name=keep_open,json=keepOpen,proto3" json:"keep_open,omitempty"`
+	KeepOpen      bool   `protobuf:"varint,1,opt,name=keep_open,json=keepOpen,proto3" json:"keep_open,omitempty"`
+	Id            uint64 `protobuf:"varint,2,opt,name=id,proto3" json:"id,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *LogClose) Reset() {
 	*x = LogClose{}
-	mi := &file_understudy_v1_persistence_proto_msgTypes[22]
+	mi := &file_understudy_v1_persistence_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1657,7 +1822,7 @@ func (x *LogClose) String() string {
 func (*LogClose) ProtoMessage() {}
 
 func (x *LogClose) ProtoReflect() protoreflect.Message {
-	mi := &file_understudy_v1_persistence_proto_msgTypes[22]
+	mi := &file_understudy_v1_persistence_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1670,7 +1835,7 @@ func (x *LogClose) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LogClose.ProtoReflect.Descriptor instead.
 func (*LogClose) Descriptor() ([]byte, []int) {
-	return file_understudy_v1_persistence_proto_rawDescGZIP(), []int{22}
+	return file_understudy_v1_persistence_proto_rawDescGZIP(), []int{25}
 }
 
 func (x *LogClose) GetKeepOpen() bool {
@@ -1680,17 +1845,25 @@ func (x *LogClose) GetKeepOpen() bool {
 	return false
 }
 
+func (x *LogClose) GetId() uint64 {
+	if x != nil {
+		return x.Id
+	}
+	return 0
+}
+
 // LogClosed answers LogClose.
 type LogClosed struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Error         string                 `protobuf:"bytes,1,opt,name=error,proto3" json:"error,omitempty"`
+	Id            uint64                 `protobuf:"varint,2,opt,name=id,proto3" json:"id,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *LogClosed) Reset() {
 	*x = LogClosed{}
-	mi := &file_understudy_v1_persistence_proto_msgTypes[23]
+	mi := &file_understudy_v1_persistence_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1702,7 +1875,7 @@ func (x *LogClosed) String() string {
 func (*LogClosed) ProtoMessage() {}
 
 func (x *LogClosed) ProtoReflect() protoreflect.Message {
-	mi := &file_understudy_v1_persistence_proto_msgTypes[23]
+	mi := &file_understudy_v1_persistence_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1715,7 +1888,7 @@ func (x *LogClosed) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LogClosed.ProtoReflect.Descriptor instead.
 func (*LogClosed) Descriptor() ([]byte, []int) {
-	return file_understudy_v1_persistence_proto_rawDescGZIP(), []int{23}
+	return file_understudy_v1_persistence_proto_rawDescGZIP(), []int{26}
 }
 
 func (x *LogClosed) GetError() string {
@@ -1723,6 +1896,13 @@ func (x *LogClosed) GetError() string {
 		return x.Error
 	}
 	return ""
+}
+
+func (x *LogClosed) GetId() uint64 {
+	if x != nil {
+		return x.Id
+	}
+	return 0
 }
 
 // LogProgress tells the keyspace the state of the AOF after every change.
@@ -1747,7 +1927,7 @@ type LogProgress struct {
 
 func (x *LogProgress) Reset() {
 	*x = LogProgress{}
-	mi := &file_understudy_v1_persistence_proto_msgTypes[24]
+	mi := &file_understudy_v1_persistence_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1759,7 +1939,7 @@ func (x *LogProgress) String() string {
 func (*LogProgress) ProtoMessage() {}
 
 func (x *LogProgress) ProtoReflect() protoreflect.Message {
-	mi := &file_understudy_v1_persistence_proto_msgTypes[24]
+	mi := &file_understudy_v1_persistence_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1772,7 +1952,7 @@ func (x *LogProgress) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LogProgress.ProtoReflect.Descriptor instead.
 func (*LogProgress) Descriptor() ([]byte, []int) {
-	return file_understudy_v1_persistence_proto_rawDescGZIP(), []int{24}
+	return file_understudy_v1_persistence_proto_rawDescGZIP(), []int{27}
 }
 
 func (x *LogProgress) GetWritten() uint64 {
@@ -1840,7 +2020,7 @@ type LogSynced struct {
 
 func (x *LogSynced) Reset() {
 	*x = LogSynced{}
-	mi := &file_understudy_v1_persistence_proto_msgTypes[25]
+	mi := &file_understudy_v1_persistence_proto_msgTypes[28]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1852,7 +2032,7 @@ func (x *LogSynced) String() string {
 func (*LogSynced) ProtoMessage() {}
 
 func (x *LogSynced) ProtoReflect() protoreflect.Message {
-	mi := &file_understudy_v1_persistence_proto_msgTypes[25]
+	mi := &file_understudy_v1_persistence_proto_msgTypes[28]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1865,7 +2045,7 @@ func (x *LogSynced) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LogSynced.ProtoReflect.Descriptor instead.
 func (*LogSynced) Descriptor() ([]byte, []int) {
-	return file_understudy_v1_persistence_proto_rawDescGZIP(), []int{25}
+	return file_understudy_v1_persistence_proto_rawDescGZIP(), []int{28}
 }
 
 // ExchangeEnded tells the keyspace that MIGRATE's network exchange is over.
@@ -1877,7 +2057,7 @@ type ExchangeEnded struct {
 
 func (x *ExchangeEnded) Reset() {
 	*x = ExchangeEnded{}
-	mi := &file_understudy_v1_persistence_proto_msgTypes[26]
+	mi := &file_understudy_v1_persistence_proto_msgTypes[29]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1889,7 +2069,7 @@ func (x *ExchangeEnded) String() string {
 func (*ExchangeEnded) ProtoMessage() {}
 
 func (x *ExchangeEnded) ProtoReflect() protoreflect.Message {
-	mi := &file_understudy_v1_persistence_proto_msgTypes[26]
+	mi := &file_understudy_v1_persistence_proto_msgTypes[29]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1902,7 +2082,7 @@ func (x *ExchangeEnded) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ExchangeEnded.ProtoReflect.Descriptor instead.
 func (*ExchangeEnded) Descriptor() ([]byte, []int) {
-	return file_understudy_v1_persistence_proto_rawDescGZIP(), []int{26}
+	return file_understudy_v1_persistence_proto_rawDescGZIP(), []int{29}
 }
 
 var File_understudy_v1_persistence_proto protoreflect.FileDescriptor
@@ -1921,7 +2101,7 @@ const file_understudy_v1_persistence_proto_rawDesc = "" +
 	"\x05value\x18\x02 \x01(\tR\x05value\">\n" +
 	"\fDatabaseSize\x12\x12\n" +
 	"\x04keys\x18\x01 \x01(\x04R\x04keys\x12\x1a\n" +
-	"\bexpiring\x18\x02 \x01(\x04R\bexpiring\"\xf5\x03\n" +
+	"\bexpiring\x18\x02 \x01(\x04R\bexpiring\"\x94\x04\n" +
 	"\rSnapshotBegin\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12\x1b\n" +
 	"\ttemp_path\x18\x02 \x01(\tR\btempPath\x12\x12\n" +
@@ -1939,7 +2119,9 @@ const file_understudy_v1_persistence_proto_rawDesc = "" +
 	"\tfunctions\x18\v \x03(\fR\tfunctions\x121\n" +
 	"\x05sizes\x18\f \x03(\v2\x1b.understudy.v1.DatabaseSizeR\x05sizes\x127\n" +
 	"\bposition\x18\r \x01(\v2\x1b.understudy.v1.DataPositionR\bposition\x12+\n" +
-	"\x11timestamp_seconds\x18\x0e \x01(\x03R\x10timestampSeconds\"\x8a\x01\n" +
+	"\x11timestamp_seconds\x18\x0e \x01(\x03R\x10timestampSeconds\x12\x1d\n" +
+	"\n" +
+	"spill_path\x18\x0f \x01(\tR\tspillPath\"\x8a\x01\n" +
 	"\x0fSnapshotRecords\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x120\n" +
 	"\arecords\x18\x02 \x01(\v2\x16.understudy.v1.RecordsR\arecords\x12\x12\n" +
@@ -1958,7 +2140,7 @@ const file_understudy_v1_persistence_proto_rawDesc = "" +
 	"\x05error\x18\x04 \x01(\tR\x05error\"6\n" +
 	"\x0eSnapshotCredit\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12\x14\n" +
-	"\x05spare\x18\x02 \x01(\fR\x05spare\"\xbb\x02\n" +
+	"\x05spare\x18\x02 \x01(\fR\x05spare\"\xe6\x02\n" +
 	"\tLoadBegin\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x121\n" +
 	"\x06source\x18\x02 \x01(\x0e2\x19.understudy.v1.LoadSourceR\x06source\x12\x19\n" +
@@ -1972,7 +2154,8 @@ const file_understudy_v1_persistence_proto_rawDesc = "" +
 	"\fkey_delay_us\x18\t \x01(\x03R\n" +
 	"keyDelayUs\x12\x1b\n" +
 	"\ttemp_path\x18\n" +
-	" \x01(\tR\btempPath\"^\n" +
+	" \x01(\tR\btempPath\x12)\n" +
+	"\x10incremental_sync\x18\v \x01(\bR\x0fincrementalSync\"^\n" +
 	"\tLoadBytes\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12\x12\n" +
 	"\x04data\x18\x02 \x01(\fR\x04data\x12\x12\n" +
@@ -2006,37 +2189,46 @@ const file_understudy_v1_persistence_proto_rawDesc = "" +
 	"\x06edited\x18\a \x01(\bR\x06edited\";\n" +
 	"\bFileKeep\x12\x1b\n" +
 	"\ttemp_path\x18\x01 \x01(\tR\btempPath\x12\x12\n" +
-	"\x04path\x18\x02 \x01(\tR\x04path\"G\n" +
+	"\x04path\x18\x02 \x01(\tR\x04path\"7\n" +
+	"\tFileSweep\x12\x10\n" +
+	"\x03dir\x18\x01 \x01(\tR\x03dir\x12\x18\n" +
+	"\apattern\x18\x02 \x01(\tR\apattern\"c\n" +
 	"\aLogOpen\x12\x10\n" +
 	"\x03dir\x18\x01 \x01(\tR\x03dir\x12\x12\n" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x12\x16\n" +
-	"\x06resume\x18\x03 \x01(\bR\x06resume\"!\n" +
+	"\x06resume\x18\x03 \x01(\bR\x06resume\x12\x1a\n" +
+	"\bsequence\x18\x04 \x01(\x04R\bsequence\"!\n" +
 	"\tLogOpened\x12\x14\n" +
 	"\x05error\x18\x01 \x01(\tR\x05error\"\xa1\x01\n" +
 	"\tLogAppend\x12\x12\n" +
 	"\x04data\x18\x01 \x01(\fR\x04data\x12\x1a\n" +
 	"\bsequence\x18\x02 \x01(\x04R\bsequence\x127\n" +
 	"\bposition\x18\x03 \x01(\v2\x1b.understudy.v1.DataPositionR\bposition\x12+\n" +
-	"\x11timestamp_seconds\x18\x04 \x01(\x03R\x10timestampSeconds\"e\n" +
+	"\x11timestamp_seconds\x18\x04 \x01(\x03R\x10timestampSeconds\"`\n" +
 	"\tLogPolicy\x12\x14\n" +
 	"\x05fsync\x18\x01 \x01(\tR\x05fsync\x12!\n" +
-	"\fkeep_history\x18\x02 \x01(\bR\vkeepHistory\x12\x1f\n" +
-	"\varchive_dir\x18\x03 \x01(\tR\n" +
-	"archiveDir\"=\n" +
-	"\tLogRotate\x12\x14\n" +
-	"\x05fresh\x18\x01 \x01(\bR\x05fresh\x12\x1a\n" +
-	"\bsequence\x18\x02 \x01(\x04R\bsequence\"J\n" +
+	"\fkeep_history\x18\x02 \x01(\bR\vkeepHistory\x12\x1a\n" +
+	"\barchiver\x18\x03 \x01(\tR\barchiver\"\"\n" +
+	"\n" +
+	"LogRetired\x12\x14\n" +
+	"\x05paths\x18\x01 \x03(\tR\x05paths\"#\n" +
+	"\vLogArchived\x12\x14\n" +
+	"\x05paths\x18\x01 \x03(\tR\x05paths\"'\n" +
+	"\tLogRotate\x12\x1a\n" +
+	"\bsequence\x18\x01 \x01(\x04R\bsequence\"J\n" +
 	"\n" +
 	"LogInstall\x12\x1b\n" +
 	"\ttemp_path\x18\x01 \x01(\tR\btempPath\x12\x1f\n" +
 	"\vas_commands\x18\x02 \x01(\bR\n" +
 	"asCommands\"$\n" +
 	"\fLogInstalled\x12\x14\n" +
-	"\x05error\x18\x01 \x01(\tR\x05error\"'\n" +
+	"\x05error\x18\x01 \x01(\tR\x05error\"7\n" +
 	"\bLogClose\x12\x1b\n" +
-	"\tkeep_open\x18\x01 \x01(\bR\bkeepOpen\"!\n" +
+	"\tkeep_open\x18\x01 \x01(\bR\bkeepOpen\x12\x0e\n" +
+	"\x02id\x18\x02 \x01(\x04R\x02id\"1\n" +
 	"\tLogClosed\x12\x14\n" +
-	"\x05error\x18\x01 \x01(\tR\x05error\"\x85\x02\n" +
+	"\x05error\x18\x01 \x01(\tR\x05error\x12\x0e\n" +
+	"\x02id\x18\x02 \x01(\x04R\x02id\"\x85\x02\n" +
 	"\vLogProgress\x12\x18\n" +
 	"\awritten\x18\x01 \x01(\x04R\awritten\x12\x16\n" +
 	"\x06synced\x18\x02 \x01(\x04R\x06synced\x12\x14\n" +
@@ -2068,7 +2260,7 @@ func file_understudy_v1_persistence_proto_rawDescGZIP() []byte {
 }
 
 var file_understudy_v1_persistence_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_understudy_v1_persistence_proto_msgTypes = make([]protoimpl.MessageInfo, 27)
+var file_understudy_v1_persistence_proto_msgTypes = make([]protoimpl.MessageInfo, 30)
 var file_understudy_v1_persistence_proto_goTypes = []any{
 	(LoadSource)(0),         // 0: understudy.v1.LoadSource
 	(*DataPosition)(nil),    // 1: understudy.v1.DataPosition
@@ -2086,33 +2278,36 @@ var file_understudy_v1_persistence_proto_goTypes = []any{
 	(*LoadBatch)(nil),       // 13: understudy.v1.LoadBatch
 	(*LoadEnded)(nil),       // 14: understudy.v1.LoadEnded
 	(*FileKeep)(nil),        // 15: understudy.v1.FileKeep
-	(*LogOpen)(nil),         // 16: understudy.v1.LogOpen
-	(*LogOpened)(nil),       // 17: understudy.v1.LogOpened
-	(*LogAppend)(nil),       // 18: understudy.v1.LogAppend
-	(*LogPolicy)(nil),       // 19: understudy.v1.LogPolicy
-	(*LogRotate)(nil),       // 20: understudy.v1.LogRotate
-	(*LogInstall)(nil),      // 21: understudy.v1.LogInstall
-	(*LogInstalled)(nil),    // 22: understudy.v1.LogInstalled
-	(*LogClose)(nil),        // 23: understudy.v1.LogClose
-	(*LogClosed)(nil),       // 24: understudy.v1.LogClosed
-	(*LogProgress)(nil),     // 25: understudy.v1.LogProgress
-	(*LogSynced)(nil),       // 26: understudy.v1.LogSynced
-	(*ExchangeEnded)(nil),   // 27: understudy.v1.ExchangeEnded
-	(*Records)(nil),         // 28: understudy.v1.Records
-	(*Commands)(nil),        // 29: understudy.v1.Commands
+	(*FileSweep)(nil),       // 16: understudy.v1.FileSweep
+	(*LogOpen)(nil),         // 17: understudy.v1.LogOpen
+	(*LogOpened)(nil),       // 18: understudy.v1.LogOpened
+	(*LogAppend)(nil),       // 19: understudy.v1.LogAppend
+	(*LogPolicy)(nil),       // 20: understudy.v1.LogPolicy
+	(*LogRetired)(nil),      // 21: understudy.v1.LogRetired
+	(*LogArchived)(nil),     // 22: understudy.v1.LogArchived
+	(*LogRotate)(nil),       // 23: understudy.v1.LogRotate
+	(*LogInstall)(nil),      // 24: understudy.v1.LogInstall
+	(*LogInstalled)(nil),    // 25: understudy.v1.LogInstalled
+	(*LogClose)(nil),        // 26: understudy.v1.LogClose
+	(*LogClosed)(nil),       // 27: understudy.v1.LogClosed
+	(*LogProgress)(nil),     // 28: understudy.v1.LogProgress
+	(*LogSynced)(nil),       // 29: understudy.v1.LogSynced
+	(*ExchangeEnded)(nil),   // 30: understudy.v1.ExchangeEnded
+	(*Records)(nil),         // 31: understudy.v1.Records
+	(*Commands)(nil),        // 32: understudy.v1.Commands
 }
 var file_understudy_v1_persistence_proto_depIdxs = []int32{
 	2,  // 0: understudy.v1.SnapshotBegin.aux:type_name -> understudy.v1.AuxField
 	3,  // 1: understudy.v1.SnapshotBegin.sizes:type_name -> understudy.v1.DatabaseSize
 	1,  // 2: understudy.v1.SnapshotBegin.position:type_name -> understudy.v1.DataPosition
-	28, // 3: understudy.v1.SnapshotRecords.records:type_name -> understudy.v1.Records
+	31, // 3: understudy.v1.SnapshotRecords.records:type_name -> understudy.v1.Records
 	0,  // 4: understudy.v1.LoadBegin.source:type_name -> understudy.v1.LoadSource
-	28, // 5: understudy.v1.LoadBatch.records:type_name -> understudy.v1.Records
-	29, // 6: understudy.v1.LoadBatch.commands:type_name -> understudy.v1.Commands
+	31, // 5: understudy.v1.LoadBatch.records:type_name -> understudy.v1.Records
+	32, // 6: understudy.v1.LoadBatch.commands:type_name -> understudy.v1.Commands
 	2,  // 7: understudy.v1.LoadEnded.aux:type_name -> understudy.v1.AuxField
 	1,  // 8: understudy.v1.LoadEnded.position:type_name -> understudy.v1.DataPosition
 	1,  // 9: understudy.v1.LogAppend.position:type_name -> understudy.v1.DataPosition
-	18, // 10: understudy.v1.LogProgress.spent:type_name -> understudy.v1.LogAppend
+	19, // 10: understudy.v1.LogProgress.spent:type_name -> understudy.v1.LogAppend
 	11, // [11:11] is the sub-list for method output_type
 	11, // [11:11] is the sub-list for method input_type
 	11, // [11:11] is the sub-list for extension type_name
@@ -2133,7 +2328,7 @@ func file_understudy_v1_persistence_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_understudy_v1_persistence_proto_rawDesc), len(file_understudy_v1_persistence_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   27,
+			NumMessages:   30,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

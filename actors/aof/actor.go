@@ -1,0 +1,126 @@
+// Package aof is the actor that appends effects to the append-only file and keeps its manifest.
+package aof
+
+import (
+	"github.com/asynkron/protoactor-go/actor"
+
+	"github.com/understudy-db/understudy/actors/internal/disk"
+	"github.com/understudy-db/understudy/actors/internal/logdir"
+	"github.com/understudy-db/understudy/actors/internal/tree"
+	"github.com/understudy-db/understudy/proto/aof"
+	pb "github.com/understudy-db/understudy/proto/understudy/v1"
+)
+
+// Spawn starts the actor, idle until the keyspace opens a directory.
+func Spawn(system *tree.System) error { return SpawnOn(system, disk.OS) }
+
+// SpawnOn is Spawn on any file system. The actor's failure ends the process, since nobody could
+// say how much of a write it had done; the files then hold all that was acknowledged.
+func SpawnOn(system *tree.System, files disk.FS) error {
+	self := system.PID(tree.AOF)
+	w := &writer{
+		system: system, self: self, keyspace: system.PID(tree.Keyspace), dir: logdir.Dir{Files: files},
+		policy: &pb.LogPolicy{}, syncTimer: system.NewTimer(self), retryTimer: system.NewTimer(self),
+	}
+	_, err := system.Spawn(tree.Spec{Name: tree.AOF, Vital: true, New: func() actor.Actor { return w }})
+	return err
+}
+
+type writer struct {
+	system         *tree.System
+	self, keyspace *actor.PID
+	policy         *pb.LogPolicy
+
+	dir      logdir.Dir
+	manifest aof.Manifest
+	// doubtful says that a restart might find another manifest, so nothing may be deleted.
+	doubtful bool
+	// The numbers last used. They may be ahead of the manifest after a failed attempt to write it.
+	lastBase, lastIncremental int64
+	// Sizes of the base, and of all the data files before the current one.
+	baseSize, earlierSize int64
+
+	// logging says that effects are meant to reach the disk. Without a current file they cannot, and
+	// are dropped: the rewrite that mends this will hold them.
+	logging bool
+	current *incremental
+	// rewriteError is why the rewrite under way cannot be installed.
+	rewriteError error
+	// failure is why effects are not reaching the disk, and broken that only a rewrite can mend it.
+	failure error
+	broken  bool
+	// unwritten holds the appends that wait for a write to succeed. The keyspace bounds it.
+	unwritten []*pb.LogAppend
+
+	appended, written, synced uint64
+	buffer                    []byte
+	background                backgroundSync
+	syncTimer, retryTimer     *tree.Timer
+}
+
+func (w *writer) Receive(ctx actor.Context) {
+	switch message := ctx.Message().(type) {
+	case *pb.LogAppend:
+		w.unwritten = append(w.unwritten, message)
+		w.writeQueued()
+	case *pb.LogSynced:
+		if len(w.background.result) > 0 {
+			w.awaitBackgroundSync()
+			w.applyPolicy()
+			w.report(nil)
+		}
+	case *pb.Tick:
+		if w.syncTimer.Fired(message) {
+			w.startBackgroundSync()
+		} else if w.retryTimer.Fired(message) {
+			w.writeQueued()
+		}
+	case *pb.LogPolicy:
+		w.policy = message
+		w.applyPolicy()
+		w.retireHistory()
+		w.report(nil)
+	case *pb.LogOpen:
+		err := w.open(message)
+		w.report(nil)
+		w.system.Send(w.keyspace, &pb.LogOpened{Error: errorText(err)})
+	case *pb.LogRotate:
+		w.rotate(message.Sequence)
+		w.report(nil)
+	case *pb.LogInstall:
+		w.finishRewrite(message)
+	case *pb.LogArchived:
+		w.releaseArchived(message.Paths)
+	case *pb.LogClose:
+		err := w.flush()
+		if !message.KeepOpen {
+			w.stopLogging()
+		}
+		w.report(nil)
+		w.system.Send(w.keyspace, &pb.LogClosed{Id: message.Id, Error: errorText(err)})
+	case *actor.Stopped:
+		_ = w.flush() // a failure has been logged
+		w.stopLogging()
+	}
+}
+
+func (w *writer) report(spent *pb.LogAppend) {
+	progress := &pb.LogProgress{
+		Written: w.written, Synced: w.synced, Error: errorText(w.failure), NeedsRewrite: w.broken,
+		Size: w.earlierSize, BaseSize: w.baseSize, Spent: spent,
+	}
+	if w.current != nil {
+		progress.Size += w.current.size
+	}
+	if w.background.result != nil {
+		progress.SyncingSinceMs = w.background.began.UnixMilli()
+	}
+	w.system.Send(w.keyspace, progress)
+}
+
+func errorText(err error) string {
+	if err == nil {
+		return ""
+	}
+	return err.Error()
+}

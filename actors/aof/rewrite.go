@@ -1,0 +1,212 @@
+package aof
+
+import (
+	"errors"
+	"fmt"
+	"path/filepath"
+	"slices"
+
+	"github.com/understudy-db/understudy/actors/internal/disk"
+	"github.com/understudy-db/understudy/actors/internal/logdir"
+	"github.com/understudy-db/understudy/proto/aof"
+	pb "github.com/understudy-db/understudy/proto/understudy/v1"
+)
+
+// The manifest is the one commit point. A file is synced under its final name before a manifest
+// lists it, and is deleted only after a manifest without it is safe.
+
+func (w *writer) tempIncrementalPath() string { return w.dir.File("temp-" + w.dir.Name + ".incr") }
+
+func (w *writer) open(request *pb.LogOpen) (err error) {
+	w.stopLogging()
+	defer func() { w.rewriteError = err }()
+	w.dir.Path, w.dir.Name, w.doubtful = request.Dir, request.Name, true
+	if err := w.dir.Make(); err != nil {
+		return err
+	}
+	if w.manifest, err = w.dir.ReadManifest(); err != nil {
+		return err
+	}
+	// What was read may be a rename that an earlier run could not sync.
+	if err := w.dir.Files.SyncDir(w.dir.Path); err != nil {
+		return err
+	}
+	for _, leftover := range []string{w.tempIncrementalPath(), w.dir.File("temp-" + aof.ManifestName(w.dir.Name))} {
+		_ = w.dir.Files.Remove(leftover) // usually there is none
+	}
+	w.doubtful = false
+	w.lastBase, w.lastIncremental = w.manifest.Base.Sequence, w.manifest.LastSequence()
+	if request.Resume {
+		if err := w.resume(request.Sequence); err != nil {
+			return err
+		}
+	}
+	w.retireHistory()
+	return nil
+}
+
+func (w *writer) resume(sequence uint64) error {
+	w.baseSize, w.earlierSize = 0, 0
+	for _, part := range w.manifest.Parts() {
+		size, err := disk.SizeOf(w.dir.Files, w.dir.File(part.Name))
+		if err != nil {
+			return err
+		}
+		if w.earlierSize += size; part == w.manifest.Base {
+			w.baseSize = size
+		}
+	}
+	w.logging, w.appended, w.written, w.synced = true, sequence, sequence, sequence
+	if len(w.manifest.Incrementals) == 0 {
+		return w.addIncremental()
+	}
+	path := w.dir.File(w.manifest.Incrementals[len(w.manifest.Incrementals)-1].Name)
+	file, err := w.dir.Files.Append(path)
+	if err != nil {
+		return err
+	}
+	// The last run may have died with writes that only the page cache holds.
+	size, err := file.Size()
+	if err = errors.Join(err, file.Sync()); err != nil {
+		return errors.Join(err, file.Close())
+	}
+	w.current = &incremental{File: file, path: path, listed: true, size: size, syncedSize: size}
+	w.earlierSize -= size
+	return nil
+}
+
+// addIncremental goes on in a new listed file. After an error the current one stays in use.
+func (w *writer) addIncremental() error {
+	part := aof.IncrementalPart(w.dir.Name, w.lastIncremental+1)
+	path := w.dir.File(part.Name)
+	if err := w.clearWay(path); err != nil {
+		return err
+	}
+	file, err := w.dir.Files.Create(path)
+	if err != nil {
+		return err
+	}
+	next := w.manifest
+	next.Incrementals = append(slices.Clone(next.Incrementals), part)
+	if err = w.dir.Files.SyncDir(w.dir.Path); err == nil {
+		err = w.dir.WriteManifest(next)
+	}
+	if err != nil {
+		return errors.Join(err, file.Close())
+	}
+	if w.current != nil {
+		w.earlierSize += w.current.size
+	}
+	w.closeCurrent()
+	w.manifest, w.lastIncremental, w.current = next, part.Sequence, &incremental{File: file, path: path, listed: true}
+	w.system.Log().Info("Creating AOF incr file " + part.Name)
+	return nil
+}
+
+// clearWay sets aside a file that holds data under a name about to be used. The manifest that
+// listed it may have been lost.
+func (w *writer) clearWay(path string) error {
+	if size, err := disk.SizeOf(w.dir.Files, path); err != nil || size == 0 {
+		return nil
+	}
+	aside := logdir.UnusedName(w.dir.Files, path, ".unlisted")
+	w.system.Log().Warn(fmt.Sprintf("The AOF manifest does not list %s, so it is kept as %s.", path, filepath.Base(aside)))
+	return w.dir.Files.Rename(path, aside)
+}
+
+func (w *writer) rotate(sequence uint64) {
+	if !w.logging && w.rewriteError != nil {
+		return
+	}
+	// Only the last file may have a torn tail, so this one must be safe before another follows it.
+	if err := w.flush(); err != nil && w.current != nil {
+		w.giveUp(err)
+	}
+	w.dropUnwritten()
+	w.logging, w.appended = true, sequence
+	if w.current != nil && w.current.listed {
+		w.rewriteError = w.addIncremental()
+		return
+	}
+	w.closeCurrent()
+	var file disk.File
+	if file, w.rewriteError = w.dir.Files.Create(w.tempIncrementalPath()); w.rewriteError == nil {
+		w.current = &incremental{File: file, path: w.tempIncrementalPath()}
+	}
+}
+
+func (w *writer) finishRewrite(request *pb.LogInstall) {
+	var err error
+	if request.TempPath != "" {
+		if err = w.install(request); err != nil {
+			_ = w.dir.Files.Remove(request.TempPath) // it may have been renamed already
+		}
+	}
+	if w.current != nil && !w.current.listed {
+		w.closeCurrent()
+	}
+	w.report(nil)
+	if request.TempPath != "" {
+		w.retireHistory()
+		w.system.Send(w.keyspace, &pb.LogInstalled{Error: errorText(err)})
+	}
+}
+
+func (w *writer) install(request *pb.LogInstall) error {
+	if w.rewriteError != nil {
+		return w.rewriteError
+	}
+	size, err := disk.SizeOf(w.dir.Files, request.TempPath)
+	if err != nil {
+		return err
+	}
+	next := aof.Manifest{Base: aof.BasePart(w.dir.Name, w.lastBase+1, request.AsCommands)}
+	retired := w.manifest.Parts()
+	if err := w.adopt(request.TempPath, next.Base, &w.lastBase); err != nil {
+		return err
+	}
+	switch file := w.current; {
+	case file == nil:
+	case file.listed:
+		next.Incrementals, retired = retired[len(retired)-1:], retired[:len(retired)-1]
+	default:
+		next.Incrementals = []aof.Part{aof.IncrementalPart(w.dir.Name, w.lastIncremental+1)}
+		if err := file.Sync(); err != nil {
+			return err
+		}
+		if err := w.adopt(file.path, next.Incrementals[0], &w.lastIncremental); err != nil {
+			return err
+		}
+	}
+	if err := w.dir.Files.SyncDir(w.dir.Path); err != nil {
+		return err
+	}
+	retired = slices.Clone(retired)
+	slices.Reverse(retired)
+	next.History = slices.DeleteFunc(append(retired, w.manifest.History...), func(part aof.Part) bool { return slices.Contains(next.Parts(), part) })
+	if err := w.dir.WriteManifest(next); err != nil {
+		return err
+	}
+	w.manifest, w.doubtful, w.baseSize, w.earlierSize = next, false, size, size
+	if file := w.current; file != nil && !file.listed {
+		file.listed, file.syncedSize = true, file.size
+		w.written, w.synced, w.failure, w.broken = w.appended, w.appended, nil, false
+	}
+	return nil
+}
+
+// adopt renames a finished file into the directory. If no manifest comes to list it, it goes with
+// the history of the next one that is written, and its number is not used again.
+func (w *writer) adopt(temp string, part aof.Part, last *int64) error {
+	if len(w.manifest.Parts()) == 0 {
+		if err := w.clearWay(w.dir.File(part.Name)); err != nil {
+			return err
+		}
+	}
+	if err := w.dir.Files.Rename(temp, w.dir.File(part.Name)); err != nil {
+		return err
+	}
+	*last, w.doubtful = part.Sequence, true
+	w.manifest.History = append(slices.Clone(w.manifest.History), part)
+	return nil
+}

@@ -1,0 +1,58 @@
+package snapshot
+
+import (
+	"github.com/understudy-db/understudy/proto/aof"
+	pb "github.com/understudy-db/understudy/proto/understudy/v1"
+)
+
+const noDB = -1
+
+// commandFormat writes an AOF base as checksummed commands. Pieces need no reordering here.
+type commandFormat struct {
+	request               *pb.SnapshotBegin
+	write                 func([]byte) error
+	framer                aof.Framer
+	annotations, commands []byte
+	size, db              int64
+}
+
+func newCommandFormat(request *pb.SnapshotBegin, write func([]byte) error) *commandFormat {
+	f := &commandFormat{request: request, write: write, db: noDB}
+	for _, source := range request.Functions {
+		f.commands = aof.AppendFunction(f.commands, source)
+	}
+	return f
+}
+
+func (f *commandFormat) add(record *pb.Record) error {
+	if f.db != int64(record.Db) {
+		f.commands, f.db = aof.AppendSelect(f.commands, record.Db), int64(record.Db)
+	}
+	if f.commands = aof.AppendRecord(f.commands, record); len(f.commands) < chunkBytes {
+		return nil
+	}
+	return f.flush()
+}
+
+func (f *commandFormat) flush() error { return f.writeBatch(nil) }
+
+// finish adds the position, which only the whole file stands at.
+func (f *commandFormat) finish() error { return f.writeBatch(f.request.Position) }
+
+func (f *commandFormat) writeBatch(position *pb.DataPosition) error {
+	f.annotations = f.framer.AppendAnnotations(f.annotations[:0], f.size, f.commands, position, f.request.TimestampSeconds)
+	commands := f.commands
+	f.size, f.commands = f.size+int64(len(f.annotations)+len(commands)), emptiedBuffer(commands)
+	if err := f.write(f.annotations); err != nil {
+		return err
+	}
+	return f.write(commands)
+}
+
+// emptiedBuffer lets go of a buffer that one large value has grown.
+func emptiedBuffer(buffer []byte) []byte {
+	if cap(buffer) > 8*chunkBytes {
+		return nil
+	}
+	return buffer[:0]
+}
