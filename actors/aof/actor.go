@@ -83,7 +83,7 @@ func (w *writer) Receive(ctx actor.Context) {
 	case *pb.LogOpen:
 		err := w.open(message)
 		w.report(nil)
-		w.system.Send(w.keyspace, &pb.LogOpened{Error: errorText(err)})
+		w.system.Send(w.keyspace, &pb.LogOpened{Error: errorText(err), Resumed: message.Resume})
 	case *pb.LogRotate:
 		w.rotate(message.Sequence)
 		w.report(nil)

@@ -54,6 +54,7 @@ func (w *writer) writeQueued() {
 // write reports whether the batch is finished with.
 func (w *writer) write(batch *pb.LogAppend) bool {
 	file, began := w.current, time.Now()
+	time.Sleep(time.Duration(w.policy.WriteDelayUs) * time.Microsecond)
 	w.buffer = file.framer.AppendAnnotations(w.buffer[:0], file.size, batch.Data, batch.Position, batch.TimestampSeconds)
 	rest := batch.Data
 	if len(rest) <= maxCopiedBytes {

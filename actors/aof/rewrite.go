@@ -92,6 +92,7 @@ func (w *writer) addIncremental() error {
 		err = w.dir.WriteManifest(next)
 	}
 	if err != nil {
+		w.abandon(part)
 		return errors.Join(err, file.Close())
 	}
 	if w.current != nil {
@@ -152,7 +153,7 @@ func (w *writer) finishRewrite(request *pb.LogInstall) {
 	}
 }
 
-func (w *writer) install(request *pb.LogInstall) error {
+func (w *writer) install(request *pb.LogInstall) (err error) {
 	if w.rewriteError != nil {
 		return w.rewriteError
 	}
@@ -162,9 +163,16 @@ func (w *writer) install(request *pb.LogInstall) error {
 	}
 	next := aof.Manifest{Base: aof.BasePart(w.dir.Name, w.lastBase+1, request.AsCommands)}
 	retired := w.manifest.Parts()
-	if err := w.adopt(request.TempPath, next.Base, &w.lastBase); err != nil {
+	var adopted []aof.Part
+	defer func() {
+		if err != nil {
+			w.abandon(adopted...)
+		}
+	}()
+	if err := w.adopt(request.TempPath, next.Base); err != nil {
 		return err
 	}
+	adopted = append(adopted, next.Base)
 	switch file := w.current; {
 	case file == nil:
 	case file.listed:
@@ -174,9 +182,10 @@ func (w *writer) install(request *pb.LogInstall) error {
 		if err := file.Sync(); err != nil {
 			return err
 		}
-		if err := w.adopt(file.path, next.Incrementals[0], &w.lastIncremental); err != nil {
+		if err := w.adopt(file.path, next.Incrementals[0]); err != nil {
 			return err
 		}
+		adopted = append(adopted, next.Incrementals[0])
 	}
 	if err := w.dir.Files.SyncDir(w.dir.Path); err != nil {
 		return err
@@ -188,6 +197,7 @@ func (w *writer) install(request *pb.LogInstall) error {
 		return err
 	}
 	w.manifest, w.doubtful, w.baseSize, w.earlierSize = next, false, size, size
+	w.lastBase, w.lastIncremental = next.Base.Sequence, next.LastSequence()
 	if file := w.current; file != nil && !file.listed {
 		file.listed, file.syncedSize = true, file.size
 		w.written, w.synced, w.failure, w.broken = w.appended, w.appended, nil, false
@@ -195,18 +205,32 @@ func (w *writer) install(request *pb.LogInstall) error {
 	return nil
 }
 
-// adopt renames a finished file into the directory. If no manifest comes to list it, it goes with
-// the history of the next one that is written, and its number is not used again.
-func (w *writer) adopt(temp string, part aof.Part, last *int64) error {
+// adopt renames a finished file into the directory. With a manifest there, a file of that name is
+// what a crash has left of an earlier attempt.
+func (w *writer) adopt(temp string, part aof.Part) error {
 	if len(w.manifest.Parts()) == 0 {
 		if err := w.clearWay(w.dir.File(part.Name)); err != nil {
 			return err
 		}
 	}
-	if err := w.dir.Files.Rename(temp, w.dir.File(part.Name)); err != nil {
-		return err
+	return w.dir.Files.Rename(temp, w.dir.File(part.Name))
+}
+
+// abandon disposes of new files after a failed attempt to list them. If that attempt got as far as
+// its rename, a restart may find either manifest: the files then stay until a later one is safe,
+// and their names are not used again.
+func (w *writer) abandon(parts ...aof.Part) {
+	visible, err := w.dir.ReadManifest()
+	for _, part := range parts {
+		if err == nil && !slices.Contains(visible.Parts(), part) {
+			w.remove(w.dir.File(part.Name))
+			continue
+		}
+		w.doubtful, w.manifest.History = true, append(slices.Clone(w.manifest.History), part)
+		if part == aof.IncrementalPart(w.dir.Name, part.Sequence) {
+			w.lastIncremental = part.Sequence
+		} else {
+			w.lastBase = part.Sequence
+		}
 	}
-	*last, w.doubtful = part.Sequence, true
-	w.manifest.History = append(slices.Clone(w.manifest.History), part)
-	return nil
 }

@@ -2,6 +2,7 @@ package snapshot
 
 import (
 	"github.com/understudy-db/understudy/proto/aof"
+	"github.com/understudy-db/understudy/proto/rdb"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
 
@@ -37,7 +38,13 @@ func (f *commandFormat) add(record *pb.Record) error {
 func (f *commandFormat) flush() error { return f.writeBatch(nil) }
 
 // finish adds the position, which only the whole file stands at.
-func (f *commandFormat) finish() error { return f.writeBatch(f.request.Position) }
+func (f *commandFormat) finish() error {
+	// This format has no aux fields, but any command shows that the log has been in use.
+	if f.db == noDB && rdb.AuxValue(f.request.Aux, aof.LiveField) != "" {
+		f.commands = aof.AppendSelect(f.commands, 0)
+	}
+	return f.writeBatch(f.request.Position)
+}
 
 func (f *commandFormat) writeBatch(position *pb.DataPosition) error {
 	f.annotations = f.framer.AppendAnnotations(f.annotations[:0], f.size, f.commands, position, f.request.TimestampSeconds)

@@ -59,7 +59,9 @@ func (l *load) run() error {
 }
 
 func (l *load) end(err error) {
-	if l.result.Error = errorText(err); err != nil && l.request.TempPath != "" {
+	if l.result.Error = errorText(err); err == nil {
+		l.result.TempPath = l.request.TempPath
+	} else if l.request.TempPath != "" {
 		_ = l.files.Remove(l.request.TempPath) // the next start sweeps a leftover
 	}
 	l.system.SendTo(tree.Keyspace, l.result)

@@ -9,6 +9,7 @@ import (
 	"github.com/understudy-db/understudy/actors/internal/disk"
 	"github.com/understudy-db/understudy/actors/internal/logdir"
 	"github.com/understudy-db/understudy/proto/aof"
+	"github.com/understudy-db/understudy/proto/rdb"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
 
@@ -57,7 +58,22 @@ func (l *load) readLog() error {
 	if l.result.Edited {
 		l.result.Position.ReplicationId = ""
 	}
+	l.result.Empty = l.result.Empty && manifest.Base.Sequence <= 1 && rdb.AuxValue(l.result.Aux, aof.LiveField) == ""
+	l.result.RdbHasData = l.rdbHasData()
 	return nil
+}
+
+// rdbHasData looks at the start of the RDB file. One that cannot be read may well have data.
+func (l *load) rdbHasData() bool {
+	file, err := l.files.Open(l.request.RdbPath)
+	if err != nil {
+		return !disk.Missing(err)
+	}
+	defer file.Close()
+	reader, first := rdb.NewReader(io.NewSectionReader(file, 0, 1<<62)), &pb.Records{}
+	reader.MaxRecords = 1
+	_, err = reader.Read(first, batchBytes)
+	return err != nil || len(first.Records)+len(reader.Functions) > 0
 }
 
 // judge sets a torn tail aside, and explains anything else.

@@ -9,6 +9,10 @@ import (
 
 const elementsPerCommand = 64
 
+// LiveField is an aux field of a base that a running server wrote. If that is empty, so was the
+// data, whatever an RDB file beside it holds.
+const LiveField = "understudy-live-base"
+
 // AppendSelect appends the command that changes the database.
 func AppendSelect(buf []byte, db uint32) []byte {
 	return resp.AppendCommand(buf, "SELECT", strconv.FormatUint(uint64(db), 10))

@@ -1117,10 +1117,14 @@ type LoadEnded struct {
 	Missing  bool          `protobuf:"varint,3,opt,name=missing,proto3" json:"missing,omitempty"`
 	Aux      []*AuxField   `protobuf:"bytes,4,rep,name=aux,proto3" json:"aux,omitempty"`
 	Position *DataPosition `protobuf:"bytes,5,opt,name=position,proto3" json:"position,omitempty"`
-	// The log held no key, function or command.
+	// The log has never held anything.
 	Empty bool `protobuf:"varint,6,opt,name=empty,proto3" json:"empty,omitempty"`
 	// The log was changed by hand, and should be rewritten.
-	Edited        bool `protobuf:"varint,7,opt,name=edited,proto3" json:"edited,omitempty"`
+	Edited bool `protobuf:"varint,7,opt,name=edited,proto3" json:"edited,omitempty"`
+	// Beside the log lies an RDB file that is not empty.
+	RdbHasData bool `protobuf:"varint,8,opt,name=rdb_has_data,json=rdbHasData,proto3" json:"rdb_has_data,omitempty"`
+	// The received file, which waits for FileKeep.
+	TempPath      string `protobuf:"bytes,9,opt,name=temp_path,json=tempPath,proto3" json:"temp_path,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1202,6 +1206,20 @@ func (x *LoadEnded) GetEdited() bool {
 		return x.Edited
 	}
 	return false
+}
+
+func (x *LoadEnded) GetRdbHasData() bool {
+	if x != nil {
+		return x.RdbHasData
+	}
+	return false
+}
+
+func (x *LoadEnded) GetTempPath() string {
+	if x != nil {
+		return x.TempPath
+	}
+	return ""
 }
 
 // FileKeep makes the snapshot actor rename a received RDB to path, or with no path remove it.
@@ -1384,8 +1402,10 @@ func (x *LogOpen) GetSequence() uint64 {
 
 // LogOpened answers LogOpen.
 type LogOpened struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Error         string                 `protobuf:"bytes,1,opt,name=error,proto3" json:"error,omitempty"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Error string                 `protobuf:"bytes,1,opt,name=error,proto3" json:"error,omitempty"`
+	// It was asked to resume.
+	Resumed       bool `protobuf:"varint,2,opt,name=resumed,proto3" json:"resumed,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1425,6 +1445,13 @@ func (x *LogOpened) GetError() string {
 		return x.Error
 	}
 	return ""
+}
+
+func (x *LogOpened) GetResumed() bool {
+	if x != nil {
+		return x.Resumed
+	}
+	return false
 }
 
 // LogAppend is effects for the AOF.
@@ -1506,7 +1533,9 @@ type LogPolicy struct {
 	// Leave replaced files in place and in the manifest.
 	KeepHistory bool `protobuf:"varint,2,opt,name=keep_history,json=keepHistory,proto3" json:"keep_history,omitempty"`
 	// When set, this actor gets LogRetired, and replaced files stay until it answers.
-	Archiver      string `protobuf:"bytes,3,opt,name=archiver,proto3" json:"archiver,omitempty"`
+	Archiver string `protobuf:"bytes,3,opt,name=archiver,proto3" json:"archiver,omitempty"`
+	// DEBUG AOF-FLUSH-SLEEP.
+	WriteDelayUs  int64 `protobuf:"varint,4,opt,name=write_delay_us,json=writeDelayUs,proto3" json:"write_delay_us,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1560,6 +1589,13 @@ func (x *LogPolicy) GetArchiver() string {
 		return x.Archiver
 	}
 	return ""
+}
+
+func (x *LogPolicy) GetWriteDelayUs() int64 {
+	if x != nil {
+		return x.WriteDelayUs
+	}
+	return 0
 }
 
 // LogRetired lists the files that a rewrite has replaced, newest first. They change no more. The
@@ -2048,27 +2084,36 @@ func (*LogSynced) Descriptor() ([]byte, []int) {
 	return file_understudy_v1_persistence_proto_rawDescGZIP(), []int{28}
 }
 
-// ExchangeEnded tells the keyspace that MIGRATE's network exchange is over.
-type ExchangeEnded struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
+// MigrateRequest makes the migrate actor send commands to another server and read their replies.
+type MigrateRequest struct {
+	state        protoimpl.MessageState `protogen:"open.v1"`
+	Address      string                 `protobuf:"bytes,1,opt,name=address,proto3" json:"address,omitempty"`
+	Commands     []byte                 `protobuf:"bytes,2,opt,name=commands,proto3" json:"commands,omitempty"`
+	CommandCount uint32                 `protobuf:"varint,3,opt,name=command_count,json=commandCount,proto3" json:"command_count,omitempty"`
+	// Bounds each silence, not the whole exchange.
+	TimeoutMs     int64  `protobuf:"varint,4,opt,name=timeout_ms,json=timeoutMs,proto3" json:"timeout_ms,omitempty"`
+	SourceAddress string `protobuf:"bytes,5,opt,name=source_address,json=sourceAddress,proto3" json:"source_address,omitempty"`
+	// Unset for plain TCP. Its paths start at dir.
+	Tls           *TLSSettings `protobuf:"bytes,6,opt,name=tls,proto3" json:"tls,omitempty"`
+	Dir           string       `protobuf:"bytes,7,opt,name=dir,proto3" json:"dir,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
-func (x *ExchangeEnded) Reset() {
-	*x = ExchangeEnded{}
+func (x *MigrateRequest) Reset() {
+	*x = MigrateRequest{}
 	mi := &file_understudy_v1_persistence_proto_msgTypes[29]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
 
-func (x *ExchangeEnded) String() string {
+func (x *MigrateRequest) String() string {
 	return protoimpl.X.MessageStringOf(x)
 }
 
-func (*ExchangeEnded) ProtoMessage() {}
+func (*MigrateRequest) ProtoMessage() {}
 
-func (x *ExchangeEnded) ProtoReflect() protoreflect.Message {
+func (x *MigrateRequest) ProtoReflect() protoreflect.Message {
 	mi := &file_understudy_v1_persistence_proto_msgTypes[29]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
@@ -2080,16 +2125,165 @@ func (x *ExchangeEnded) ProtoReflect() protoreflect.Message {
 	return mi.MessageOf(x)
 }
 
-// Deprecated: Use ExchangeEnded.ProtoReflect.Descriptor instead.
-func (*ExchangeEnded) Descriptor() ([]byte, []int) {
+// Deprecated: Use MigrateRequest.ProtoReflect.Descriptor instead.
+func (*MigrateRequest) Descriptor() ([]byte, []int) {
 	return file_understudy_v1_persistence_proto_rawDescGZIP(), []int{29}
+}
+
+func (x *MigrateRequest) GetAddress() string {
+	if x != nil {
+		return x.Address
+	}
+	return ""
+}
+
+func (x *MigrateRequest) GetCommands() []byte {
+	if x != nil {
+		return x.Commands
+	}
+	return nil
+}
+
+func (x *MigrateRequest) GetCommandCount() uint32 {
+	if x != nil {
+		return x.CommandCount
+	}
+	return 0
+}
+
+func (x *MigrateRequest) GetTimeoutMs() int64 {
+	if x != nil {
+		return x.TimeoutMs
+	}
+	return 0
+}
+
+func (x *MigrateRequest) GetSourceAddress() string {
+	if x != nil {
+		return x.SourceAddress
+	}
+	return ""
+}
+
+func (x *MigrateRequest) GetTls() *TLSSettings {
+	if x != nil {
+		return x.Tls
+	}
+	return nil
+}
+
+func (x *MigrateRequest) GetDir() string {
+	if x != nil {
+		return x.Dir
+	}
+	return ""
+}
+
+// MigrateReplies answers MigrateRequest.
+type MigrateReplies struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// One for each reply that arrived: its error, or nothing.
+	Errors []string `protobuf:"bytes,1,rep,name=errors,proto3" json:"errors,omitempty"`
+	// What failed, if not all arrived, such as "connecting to".
+	FailedStep    string `protobuf:"bytes,2,opt,name=failed_step,json=failedStep,proto3" json:"failed_step,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *MigrateReplies) Reset() {
+	*x = MigrateReplies{}
+	mi := &file_understudy_v1_persistence_proto_msgTypes[30]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *MigrateReplies) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*MigrateReplies) ProtoMessage() {}
+
+func (x *MigrateReplies) ProtoReflect() protoreflect.Message {
+	mi := &file_understudy_v1_persistence_proto_msgTypes[30]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use MigrateReplies.ProtoReflect.Descriptor instead.
+func (*MigrateReplies) Descriptor() ([]byte, []int) {
+	return file_understudy_v1_persistence_proto_rawDescGZIP(), []int{30}
+}
+
+func (x *MigrateReplies) GetErrors() []string {
+	if x != nil {
+		return x.Errors
+	}
+	return nil
+}
+
+func (x *MigrateReplies) GetFailedStep() string {
+	if x != nil {
+		return x.FailedStep
+	}
+	return ""
+}
+
+// MigrateConnections tells the keyspace how many connections the migrate actor keeps.
+type MigrateConnections struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Count         int64                  `protobuf:"varint,1,opt,name=count,proto3" json:"count,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *MigrateConnections) Reset() {
+	*x = MigrateConnections{}
+	mi := &file_understudy_v1_persistence_proto_msgTypes[31]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *MigrateConnections) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*MigrateConnections) ProtoMessage() {}
+
+func (x *MigrateConnections) ProtoReflect() protoreflect.Message {
+	mi := &file_understudy_v1_persistence_proto_msgTypes[31]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use MigrateConnections.ProtoReflect.Descriptor instead.
+func (*MigrateConnections) Descriptor() ([]byte, []int) {
+	return file_understudy_v1_persistence_proto_rawDescGZIP(), []int{31}
+}
+
+func (x *MigrateConnections) GetCount() int64 {
+	if x != nil {
+		return x.Count
+	}
+	return 0
 }
 
 var File_understudy_v1_persistence_proto protoreflect.FileDescriptor
 
 const file_understudy_v1_persistence_proto_rawDesc = "" +
 	"\n" +
-	"\x1funderstudy/v1/persistence.proto\x12\runderstudy.v1\x1a\x1bunderstudy/v1/gateway.proto\x1a\x1bunderstudy/v1/records.proto\"\x9a\x01\n" +
+	"\x1funderstudy/v1/persistence.proto\x12\runderstudy.v1\x1a\x1bunderstudy/v1/gateway.proto\x1a\x1bunderstudy/v1/records.proto\x1a\x1cunderstudy/v1/settings.proto\"\x9a\x01\n" +
 	"\fDataPosition\x12%\n" +
 	"\x0ereplication_id\x18\x01 \x01(\tR\rreplicationId\x12\x16\n" +
 	"\x06offset\x18\x02 \x01(\x03R\x06offset\x12\x1b\n" +
@@ -2178,7 +2372,7 @@ const file_understudy_v1_persistence_proto_rawDesc = "" +
 	"\vtotal_bytes\x18\n" +
 	" \x01(\x03R\n" +
 	"totalBytes\x12!\n" +
-	"\fsaved_memory\x18\v \x01(\x03R\vsavedMemory\"\xdd\x01\n" +
+	"\fsaved_memory\x18\v \x01(\x03R\vsavedMemory\"\x9c\x02\n" +
 	"\tLoadEnded\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12\x14\n" +
 	"\x05error\x18\x02 \x01(\tR\x05error\x12\x18\n" +
@@ -2186,7 +2380,10 @@ const file_understudy_v1_persistence_proto_rawDesc = "" +
 	"\x03aux\x18\x04 \x03(\v2\x17.understudy.v1.AuxFieldR\x03aux\x127\n" +
 	"\bposition\x18\x05 \x01(\v2\x1b.understudy.v1.DataPositionR\bposition\x12\x14\n" +
 	"\x05empty\x18\x06 \x01(\bR\x05empty\x12\x16\n" +
-	"\x06edited\x18\a \x01(\bR\x06edited\";\n" +
+	"\x06edited\x18\a \x01(\bR\x06edited\x12 \n" +
+	"\frdb_has_data\x18\b \x01(\bR\n" +
+	"rdbHasData\x12\x1b\n" +
+	"\ttemp_path\x18\t \x01(\tR\btempPath\";\n" +
 	"\bFileKeep\x12\x1b\n" +
 	"\ttemp_path\x18\x01 \x01(\tR\btempPath\x12\x12\n" +
 	"\x04path\x18\x02 \x01(\tR\x04path\"7\n" +
@@ -2197,18 +2394,20 @@ const file_understudy_v1_persistence_proto_rawDesc = "" +
 	"\x03dir\x18\x01 \x01(\tR\x03dir\x12\x12\n" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x12\x16\n" +
 	"\x06resume\x18\x03 \x01(\bR\x06resume\x12\x1a\n" +
-	"\bsequence\x18\x04 \x01(\x04R\bsequence\"!\n" +
+	"\bsequence\x18\x04 \x01(\x04R\bsequence\";\n" +
 	"\tLogOpened\x12\x14\n" +
-	"\x05error\x18\x01 \x01(\tR\x05error\"\xa1\x01\n" +
+	"\x05error\x18\x01 \x01(\tR\x05error\x12\x18\n" +
+	"\aresumed\x18\x02 \x01(\bR\aresumed\"\xa1\x01\n" +
 	"\tLogAppend\x12\x12\n" +
 	"\x04data\x18\x01 \x01(\fR\x04data\x12\x1a\n" +
 	"\bsequence\x18\x02 \x01(\x04R\bsequence\x127\n" +
 	"\bposition\x18\x03 \x01(\v2\x1b.understudy.v1.DataPositionR\bposition\x12+\n" +
-	"\x11timestamp_seconds\x18\x04 \x01(\x03R\x10timestampSeconds\"`\n" +
+	"\x11timestamp_seconds\x18\x04 \x01(\x03R\x10timestampSeconds\"\x86\x01\n" +
 	"\tLogPolicy\x12\x14\n" +
 	"\x05fsync\x18\x01 \x01(\tR\x05fsync\x12!\n" +
 	"\fkeep_history\x18\x02 \x01(\bR\vkeepHistory\x12\x1a\n" +
-	"\barchiver\x18\x03 \x01(\tR\barchiver\"\"\n" +
+	"\barchiver\x18\x03 \x01(\tR\barchiver\x12$\n" +
+	"\x0ewrite_delay_us\x18\x04 \x01(\x03R\fwriteDelayUs\"\"\n" +
 	"\n" +
 	"LogRetired\x12\x14\n" +
 	"\x05paths\x18\x01 \x03(\tR\x05paths\"#\n" +
@@ -2238,8 +2437,22 @@ const file_understudy_v1_persistence_proto_rawDesc = "" +
 	"\tbase_size\x18\x06 \x01(\x03R\bbaseSize\x12(\n" +
 	"\x10syncing_since_ms\x18\a \x01(\x03R\x0esyncingSinceMs\x12.\n" +
 	"\x05spent\x18\b \x01(\v2\x18.understudy.v1.LogAppendR\x05spent\"\v\n" +
-	"\tLogSynced\"\x0f\n" +
-	"\rExchangeEnded*p\n" +
+	"\tLogSynced\"\xf1\x01\n" +
+	"\x0eMigrateRequest\x12\x18\n" +
+	"\aaddress\x18\x01 \x01(\tR\aaddress\x12\x1a\n" +
+	"\bcommands\x18\x02 \x01(\fR\bcommands\x12#\n" +
+	"\rcommand_count\x18\x03 \x01(\rR\fcommandCount\x12\x1d\n" +
+	"\n" +
+	"timeout_ms\x18\x04 \x01(\x03R\ttimeoutMs\x12%\n" +
+	"\x0esource_address\x18\x05 \x01(\tR\rsourceAddress\x12,\n" +
+	"\x03tls\x18\x06 \x01(\v2\x1a.understudy.v1.TLSSettingsR\x03tls\x12\x10\n" +
+	"\x03dir\x18\a \x01(\tR\x03dir\"I\n" +
+	"\x0eMigrateReplies\x12\x16\n" +
+	"\x06errors\x18\x01 \x03(\tR\x06errors\x12\x1f\n" +
+	"\vfailed_step\x18\x02 \x01(\tR\n" +
+	"failedStep\"*\n" +
+	"\x12MigrateConnections\x12\x14\n" +
+	"\x05count\x18\x01 \x01(\x03R\x05count*p\n" +
 	"\n" +
 	"LoadSource\x12\x1b\n" +
 	"\x17LOAD_SOURCE_UNSPECIFIED\x10\x00\x12\x18\n" +
@@ -2260,59 +2473,63 @@ func file_understudy_v1_persistence_proto_rawDescGZIP() []byte {
 }
 
 var file_understudy_v1_persistence_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_understudy_v1_persistence_proto_msgTypes = make([]protoimpl.MessageInfo, 30)
+var file_understudy_v1_persistence_proto_msgTypes = make([]protoimpl.MessageInfo, 32)
 var file_understudy_v1_persistence_proto_goTypes = []any{
-	(LoadSource)(0),         // 0: understudy.v1.LoadSource
-	(*DataPosition)(nil),    // 1: understudy.v1.DataPosition
-	(*AuxField)(nil),        // 2: understudy.v1.AuxField
-	(*DatabaseSize)(nil),    // 3: understudy.v1.DatabaseSize
-	(*SnapshotBegin)(nil),   // 4: understudy.v1.SnapshotBegin
-	(*SnapshotRecords)(nil), // 5: understudy.v1.SnapshotRecords
-	(*SnapshotCancel)(nil),  // 6: understudy.v1.SnapshotCancel
-	(*SnapshotEnded)(nil),   // 7: understudy.v1.SnapshotEnded
-	(*SnapshotBytes)(nil),   // 8: understudy.v1.SnapshotBytes
-	(*SnapshotCredit)(nil),  // 9: understudy.v1.SnapshotCredit
-	(*LoadBegin)(nil),       // 10: understudy.v1.LoadBegin
-	(*LoadBytes)(nil),       // 11: understudy.v1.LoadBytes
-	(*LoadCredit)(nil),      // 12: understudy.v1.LoadCredit
-	(*LoadBatch)(nil),       // 13: understudy.v1.LoadBatch
-	(*LoadEnded)(nil),       // 14: understudy.v1.LoadEnded
-	(*FileKeep)(nil),        // 15: understudy.v1.FileKeep
-	(*FileSweep)(nil),       // 16: understudy.v1.FileSweep
-	(*LogOpen)(nil),         // 17: understudy.v1.LogOpen
-	(*LogOpened)(nil),       // 18: understudy.v1.LogOpened
-	(*LogAppend)(nil),       // 19: understudy.v1.LogAppend
-	(*LogPolicy)(nil),       // 20: understudy.v1.LogPolicy
-	(*LogRetired)(nil),      // 21: understudy.v1.LogRetired
-	(*LogArchived)(nil),     // 22: understudy.v1.LogArchived
-	(*LogRotate)(nil),       // 23: understudy.v1.LogRotate
-	(*LogInstall)(nil),      // 24: understudy.v1.LogInstall
-	(*LogInstalled)(nil),    // 25: understudy.v1.LogInstalled
-	(*LogClose)(nil),        // 26: understudy.v1.LogClose
-	(*LogClosed)(nil),       // 27: understudy.v1.LogClosed
-	(*LogProgress)(nil),     // 28: understudy.v1.LogProgress
-	(*LogSynced)(nil),       // 29: understudy.v1.LogSynced
-	(*ExchangeEnded)(nil),   // 30: understudy.v1.ExchangeEnded
-	(*Records)(nil),         // 31: understudy.v1.Records
-	(*Commands)(nil),        // 32: understudy.v1.Commands
+	(LoadSource)(0),            // 0: understudy.v1.LoadSource
+	(*DataPosition)(nil),       // 1: understudy.v1.DataPosition
+	(*AuxField)(nil),           // 2: understudy.v1.AuxField
+	(*DatabaseSize)(nil),       // 3: understudy.v1.DatabaseSize
+	(*SnapshotBegin)(nil),      // 4: understudy.v1.SnapshotBegin
+	(*SnapshotRecords)(nil),    // 5: understudy.v1.SnapshotRecords
+	(*SnapshotCancel)(nil),     // 6: understudy.v1.SnapshotCancel
+	(*SnapshotEnded)(nil),      // 7: understudy.v1.SnapshotEnded
+	(*SnapshotBytes)(nil),      // 8: understudy.v1.SnapshotBytes
+	(*SnapshotCredit)(nil),     // 9: understudy.v1.SnapshotCredit
+	(*LoadBegin)(nil),          // 10: understudy.v1.LoadBegin
+	(*LoadBytes)(nil),          // 11: understudy.v1.LoadBytes
+	(*LoadCredit)(nil),         // 12: understudy.v1.LoadCredit
+	(*LoadBatch)(nil),          // 13: understudy.v1.LoadBatch
+	(*LoadEnded)(nil),          // 14: understudy.v1.LoadEnded
+	(*FileKeep)(nil),           // 15: understudy.v1.FileKeep
+	(*FileSweep)(nil),          // 16: understudy.v1.FileSweep
+	(*LogOpen)(nil),            // 17: understudy.v1.LogOpen
+	(*LogOpened)(nil),          // 18: understudy.v1.LogOpened
+	(*LogAppend)(nil),          // 19: understudy.v1.LogAppend
+	(*LogPolicy)(nil),          // 20: understudy.v1.LogPolicy
+	(*LogRetired)(nil),         // 21: understudy.v1.LogRetired
+	(*LogArchived)(nil),        // 22: understudy.v1.LogArchived
+	(*LogRotate)(nil),          // 23: understudy.v1.LogRotate
+	(*LogInstall)(nil),         // 24: understudy.v1.LogInstall
+	(*LogInstalled)(nil),       // 25: understudy.v1.LogInstalled
+	(*LogClose)(nil),           // 26: understudy.v1.LogClose
+	(*LogClosed)(nil),          // 27: understudy.v1.LogClosed
+	(*LogProgress)(nil),        // 28: understudy.v1.LogProgress
+	(*LogSynced)(nil),          // 29: understudy.v1.LogSynced
+	(*MigrateRequest)(nil),     // 30: understudy.v1.MigrateRequest
+	(*MigrateReplies)(nil),     // 31: understudy.v1.MigrateReplies
+	(*MigrateConnections)(nil), // 32: understudy.v1.MigrateConnections
+	(*Records)(nil),            // 33: understudy.v1.Records
+	(*Commands)(nil),           // 34: understudy.v1.Commands
+	(*TLSSettings)(nil),        // 35: understudy.v1.TLSSettings
 }
 var file_understudy_v1_persistence_proto_depIdxs = []int32{
 	2,  // 0: understudy.v1.SnapshotBegin.aux:type_name -> understudy.v1.AuxField
 	3,  // 1: understudy.v1.SnapshotBegin.sizes:type_name -> understudy.v1.DatabaseSize
 	1,  // 2: understudy.v1.SnapshotBegin.position:type_name -> understudy.v1.DataPosition
-	31, // 3: understudy.v1.SnapshotRecords.records:type_name -> understudy.v1.Records
+	33, // 3: understudy.v1.SnapshotRecords.records:type_name -> understudy.v1.Records
 	0,  // 4: understudy.v1.LoadBegin.source:type_name -> understudy.v1.LoadSource
-	31, // 5: understudy.v1.LoadBatch.records:type_name -> understudy.v1.Records
-	32, // 6: understudy.v1.LoadBatch.commands:type_name -> understudy.v1.Commands
+	33, // 5: understudy.v1.LoadBatch.records:type_name -> understudy.v1.Records
+	34, // 6: understudy.v1.LoadBatch.commands:type_name -> understudy.v1.Commands
 	2,  // 7: understudy.v1.LoadEnded.aux:type_name -> understudy.v1.AuxField
 	1,  // 8: understudy.v1.LoadEnded.position:type_name -> understudy.v1.DataPosition
 	1,  // 9: understudy.v1.LogAppend.position:type_name -> understudy.v1.DataPosition
 	19, // 10: understudy.v1.LogProgress.spent:type_name -> understudy.v1.LogAppend
-	11, // [11:11] is the sub-list for method output_type
-	11, // [11:11] is the sub-list for method input_type
-	11, // [11:11] is the sub-list for extension type_name
-	11, // [11:11] is the sub-list for extension extendee
-	0,  // [0:11] is the sub-list for field type_name
+	35, // 11: understudy.v1.MigrateRequest.tls:type_name -> understudy.v1.TLSSettings
+	12, // [12:12] is the sub-list for method output_type
+	12, // [12:12] is the sub-list for method input_type
+	12, // [12:12] is the sub-list for extension type_name
+	12, // [12:12] is the sub-list for extension extendee
+	0,  // [0:12] is the sub-list for field type_name
 }
 
 func init() { file_understudy_v1_persistence_proto_init() }
@@ -2322,13 +2539,14 @@ func file_understudy_v1_persistence_proto_init() {
 	}
 	file_understudy_v1_gateway_proto_init()
 	file_understudy_v1_records_proto_init()
+	file_understudy_v1_settings_proto_init()
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_understudy_v1_persistence_proto_rawDesc), len(file_understudy_v1_persistence_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   30,
+			NumMessages:   32,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

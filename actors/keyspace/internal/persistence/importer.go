@@ -1,0 +1,175 @@
+package persistence
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/store"
+	"github.com/understudy-db/understudy/proto/rdb"
+	pb "github.com/understudy-db/understudy/proto/understudy/v1"
+)
+
+const (
+	maxRememberedExpiries = 100_000
+	maxLoggedErrors       = 10
+)
+
+// importer is the part of a load that applies batches.
+type importer struct {
+	sources         [][]byte
+	compiled        int
+	loaded, expired int64
+	// dropped names the first of the expired keys, for replicas that still have them.
+	dropped []droppedKey
+	// inValue says that the next record continues a value, which skipping says was dropped.
+	inValue, skipping bool
+	client            *engine.Client
+	commandErrors     int
+	keys              [][]byte
+}
+
+type droppedKey struct {
+	db  int
+	key []byte
+}
+
+func (l *Load) apply(batch *pb.LoadBatch) error {
+	l.blockClients()
+	l.loadedBytes, l.totalBytes, l.savedMemory = batch.LoadedBytes, batch.TotalBytes, max(l.savedMemory, batch.SavedMemory)
+	if batch.First {
+		l.closeClient()
+	}
+	l.sources = append(l.sources, batch.Functions...)
+	// Commands that follow may use the libraries of a preamble.
+	if l.staged == nil && l.compiled < len(l.sources) {
+		libraries, err := l.p.functions.Compile(append(slices.Clone(l.p.functions.Sources()), l.sources[l.compiled:]...))
+		if err != nil {
+			return fmt.Errorf("can't load a function library of %s: %w", batch.File, err)
+		}
+		l.p.functions.Swap(libraries)
+		l.compiled = len(l.sources)
+	}
+	if err := l.importRecords(batch); err != nil {
+		return err
+	}
+	return l.runCommands(batch)
+}
+
+func (l *Load) importRecords(batch *pb.LoadBatch) error {
+	e, records := l.p.e, batch.Records.Records
+	var item store.Item
+	for i, record := range records {
+		if int(record.Db) >= len(e.Databases()) {
+			return fmt.Errorf("%s has keys in database %d, but the databases directive allows only %d", batch.File, record.Db, len(e.Databases()))
+		}
+		db := e.Databases()[record.Db].Data
+		if l.staged != nil {
+			db = l.staged[record.Db]
+		}
+		if i%store.PrefetchBatch == 0 {
+			l.prefetch(db, records[i:min(len(records), i+store.PrefetchBatch)])
+		}
+		if err := l.importRecord(db, record, &item); err != nil {
+			return fmt.Errorf("%s: the key %s at offset %d: %w", batch.File, rdb.QuoteKey(record.Key), batch.Offsets[i], err)
+		}
+	}
+	return nil
+}
+
+func (l *Load) prefetch(db *store.DB, records []*pb.Record) {
+	l.keys = l.keys[:0]
+	for _, record := range records {
+		l.keys = append(l.keys, record.Key)
+	}
+	db.Prefetch(l.keys)
+}
+
+func (l *Load) importRecord(db *store.DB, record *pb.Record, item *store.Item) error {
+	first := !l.inValue
+	if l.inValue = record.More; first {
+		l.skipping = l.dropExpired && record.ExpireAtMs != 0 && record.ExpireAtMs < l.beganAtMs
+	}
+	switch {
+	case l.skipping && first:
+		if l.expired++; len(l.dropped) < maxRememberedExpiries {
+			l.dropped = append(l.dropped, droppedKey{int(record.Db), slices.Clone(record.Key)})
+		}
+		return nil
+	case l.skipping:
+		return nil
+	}
+	if db.Find(record.Key, item); first {
+		if item.Exists() && !l.merge {
+			return fmt.Errorf("%w: a duplicate key", rdb.ErrCorrupt)
+		}
+		item.Delete()
+		l.loaded++
+	}
+	return item.Import(record)
+}
+
+func (l *Load) runCommands(batch *pb.LoadBatch) error {
+	e, args := l.p.e, batch.Commands.Args
+	for i, count := range batch.Commands.ArgCounts {
+		if l.client == nil {
+			l.client = e.NewClient(engine.Loader)
+		}
+		if i%store.PrefetchBatch == 0 {
+			l.prefetchCommands(args, batch.Commands.ArgCounts[i:])
+		}
+		command := args[:count:count]
+		args = args[count:]
+		if err := e.Execute(l.client, command); err != nil {
+			if fatal := l.judge(command, err, fmt.Sprintf("reading the append only file %s at offset %d", batch.File, batch.Offsets[i])); fatal != nil {
+				return fatal
+			}
+		}
+	}
+	return nil
+}
+
+func (l *Load) prefetchCommands(args [][]byte, counts []uint32) {
+	l.keys = l.keys[:0]
+	for _, count := range counts[:min(len(counts), store.PrefetchBatch)] {
+		if count > 1 && len(args[1]) < 256 {
+			l.keys = append(l.keys, args[1])
+		}
+		args = args[count:]
+	}
+	l.client.DB.Data.Prefetch(l.keys)
+}
+
+// judge refuses a log whose commands would be lost or would land in the wrong database. Other
+// errors, as in Redis, may have been errors the first time too.
+func (l *Load) judge(command [][]byte, err error, where string) error {
+	e, name := l.p.e, command[0][:min(len(command[0]), 64)]
+	spec := e.Commands.Named(string(name))
+	if spec == nil {
+		spec, _ = e.Commands.Find(command)
+	}
+	switch {
+	case spec == nil:
+		quoted := rdb.QuoteKey(name)
+		return sentence(fmt.Sprintf("Unknown command '%s' %s", quoted[1:len(quoted)-1], where))
+	case spec.Name == "select" || spec.Name == "exec" || spec.Name == "restore" || spec.Name == "function":
+		return fmt.Errorf("%s failed %s: %w", spec.Name, where, err)
+	}
+	if l.commandErrors++; l.commandErrors <= maxLoggedErrors {
+		e.Log.Warn(fmt.Sprintf("The command %s failed %s: %v", spec.Name, where, err))
+	}
+	return nil
+}
+
+// sentence is an error in the words that operators search for.
+type sentence string
+
+func (s sentence) Error() string { return string(s) }
+
+// closeClient ends a file: the next starts in database 0, outside any transaction.
+func (l *Load) closeClient() {
+	if l.client != nil {
+		l.p.e.CloseClient(l.client)
+		l.client = nil
+	}
+}
