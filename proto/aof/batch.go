@@ -26,7 +26,7 @@ const (
 	coveredFrom     = len(batchPrefix) + crcDigits
 	// Redis reads annotations into a buffer of this size.
 	maxAnnotationBytes = 1024
-	maxPositionText    = 64
+	maxPositionText    = 256
 )
 
 var castagnoli = crc32.MakeTable(crc32.Castagnoli)

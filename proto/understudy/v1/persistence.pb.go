@@ -76,7 +76,7 @@ func (LoadSource) EnumDescriptor() ([]byte, []int) {
 }
 
 // DataPosition says which point of which replication stream some data stands at. It is stored
-// with the data. Its texts are at most 64 characters, without spaces.
+// with the data. Its texts are at most 256 characters, without spaces.
 type DataPosition struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Empty when the point is unknown. The lineage may be known all the same.
