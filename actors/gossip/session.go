@@ -23,8 +23,8 @@ import (
 const (
 	streamTimeout    = 3 * time.Second
 	maxPayloadBytes  = 1 << 20
-	maxDatagramBytes = 1200
-	outboxLength     = 256
+	maxDatagramBytes = 1100
+	outboxLength     = 4096
 	// Part of the wire format: nodes that differ in it derive different keys.
 	keyIterations = 20_000
 )
@@ -138,15 +138,14 @@ func (s *session) member(node string) *pb.GossipMember {
 
 // send never blocks. What does not fit in a slow member's outbox is lost, as on a network.
 func (s *session) send(member *pb.GossipMember, message *pb.GossipSend) {
-	data, err := proto.Marshal(&pb.GossipEnvelope{From: s.node, To: member.Node, Payload: message.Payload})
-	if err != nil || len(message.Payload) > maxPayloadBytes {
-		s.system.Log().Warn(fmt.Sprintf("Gossip dropped a message of %d bytes that it cannot carry", len(message.Payload)))
+	if len(message.Payload) > maxPayloadBytes {
+		s.system.Log().Warn(fmt.Sprintf("Gossip dropped a message of %d bytes, which is over its limit", len(message.Payload)))
 		return
 	}
 	to := &memberlist.Node{Name: member.Node, Addr: net.ParseIP(member.Ip), Port: uint16(member.Port)}
 	// Over TLS a datagram rides a connection that stays open, which saves a handshake.
-	if (message.Datagram || s.transport.overTLS()) && len(data) <= maxDatagramBytes {
-		_ = s.list.SendBestEffort(to, data)
+	if (message.Datagram || s.transport.overTLS()) && len(message.Payload) <= maxDatagramBytes {
+		_ = s.list.SendBestEffort(to, s.seal(to, message.Payload))
 		return
 	}
 	outbox := s.outboxes[member.Node]
@@ -156,17 +155,29 @@ func (s *session) send(member *pb.GossipMember, message *pb.GossipSend) {
 		go s.drain(outbox)
 	}
 	select {
-	case outbox <- parcel{to, data}:
+	case outbox <- parcel{to, message.Payload}:
 	default:
 	}
 }
 
+func (s *session) seal(to *memberlist.Node, payloads ...[]byte) []byte {
+	// Only a name that is not UTF-8 fails, and an empty envelope is ignored.
+	data, _ := proto.Marshal(&pb.GossipEnvelope{From: s.node, To: to.Name, Payloads: payloads})
+	return data
+}
+
+// drain sends all that has queued in one envelope, since the library dials for each.
 func (s *session) drain(outbox chan parcel) {
 	for next := range outbox {
-		if s.list.SendReliable(next.to, next.data) == nil {
+		payloads := [][]byte{next.data}
+		for size := len(next.data); len(outbox) > 0 && size < maxPayloadBytes; size += len(next.data) {
+			next = <-outbox
+			payloads = append(payloads, next.data)
+		}
+		if s.list.SendReliable(next.to, s.seal(next.to, payloads...)) == nil {
 			continue
 		}
-		// What queued behind a failed dial is stale by now, and would delay fresh messages.
+		// What queued behind a failed dial is stale by now.
 		for range len(outbox) {
 			<-outbox
 		}
@@ -188,8 +199,11 @@ func (s *session) NodeMeta(int) []byte {
 
 func (s *session) NotifyMsg(data []byte) {
 	var envelope pb.GossipEnvelope
-	if proto.Unmarshal(data, &envelope) == nil && envelope.To == s.node && len(envelope.Payload) <= maxPayloadBytes {
-		s.system.SendTo(s.owner, &pb.GossipReceived{Node: envelope.From, Payload: envelope.Payload})
+	if proto.Unmarshal(data, &envelope) != nil || envelope.To != s.node {
+		return
+	}
+	for _, payload := range envelope.Payloads {
+		s.system.SendTo(s.owner, &pb.GossipReceived{Node: envelope.From, Payload: payload})
 	}
 }
 

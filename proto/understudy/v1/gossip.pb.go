@@ -408,13 +408,13 @@ func (x *GossipReceived) GetPayload() []byte {
 	return nil
 }
 
-// GossipEnvelope is the wire form of a payload.
+// GossipEnvelope is the wire form of payloads.
 type GossipEnvelope struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	From  string                 `protobuf:"bytes,1,opt,name=from,proto3" json:"from,omitempty"`
 	// Guards against an address that now belongs to another node.
-	To            string `protobuf:"bytes,2,opt,name=to,proto3" json:"to,omitempty"`
-	Payload       []byte `protobuf:"bytes,3,opt,name=payload,proto3" json:"payload,omitempty"`
+	To            string   `protobuf:"bytes,2,opt,name=to,proto3" json:"to,omitempty"`
+	Payloads      [][]byte `protobuf:"bytes,3,rep,name=payloads,proto3" json:"payloads,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -463,9 +463,9 @@ func (x *GossipEnvelope) GetTo() string {
 	return ""
 }
 
-func (x *GossipEnvelope) GetPayload() []byte {
+func (x *GossipEnvelope) GetPayloads() [][]byte {
 	if x != nil {
-		return x.Payload
+		return x.Payloads
 	}
 	return nil
 }
@@ -645,11 +645,11 @@ const file_understudy_v1_gossip_proto_rawDesc = "" +
 	"\bdatagram\x18\x03 \x01(\bR\bdatagram\">\n" +
 	"\x0eGossipReceived\x12\x12\n" +
 	"\x04node\x18\x01 \x01(\tR\x04node\x12\x18\n" +
-	"\apayload\x18\x02 \x01(\fR\apayload\"N\n" +
+	"\apayload\x18\x02 \x01(\fR\apayload\"P\n" +
 	"\x0eGossipEnvelope\x12\x12\n" +
 	"\x04from\x18\x01 \x01(\tR\x04from\x12\x0e\n" +
-	"\x02to\x18\x02 \x01(\tR\x02to\x12\x18\n" +
-	"\apayload\x18\x03 \x01(\fR\apayload\">\n" +
+	"\x02to\x18\x02 \x01(\tR\x02to\x12\x1a\n" +
+	"\bpayloads\x18\x03 \x03(\fR\bpayloads\">\n" +
 	"\fGossipJoined\x12\x18\n" +
 	"\aaddress\x18\x01 \x01(\tR\aaddress\x12\x14\n" +
 	"\x05error\x18\x02 \x01(\tR\x05error\"\xa9\x01\n" +

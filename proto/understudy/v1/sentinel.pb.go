@@ -666,6 +666,7 @@ type SentinelServerInfo struct {
 	LinkDownMs int64 `protobuf:"varint,12,opt,name=link_down_ms,json=linkDownMs,proto3" json:"link_down_ms,omitempty"`
 	Priority   int64 `protobuf:"varint,13,opt,name=priority,proto3" json:"priority,omitempty"`
 	Announced  bool  `protobuf:"varint,14,opt,name=announced,proto3" json:"announced,omitempty"`
+	HasKeys    bool  `protobuf:"varint,19,opt,name=has_keys,json=hasKeys,proto3" json:"has_keys,omitempty"`
 	// Only Understudy's servers report the rest.
 	NodeId        string `protobuf:"bytes,15,opt,name=node_id,json=nodeId,proto3" json:"node_id,omitempty"`
 	Lineage       string `protobuf:"bytes,16,opt,name=lineage,proto3" json:"lineage,omitempty"`
@@ -799,6 +800,13 @@ func (x *SentinelServerInfo) GetPriority() int64 {
 func (x *SentinelServerInfo) GetAnnounced() bool {
 	if x != nil {
 		return x.Announced
+	}
+	return false
+}
+
+func (x *SentinelServerInfo) GetHasKeys() bool {
+	if x != nil {
+		return x.HasKeys
 	}
 	return false
 }
@@ -2739,7 +2747,7 @@ const file_understudy_v1_sentinel_proto_rawDesc = "" +
 	" \x03(\tR\amembers\x120\n" +
 	"\x14crash_after_election\x18\v \x01(\bR\x12crashAfterElection\x122\n" +
 	"\x15crash_after_promotion\x18\f \x01(\bR\x13crashAfterPromotion\x123\n" +
-	"\bsettings\x18\r \x01(\v2\x17.understudy.v1.SettingsR\bsettings\"\xc4\x04\n" +
+	"\bsettings\x18\r \x01(\v2\x17.understudy.v1.SettingsR\bsettings\"\xdf\x04\n" +
 	"\x12SentinelServerInfo\x12\x19\n" +
 	"\basked_at\x18\x01 \x01(\x03R\aaskedAt\x12\x1f\n" +
 	"\vreceived_at\x18\x02 \x01(\x03R\n" +
@@ -2759,7 +2767,8 @@ const file_understudy_v1_sentinel_proto_rawDesc = "" +
 	"\flink_down_ms\x18\f \x01(\x03R\n" +
 	"linkDownMs\x12\x1a\n" +
 	"\bpriority\x18\r \x01(\x03R\bpriority\x12\x1c\n" +
-	"\tannounced\x18\x0e \x01(\bR\tannounced\x12\x17\n" +
+	"\tannounced\x18\x0e \x01(\bR\tannounced\x12\x19\n" +
+	"\bhas_keys\x18\x13 \x01(\bR\ahasKeys\x12\x17\n" +
 	"\anode_id\x18\x0f \x01(\tR\x06nodeId\x12\x18\n" +
 	"\alineage\x18\x10 \x01(\tR\alineage\x12%\n" +
 	"\x0erefuses_master\x18\x11 \x01(\bR\rrefusesMaster\x12!\n" +

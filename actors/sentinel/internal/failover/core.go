@@ -41,6 +41,7 @@ type Core struct {
 
 	ballot
 	notBefore int64 // no election is started earlier
+	heldUntil int64 // nor while a peer has the master paused
 	splits    int   // split votes in a row
 	attempt   *attempt
 	reported  *pb.SentinelProgress
@@ -112,7 +113,7 @@ func (c *Core) receive(message proto.Message) {
 			c.countReport(message.From, body.Report)
 		case *pb.SentinelMessage_Claim:
 			if body.Claim.ConfigEpoch == c.view.GetConfigEpoch() {
-				c.notBefore = max(c.notBefore, c.now+min(body.Claim.HoldMs, pauseMs))
+				c.heldUntil = c.now + min(body.Claim.HoldMs, pauseMs)
 			}
 		}
 	}
@@ -120,6 +121,10 @@ func (c *Core) receive(message proto.Message) {
 
 func (c *Core) observe(view *pb.SentinelView) {
 	if view.ConfigEpoch > c.view.GetConfigEpoch() {
+		c.notBefore, c.heldUntil, c.splits = 0, 0, 0
+	}
+	// If a master that has come back fails again, that is a new failure and not a retry.
+	if c.view.GetMaster().GetDownSince() != 0 && view.Master.DownSince == 0 {
 		c.notBefore, c.splits = 0, 0
 	}
 	c.view = view

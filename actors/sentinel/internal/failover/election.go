@@ -12,12 +12,12 @@ const (
 	canvassMs = 250
 )
 
-// rank is this sentinel's place, by id, among those that find the master down. They all find it
+// rank is this sentinel's place, by id, among those that seem alive. They all find the master down
 // at about the same moment, so standing in that order is what keeps the vote from splitting.
 func (c *Core) rank() int64 {
 	var ahead int64
 	for _, peer := range c.view.Peers {
-		if peer.Voter && peer.SeesMasterDown && peer.Id < c.watch.SentinelId {
+		if peer.Voter && peer.Connected && peer.DownSince == 0 && peer.Id < c.watch.SentinelId {
 			ahead++
 		}
 	}
@@ -26,7 +26,7 @@ func (c *Core) rank() int64 {
 
 func (c *Core) considerStanding() {
 	since := c.view.ObjectivelyDownSince
-	if since != 0 && c.view.TiltSince == 0 && c.alarm.Due(max(since, c.notBefore)+c.rank()*staggerMs) {
+	if since != 0 && c.view.TiltSince == 0 && c.alarm.Due(max(since, c.notBefore, c.heldUntil)+c.rank()*staggerMs) {
 		c.stand(false)
 	}
 }

@@ -51,6 +51,7 @@ func parseInfo(text string) *pb.SentinelServerInfo {
 		case "disk_failing":
 			info.DiskFailing = value == "1"
 		default:
+			info.HasKeys = info.HasKeys || strings.HasPrefix(field, "db") && strings.HasPrefix(value, "keys=")
 			if address := parseReplicaLine(field, value); address != nil && len(info.Replicas) < maxInstances {
 				info.Replicas = append(info.Replicas, address)
 			}

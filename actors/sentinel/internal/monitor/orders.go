@@ -40,7 +40,7 @@ func (c *Core) obey(order *pb.SentinelOrder) {
 			c.switchMaster(target.address, order.Epoch, true)
 		}
 	case pb.SentinelOrder_ACTION_REPOINT:
-		if order.Epoch == c.configEpoch && target != c.master && !c.belongsElsewhere(target) {
+		if order.Epoch == c.configEpoch && target != c.master && !c.isSuspect(target) {
 			c.repoint(target)
 		}
 	}
@@ -138,7 +138,7 @@ func (c *Core) mayCorrect(replica *instance) bool {
 		return idle && c.alarm.Due(replica.upstreamSince+c.watch.Options.FailoverTimeoutMs)
 	}
 	// Every moment that an old master stays one, it takes writes that will be lost.
-	if replica.deposed && c.configIsConfirmed() {
+	if replica.deposed && c.configIsConfirmed() && !c.isSuspect(replica) {
 		return true
 	}
 	return c.alarm.Due(max(replica.roleSince, replica.recoveredAt) + 4*c.watch.Periods.Publish)
@@ -169,6 +169,11 @@ func (c *Core) masterIsSound() bool {
 		c.askInfo(master)
 	}
 	return false
+}
+
+// isSuspect marks a server that may belong to another group, whose members need time to show up.
+func (c *Core) isSuspect(replica *instance) bool {
+	return c.isForeign(replica) && replica.info.HasKeys || c.belongsElsewhere(replica)
 }
 
 // belongsElsewhere recognises a member of another group at an address that this group once had.

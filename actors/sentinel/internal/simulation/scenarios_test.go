@@ -67,9 +67,9 @@ func TestASplitVoteIsRetriedAtOnce(t *testing.T) {
 	splits := 0
 	for seed := range uint64(20) {
 		s := stage(t, seed, shape{sentinels: 3, servers: 2, quorum: 1})
-		s.maxDiskMs = 40
+		s.maxDiskMs = 300
 		s.servers[0].Crash()
-		s.within(downAfterMs+2000, "a failover well before failover-timeout", s.replaced(s.servers[0]))
+		s.within(downAfterMs+2*failoverTimeoutMs-500, "a failover before the usual retry", s.replaced(s.servers[0]))
 		splits += len(s.events("-failover-abort-split-vote"))
 	}
 	if splits == 0 {

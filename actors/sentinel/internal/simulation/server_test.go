@@ -144,6 +144,9 @@ func (s *server) info() string {
 	if s.lineage != "" {
 		text.WriteString("lineage_id:" + s.lineage + "\r\nnode_id:" + s.nodeID + "\r\n")
 	}
+	if s.lineage != blankLineage {
+		text.WriteString("db0:keys=1\r\n")
+	}
 	if s.diskFailing {
 		text.WriteString("disk_failing:1\r\n")
 	}
