@@ -140,7 +140,8 @@ func (l *loop) parse(c *connection, data []byte) (used int) {
 	c.parser.MaxBulkBytes, c.parser.Unauthenticated = l.settings.Network.GetProtoMaxBulkLen(), !c.authenticated
 	var err error
 	for used < len(data) {
-		before, size := len(args), 0
+		var size int
+		before := len(args)
 		if args, size, err = c.parser.Parse(data[used:], args); size == 0 {
 			break
 		}

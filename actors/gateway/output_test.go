@@ -81,8 +81,10 @@ func TestDrainedFollowsTheWriteOrTheEnd(t *testing.T) {
 			&pb.Reply{Connection: id, Data: []byte("+late\r\n"), Notify: "test"},
 		)
 		c.expectEnd()
-		if !hear[*pb.Drained](f).Closed || !hear[*pb.Drained](f).Closed {
-			f.Fatal("unsent data was reported as written")
+		for range 2 {
+			if !hear[*pb.Drained](f).Closed {
+				f.Fatal("unsent data was reported as written")
+			}
 		}
 		f.eventually("reported closed", func(b *backend) bool { return len(b.open) == 0 })
 	})

@@ -44,7 +44,7 @@ func fullSync(t *trial) {
 // inBackground starts a job and waits for it, given the INFO fields of its progress and outcome.
 func (s *server) inBackground(command, running, outcome string) {
 	s.do(command)
-	s.until(command, func() bool { return s.info("persistence", running) == "0" })
+	s.until(command, func() bool { return s.info("persistence", running) != "1" })
 	if status := s.info("persistence", outcome); status != "ok" {
 		s.fail(fmt.Errorf("%s is %q", outcome, status))
 	}

@@ -71,7 +71,7 @@ func (s *server) launch() {
 		return err == nil
 	})
 	s.control = s.connect()
-	s.until("the data to load", func() bool { return s.info("persistence", "loading") == "0" })
+	s.until("the data to load", func() bool { return s.info("persistence", "loading") != "1" })
 }
 
 func (s *server) supervise(process *exec.Cmd) {
