@@ -15,8 +15,8 @@ func orphan(t *testing.T, startMaster starter, config ...string) (master, replic
 	replica = harness.Start(t, append(config, replicaOf(master))...)
 	converge(t, master, replica)
 	replica.Freeze()
-	master.Restart()
-	master.Do("SET", "stray", "1")
+	master.Relaunch()
+	harness.Eventually(t, "a stray write", func() bool { _, err := harness.Try(master.Addr, "SET", "stray", "1"); return err == nil })
 	replica.Thaw()
 	return master, replica
 }

@@ -3,6 +3,7 @@ package replication
 import (
 	"time"
 
+	"github.com/understudy-db/understudy/actors/internal/lineage"
 	"github.com/understudy-db/understudy/actors/internal/tree"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/persistence"
@@ -33,6 +34,7 @@ type upstream struct {
 
 	stage      linkStage
 	session    uint64
+	guarded    bool
 	retry      *engine.Timer
 	retryDelay time.Duration
 	// refusal is the lineage guard's, and lasts until it lets an attempt through.
@@ -94,6 +96,7 @@ func (r *Replication) connect() {
 	if r.stream.recorded {
 		attempt.ReplicationId, attempt.Offset = r.history.id, r.Offset()
 	}
+	u.guarded = lineage.Guards(attempt)
 	r.notice("Connecting to MASTER %s:%d", u.host, u.port)
 	r.e.Send(linkPath, attempt)
 }
@@ -239,8 +242,8 @@ func (r *Replication) loadEnded(loaded persistence.Loaded, err error) {
 		r.linkLost("Failed trying to load the MASTER synchronization DB, so the old data stays in place: " + err.Error())
 		return
 	}
-	// Data that a stranger to lineages took over automatically is still the same data.
-	if known := offer.Master.GetLineage(); known != "" || offer.Master == nil || u.trust != pb.Trust_TRUST_AUTOMATIC {
+	// After a failover to Redis, which keeps no lineage, it is still the same data.
+	if known := offer.Master.GetLineage(); known != "" || !u.guarded || u.trust != pb.Trust_TRUST_AUTOMATIC {
 		r.identity.inherit(known)
 	}
 	r.disconnectReplicas()

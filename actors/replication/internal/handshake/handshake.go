@@ -122,7 +122,8 @@ func (h *Handshake) judgeCapabilities(reply Reply) Step {
 	if reply.failedWith("LOADING") {
 		return notNow(reply.Text)
 	}
-	if h.master = lineage.FromReply(reply.Text); h.master == nil && lineage.Guards(h.attempt) {
+	// Even with nothing to guard yet, the master's run id is worth knowing for the next attempt.
+	if h.master = lineage.FromReply(reply.Text); h.master == nil {
 		h.plan(h.judgeInfo, "INFO")
 		return Step{}
 	}
@@ -132,7 +133,9 @@ func (h *Handshake) judgeCapabilities(reply Reply) Step {
 func (h *Handshake) judgeInfo(reply Reply) Step {
 	if reply.Failed {
 		step := h.askForSync()
-		step.Note = "The lineage guard cannot check this master, which refuses INFO. " + step.Note
+		if lineage.Guards(h.attempt) {
+			step.Note = "The lineage guard cannot check this master, which refuses INFO. " + step.Note
+		}
 		return step
 	}
 	if h.master = lineage.FromInfo(reply.Text); h.master == nil {

@@ -36,14 +36,14 @@ func TestConversations(t *testing.T) {
 		stage    pb.LinkStage
 		id       string
 	}{
-		"first sync":          {fresh, []string{"PONG", "OK", "OK", "FULLRESYNC " + otherID + " 5"}, "PSYNC ? -1", full, otherID},
+		"first sync":          {fresh, []string{"PONG", "OK", "OK", "", "FULLRESYNC " + otherID + " 5"}, "PSYNC ? -1", full, otherID},
 		"promoted Redis":      {holder, []string{"PONG", "OK", "OK", "master_replid2:" + ownID, "CONTINUE " + otherID}, "PSYNC " + ownID + " 10", resumed, otherID},
 		"INFO denied":         {holder, []string{"-NOPERM", "OK", "OK", "-NOPERM", "CONTINUE"}, "PSYNC " + ownID + " 10", resumed, ownID},
 		"blank Redis":         {holder, []string{"PONG", "OK", "OK", "# Keyspace"}, "INFO", refused, ""},
 		"loading Redis":       {holder, []string{"PONG", "OK", "OK", "loading:1\r\n# Keyspace"}, "INFO", down, ""},
-		"no PSYNC":            {fresh, []string{"PONG", "-ERR", "-ERR", "-ERR unknown command 'PSYNC'"}, "SYNC", full, ""},
-		"nothing to continue": {fresh, []string{"PONG", "OK", "OK", "CONTINUE"}, "PSYNC ? -1", down, ""},
-		"bad offset":          {fresh, []string{"PONG", "OK", "OK", "FULLRESYNC " + otherID + " -5"}, "PSYNC ? -1", down, ""},
+		"no PSYNC":            {fresh, []string{"PONG", "-ERR", "-ERR", "", "-ERR unknown command 'PSYNC'"}, "SYNC", full, ""},
+		"nothing to continue": {fresh, []string{"PONG", "OK", "OK", "", "CONTINUE"}, "PSYNC ? -1", down, ""},
+		"bad offset":          {fresh, []string{"PONG", "OK", "OK", "", "FULLRESYNC " + otherID + " -5"}, "PSYNC ? -1", down, ""},
 		"protected master":    {fresh, []string{"-DENIED"}, "PING", down, ""},
 	} {
 		sent, outcome := converse(c.attempt, c.replies...)
