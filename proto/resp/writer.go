@@ -64,7 +64,9 @@ func (w *Writer) Bool(set bool) {
 	}
 }
 
-// Bulk writes a bulk string.
+// Bulk writes a bulk string. Inlined into another package, its generic call would make data escape.
+//
+//go:noinline
 func (w *Writer) Bulk(data []byte) { w.Buf = AppendBulk(w.Buf, data) }
 
 // BulkString writes a bulk string.

@@ -41,6 +41,9 @@ func (e *Engine) process(client *Client, spec *Spec, args [][]byte, problem erro
 	client.LastCommand, client.LastActiveMs = spec, e.NowMs()
 	if problem == nil && client.Kind == Connection {
 		problem = e.admit(c)
+		// What the guards caused, such as an invalidation after an eviction, precedes the reply.
+		client.releasePushes()
+		replyStart = len(client.Out.Buf)
 	}
 	switch {
 	case problem == nil && client.transaction.open && spec.Flags&Unqueued == 0:
@@ -121,10 +124,7 @@ func (e *Engine) endUnit(c *Call, replyStart int, outer *unit) {
 	if outer != nil {
 		e.unit = outer
 	}
-	if len(client.pushes.Buf) > 0 {
-		client.Out.Raw(client.pushes.Buf)
-		client.pushes.Buf = nil
-	}
+	client.releasePushes()
 	if e.overflowing(client); client.Has(closeNow) {
 		e.forget(client)
 	}

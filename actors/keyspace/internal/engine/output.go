@@ -108,6 +108,13 @@ func (e *Engine) Push(client *Client) *resp.Writer {
 	return &client.Out
 }
 
+func (c *Client) releasePushes() {
+	if len(c.pushes.Buf) > 0 {
+		c.Out.Raw(c.pushes.Buf)
+		c.pushes.Buf = nil
+	}
+}
+
 // overflowing closes a client whose replies pass its hard limit before the gateway has seen them.
 func (e *Engine) overflowing(client *Client) bool {
 	const checkFromBytes = 16 << 10

@@ -118,14 +118,17 @@ type Job struct {
 // NewJob returns an idle job. Each step should take well under a millisecond.
 func (e *Engine) NewJob(step func() (more bool)) *Job { return &Job{engine: e, step: step} }
 
+// Run does one step now, and starts the job if more is due.
+func (j *Job) Run() {
+	if j.step() {
+		j.Start()
+	}
+}
+
 // Start runs steps until one reports that no more is due. It does nothing to a running job.
 func (j *Job) Start() {
 	if !j.next.Pending() {
-		j.next = j.engine.After(0, func() {
-			if j.step() {
-				j.Start()
-			}
-		})
+		j.next = j.engine.After(0, j.Run)
 	}
 }
 

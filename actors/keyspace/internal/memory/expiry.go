@@ -40,7 +40,7 @@ func installExpiry(e *engine.Engine) {
 			// One more than there are, since the first may be resumed half-way.
 			x.dbsLeft = len(e.Databases()) + 1
 			x.patience = time.Duration(e.Settings.Keyspace.ActiveExpireEffort) * 5 * time.Millisecond / time.Duration(max(e.Settings.Keyspace.Hz, 1))
-			job.Start()
+			job.Run()
 		}
 	})
 	e.Hooks.KeyModified = append(e.Hooks.KeyModified, func(db *engine.Database, key []byte, by *engine.Client) {

@@ -28,7 +28,7 @@ func Install(e *engine.Engine) {
 		}
 		return false
 	})
-	e.Hooks.Tick = append(e.Hooks.Tick, upkeep.Start)
+	e.Hooks.Tick = append(e.Hooks.Tick, upkeep.Run)
 }
 
 // What the process needs before it holds any key. Embedded in a larger program, the heap at start

@@ -55,11 +55,19 @@ func (u *Usage) IdleMs(access Access) int64 {
 	return int64(Access(u.NowMs>>tickShift)-access) << tickShift
 }
 
+// LastUsedMs returns the Unix time of a key's last use.
+func (u *Usage) LastUsedMs(access Access) int64 {
+	if u.ByFrequency {
+		return u.NowMs/1000*1000 - u.IdleMs(access)
+	}
+	return u.NowMs>>tickShift<<tickShift - u.IdleMs(access)
+}
+
 // Frequency returns a key's count, less one for each decay period that began since its last use.
 func (u *Usage) Frequency(access Access) int {
 	count := int64(access & 255)
 	if u.DecayMinutes > 0 {
-		minutes := u.NowMs/60000 - (u.NowMs-u.IdleMs(access))/60000
+		minutes := u.NowMs/60000 - u.LastUsedMs(access)/60000
 		count -= minutes / u.DecayMinutes
 	}
 	return int(max(count, 0))

@@ -100,8 +100,9 @@ func describe(c *engine.Call) error {
 	if c.DB().Data.Find(c.Args[2], &item); !item.Exists() {
 		return engine.ErrNoSuchKey
 	}
-	c.Status(fmt.Sprintf("Value refcount:1 encoding:%s memory:%d lru_seconds_idle:%d",
-		item.Encoding(), item.MemoryBytes(), item.Store().Usage.IdleMs(item.Access())/1000))
+	idleMs := item.Store().Usage.IdleMs(item.Access())
+	c.Status(fmt.Sprintf("Value refcount:1 encoding:%s memory:%d lru:%d lru_seconds_idle:%d",
+		item.Encoding(), item.MemoryBytes(), item.Store().Usage.LastUsedMs(item.Access())/1000%(1<<24), idleMs/1000))
 	return nil
 }
 
