@@ -28,12 +28,12 @@ func newListeners(e *engine.Engine) *listeners {
 }
 
 func needsRelisten(directive string, current, next *pb.Settings) bool {
-	switch {
-	case directive == "port":
+	switch directive {
+	case "port":
 		return current.Network.Port != next.Network.Port
-	case directive == "bind":
+	case "bind":
 		return !slices.Equal(current.Network.Bind, next.Network.Bind)
-	case directive == "tls-port":
+	case "tls-port":
 		return current.Tls.Port != next.Tls.Port
 	}
 	// Setting a file's name again is how a renewed certificate is loaded.
