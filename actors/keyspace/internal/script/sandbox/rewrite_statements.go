@@ -132,12 +132,15 @@ func (r *rewriter) loop(statement ast.Stmt) ast.Stmt {
 	switch s := statement.(type) {
 	case *ast.WhileStmt:
 		s.Condition = r.expression(s.Condition)
-		r.block(s.Stmts)
+		if _, endless := s.Condition.(*ast.TrueExpr); !endless && startsWithConstant(s.Condition) {
+			s.Condition = intrinsic("values", s, s.Condition)
+		}
+		s.Stmts = padded(s, r.block(s.Stmts))
 	case *ast.RepeatStmt:
 		outer := len(r.locals)
 		r.statements(s.Stmts)
 		s.Condition = r.expression(s.Condition)
-		r.locals = r.locals[:outer]
+		s.Stmts, r.locals = padded(s, s.Stmts), r.locals[:outer]
 	case *ast.NumberForStmt:
 		s.Init, s.Limit = r.bound(s.Init, "initial value"), r.bound(s.Limit, "limit")
 		if s.Step != nil {
@@ -152,7 +155,7 @@ func (r *rewriter) loop(statement ast.Stmt) ast.Stmt {
 			all.AdjustRet = false
 			s.Exprs = []ast.Expr{all}
 		}
-		r.block(s.Stmts, s.Names...)
+		s.Stmts = padded(s, r.block(s.Stmts, s.Names...))
 	}
 	if r.functions == functions || r.breaks == breaks {
 		return statement
@@ -162,6 +165,24 @@ func (r *rewriter) loop(statement ast.Stmt) ast.Stmt {
 	closure := placed(&ast.FunctionExpr{ParList: &ast.ParList{}, Stmts: captured}, statement)
 	closer := placed(&ast.LocalAssignStmt{Names: []string{"(closer)"}, Exprs: []ast.Expr{closure}}, statement)
 	return placed(&ast.DoBlockStmt{Stmts: []ast.Stmt{closer, statement}}, statement)
+}
+
+// padded keeps a loop from starting with a jump: the compiler sends a backward jump that lands on
+// one to the wrong place.
+func padded(loop ast.Stmt, body []ast.Stmt) []ast.Stmt {
+	filler := placed(&ast.LocalAssignStmt{Names: []string{"(filler)"}}, loop)
+	return append([]ast.Stmt{&ast.DoBlockStmt{Stmts: []ast.Stmt{filler}}}, body...)
+}
+
+func startsWithConstant(condition ast.Expr) bool {
+	switch e := condition.(type) {
+	case *ast.LogicalOpExpr:
+		return startsWithConstant(e.Lhs)
+	case *ast.UnaryNotOpExpr:
+		return startsWithConstant(e.Expr)
+	}
+	_, constant := condition.(ast.ConstExpr)
+	return constant
 }
 
 // bound lets a numeric loop take strings, as in "for i = 1, ARGV[1]".
