@@ -25,3 +25,21 @@ func (s *Stats) UncountError(code string) {
 		s.ErrorsByCode[code]--
 	}
 }
+
+// Converse sends the client what has been written so far, and stops the call until the client's
+// next command, which it returns unrun. It returns nil if the client is gone or the call cannot suspend.
+func (c *Call) Converse() [][]byte {
+	client, held := c.Client, &c.Client.backlog
+	if !c.CanSuspend() || client.Closing() {
+		return nil
+	}
+	c.engine.SendRepliesNow(client)
+	c.Await(func() bool { return len(held.commands) > 0 || held.protocolError != "" || client.Closing() })
+	if len(held.commands) == 0 || client.Closing() {
+		return nil
+	}
+	args := held.commands[0]
+	held.commands[0], held.commands = nil, held.commands[1:]
+	held.bytes -= heldBytes(args)
+	return args
+}

@@ -15,6 +15,8 @@ const (
 	// countedField marks an error reply that the statistics have already seen.
 	countedField    = "ignore_error_stats_update"
 	stepsPerCommand = 100
+	// The engine cuts a reply short at this size.
+	maxCommandReplyBytes = 1 << 30
 )
 
 // command is redis.call, which raises an error reply, and redis.pcall, which returns it.
@@ -31,10 +33,17 @@ func (r *runner) command(c sandbox.Call, raises bool) int {
 	if err != nil {
 		text := engine.ErrorText(err)
 		r.engine.Stats.CountError(text)
-		return deliver(c, countedError(c.M, oneLine(text)), raises)
+		reply := countedError(c.M, oneLine(text))
+		r.debugger.sayCommand(r.args, reply)
+		return deliver(c, reply, raises)
+	}
+	if len(r.client.Out.Buf) >= maxCommandReplyBytes {
+		sandbox.Abort(lua.LString("not enough memory: the reply to a script's command is too large"))
 	}
 	reader := replyReader{c.M, r.client.Out.Buf}
-	return c.Return(reader.value())
+	reply := reader.value()
+	r.debugger.sayCommand(r.args, reply)
+	return c.Return(reply)
 }
 
 func deliver(c sandbox.Call, reply *lua.LTable, raises bool) int {

@@ -14,7 +14,8 @@ const errNoScript = engine.Error("NOSCRIPT No matching script. Please use EVAL."
 
 // cache holds the scripts of EVAL and SCRIPT LOAD.
 type cache struct {
-	runner *runner
+	runner    *runner
+	debugging engine.Attachment[bool]
 	// machine is nil until the first script.
 	machine         *machine
 	bySHA, bySource map[string]*program
@@ -30,8 +31,8 @@ func (s *cache) commands() []*engine.Spec {
 		runSpec(engine.Spec{Name: "evalsha", Arity: -3, FlagsOf: s.evalSHAFlags, Since: "2.6.0",
 			Syntax: "sha1" + arguments, Summary: "Runs a cached Lua script."}, s.evalSHA),
 		[]*engine.Spec{{Name: "script", Arity: -2, Since: "2.6.0", Summary: "Manages cached Lua scripts.", Subcommands: []*engine.Spec{
-			{Name: "debug", Arity: 3, Flags: engine.NoScript, Run: debugMode, Since: "3.2.0",
-				Syntax: "YES|SYNC|NO", Summary: "Accepts only NO: there is no Lua debugger."},
+			{Name: "debug", Arity: 3, Flags: engine.NoScript, Run: s.debugMode, Since: "3.2.0",
+				Syntax: "YES|SYNC|NO", Summary: "With SYNC, runs the next EVAL under the debugger. YES is not supported."},
 			{Name: "exists", Arity: -3, Flags: engine.NoScript, Run: s.exists, Since: "2.6.0",
 				Tips:   []string{"request_policy:all_shards", "response_policy:agg_logical_and"},
 				Syntax: "sha1 [sha1 ...]", Summary: "Says which scripts are cached."},
@@ -105,12 +106,18 @@ func (s *cache) eval(c *engine.Call, readOnly bool) error {
 	if err != nil {
 		return err
 	}
+	if s.isDebugging(c) {
+		return s.debug(c, compiled, keyCount, readOnly)
+	}
 	return s.runner.run(c, compiled, keyCount, readOnly)
 }
 
 func (s *cache) evalSHA(c *engine.Call, readOnly bool) error {
 	if len(c.Args[1]) != 2*sha1.Size {
 		return errNoScript
+	}
+	if s.isDebugging(c) {
+		return engine.Errorf("Please use EVAL instead of EVALSHA for debugging")
 	}
 	keyCount, err := countKeys(c, engine.ErrNotInteger)
 	if err != nil {
@@ -160,19 +167,8 @@ func (s *cache) flush(c *engine.Call) error {
 	if !isFlushMode(c.Args[2:]) {
 		return engine.Errorf("SCRIPT FLUSH only support SYNC|ASYNC option")
 	}
-	*s = cache{runner: s.runner}
+	*s = cache{runner: s.runner, debugging: s.debugging}
 	s.runner.memoryChanged()
 	c.OK()
 	return nil
-}
-
-func debugMode(c *engine.Call) error {
-	switch mode := c.Args[2]; {
-	case engine.Is(mode, "no"):
-		c.OK()
-		return nil
-	case engine.Is(mode, "yes") || engine.Is(mode, "sync"):
-		return engine.Errorf("SCRIPT DEBUG is not supported: Understudy has no Lua debugger")
-	}
-	return engine.Errorf("Use SCRIPT DEBUG YES/SYNC/NO")
 }

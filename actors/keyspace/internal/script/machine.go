@@ -65,9 +65,8 @@ func (r *runner) newScriptMachine() *machine {
 	m := r.newMachine()
 	m.Define(m.redis, map[string]sandbox.Function{
 		"replicate_commands": func(c sandbox.Call) int { return c.Return(lua.LTrue) },
-		// What these two do outside a debugging session.
-		"breakpoint": func(c sandbox.Call) int { return c.Return(lua.LFalse) },
-		"debug":      func(sandbox.Call) int { return 0 },
+		"breakpoint":         r.requestBreak,
+		"debug":              r.debugPrint,
 	})
 	return m
 }

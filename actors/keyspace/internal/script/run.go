@@ -55,6 +55,9 @@ type runner struct {
 	memoryChanged   func()
 
 	active run
+	// replyStart is where the reply begins in the output of the caller.
+	replyStart int
+	debugger   *debugger
 	// The command that the script is calling.
 	args    [][]byte
 	argData []byte
@@ -74,6 +77,7 @@ type run struct {
 }
 
 func (r *runner) run(c *engine.Call, p *program, keyCount int, readOnly bool) error {
+	r.replyStart = c.Mark()
 	if err := r.admit(c, p, readOnly); err != nil {
 		return err
 	}
@@ -82,7 +86,7 @@ func (r *runner) run(c *engine.Call, p *program, keyCount int, readOnly bool) er
 	r.client.Set(engine.AskingOnce, c.Client.Has(engine.AskingOnce))
 	r.client.Set(engine.ReadsFromReplica, c.Client.Has(engine.ReadsFromReplica))
 
-	replyStart, m := c.Mark(), p.machine
+	m := p.machine
 	keys, args := m.list(c.Args[3:3+keyCount]), m.list(c.Args[3+keyCount:])
 	var failure *sandbox.Failure
 	if p.library != nil {
@@ -95,7 +99,7 @@ func (r *runner) run(c *engine.Call, p *program, keyCount int, readOnly bool) er
 
 	var err error
 	if failure != nil {
-		c.Buf = c.Buf[:replyStart]
+		c.Buf = c.Buf[:r.replyStart]
 		err = r.errorReply(failure.Value, place(p, failure))
 	} else if r.active.returned != nil {
 		err = r.errorReply(r.active.returned, "")

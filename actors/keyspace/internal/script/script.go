@@ -12,7 +12,7 @@ const runsScript = engine.NoScript | engine.Stale | engine.SkipMonitor | engine.
 // Install adds the commands.
 func Install(e *engine.Engine) *Functions {
 	r := &runner{engine: e, client: e.NewClient(engine.Script)}
-	scripts := &cache{runner: r}
+	scripts := &cache{runner: r, debugging: engine.NewAttachment[bool](e)}
 	functions := &Functions{runner: r, current: newLibraries()}
 	e.Commands.Add("scripting", engine.CatScripting, scripts.commands()...)
 	e.Commands.Add("scripting", engine.CatScripting, functions.commands()...)

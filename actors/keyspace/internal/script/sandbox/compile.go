@@ -14,8 +14,11 @@ import (
 const maxDistinctTokens = 50000
 
 // Compile turns source text into a function. Errors start with the name and a line.
-func (m *Machine) Compile(name, source string) (fn *lua.LFunction, err error) {
-	r := &rewriter{sites: &sites{}}
+func (m *Machine) Compile(name, source string) (*lua.LFunction, error) {
+	return m.compile(name, source, &rewriter{sites: &sites{}})
+}
+
+func (m *Machine) compile(name, source string, r *rewriter) (fn *lua.LFunction, err error) {
 	defer func() {
 		switch reason := recover().(type) {
 		case nil:

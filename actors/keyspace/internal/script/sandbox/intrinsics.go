@@ -12,7 +12,7 @@ import (
 func (m *Machine) installIntrinsics() {
 	m.intrinsics = map[string]*lua.LFunction{}
 	for name, fn := range map[string]Function{
-		"concat": concat, "length": length, "bound": loopBound, "extend": extend,
+		"concat": concat, "length": length, "bound": loopBound, "extend": extend, "trace": trace,
 		"modulo": arithmetic("__mod", func(a, b float64) float64 { return a - float64(math.Floor(a/b)*b) }),
 		"values": func(c Call) int { return c.GetTop() },
 	} {

@@ -30,6 +30,8 @@ func init() {
 type Machine struct {
 	// Interrupt is called about once a millisecond while a script runs. It may call Abort.
 	Interrupt func(elapsed time.Duration)
+	// Tracer hears from the functions that CompileTraced made.
+	Tracer func(Stop)
 	// MemoryLimit is how far a run may grow the heap, in bytes.
 	MemoryLimit int64
 	// InHost is set while the embedding program works for a script. A Go panic then is not the

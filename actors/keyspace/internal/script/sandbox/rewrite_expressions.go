@@ -78,7 +78,7 @@ func (r *rewriter) function(e *ast.FunctionExpr, implicit ...string) {
 	outer := r.firstOwn
 	r.functions++
 	r.firstOwn = len(r.locals)
-	r.block(e.Stmts, append(implicit, e.ParList.Names...)...)
+	e.Stmts = r.block(e.Stmts, append(implicit, e.ParList.Names...)...)
 	r.firstOwn = outer
 }
 

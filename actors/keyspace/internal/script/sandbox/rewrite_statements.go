@@ -19,6 +19,7 @@ type rewriter struct {
 	functions int
 	breaks    int
 	depth     int
+	traced    bool
 }
 
 func (r *rewriter) descend(node ast.PositionHolder) {
@@ -30,17 +31,20 @@ func (r *rewriter) descend(node ast.PositionHolder) {
 func (r *rewriter) block(statements []ast.Stmt, names ...string) []ast.Stmt {
 	outer := len(r.locals)
 	r.locals = append(r.locals, names...)
-	r.statements(statements)
+	statements = r.statements(statements)
 	r.locals = r.locals[:outer]
 	return statements
 }
 
-func (r *rewriter) statements(statements []ast.Stmt) {
-	for i, statement := range statements {
-		r.descend(statement)
-		statements[i] = r.statement(statement)
+func (r *rewriter) statements(statements []ast.Stmt) (rewritten []ast.Stmt) {
+	for _, statement := range statements {
+		if r.descend(statement); r.traced {
+			rewritten = append(rewritten, r.traceCall(statement))
+		}
+		rewritten = append(rewritten, r.statement(statement))
 		r.depth--
 	}
+	return rewritten
 }
 
 func (r *rewriter) statement(statement ast.Stmt) ast.Stmt {
@@ -52,11 +56,11 @@ func (r *rewriter) statement(statement ast.Stmt) ast.Stmt {
 	case *ast.FuncCallStmt:
 		s.Expr = r.expression(s.Expr)
 	case *ast.DoBlockStmt:
-		r.block(s.Stmts)
+		s.Stmts = r.block(s.Stmts)
 	case *ast.IfStmt:
 		s.Condition = r.expression(s.Condition)
-		r.block(s.Then)
-		r.block(s.Else)
+		s.Then = r.block(s.Then)
+		s.Else = r.block(s.Else)
 	case *ast.FuncDefStmt:
 		if s.Name.Func == nil {
 			r.function(s.Func, "self")
@@ -138,7 +142,7 @@ func (r *rewriter) loop(statement ast.Stmt) ast.Stmt {
 		s.Stmts = padded(s, r.block(s.Stmts))
 	case *ast.RepeatStmt:
 		outer := len(r.locals)
-		r.statements(s.Stmts)
+		s.Stmts = r.statements(s.Stmts)
 		s.Condition = r.expression(s.Condition)
 		s.Stmts, r.locals = padded(s, s.Stmts), r.locals[:outer]
 	case *ast.NumberForStmt:
@@ -146,7 +150,7 @@ func (r *rewriter) loop(statement ast.Stmt) ast.Stmt {
 		if s.Step != nil {
 			s.Step = r.bound(s.Step, "step")
 		}
-		r.block(s.Stmts, s.Name)
+		s.Stmts = r.block(s.Stmts, s.Name)
 	case *ast.GenericForStmt:
 		r.expressions(s.Exprs)
 		if len(s.Exprs) > 1 || !isOpenEnded(s.Exprs[0]) {
