@@ -32,7 +32,8 @@ func sentinelCommand() *cobra.Command {
 		Short: "Run a sentinel",
 		Long: `Run a sentinel, with the arguments of redis-sentinel.
 
-The sentinel keeps its state in its config file, so the file must be writable.`,
+The sentinel keeps its state in its config file or, if that is not writable, in
+sentinel-PORT.state in its dir.`,
 		Example: `  echo 'sentinel monitor mymaster 127.0.0.1 6379 2' > sentinel.conf
   understudy sentinel sentinel.conf --port 26379`,
 		DisableFlagParsing:    true,

@@ -22,6 +22,8 @@ type console struct {
 	mu     sync.Mutex
 	out    io.Writer
 	recent map[string]sighting
+	// names gives each sentinel's name in place of its 40-digit id.
+	names sync.Map
 }
 
 type sighting struct {
@@ -72,6 +74,9 @@ func (c *console) relayUntilLost(ctx context.Context, name string, sentinel dial
 	}
 	defer client.Close()
 	defer context.AfterFunc(ctx, func() { client.Close() })()
+	if id, err := client.Do("SENTINEL", "MYID"); err == nil {
+		c.names.Store(id.Text, name)
+	}
 	if _, err := client.Do("PSUBSCRIBE", "*"); err != nil {
 		return
 	}
@@ -83,9 +88,19 @@ func (c *console) relayUntilLost(ctx context.Context, name string, sentinel dial
 			return
 		}
 		if len(message.Items) == 4 {
-			c.event(name, message.Items[2].Text+" "+message.Items[3].Text)
+			c.event(name, message.Items[2].Text+" "+c.withNames(message.Items[3].Text))
 		}
 	}
+}
+
+func (c *console) withNames(event string) string {
+	words := strings.Fields(event)
+	for i, word := range words {
+		if name, known := c.names.Load(word); known {
+			words[i] = name.(string)
+		}
+	}
+	return strings.Join(words, " ")
 }
 
 func (g *group) summary() string {
