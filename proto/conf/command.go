@@ -67,7 +67,8 @@ func Set(current *pb.Settings, caller Caller, pairs ...string) (next *pb.Setting
 		switch {
 		case d == nil:
 			return nil, nil, fmt.Errorf("ERR Unknown option or number of arguments for CONFIG SET - '%s'", pair[0])
-		case d.is(immutable):
+		// A tool that sets back all it read knows to skip Redis's immutable directives, but not ours.
+		case d.is(immutable), d.is(fixedAtStart) && pair[1] != d.get(current):
 			return nil, nil, SetFailed(pair[0], "can't set immutable config")
 		case d.is(protected) && !mayChangeProtected:
 			return nil, nil, SetFailed(pair[0], "can't set protected config")

@@ -13,6 +13,8 @@ func TestSetNormalizesValues(t *testing.T) {
 		{"MaxMemory", "2K", "2000"},
 		{"maxmemory-clients", "10%", "10%"},
 		{"hz", "9999", "500"},
+		{"admin-port", "0", "0"},
+		{"gossip-join", "", ""},
 		{"notify-keyspace-events", "EKA", "AKE"},
 		{"notify-keyspace-events", "Kl$", "$lK"},
 		{"shutdown-on-sigint", "force NOSAVE", "nosave force"},
@@ -35,6 +37,7 @@ func TestARefusedSetChangesNothing(t *testing.T) {
 		"'dbfilename') - can't set protected config":                        {"dbfilename", "x"},
 		"'slave-priority') - duplicate parameter":                           {"replica-priority", "1", "slave-priority", "2"},
 		"'timeout') - argument couldn't be parsed into an integer":          {"timeout", "soon"},
+		"'admin-port') - can't set immutable config":                        {"admin-port", "1"},
 		"LOADING": {"appendonly", "yes"},
 	} {
 		s := Default()

@@ -35,10 +35,10 @@ func networkDirectives() []*directive {
 			name: "client-output-buffer-limit", initial: "normal 0 0 0 replica 256mb 64mb 60 pubsub 32mb 8mb 60",
 			marks: manyWords, set: setOutputLimits, get: getOutputLimits, lines: outputLimitLines,
 		},
-		integer("gateway-loops", "0", 0, 128).with(immutable),
-		text("gossip-key", "").with(immutable|sensitive),
+		integer("gateway-loops", "0", 0, 128).with(fixedAtStart),
+		text("gossip-key", "").with(fixedAtStart|sensitive),
 		&directive{
-			name: "gossip-join", marks: immutable | manyWords, set: setGossipJoin,
+			name: "gossip-join", marks: fixedAtStart | manyWords, set: setGossipJoin,
 			get: func(s *pb.Settings) string { return strings.Join(s.Network.GossipJoin, " ") },
 		},
 	)

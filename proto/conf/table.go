@@ -19,6 +19,7 @@ type mark uint8
 
 const (
 	immutable    mark = 1 << iota // CONFIG SET refuses it
+	fixedAtStart                  // CONFIG SET accepts only the value that it has
 	protected                     // CONFIG SET needs enable-protected-configs
 	sensitive                     // its value stays out of logs and messages
 	hidden                        // CONFIG GET finds it only by its exact name
