@@ -31,7 +31,9 @@ func (l *loop) takeReply(reply *pb.Reply) {
 	}
 	if c == nil || c.closing {
 		l.notifyClosed(reply.Connection, reply.Notify)
-		l.news.recycle(reply.Data)
+		if reply.Notify == "" {
+			l.news.recycle(reply.Data)
+		}
 		return
 	}
 	if profile := reply.Profile; profile != nil {

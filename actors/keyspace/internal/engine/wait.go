@@ -233,7 +233,9 @@ func (e *Engine) serveKey(ready readyKey) {
 		if place = place.Next(); client.wait == nil || client.Closing() {
 			continue
 		}
-		ready.db.Data.Find(key, &item)
+		if ready.db.Data.Find(key, &item); e.Expired(item.ExpireAt()) {
+			item.Hide()
+		}
 		if !item.Exists() && queue.evenIfGone == 0 {
 			return
 		}

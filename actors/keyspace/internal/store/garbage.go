@@ -28,6 +28,10 @@ func (g *garbage) add(t *Table, values int) {
 func (s *Store) discardObject(object Object) {
 	t := tableOf(object)
 	if t == nil {
+		// Go's collector frees it in the background.
+		if object.Len() > freeAtOnceEntries {
+			s.garbage.freedValues++
+		}
 		return
 	}
 	if t.count <= freeAtOnceEntries && t.capture == nil {

@@ -85,6 +85,9 @@ func parseReading(c *engine.Call) (r reading, err error) {
 	for args := c.Args[1:]; r.keys == nil && err == nil; {
 		switch {
 		case len(args) > 1 && engine.Is(args[0], "block"):
+			if c.Client.Kind == engine.Script {
+				return r, engine.Errorf("%s command is not allowed with BLOCK option from scripts", c.Args[0])
+			}
 			r.blocks = true
 			r.deadlineMs, err = c.TimeoutMs(args[1])
 			args = args[2:]
