@@ -44,6 +44,8 @@ type Server struct {
 
 	program []string
 	env     []string
+	// runStart is where the present run begins in the log.
+	runStart int
 }
 
 // Start starts our server with more config lines, and waits until its data is loaded.
@@ -117,6 +119,7 @@ func (s *Server) Relaunch(arguments ...string) {
 	}
 	command := exec.Command(s.program[0], slices.Concat(s.program[1:], arguments)...)
 	command.Dir, command.Env = s.Dir, append(os.Environ(), s.env...)
+	s.runStart = len(s.Log())
 	s.start(command)
 }
 
@@ -134,14 +137,14 @@ func (s *Server) WaitReady() {
 		if !s.Running() {
 			s.t.Fatalf("%s ended while starting: %v", s.Addr, s.command.ProcessState)
 		}
-		log := s.Log()
+		log := s.Log()[s.runStart:]
 		if run := strings.Index(log, "PID: "+strconv.Itoa(s.PID())); run >= 0 {
 			return strings.Contains(log[run:], "Ready to accept connections")
 		}
 		// The log is elsewhere, too quiet or the oracle's, so ask.
 		conn, err := net.DialTimeout("tcp", s.Addr, time.Second)
 		if err != nil {
-			return strings.Contains(log, "Ready to accept connections") && strings.Count(log, "pid=") == 1
+			return strings.Contains(log, "Ready to accept connections")
 		}
 		client := resp.NewClient(conn, time.Second)
 		defer client.Close()
