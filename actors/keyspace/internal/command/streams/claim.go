@@ -106,7 +106,7 @@ func claim(c *engine.Call) error {
 	}
 	moved := m.group.LastID.Before(o.lastID)
 	if moved {
-		m.group.LastID = o.lastID
+		m.moveTo(o.lastID)
 	}
 	c.PropagateNothing()
 	created := m.join(c.Args[3])
@@ -124,7 +124,7 @@ func claim(c *engine.Call) error {
 	if created && !told {
 		m.propagateConsumer()
 	}
-	if moved && !told {
+	if moved && (!told || !c.Obeyed()) {
 		m.propagatePlace()
 		c.Dirty(1)
 	}

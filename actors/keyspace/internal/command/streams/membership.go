@@ -67,8 +67,23 @@ func (m *membership) deliver(limit int64, noAck bool) {
 		return int64(count) != limit
 	})
 	c.ArrayAt(mark, count)
-	c.Dirty(1)
-	m.propagatePlace()
+	if c.Dirty(1); noAck {
+		m.propagatePlace()
+	}
+}
+
+// moveTo applies XCLAIM's LASTID. A delivery reaches replicas and the AOF in this form, so there
+// a step to the next entry counts as a read, as it did on the master.
+func (m *membership) moveTo(id stream.ID) {
+	if start, _ := m.group.LastID.Next(); m.call.Obeyed() {
+		m.stream.Range(start, id, func(next stream.ID, _ [][]byte) bool {
+			if next == id {
+				m.group.Advance(id)
+			}
+			return false
+		})
+	}
+	m.group.LastID = id
 }
 
 // redeliver writes the consumer's own pending entries after an id.

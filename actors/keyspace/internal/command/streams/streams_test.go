@@ -1,10 +1,12 @@
 package streams
 
 import (
+	"bytes"
 	"strings"
 	"testing"
 
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command/keys"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine/enginetest"
 )
 
@@ -65,11 +67,15 @@ func TestReplayingTheEffectsRebuildsTheGroups(t *testing.T) {
 		XADD s 2 f 2
 		XADD s 3 f 3
 		XREADGROUP GROUP g ann COUNT 2 STREAMS s >
-		XREADGROUP GROUP g casual NOACK STREAMS s >
+		XGROUP CREATE s h 0
+		XREADGROUP GROUP h casual NOACK STREAMS s >
 		XDEL s 1
 		XAUTOCLAIM s g bob 0 -`)
+	link := replica.Engine.NewClient(engine.Master)
 	for effect := range strings.SplitSeq(master.Effects(), "; ") {
-		replica.Expect(effect)
+		if err := replica.Engine.Execute(link, bytes.Fields([]byte(effect))); err != nil {
+			t.Fatalf("%s: %v", effect, err)
+		}
 	}
 	for _, query := range []string{"XINFO GROUPS s", "XPENDING s g"} {
 		replica.Expect(query + " => " + master.Do(query))
