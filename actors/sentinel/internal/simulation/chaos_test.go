@@ -121,7 +121,7 @@ func runChaos(seed uint64, injected faults) *group {
 
 func TestChaos(t *testing.T) {
 	var runs, elections int
-	for seed := range sim.Seeds(t, chaosSeeds) {
+	for seed := range sim.Seeds(t, 200) {
 		g := runChaos(seed, faults{})
 		if len(g.violations) > 0 {
 			t.Fatalf("%s\n%s\nReplay with UNDERSTUDY_SEED=%d", g.transcript(), strings.Join(g.violations, "\n"), seed)

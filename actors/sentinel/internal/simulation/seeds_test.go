@@ -1,5 +1,0 @@
-//go:build !race
-
-package simulation
-
-const chaosSeeds = 300
