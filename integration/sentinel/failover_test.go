@@ -12,6 +12,7 @@ import (
 )
 
 func TestADeadMasterIsReplacedAndReturnsAsAReplica(t *testing.T) {
+	t.Parallel()
 	for title, l := range map[string]layout{
 		"all ours":                       {replicas: 2},
 		"our sentinels, Redis's servers": {replicas: 2, redisServers: true},
@@ -48,6 +49,7 @@ func TestADeadMasterIsReplacedAndReturnsAsAReplica(t *testing.T) {
 
 // With one sentinel of three dead, the leader needs the report and the vote of the other kind.
 func TestOurSentinelAndRedissElectEachOther(t *testing.T) {
+	t.Parallel()
 	for title, leader := range map[string]int{"ours leads": 0, "Redis's leads": 2} {
 		t.Run(title, func(t *testing.T) {
 			t.Parallel()
@@ -113,7 +115,14 @@ func TestAMasterWhoseDiskKeepsFailingIsReplaced(t *testing.T) {
 		t.Fatal("could not block the file")
 	}
 	old.Do("BGSAVE")
-	g.awaitSuccessor(old).Do("SET", "key", "value")
+	for _, sentinel := range g.sentinels {
+		sentinel.WaitForLog("+switch-master")
+	}
+	harness.Eventually(t, "the old master to step down", func() bool {
+		reply, _ := ask(old, "ROLE")
+		return len(reply.Items) > 0 && reply.Items[0].Text == "slave"
+	})
+	g.servers[1].Do("SET", "key", "value")
 }
 
 func TestADemotedMasterClosesItsClients(t *testing.T) {

@@ -35,6 +35,7 @@ func TestSentinelsFindEachOtherAndVoteByGossipAlone(t *testing.T) {
 }
 
 func TestWithoutTheSecretAPeerNeitherJoinsNorVotes(t *testing.T) {
+	t.Parallel()
 	for title, test := range map[string]struct{ insiders, outsider string }{
 		"no key":         {"gossip-key shared", ""},
 		"wrong key":      {"gossip-key shared", "gossip-key guess"},

@@ -67,6 +67,7 @@ func (c *counter) expectAllOn(t *testing.T, master *harness.Server) {
 }
 
 func TestARequestedFailoverUnderLoadLosesNothing(t *testing.T) {
+	t.Parallel()
 	for title, redis := range map[string]bool{"our servers": false, "Redis's servers": true} {
 		t.Run(title, func(t *testing.T) {
 			t.Parallel()

@@ -127,7 +127,9 @@ func (c *Core) observe(view *pb.SentinelView) {
 	if c.view.GetMaster().GetDownSince() != 0 && view.Master.DownSince == 0 {
 		c.notBefore, c.splits = 0, 0
 	}
-	c.view = view
+	if c.view = view; view.Progress.GetPhase() != c.phase() {
+		c.reported = nil // the monitor may have restarted
+	}
 	a := c.attempt
 	switch {
 	case a == nil:

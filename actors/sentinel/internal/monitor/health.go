@@ -6,8 +6,12 @@ import (
 	"strings"
 )
 
-// stallMs is how late a step must be before the delay is put down to this process.
-const stallMs = 50
+const (
+	// stallMs is how late a step must be before the delay is put down to this process.
+	stallMs = 50
+	// maxReprieves keeps a sentinel that is always late from never reaching a verdict.
+	maxReprieves = 5
+)
 
 // allowForStall keeps this process's own pauses from counting against others, whose replies may
 // be waiting unread. After a long one it trusts none of its judgements for a while.
@@ -16,7 +20,8 @@ func (c *Core) allowForStall(lateMs int64) {
 		return
 	}
 	for member := range c.everyone {
-		if member.waitingSince != 0 && !member.isDown() {
+		if member.waitingSince != 0 && !member.isDown() && member.reprieves < maxReprieves {
+			member.reprieves++
 			member.waitingSince = min(member.waitingSince+lateMs+stallMs, c.now)
 		}
 	}
@@ -35,7 +40,7 @@ func (c *Core) pingAnswered(member *instance, reply string) {
 	member.replyAt = c.now
 	switch code, _, _ := strings.Cut(reply, " "); code {
 	case "PONG", "LOADING", "MASTERDOWN":
-		member.goodReplyAt, member.waitingSince = c.now, 0
+		member.goodReplyAt, member.waitingSince, member.reprieves = c.now, 0, 0
 		member.links[commandLink].failures = 0
 		member.loading = code == "LOADING"
 		if member == c.master && code == "PONG" {

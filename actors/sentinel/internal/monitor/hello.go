@@ -90,7 +90,7 @@ func (c *Core) heard(hello *pb.SentinelHello, byGossip bool) {
 	}
 	member := c.peerWithID(hello.Id)
 	if member == nil {
-		if len(c.peers) >= maxInstances {
+		if len(c.peers) >= maxInstances && !byGossip || c.voters() > maxInstances {
 			return
 		}
 		member = c.newPeer(hello.Id, address)
@@ -99,7 +99,7 @@ func (c *Core) heard(hello *pb.SentinelHello, byGossip bool) {
 		c.announceNow()
 	}
 	trust := c.watch.Trust
-	if !byGossip && (trust == pb.SentinelTrust_SENTINEL_TRUST_KEY && c.gossips(member)) {
+	if !byGossip && trust == pb.SentinelTrust_SENTINEL_TRUST_KEY && c.gossips(member) {
 		return
 	}
 	// A sentinel with several interfaces announces several addresses, so a working one is kept.

@@ -13,6 +13,7 @@ type instance struct {
 	links   [linkKinds]link
 
 	waitingSince int64 // since the first unanswered PING, or the loss of the link
+	reprieves    int   // times that wait has been extended
 	pingedAt     int64
 	replyAt      int64
 	goodReplyAt  int64
