@@ -226,10 +226,11 @@ func (t *Table) noteExpiry(s *segment, value *slot, expireAt int64) {
 
 func (t *Table) insert(hash uint64, r ref, expireAt int64) {
 	s := t.segmentOf(hash)
-	if s.count >= splitAtCount {
+	// Keys that come in hash order, as from another table, may all fall on one side.
+	for ; s.count >= splitAtCount; s = t.segmentOf(hash) {
 		t.split(s, hash)
-		s = t.segmentOf(hash)
-	} else if s.crowded() {
+	}
+	if s.crowded() {
 		t.refit(s)
 	}
 	value := slot(hash<<tagShift) | slot(r)

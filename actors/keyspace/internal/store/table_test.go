@@ -120,6 +120,22 @@ func TestScanMissesNothingWhileTheTableGrowsAndShrinks(t *testing.T) {
 	}
 }
 
+func TestCopyingATableInItsOwnOrder(t *testing.T) {
+	s := newTestStore(t)
+	source, target := s.NewTable(), s.NewTable()
+	for i := range 20000 {
+		source.Put([]byte(strconv.Itoa(i)), nil)
+	}
+	for key := range source.All {
+		target.Put(key, nil)
+	}
+	for key := range source.All {
+		if _, found := target.Get(key); !found {
+			t.Fatalf("%s is missing", key)
+		}
+	}
+}
+
 func TestRandomIsFair(t *testing.T) {
 	table := newTestStore(t).NewTable()
 	for i := range 50 {
