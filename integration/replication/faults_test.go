@@ -16,6 +16,7 @@ import (
 )
 
 // fakeMaster answers one handshake with a full sync of payload, declared as size bytes, and hangs up.
+// It leaves its port free for another.
 func fakeMaster(t *testing.T, size int, payload []byte) (port string) {
 	listener, err := net.Listen("tcp", harness.Addr(harness.Port(t)))
 	if err != nil {
@@ -67,6 +68,27 @@ func TestBrokenFullSyncKeepsTheOldData(t *testing.T) {
 			replica.Client().Expect(digest, "DEBUG", "DIGEST")
 		}
 	}
+}
+
+func TestGarbledStreamIsNotRunAndForcesFullSync(t *testing.T) {
+	t.Parallel()
+	replica := harness.Start(t)
+	replica.Do("SAVE")
+	empty, err := os.ReadFile(filepath.Join(replica.Dir, "dump.rdb"))
+	if err != nil {
+		t.Fatal(err)
+	}
+	stream := append(resp.AppendCommand(bytes.Clone(empty), "SET", "whole", "1"), "SET garbled 1\r\n"...)
+	masterPort := fakeMaster(t, len(empty), stream)
+	replica.Do("CONFIG", "SET", "repl-lineage-guard", "no")
+	replica.Do("REPLICAOF", "127.0.0.1", masterPort)
+	replica.WaitForLog("Protocol error")
+	replica.Client().Expect("[whole]", "KEYS", "*")
+
+	number, _ := strconv.Atoi(masterPort)
+	master := harness.StartWith(t, harness.Options{Port: number})
+	converge(t, master, replica)
+	expectInfo(t, master, "sync_partial_err", "0")
 }
 
 // stalledSync returns a pair whose full sync cannot end until the replica is thawed.
@@ -158,6 +180,25 @@ func TestActorFailuresLoseNothing(t *testing.T) {
 	converge(t, master, replica)
 	replica.Client().Expect(count, "GET", "count")
 	expectSyncs(t, master, 1, 5)
+}
+
+// The gateway still has bytes of the backlog in hand when such a connection goes.
+func TestReconnectingUnderLoadLeavesTheBacklogIntact(t *testing.T) {
+	t.Parallel()
+	master := harness.Start(t, "repl-backlog-size 64mb")
+	replica := harness.Start(t, replicaOf(master))
+	converge(t, master, replica)
+	for range 4 {
+		startLoad(t, master)
+	}
+	c := replica.Client()
+	for range 100 {
+		harness.Eventually(t, "a link to break", func() bool { return c.Must("CLIENT", "KILL", "TYPE", "master").Text == "1" })
+	}
+	master.Do("CLIENT", "KILL", "TYPE", "normal")
+	converge(t, master, replica)
+	expectInfo(t, master, "sync_full", "1")
+	expectInfo(t, replica, "unexpected_error_replies", "0")
 }
 
 func TestFailingDiskIsReportedAndTakesAReplicaOffItsMaster(t *testing.T) {

@@ -1236,6 +1236,8 @@ type LinkEvent struct {
 	Size          int64  `protobuf:"varint,7,opt,name=size,proto3" json:"size,omitempty"`
 	LocalAddress  string `protobuf:"bytes,8,opt,name=local_address,json=localAddress,proto3" json:"local_address,omitempty"`
 	RemoteAddress string `protobuf:"bytes,9,opt,name=remote_address,json=remoteAddress,proto3" json:"remote_address,omitempty"`
+	// The stream made no sense, and would make none if it were resumed.
+	Garbled       bool `protobuf:"varint,10,opt,name=garbled,proto3" json:"garbled,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1331,6 +1333,13 @@ func (x *LinkEvent) GetRemoteAddress() string {
 		return x.RemoteAddress
 	}
 	return ""
+}
+
+func (x *LinkEvent) GetGarbled() bool {
+	if x != nil {
+		return x.Garbled
+	}
+	return false
 }
 
 // LinkBatch is whole commands and transactions from the master. The keyspace sends it back as credit.
@@ -1481,7 +1490,7 @@ const file_understudy_v1_replication_proto_rawDesc = "" +
 	"\aLinkAck\x12\x18\n" +
 	"\asession\x18\x01 \x01(\x04R\asession\x12\x16\n" +
 	"\x06offset\x18\x02 \x01(\x03R\x06offset\x12#\n" +
-	"\rsynced_offset\x18\x03 \x01(\x03R\fsyncedOffset\"\xc2\x02\n" +
+	"\rsynced_offset\x18\x03 \x01(\x03R\fsyncedOffset\"\xdc\x02\n" +
 	"\tLinkEvent\x12\x18\n" +
 	"\asession\x18\x01 \x01(\x04R\asession\x12.\n" +
 	"\x05stage\x18\x02 \x01(\x0e2\x18.understudy.v1.LinkStageR\x05stage\x12\x16\n" +
@@ -1491,7 +1500,9 @@ const file_understudy_v1_replication_proto_rawDesc = "" +
 	"\x06master\x18\x06 \x01(\v2\x1c.understudy.v1.DatasetOriginR\x06master\x12\x12\n" +
 	"\x04size\x18\a \x01(\x03R\x04size\x12#\n" +
 	"\rlocal_address\x18\b \x01(\tR\flocalAddress\x12%\n" +
-	"\x0eremote_address\x18\t \x01(\tR\rremoteAddress\"n\n" +
+	"\x0eremote_address\x18\t \x01(\tR\rremoteAddress\x12\x18\n" +
+	"\agarbled\x18\n" +
+	" \x01(\bR\agarbled\"n\n" +
 	"\tLinkBatch\x12\x18\n" +
 	"\asession\x18\x01 \x01(\x04R\asession\x12\x12\n" +
 	"\x04data\x18\x02 \x01(\fR\x04data\x123\n" +

@@ -43,6 +43,8 @@ type upstream struct {
 	lastMaster            string
 	lastHeard, downSince  time.Duration
 
+	// garbled asks for a full sync, since resuming would meet the same bytes.
+	garbled  bool
 	incoming incoming
 
 	// client runs the master's commands while the link is up. Between links, db is its database.
@@ -65,7 +67,7 @@ type incoming struct {
 }
 
 func (u *upstream) aim(host string, port int64, trust pb.Trust) {
-	u.host, u.port, u.trust, u.refusal, u.retryDelay = host, port, trust, "", 0
+	u.host, u.port, u.trust, u.refusal, u.retryDelay, u.garbled = host, port, trust, "", 0, false
 }
 
 // connectAfter always goes by way of a timer, so that an attempt starts between commands.
@@ -93,7 +95,7 @@ func (r *Replication) connect() {
 	if !r.settings().ReplLineageGuard {
 		attempt.Trust = pb.Trust_TRUST_EXPLICIT
 	}
-	if r.stream.recorded {
+	if r.stream.recorded && !u.garbled {
 		attempt.ReplicationId, attempt.Offset = r.history.id, r.Offset()
 	}
 	u.guarded = lineage.Guards(attempt)
@@ -163,6 +165,7 @@ func (r *Replication) linkReported(event *pb.LinkEvent) {
 	case pb.LinkStage_LINK_STAGE_REFUSED:
 		r.refuse(event.Reason)
 	default:
+		u.garbled = u.garbled || event.Garbled
 		r.linkLost(event.Reason)
 	}
 }
@@ -262,7 +265,7 @@ func (r *Replication) loadEnded(loaded persistence.Loaded, err error) {
 func (r *Replication) linkUp(master *pb.DatasetOrigin) {
 	u := &r.upstream
 	u.stage, u.trust, u.refusal, u.retryDelay = connected, pb.Trust_TRUST_AUTOMATIC, "", 0
-	u.lastMaster, u.lastHeard, u.ackDue = master.GetInstance(), r.now(), true
+	u.lastMaster, u.lastHeard, u.ackDue, u.garbled = master.GetInstance(), r.now(), true, false
 	u.client = r.e.NewClient(engine.Master)
 	u.client.DB = r.e.Databases()[u.db]
 	u.client.Peer.LocalAddress, u.client.Peer.RemoteAddress = u.localAddr, u.remoteAddr

@@ -122,7 +122,7 @@ func (s *session) run() *pb.LinkEvent {
 }
 
 func (s *session) down(err error, doing, timedOut string) *pb.LinkEvent {
-	event := &pb.LinkEvent{Stage: pb.LinkStage_LINK_STAGE_DOWN, Reason: fmt.Sprintf("%s: %v", doing, err)}
+	event := &pb.LinkEvent{Stage: pb.LinkStage_LINK_STAGE_DOWN, Reason: fmt.Sprintf("%s: %v", doing, err), Garbled: errors.Is(err, resp.ErrProtocol)}
 	if errors.Is(context.Cause(s.ctx), errTimeout) || errors.Is(err, context.DeadlineExceeded) {
 		event.Reason = timedOut
 	} else if errors.Is(err, io.EOF) {

@@ -51,10 +51,10 @@ func (s *splitter) fill(batch *pb.LinkBatch) error {
 	}
 	data := append(slices.Grow(batch.Data[:0], batchBytes), s.rest...)
 	args, counts := batch.Commands.Args[:0], batch.Commands.ArgCounts[:0]
-	var parser resp.Parser
+	parser := resp.Parser{Strict: true}
 	var whole cut
 	for parsed, inTransaction := 0, false; ; {
-		extended, size, err := parser.Parse(data[parsed:], args)
+		extended, size, err := parse(&parser, data[parsed:], args)
 		switch {
 		case size > 0:
 			if count := len(extended) - len(args); count > 0 {
@@ -88,6 +88,14 @@ func (s *splitter) fill(batch *pb.LinkBatch) error {
 			data = data[:len(data)+n]
 		}
 	}
+}
+
+// parse is strict, so that damage cannot pass for inline commands, but allows a master's empty lines.
+func parse(parser *resp.Parser, input []byte, args [][]byte) (extended [][]byte, size int, err error) {
+	if len(input) > 0 && (input[0] == '\n' || input[0] == '\r') {
+		return args, 1, nil
+	}
+	return parser.Parse(input, args)
 }
 
 func named(name []byte, want string) bool { return bytes.EqualFold(name, []byte(want)) }
