@@ -127,7 +127,7 @@ func (f *Functions) restore(c *engine.Call) error {
 	} else if err != nil {
 		return err
 	}
-	incoming, err := f.compile(sources, timeLimit(c))
+	incoming, err := f.compile(sources, false, timeLimit(c))
 	if err != nil {
 		return err
 	}

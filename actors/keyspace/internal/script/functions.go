@@ -39,7 +39,12 @@ func (f *Functions) Sources() [][]byte {
 }
 
 // Compile builds a set of libraries and leaves those in use alone.
-func (f *Functions) Compile(sources [][]byte) (*Libraries, error) { return f.compile(sources, 0) }
+func (f *Functions) Compile(sources [][]byte) (*Libraries, error) { return f.compile(sources, false, 0) }
+
+// CompileMerging is Compile in which a library replaces an earlier one of its name.
+func (f *Functions) CompileMerging(sources [][]byte) (*Libraries, error) {
+	return f.compile(sources, true, 0)
+}
 
 // Swap makes a compiled set the one in use.
 func (f *Functions) Swap(next *Libraries) {
@@ -50,10 +55,10 @@ func (f *Functions) Swap(next *Libraries) {
 // Flush drops every library.
 func (f *Functions) Flush() { f.Swap(newLibraries()) }
 
-func (f *Functions) compile(sources [][]byte, timeLimit time.Duration) (*Libraries, error) {
+func (f *Functions) compile(sources [][]byte, replace bool, timeLimit time.Duration) (*Libraries, error) {
 	set := newLibraries()
 	for _, source := range sources {
-		if _, err := set.load(f.runner, source, false, timeLimit); err != nil {
+		if _, err := set.load(f.runner, source, replace, timeLimit); err != nil {
 			return nil, err
 		}
 	}
