@@ -102,6 +102,7 @@ func (p *pair) run(step ...[]string) []resp.Value {
 	}
 	whole := slices.Concat(step...)
 	p.compare("events", whole, settleEvents(ours), settleEvents(theirs))
+	alignClaims(ours.effects, theirs.effects, step)
 	p.compare("effects", whole, commonEffects(whole, ours.effects), commonEffects(whole, theirs.effects))
 	p.history = append(p.history, step...)
 	return theirs.replies

@@ -167,7 +167,7 @@ XREVRANGE $stream +|$id|$afterid -|$id [COUNT $n]
 XDEL $stream {$id}
 XTRIM $stream MAXLEN [=] $n
 XTRIM $stream MINID $id [LIMIT $n]
-XSETID $stream $id [ENTRIESADDED $n] [MAXDELETEDID $id]
+XSETID $stream $topid [ENTRIESADDED $n] [MAXDELETEDID $id]
 XREAD [COUNT $n] STREAMS $stream $stream $id|0|$ $id|0
 XGROUP CREATE $stream $group 0|$|$id [MKSTREAM] [ENTRIESREAD $n]
 XGROUP CREATE $stream $group 0 MKSTREAM

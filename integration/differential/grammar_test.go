@@ -70,6 +70,9 @@ func (g *generator) word(word string) string {
 		return strconv.Itoa(g.clock) + g.pick([]string{"-*", "-*", "-*", "", "-5"})
 	case name == "id":
 		return strconv.Itoa(max(0, g.clock-g.IntN(8))) + g.pick([]string{"-0", "-0", "", "-1"})
+	case name == "topid":
+		g.clock++
+		return strconv.Itoa(g.clock-1) + "-999"
 	case name == "afterid":
 		return "(" + g.word("$id")
 	case name == "script":

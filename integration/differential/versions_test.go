@@ -4,6 +4,7 @@ import (
 	"regexp"
 	"slices"
 	"strconv"
+	"strings"
 
 	"github.com/understudy-db/understudy/proto/resp"
 )
@@ -18,7 +19,6 @@ const streamFieldsSince72 = "inactive active-time"
 var reworded = [][2]*regexp.Regexp{
 	{regexp.MustCompile(`^ERR Unbalanced XREAD list`), regexp.MustCompile(`^ERR Unbalanced 'xread(group)?' list`)},
 	{regexp.MustCompile(`^ERR timeout is negative`), regexp.MustCompile(`^ERR timeout is out of range`)},
-	{regexp.MustCompile(`^ERR The .* in XSETID is smaller than the target`), regexp.MustCompile(`^ERR .* current max_deleted_entry_id`)},
 	// On purpose: Lua's syntax errors have other words.
 	{regexp.MustCompile(`^ERR Error compiling script .*:1: `), regexp.MustCompile(`^ERR Error compiling script .*:1: `)},
 }
@@ -43,6 +43,9 @@ func commonGround(command []string) [][]string {
 		return nil
 	case name == "SET" && slices.Contains(command, "PXAT") && len(command) > 5:
 		// 7.2 propagates this form as it came, and 7.0 without its other options.
+		return nil
+	case name == "XSETID" && len(command) > 2 && !strings.HasSuffix(command[2], "-999"):
+		// 7.2 refuses an id below one that was deleted, so only ids above all others are sent.
 		return nil
 	case name == "BITFIELD" && slices.Contains(command, "FAIL"):
 		// On purpose: a write that fails but lengthens the string is a change, which Redis keeps from its replicas.

@@ -39,7 +39,9 @@ func (f *Functions) Sources() [][]byte {
 }
 
 // Compile builds a set of libraries and leaves those in use alone.
-func (f *Functions) Compile(sources [][]byte) (*Libraries, error) { return f.compile(sources, false, 0) }
+func (f *Functions) Compile(sources [][]byte) (*Libraries, error) {
+	return f.compile(sources, false, 0)
+}
 
 // CompileMerging is Compile in which a library replaces an earlier one of its name.
 func (f *Functions) CompileMerging(sources [][]byte) (*Libraries, error) {
