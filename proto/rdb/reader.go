@@ -226,7 +226,7 @@ func (r *Reader) piece(record *pb.Record, targetBytes int) {
 	record.Stream = nil
 	r.weight += recordWeight
 	// A value that begins near the end of a batch is not cut for that alone.
-	limit := max(targetBytes, r.weight+targetBytes/4)
+	limit := max(targetBytes, r.weight+targetBytes/4+1)
 	for v.left > 0 && r.err == nil && r.weight < limit {
 		before := len(record.Items)
 		r.step(record)

@@ -44,7 +44,9 @@ type Load struct {
 type loads struct {
 	running *Load
 	// starting lasts until the node has heard Ready.
-	starting                bool
+	starting bool
+	// sizeable says that a load has been seen to take more than a moment.
+	sizeable                bool
 	keysLoaded, keysExpired int64
 }
 
@@ -55,6 +57,7 @@ func (p *Persistence) installLoads() {
 		if l == nil || l.ID != batch.Id {
 			return
 		}
+		p.loads.sizeable = p.loads.sizeable || batch.TotalBytes > batchBytes || p.settings().KeyLoadDelay != 0
 		if err := l.apply(batch); err != nil {
 			l.stop(err)
 			return

@@ -105,13 +105,16 @@ func (p *Persistence) NotePosition() {
 // and turns timestamps on. An empty path ends that.
 func (p *Persistence) ArchiveLog(archiver string) { p.log.archiver = archiver }
 
-func (p *Persistence) applyLogSettings(*engine.Call, *pb.Settings) error {
+func (p *Persistence) applyLogSettings(c *engine.Call, _ *pb.Settings) error {
 	l, wanted := &p.log, p.settings().Appendonly
 	switch {
 	case p.e.Mode.Loading:
 	case wanted && (l.phase == logOff || l.dir != p.logDir()):
 		if err := p.claimLog(); err != nil {
 			return err
+		}
+		if c.Caller != nil || p.snapshots.running != nil {
+			p.e.Log.Info("AOF was enabled during a transaction or a save. An AOF background was scheduled to start when possible.")
 		}
 		p.reseedLog(l.phase == logOff || l.phase == logSeeding && l.requested)
 	case !wanted && l.phase != logOff:

@@ -34,6 +34,8 @@ type Persistence struct {
 	rewrites  rewrites
 	loads     loads
 	shutdown  *shutdown
+	// signalled is a shutdown that begins at the next tick, unless it is aborted first.
+	signalled *shutdownOptions
 }
 
 // Install adds the feature. The server answers LOADING until it has had pb.Start and read its files.
@@ -91,6 +93,13 @@ func (p *Persistence) whenQuiet(work func()) {
 }
 
 func (p *Persistence) tick() {
+	if p.loads.starting && !p.startsShortly() {
+		p.e.ResumePostponed()
+	}
+	if signalled := p.signalled; signalled != nil {
+		p.signalled = nil
+		p.beginShutdown(*signalled, nil)
+	}
 	if p.e.Mode.Loading || p.shutdown.finishing() {
 		return
 	}
@@ -129,6 +138,9 @@ func (p *Persistence) guardDisk(c *engine.Call) error {
 func (p *Persistence) guardLoading(c *engine.Call) error {
 	mode := &p.e.Mode
 	if mode.Loading && c.Flags&engine.Loading == 0 || mode.AsyncLoading && c.Flags&engine.NoAsyncLoading != 0 {
+		if p.startsShortly() {
+			return engine.ErrPostpone
+		}
 		return errLoading
 	}
 	return nil

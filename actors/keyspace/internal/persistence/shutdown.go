@@ -42,7 +42,7 @@ func (p *Persistence) installShutdown() {
 		}
 		// Asking twice changes nothing, unless more firmly.
 		if s := p.shutdown; s == nil || options.now && !s.now || options.force && !s.force || options.noSave && !s.noSave {
-			p.beginShutdown(options, nil)
+			p.signalled = &options
 		}
 	})
 }
@@ -65,10 +65,13 @@ func (p *Persistence) shutdownCommand(c *engine.Call) error {
 	switch {
 	case options.save && options.noSave, options.abort && options != shutdownOptions{abort: true}:
 		return engine.ErrSyntax
-	case options.abort && (p.shutdown == nil || p.shutdown.finishing()):
+	case options.abort && (p.shutdown == nil && p.signalled == nil || p.shutdown.finishing()):
 		return engine.Error("ERR No shutdown in progress.")
 	case options.abort:
 		p.e.Log.Info("Shutdown manually aborted.")
+		if p.signalled = nil; p.shutdown == nil {
+			p.shutdown = &shutdown{}
+		}
 		p.refuseShutdown("the shutdown was aborted")
 		c.OK()
 		return nil

@@ -23,6 +23,14 @@ func (p *Persistence) start() {
 	}
 }
 
+// startsShortly reports whether a command had better wait than get LOADING: a server with little or
+// no data should simply work for a client that connects as soon as the port is open.
+func (p *Persistence) startsShortly() bool {
+	const withDataMs, withoutDataMs = 200, 10_000
+	sinceMs := p.e.NowMs() - p.e.Stats.StartedAtMs
+	return p.loads.starting && (sinceMs < withDataMs || sinceMs < withoutDataMs && !p.loads.sizeable)
+}
+
 func (p *Persistence) cannotStart(err error) bool {
 	if err != nil && p.shutdown == nil {
 		p.e.Send(tree.Node, &pb.Exit{Error: "Fatal error loading the DB: " + err.Error()})
@@ -100,6 +108,7 @@ func (p *Persistence) becomeReady(l *Load, ended *pb.LoadEnded) {
 		return
 	}
 	p.loads.starting, e.Mode.Loading = false, false
+	e.ResumePostponed()
 	p.saves.savedChanges, p.saves.savedAtMs = e.Stats.Changes, e.NowMs()
 	// Replicas that go on from this position still have the expired keys, and must be told of each.
 	if l.expired > int64(len(l.dropped)) {

@@ -1,0 +1,206 @@
+package persistence_test
+
+import (
+	"bytes"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+	"sync/atomic"
+	"testing"
+
+	"google.golang.org/protobuf/proto"
+
+	"github.com/understudy-db/understudy/actors/internal/disk"
+	"github.com/understudy-db/understudy/actors/internal/tree"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/persistence"
+	pb "github.com/understudy-db/understudy/proto/understudy/v1"
+)
+
+// stream begins a snapshot that gets no credit until the returned function collects it.
+func (r *rig) stream() (collect func() []byte) {
+	r.inKeyspace(func() { r.p.Snapshot(persistence.SnapshotRequest{StreamTo: peer}) })
+	return func() (content []byte) {
+		for {
+			part := r.next().(*pb.SnapshotBytes)
+			if content = append(content, part.Data...); part.Last {
+				if part.Error != "" {
+					r.t.Fatal(part.Error)
+				}
+				return content
+			}
+			r.system.SendTo(tree.Snapshot, &pb.SnapshotCredit{Id: part.Id, Spare: part.Data})
+		}
+	}
+}
+
+func uncompressed() *pb.Settings {
+	return settingsWith(func(s *pb.PersistenceSettings) { s.Rdbcompression = false })
+}
+
+func TestSnapshotUnderOverwritesIsItsInstantAndBoundsItsMemory(t *testing.T) {
+	const hashes, fields, valueBytes = 4, 300, 16 << 10
+	files := filesWith(t, nil)
+	var spilled atomic.Bool
+	files.Intercept(func(op disk.Operation) error {
+		spilled.CompareAndSwap(false, strings.Contains(op.Path, "spill"))
+		return nil
+	})
+	r := start(t, files, uncompressed())
+	write := func(c *client, fill string) {
+		for field := range fields {
+			for hash := range hashes {
+				c.do(fmt.Sprint("SELECT ", hash%2))
+				c.do(fmt.Sprintf("HSET hash%d f%d %d%s", hash, field, field, strings.Repeat(fill, valueBytes)))
+			}
+			c.do(fmt.Sprintf("SET key%d %s", field, fill))
+		}
+	}
+	write(r.client, "a")
+	digest := r.do("DEBUG DIGEST")
+	collect, written := r.stream(), make(chan struct{})
+	go func() {
+		defer close(written)
+		write(r.connect(), "b")
+	}()
+	r.eventually("writers are postponed", func() (paused bool) {
+		r.inKeyspace(func() { paused = r.e.Paused() == engine.PauseWrites })
+		return paused
+	})
+	r.expect("HLEN hash1", strconv.Itoa(fields))
+	if held, _ := strconv.Atoi(r.info("current_cow_peak")); held == 0 || held > 6<<20 {
+		t.Errorf("the snapshot holds %d bytes", held)
+	}
+	content := collect()
+	within(t, written)
+	if names, _ := files.List(dataDir); !spilled.Load() || len(names) > 0 {
+		t.Errorf("spilled: %v; left behind: %v", spilled.Load(), names)
+	}
+	if err := r.receive(persistence.LoadAsync, content, nil); err != nil {
+		t.Fatal(err)
+	}
+	r.expect("DEBUG DIGEST", digest)
+}
+
+func TestBadTransferLeavesTheOldData(t *testing.T) {
+	sound := rdbAfter(t, "SET new value")
+	damaged := bytes.Replace(sound, []byte("value"), []byte("vaLue"), 1)
+	for _, mode := range []persistence.LoadMode{persistence.LoadViaDisk, persistence.LoadBlocking, persistence.LoadAsync} {
+		files := filesWith(t, nil)
+		r := start(t, files, notLogging())
+		r.do("SET old value")
+		for _, content := range [][]byte{damaged, sound[:len(sound)-3]} {
+			if err := r.receive(mode, content, nil); err == nil || !strings.Contains(err.Error(), "offset") {
+				t.Fatalf("mode %d: %v", mode, err)
+			}
+			r.expect("KEYS *", "[old]")
+		}
+		if names, _ := files.List(dataDir); len(names) > 0 {
+			t.Errorf("mode %d has left %v", mode, names)
+		}
+		if err := r.receive(mode, sound, nil); err != nil {
+			t.Fatal(err)
+		}
+		r.expect("KEYS *", "[new]")
+	}
+}
+
+func TestPositionIsStoredWithTheData(t *testing.T) {
+	asCommands := settingsWith(func(s *pb.PersistenceSettings) { s.Appendonly, s.AofUseRdbPreamble = true, false })
+	for name, c := range map[string]struct {
+		settings *pb.Settings
+		command  string
+	}{"RDB": {notLogging(), "SAVE"}, "batch": {logging("no"), "SET k w"}, "base": {logging("no"), "BGREWRITEAOF"}, "commands": {asCommands, "BGREWRITEAOF"}} {
+		files := filesWith(t, nil)
+		r := start(t, files, c.settings)
+		r.do("SET k v")
+		want := &pb.DataPosition{ReplicationId: strings.Repeat("a", 40), Offset: 1234, StreamDb: 1, Lineage: "born"}
+		r.inKeyspace(func() { r.position = want })
+		r.do(c.command)
+		r.awaitRewrite()
+		if got := start(t, files.Crash(disk.LoseNothing), c.settings).started; !proto.Equal(got, want) {
+			t.Errorf("%s: the position is %v", name, got)
+		}
+	}
+}
+
+func TestOneSnapshotAtATime(t *testing.T) {
+	files := filesWith(t, nil)
+	r := start(t, files, logging("everysec"))
+	r.do("SET k v")
+	r.expect("CONFIG SET rdb-key-save-delay 100000000", "OK")
+	r.expect("BGSAVE", "Background saving started")
+	r.expect("BGSAVE", "(error) ERR Background save already in progress")
+	r.expect("SAVE", "(error) ERR Background save already in progress")
+	r.expect("BGREWRITEAOF", "Background append only file rewriting scheduled")
+	copied := make(chan error, 1)
+	r.inKeyspace(func() {
+		r.p.Snapshot(persistence.SnapshotRequest{Path: dataDir + "/copy.rdb", Done: func(err error) { copied <- err }})
+	})
+	r.expect("FLUSHALL", "OK")
+	if err := within(t, copied); err != nil {
+		t.Fatal(err)
+	}
+	r.awaitRewrite()
+	if names, _ := files.List(dataDir); !slices.Equal(names, []string{"appendonlydir", "copy.rdb"}) || r.info("aof_rewrites") != "1" {
+		t.Errorf("FLUSHALL should have cancelled the save and let the others run: %v", names)
+	}
+}
+
+func TestSaveRulesAndFlushAll(t *testing.T) {
+	files := filesWith(t, nil)
+	r := start(t, files, settingsWith(func(s *pb.PersistenceSettings) { s.Save = []*pb.SaveRule{{Seconds: 600, Changes: 2}} }))
+	r.do("RPUSH list 1 2")
+	if got := r.info("rdb_changes_since_last_save"); got != "2" {
+		t.Fatalf("%s changes", got)
+	}
+	r.inKeyspace(func() { r.e.SkewClock(601e9) })
+	r.awaitInfo("rdb_changes_since_last_save", "0")
+	expectCount(t, files, disk.LoseUnsynced, 2)
+	r.expect("FLUSHALL", "OK")
+	expectCount(t, files, disk.LoseUnsynced, 0)
+}
+
+func TestEmptiedLogWinsOverAStaleRDB(t *testing.T) {
+	for _, preamble := range []bool{true, false} {
+		files := filesWith(t, map[string][]byte{"dump.rdb": rdbAfter(t, "RPUSH list 1")})
+		r := start(t, files, settingsWith(func(s *pb.PersistenceSettings) { s.AofUseRdbPreamble = preamble }))
+		r.expect("FLUSHALL", "OK")
+		r.expect("CONFIG SET appendonly yes", "OK")
+		r.awaitRewrite()
+		expectCount(t, files, disk.LoseUnsynced, 0)
+	}
+}
+
+func TestArchiverGetsReplacedFilesBeforeTheyGo(t *testing.T) {
+	files := filesWith(t, nil)
+	r := start(t, files, logging("everysec"))
+	r.inKeyspace(func() { r.p.ArchiveLog(peer) })
+	r.do("SET k v")
+	r.do("BGREWRITEAOF")
+	retired := r.next().(*pb.LogRetired)
+	content, err := disk.ReadFile(files, retired.Paths[0])
+	if err != nil || !bytes.HasPrefix(content, []byte("#TS:")) || len(retired.Paths) != 2 {
+		t.Fatalf("%v holds %q (%v)", retired.Paths, content, err)
+	}
+	r.system.SendTo(tree.AOF, &pb.LogArchived{Paths: retired.Paths})
+	r.eventually("the files are deleted", func() bool {
+		names, _ := files.List(dataDir + "/appendonlydir")
+		return len(names) == 3
+	})
+}
+
+func TestFilesOfALostManifestAreKept(t *testing.T) {
+	files := filesWith(t, nil)
+	r := start(t, files, logging("always"))
+	r.do("SET precious value")
+	r.stop()
+	if err := files.Remove(dataDir + "/appendonlydir/appendonly.aof.manifest"); err != nil {
+		t.Fatal(err)
+	}
+	start(t, files, logging("always"))
+	if !bytes.Contains(readFile(t, files, "appendonlydir/appendonly.aof.1.incr.aof.unlisted"), []byte("precious")) {
+		t.Error("the old log is gone")
+	}
+}
