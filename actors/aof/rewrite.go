@@ -48,7 +48,7 @@ func (w *writer) open(request *pb.LogOpen) (err error) {
 func (w *writer) resume(sequence uint64) error {
 	w.baseSize, w.earlierSize = 0, 0
 	for _, part := range w.manifest.Parts() {
-		size, err := disk.SizeOf(w.dir.Files, w.dir.File(part.Name))
+		size, err := w.syncFound(w.dir.File(part.Name))
 		if err != nil {
 			return err
 		}
@@ -65,14 +65,24 @@ func (w *writer) resume(sequence uint64) error {
 	if err != nil {
 		return err
 	}
-	// The last run may have died with writes that only the page cache holds.
 	size, err := file.Size()
-	if err = errors.Join(err, file.Sync()); err != nil {
+	if err != nil {
 		return errors.Join(err, file.Close())
 	}
 	w.current = &incremental{File: file, path: path, listed: true, size: size, syncedSize: size}
 	w.earlierSize -= size
 	return nil
+}
+
+// syncFound returns a file's size, once it is safe: the last run may have died with writes, or a
+// truncation, that only the page cache holds.
+func (w *writer) syncFound(path string) (int64, error) {
+	file, err := w.dir.Files.Open(path)
+	if err != nil {
+		return 0, err
+	}
+	size, err := file.Size()
+	return size, errors.Join(err, file.Sync(), file.Close())
 }
 
 // addIncremental goes on in a new listed file. After an error the current one stays in use.
