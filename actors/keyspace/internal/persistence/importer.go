@@ -43,7 +43,11 @@ func (l *Load) apply(batch *pb.LoadBatch) error {
 	l.sources = append(l.sources, batch.Functions...)
 	// Commands that follow may use the libraries of a preamble.
 	if l.staged == nil && l.compiled < len(l.sources) {
-		libraries, err := l.p.functions.Compile(append(slices.Clone(l.p.functions.Sources()), l.sources[l.compiled:]...))
+		compile := l.p.functions.Compile
+		if l.merge {
+			compile = l.p.functions.CompileMerging
+		}
+		libraries, err := compile(append(slices.Clone(l.p.functions.Sources()), l.sources[l.compiled:]...))
 		if err != nil {
 			return fmt.Errorf("can't load a function library of %s: %w", batch.File, err)
 		}

@@ -13,7 +13,7 @@ import (
 
 const loadPause = "load"
 
-var errLoadUnderWay = errors.New("another load is under way")
+var errLoadUnderWay = errors.New("another load, or a shutdown, is under way")
 
 // Load is a dataset on its way in.
 type Load struct {
@@ -166,7 +166,7 @@ func (l *Load) elapsed() time.Duration { return l.p.e.Elapsed() - l.began }
 func (p *Persistence) Load(request LoadRequest) *Load {
 	l := p.newLoad()
 	var err error
-	if p.loads.running != nil || p.e.Mode.Loading {
+	if p.loads.running != nil || p.e.Mode.Loading || p.shutdown.finishing() {
 		err = errLoadUnderWay
 	} else if request.Mode == LoadViaDisk {
 		l.tempPath = p.rdbTempPath(p.uniqueKind("sync", l.ID))
