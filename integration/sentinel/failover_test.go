@@ -93,17 +93,23 @@ func TestASetIsReplacedOneByOneOnTheSameFiles(t *testing.T) {
 
 func TestAMasterBackWithABlankDiskIsReplaced(t *testing.T) {
 	t.Parallel()
-	g := startGroup(t, layout{replicas: 2})
-	old := g.servers[0]
-	old.Do("SET", "key", "precious")
-	g.expectEverywhere("key", "precious")
-	old.Kill()
-	if err := os.RemoveAll(old.Dir); err != nil || os.Mkdir(old.Dir, 0o700) != nil {
-		t.Fatal("could not blank the disk")
+	for title, command := range map[string][]string{"untouched": {"PING"}, "and written to": {"SET", "key", "stray"}} {
+		t.Run(title, func(t *testing.T) {
+			t.Parallel()
+			g := startGroup(t, layout{replicas: 2})
+			old := g.servers[0]
+			old.Do("SET", "key", "precious")
+			g.expectEverywhere("key", "precious")
+			old.Kill()
+			if err := os.RemoveAll(old.Dir); err != nil || os.Mkdir(old.Dir, 0o700) != nil {
+				t.Fatal("could not blank the disk")
+			}
+			old.Restart()
+			_, _ = ask(old, command...) // it may have been demoted already
+			g.awaitSuccessor(old)
+			g.expectEverywhere("key", "precious")
+		})
 	}
-	old.Restart()
-	g.awaitSuccessor(old)
-	g.expectEverywhere("key", "precious")
 }
 
 func TestAMasterWhoseDiskKeepsFailingIsReplaced(t *testing.T) {

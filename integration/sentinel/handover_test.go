@@ -2,7 +2,9 @@ package sentinel_test
 
 import (
 	"net"
+	"slices"
 	"strconv"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"syscall"
@@ -100,7 +102,9 @@ func TestSIGTERMHandsOverWithoutLoss(t *testing.T) {
 		t.Fatalf("the master exited with status %d", status)
 	}
 	master := g.awaitSuccessor(old)
-	g.sentinels[0].WaitForLog("it is shutting down")
+	if !slices.ContainsFunc(g.sentinels, func(s *harness.Server) bool { return strings.Contains(s.Log(), "it is shutting down") }) {
+		t.Fatal("no sentinel heard the request")
+	}
 	load.awaitProgress(t)
 	load.expectAllOn(t, master)
 }

@@ -138,3 +138,25 @@ func TestProtectedModeTurnsAwayAnotherHost(t *testing.T) {
 		t.Fatalf("got %q", output)
 	}
 }
+
+func TestGossipBehindAFirewallThatDropsUDP(t *testing.T) {
+	t.Parallel()
+	s := &site{lan: newLAN(t)}
+	s.master = s.add("server", "repl-diskless-sync-delay 0")
+	s.servers = []*host{s.master, s.add("server", "replicaof "+s.master.ip+" 6379")}
+	for range 3 {
+		// With a key, nothing but gossip can carry the votes.
+		s.sentinels = append(s.sentinels, s.add("sentinel", "gossip-key shared"))
+		s.ip(s.hosts[len(s.hosts)-1].namespace, "rule add ipproto udp table 9", "route add default dev lo table 9")
+	}
+	for _, sentinel := range s.sentinels {
+		sentinel.ask("SENTINEL", "MONITOR", name, s.master.ip, "6379", "3")
+		sentinel.ask("SENTINEL", "SET", name, "down-after-milliseconds", "8000", "failover-timeout", "3000")
+	}
+	for _, sentinel := range s.sentinels {
+		harness.Eventually(t, "the whole group to be known", func() bool { return strings.HasSuffix(sentinel.info()["master0"], "slaves=1,sentinels=3") })
+	}
+	// Down-after is long enough for memberlist to give up on members that it cannot probe.
+	s.master.Kill()
+	s.awaitFailover(s.sentinels...)
+}

@@ -40,8 +40,12 @@ func (c *Core) obey(order *pb.SentinelOrder) {
 			c.switchMaster(target.address, order.Epoch, true)
 		}
 	case pb.SentinelOrder_ACTION_REPOINT:
-		if order.Epoch == c.configEpoch && target != c.master && !c.isSuspect(target) {
+		switch {
+		case order.Epoch != c.configEpoch || target == c.master:
+		case !c.isSuspect(target):
 			c.repoint(target)
+		case !c.belongsElsewhere(target):
+			c.dismissClients(target) // ours then ask for the master, and another group's come back
 		}
 	}
 }
@@ -64,13 +68,17 @@ func (c *Core) repoint(replica *instance) {
 // are not in a transaction, so that one which is disabled does not take the others with it.
 func (c *Core) reassign(target *instance, host, port string) {
 	c.command(target, forReplicaOf, "SLAVEOF", host, port)
-	c.command(target, forNothing, "CLIENT", "KILL", "TYPE", "normal")
-	c.command(target, forNothing, "CLIENT", "KILL", "TYPE", "pubsub")
+	c.dismissClients(target)
 	if target.deposed {
 		c.command(target, forNothing, "CLIENT", "UNPAUSE")
 	}
 	c.command(target, forNothing, "CONFIG", "REWRITE")
 	c.askInfo(target)
+}
+
+func (c *Core) dismissClients(target *instance) {
+	c.command(target, forNothing, "CLIENT", "KILL", "TYPE", "normal")
+	c.command(target, forNothing, "CLIENT", "KILL", "TYPE", "pubsub")
 }
 
 func (c *Core) switchMaster(address *pb.SentinelAddress, epoch int64, leader bool) {

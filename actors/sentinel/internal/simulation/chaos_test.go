@@ -134,7 +134,7 @@ func TestChaos(t *testing.T) {
 }
 
 func TestASeedReplaysExactly(t *testing.T) {
-	if runChaos(3, faults{}).transcript() != runChaos(3, faults{}).transcript() {
+	if first, second := runChaos(3, faults{}), runChaos(3, faults{}); first.transcript() != second.transcript() {
 		t.Fatal("two runs of one seed differ")
 	}
 }
