@@ -91,6 +91,20 @@ func TestGarbledStreamIsNotRunAndForcesFullSync(t *testing.T) {
 	expectInfo(t, master, "sync_partial_err", "0")
 }
 
+func TestFailedCommandStopsOnlyAReadOnlyReplica(t *testing.T) {
+	t.Parallel()
+	master := harness.Start(t)
+	strict := harness.Start(t, replicaOf(master), "propagation-error-behavior panic")
+	writable := harness.Start(t, replicaOf(master), "propagation-error-behavior panic", "replica-read-only no")
+	converge(t, master, strict, writable)
+	master.Do("DEBUG", "REPLICATE", "no-such-command")
+	if strict.Wait() == 0 {
+		t.Error("the read-only replica ended as if all were well")
+	}
+	converge(t, master, writable)
+	expectInfo(t, writable, "unexpected_error_replies", "1")
+}
+
 // stalledSync returns a pair whose full sync cannot end until the replica is thawed.
 func stalledSync(t *testing.T, startReplica starter, config ...string) (master, replica *server) {
 	master = harness.Start(t, append(config, "client-output-buffer-limit replica 256kb 0 0", "repl-backlog-size 16kb", "repl-diskless-sync-delay 1000")...)

@@ -87,7 +87,8 @@ func (r *Replication) diverged(name []byte, err error) {
 	}
 	r.counters.unexpectedErrors++
 	r.warn("== CRITICAL == This replica is sending an error to its master: '%.256s' after processing the command '%s'", text, command)
-	if policy := r.settings().PropagationErrorBehavior; policy == "panic" || policy == "panic-on-replicas" && r.settings().ReplicaReadOnly {
+	// A writable replica is expected to differ.
+	if policy := r.settings().PropagationErrorBehavior; policy != "ignore" && r.settings().ReplicaReadOnly {
 		r.e.Fatal(errors.New("a command from the master failed here, and propagation-error-behavior is " + policy))
 	}
 }

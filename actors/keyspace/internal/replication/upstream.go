@@ -165,7 +165,10 @@ func (r *Replication) linkReported(event *pb.LinkEvent) {
 	case pb.LinkStage_LINK_STAGE_REFUSED:
 		r.refuse(event.Reason)
 	default:
-		u.garbled = u.garbled || event.Garbled
+		if u.garbled = u.garbled || event.Garbled; in.load != nil {
+			// The master was willing and able, so there is nothing to back off from.
+			u.retryDelay = min(u.retryDelay, firstRetryDelay)
+		}
 		r.linkLost(event.Reason)
 	}
 }
