@@ -85,7 +85,11 @@ func (w *ValueWriter) piece() *pb.Record {
 	w.batch.bytes += recordOverhead
 	r.Db, r.Key, r.Type, r.ExpireAtMs = w.db, w.batch.hold(w.key), pb.ValueType(w.kind), w.expireAt
 	r.Length, r.SplitId, r.More = w.length, w.splitID, w.splitID != 0
-	r.Items, r.Scores, r.Entries, r.Stream = emptied(r.Items), emptied(r.Scores), emptied(r.Entries), nil
+	if r.Stream = nil; w.splitID != 0 {
+		r.Items, r.Scores, r.Entries = r.Items[:0], r.Scores[:0], r.Entries[:0]
+	} else {
+		r.Items, r.Scores, r.Entries = emptied(r.Items), emptied(r.Scores), emptied(r.Entries)
+	}
 	r.IdleSecondsPlusOne, r.FrequencyPlusOne = 0, 0
 	w.record, w.generation = r, w.batch.generation
 	return r
