@@ -40,6 +40,10 @@ func (r *runner) command(c sandbox.Call, raises bool) int {
 	if len(r.client.Out.Buf) >= maxCommandReplyBytes {
 		sandbox.Abort(lua.LString("not enough memory: the reply to a script's command is too large"))
 	}
+	// Most status replies are ignored, and their table costs more than the command.
+	if out := r.client.Out.Buf; len(out) > 0 && resp.Kind(out[0]) == resp.Status && r.debugger == nil && c.ResultsUnused() {
+		return 0
+	}
 	reader := replyReader{c.M, r.client.Out.Buf}
 	reply := reader.value()
 	r.debugger.sayCommand(r.args, reply)

@@ -22,6 +22,7 @@ type machine struct {
 	redis  *lua.LTable
 	// nothing stands for KEYS and ARGV between runs.
 	nothing lua.LValue
+	recent  [256]lua.LValue
 	// A library's own code sees only loadGlobals, and registers its functions in loading.
 	loadGlobals *lua.LTable
 	loading     *library
@@ -107,9 +108,25 @@ func (m *machine) setArguments(keys, args lua.LValue) {
 func (m *machine) list(texts [][]byte) *lua.LTable {
 	table := m.NewTable(len(texts), 0)
 	for i, text := range texts {
-		table.RawSetInt(i+1, lua.LString(text))
+		table.RawSetInt(i+1, m.argument(text))
 	}
 	return table
+}
+
+// argument makes a value of a text. Short ones, such as a limit, tend to come again in the next call.
+func (m *machine) argument(text []byte) lua.LValue {
+	const short = 8
+	if len(text) > short {
+		return lua.LString(text)
+	}
+	var hash uint8
+	for _, b := range text {
+		hash = hash*31 + b
+	}
+	if known, ok := m.recent[hash].(lua.LString); !ok || string(known) != string(text) {
+		m.recent[hash] = lua.LString(text)
+	}
+	return m.recent[hash]
 }
 
 func wrapped(m *sandbox.Machine, field string, value lua.LValue) *lua.LTable {

@@ -32,6 +32,9 @@ func (c Call) ReturnNumber(n float64) int { return c.Return(Number(n)) }
 // ReturnString pushes one string.
 func (c Call) ReturnString(s string) int { return c.Return(lua.LString(s)) }
 
+// ResultsUnused reports whether the caller is sure to drop the results.
+func (c Call) ResultsUnused() bool { return positionAt(c.LState, 1).statement }
+
 // Fail raises an error that starts with the caller's position. It never returns.
 func (c Call) Fail(format string, args ...any) int {
 	Throw(lua.LString(positionAt(c.LState, 1).prefix() + fmt.Sprintf(format, args...)))

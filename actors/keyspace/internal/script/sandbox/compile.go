@@ -39,6 +39,8 @@ func (m *Machine) compile(name, source string, r *rewriter) (fn *lua.LFunction, 
 	} else if err != nil {
 		return nil, err
 	}
+	// A chunk cannot name the "arg" table that would be built for each run.
+	proto.IsVarArg &^= lua.VarArgNeedsArg
 	m.link(proto, r.sites)
 	return m.root.NewFunctionFromProto(proto), nil
 }

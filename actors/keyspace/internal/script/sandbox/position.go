@@ -13,6 +13,8 @@ type position struct {
 	source   string
 	line     int
 	operands []string
+	// statement marks a call whose results are dropped.
+	statement bool
 }
 
 // sites holds a chunk's positions with operands. An instruction refers to one by a negative line

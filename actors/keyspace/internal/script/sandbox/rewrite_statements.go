@@ -54,7 +54,9 @@ func (r *rewriter) statement(statement ast.Stmt) ast.Stmt {
 	case *ast.LocalAssignStmt:
 		r.declaration(s)
 	case *ast.FuncCallStmt:
-		s.Expr = r.expression(s.Expr)
+		if s.Expr = r.expression(s.Expr); s.Expr.Line() <= firstSite {
+			r.sites.positions[firstSite-s.Expr.Line()].statement = true
+		}
 	case *ast.DoBlockStmt:
 		s.Stmts = r.block(s.Stmts)
 	case *ast.IfStmt:
