@@ -44,6 +44,10 @@ func settle(command []string, v resp.Value) resp.Value {
 	case strings.HasPrefix(name, "GEORADIUS") || name == "GEOSEARCH":
 		// Members at one distance come in any order.
 		sortGroups(v.Items, 1)
+	case name == "FUNCTION" && command[1] == "LIST":
+		for _, library := range v.Items {
+			sortGroups(library.Items[5].Items, 1)
+		}
 	case name == "RANDOMKEY":
 		v.Text = ""
 	case name == "XPENDING" && len(command) > 3:

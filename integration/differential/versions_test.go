@@ -10,7 +10,9 @@ import (
 )
 
 // The oracle is Redis 7.0, and we answer as 7.2. This file names every change between them that
-// the generated commands can meet, and the three places where we differ from both on purpose.
+// the generated commands can meet, and the few places where we differ from both on purpose.
+
+const lowestInteger = "-9223372036854775808"
 
 // 7.2 tells a consumer's last attempt from its last success.
 const streamFieldsSince72 = "inactive active-time"
@@ -44,6 +46,12 @@ func commonGround(command []string) [][]string {
 	case name == "SET" && slices.Contains(command, "PXAT") && len(command) > 5:
 		// 7.2 propagates this form as it came, and 7.0 without its other options.
 		return nil
+	case name == "LPOS" && slices.Contains(command, lowestInteger):
+		// 7.2 refuses this rank.
+		return nil
+	case name == "BITFIELD" && slices.Contains(command, lowestInteger):
+		// On purpose: Redis's overflow check itself overflows here, and saturates to the wrong end.
+		return nil
 	case name == "XSETID" && len(command) > 2 && !strings.HasSuffix(command[2], "-999"):
 		// 7.2 refuses an id below one that was deleted, so only ids above all others are sent.
 		return nil
@@ -63,10 +71,10 @@ func commonGround(command []string) [][]string {
 	return [][]string{command}
 }
 
-// commonEffects leaves out the XGROUP SETID that we add to XREADGROUP's effects on purpose, so that
-// a replica knows the group's lag, and the MULTI that this may bring.
+// commonEffects leaves out the XGROUP SETID that we add on purpose whenever a group's place moves,
+// so that a replica knows its lag, and the MULTI that this may bring.
 func commonEffects(step []string, effects []resp.Value) resp.Value {
-	if slices.Contains(step, "XREADGROUP") {
+	if slices.Contains(step, "XREADGROUP") || slices.Contains(step, "LASTID") {
 		effects = slices.DeleteFunc(effects, func(effect resp.Value) bool {
 			return len(effect.Items) == 1 || effect.Items[0].Text == "XGROUP" && effect.Items[1].Text == "SETID"
 		})

@@ -12,7 +12,7 @@ import (
 func (m *Machine) installIntrinsics() {
 	m.intrinsics = map[string]*lua.LFunction{}
 	for name, fn := range map[string]Function{
-		"concat": concat, "length": length, "bound": loopBound, "extend": extend, "trace": trace,
+		"concat": concat, "length": length, "bound": loopBound, "extend": extend, "splice": splice, "trace": trace,
 		"modulo": arithmetic("__mod", func(a, b float64) float64 { return a - float64(math.Floor(a/b)*b) }),
 		"values": func(c Call) int { return c.GetTop() },
 	} {
@@ -99,6 +99,16 @@ func extend(c Call) int {
 	table, first := c.Table(1), c.Int(2)
 	for i := 3; i <= c.GetTop(); i++ {
 		table.RawSetInt(first+i-3, c.Get(i))
+	}
+	return c.Return(table)
+}
+
+func splice(c Call) int {
+	table := c.Table(1)
+	for part := range c.GetTop() - 1 {
+		for key, value := range Pairs(c.Table(part + 2)) {
+			table.RawSetInt(part*longestPlainList+int(key.(lua.LNumber)), value)
+		}
 	}
 	return c.Return(table)
 }

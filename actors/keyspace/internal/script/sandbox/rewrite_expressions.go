@@ -112,7 +112,6 @@ func (r *rewriter) constructor(e *ast.TableExpr) ast.Expr {
 			field.Key, field.Value = r.expression(field.Key), single(r.expression(field.Value))
 		}
 	}
-	const longestPlainList = 25000
 	if elements < lua.FieldsPerFlush {
 		return e
 	}
@@ -129,15 +128,33 @@ func (r *rewriter) constructor(e *ast.TableExpr) ast.Expr {
 		index++
 		return placed(&ast.NumberExpr{Value: strconv.Itoa(index)}, e)
 	}
+	whole := ast.Expr(e)
+	if elements > longestPlainList {
+		whole, index = inParts(e)
+	}
 	for _, field := range e.Fields {
 		if field.Key == nil {
 			field.Key = nextIndex()
 		}
 	}
 	if open {
-		return intrinsic("extend", e, e, nextIndex(), tail)
+		return intrinsic("extend", e, whole, nextIndex(), tail)
 	}
-	return e
+	return whole
+}
+
+const longestPlainList = 25000
+
+// inParts moves a constructor's elements to several lists, which are joined when it runs.
+func inParts(e *ast.TableExpr) (joined ast.Expr, elements int) {
+	list := slices.DeleteFunc(slices.Clone(e.Fields), func(field *ast.Field) bool { return field.Key != nil })
+	e.Fields = slices.DeleteFunc(e.Fields, func(field *ast.Field) bool { return field.Key == nil })
+	parts := []ast.Expr{e}
+	for fields := range slices.Chunk(list, longestPlainList) {
+		single(fields[len(fields)-1].Value)
+		parts = append(parts, placed(&ast.TableExpr{Fields: fields}, e))
+	}
+	return intrinsic("splice", e, parts...), len(list)
 }
 
 func (r *rewriter) mark(e ast.Expr, operands ...string) {

@@ -32,18 +32,18 @@ func expectEach(t *testing.T, m *Machine, cases map[string]string) {
 // The comparison with Redis in integration/script has many more; these need no oracle.
 func TestLuaThatGopherLuaGetsWrong(t *testing.T) {
 	expectEach(t, New(), map[string]string{
-		"return 1e15 .. ' ' .. 0.1 + 0.2":                                                    "1e+15 0.3",
-		"return '010' + 1":                                                                   "11",
-		"local a, b = 1, 2 a, b = b, a return a .. b":                                        "21",
-		"local n = 0 for i = 1, '3' do n = n + i end return n":                               "6",
-		"local n = 0 local function f() n = n + 1 end pcall(error) f() return n":             "1",
-		"local n = 0 while true do if nil then end n = n + 1 if n > 2 then return n end end": "3",
-		"local t = {} t[60000000] = 1 return #t":                                             "0",
-		"local t = {" + strings.Repeat("1,", 26000) + "} return #t":                          "26000",
-		"local t = {}\nreturn t.a.b":                                                         "test:2: attempt to index field 'a' (a nil value)",
-		"return string.format('%5.1f|%g|%q', 2.25, 1e6, '\\0')":                              `  2.2|1e+06|"\000"`,
-		"return (('a(b)'):gsub('%b()', '[%0]'))":                                             "a[(b)]",
-		"local f = loadstring('return x') return setfenv(f, {x = 5})()":                      "5",
+		"return 1e15 .. ' ' .. 0.1 + 0.2":                                                      "1e+15 0.3",
+		"return '010' + 1":                                                                     "11",
+		"local a, b = 1, 2 a, b = b, a return a .. b":                                          "21",
+		"local n = 0 for i = 1, '3' do n = n + i end return n":                                 "6",
+		"local n = 0 local function f() n = n + 1 end pcall(error) f() return n":               "1",
+		"local n = 0 while true do if nil then end n = n + 1 if n > 2 then return n end end":   "3",
+		"local t = {} t[60000000] = 1 return #t":                                               "0",
+		"local t = {" + strings.Repeat("1,", 26000) + "x = 1, unpack({2, 3})} return #t + t.x": "26003",
+		"local t = {}\nreturn t.a.b":                                                           "test:2: attempt to index field 'a' (a nil value)",
+		"return string.format('%5.1f|%g|%q', 2.25, 1e6, '\\0')":                                `  2.2|1e+06|"\000"`,
+		"return (('a(b)'):gsub('%b()', '[%0]'))":                                               "a[(b)]",
+		"local f = loadstring('return x') return setfenv(f, {x = 5})()":                        "5",
 	})
 }
 
@@ -74,12 +74,14 @@ func TestLimits(t *testing.T) {
 		"local s = ('x'):rep(1e4) return s:gsub('', s)":                                 memory,
 		"local s, t = ('x'):rep(1e6), {} for i = 1, 99 do t[i] = s end table.concat(t)": memory,
 		"for i = 1, 100 do local garbage = ('x'):rep(1e6) end return 'fine'":            "fine",
-		"local function f() return 1 + f() end f()":                                     "stack overflow",
-		"return setmetatable({}, {__index = function(t, k) return t[k] end}).x":         "stack overflow",
-		"local function f() error(select(2, pcall(f)), 0) end f()":                      "C stack overflow",
-		"local function f() coroutine.wrap(f)() end f()":                                "C stack overflow",
-		"return " + strings.Repeat("{", 5000) + strings.Repeat("}", 5000):               "too many syntax levels",
-		"local function f(...) return 1, f(unpack({}, 1, 7000)) end f()":                "stack overflow",
+	})
+	expectEach(t, New(), map[string]string{
+		"local function f() return 1 + f() end f()":                             "stack overflow",
+		"return setmetatable({}, {__index = function(t, k) return t[k] end}).x": "stack overflow",
+		"local function f() error(select(2, pcall(f)), 0) end f()":              "C stack overflow",
+		"local function f() coroutine.wrap(f)() end f()":                        "C stack overflow",
+		"return " + strings.Repeat("{", 5000) + strings.Repeat("}", 5000):       "too many syntax levels",
+		"local function f(...) return 1, f(unpack({}, 1, 7000)) end f()":        "stack overflow",
 	})
 }
 
