@@ -23,10 +23,8 @@ func (c *Core) view() *pb.SentinelView {
 	view := &pb.SentinelView{
 		Watch: c.watch.Watch, Master: master.view(), ConfigEpoch: c.configEpoch, CurrentEpoch: c.currentEpoch,
 		Lineage: c.lineage, ObjectivelyDownSince: c.odownSince, TiltSince: c.tiltSince, Progress: c.progress,
-		// A master with a failing disk answers PING with an error, and INFO as ever.
-		CanHandOver: (answering || master.connected() && master.info.GetDiskFailing()) &&
-			!master.reportsReplica && !master.loading && !c.isForeign(master) && !c.lostData(),
-		LocalIp: c.localIP(),
+		CanHandOver: answering && !master.reportsReplica && !master.loading && !c.isForeign(master) && !c.lostData(),
+		LocalIp:     c.localIP(),
 	}
 	for _, replica := range c.replicas {
 		view.Replicas = append(view.Replicas, replica.view())
