@@ -52,6 +52,9 @@ func commonGround(command []string) [][]string {
 	case name == "BITFIELD" && slices.Contains(command, lowestInteger):
 		// On purpose: Redis's overflow check itself overflows here, and saturates to the wrong end.
 		return nil
+	case name == "XREAD" && slices.Contains(command, "9223372036854775807"):
+		// 7.2 refuses a timeout that overflows the clock.
+		return nil
 	case name == "XSETID" && len(command) > 2 && !strings.HasSuffix(command[2], "-999"):
 		// 7.2 refuses an id below one that was deleted, so only ids above all others are sent.
 		return nil
