@@ -30,8 +30,10 @@ type Replication struct {
 	waits    waits
 	failover failover
 	shutdown *shutdown
-	health   health
-	counters counters
+	// A signal has come, and the sentinels have yet to hear of it.
+	signalPending bool
+	health        health
+	counters      counters
 	// progress moves syncs, failovers and shutdowns on, outside of any command.
 	progress *engine.Job
 }

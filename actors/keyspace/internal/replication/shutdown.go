@@ -51,10 +51,15 @@ func (r *Replication) delayShutdown(proceed func()) (release func()) {
 // A replica that sent SYNC never reports, so there is nothing to wait for.
 func (s *shutdown) lags(to *replica) bool { return !to.legacy && to.acked < s.offset }
 
-// signalled runs after persistence has taken the same request.
+// signalled may run before or after persistence has begun the shutdown that the signal asks for.
 func (r *Replication) signalled(*pb.ShutdownRequest) {
-	s := r.shutdown
-	if s == nil || s.asked || r.e.Suspended() || r.countReplicas(func(to *replica) bool { return to.stage == online && !to.legacy }) == 0 {
+	r.signalPending = true
+	r.progress.Start()
+}
+
+func (r *Replication) requestHandover(s *shutdown) {
+	r.signalPending = false
+	if s.asked || r.e.Suspended() || r.countReplicas(func(to *replica) bool { return to.stage == online && !to.legacy }) == 0 {
 		return
 	}
 	if s.asked = true; r.askSentinels() {
@@ -78,6 +83,9 @@ func (r *Replication) askSentinels() bool {
 }
 
 func (r *Replication) advanceShutdown() {
+	if r.shutdown != nil && r.signalPending {
+		r.requestHandover(r.shutdown)
+	}
 	switch s := r.shutdown; {
 	case s == nil:
 	case r.e.Mode.Replica && !s.demoted:
