@@ -64,7 +64,7 @@ func (s setter) set(c *engine.Call) error {
 		}
 	}
 	propose := func() (*pb.Settings, []string, error) {
-		next, names, err := conf.Set(e.Settings, conf.Caller{Local: c.Client.Peer.Local, Loading: e.Mode.Loading}, pairs...)
+		next, names, err := conf.Set(e.Settings, conf.Caller{Local: c.Client.Peer.Local, Loading: e.Mode.Loading || e.Mode.AsyncLoading}, pairs...)
 		if err != nil {
 			return nil, nil, engine.Error(err.Error())
 		}
