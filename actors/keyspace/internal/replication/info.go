@@ -10,7 +10,6 @@ import (
 const noID = "0000000000000000000000000000000000000000"
 
 var (
-	stageNames    = [...]string{resuming: "wait_bgsave", awaitingSnapshot: "wait_bgsave", awaitingFile: "wait_bgsave", transferring: "send_bulk", online: "online"}
 	linkNames     = [...]string{disconnected: "connect", connecting: "connecting", shakingHands: "handshake", syncing: "sync", connected: "connected"}
 	failoverNames = [...]string{noFailover: "no-failover", awaitingCatchUp: "waiting-for-sync", handingOver: "failover-in-progress"}
 )
@@ -50,6 +49,17 @@ func (r *Replication) addInfo() {
 	})
 }
 
+// state follows Redis, where a replica waits for the BGSAVE for as long as one is streamed to it.
+func (to *replica) state() string {
+	switch {
+	case to.stage == online:
+		return "online"
+	case to.stage == transferring && !to.sync.diskless:
+		return "send_bulk"
+	}
+	return "wait_bgsave"
+}
+
 func (r *Replication) previousID() string { return cmp.Or(r.history.previousID, noID) }
 
 func (r *Replication) secondOffset() int64 {
@@ -75,7 +85,7 @@ func (r *Replication) writeInfo(info *engine.Info) {
 		if to.stage == online {
 			lag = r.secondsSince(to.heardAt)
 		}
-		info.Format("slave"+strconv.Itoa(i), "ip=%s,port=%d,state=%s,offset=%d,lag=%d", to.host, to.port, stageNames[to.stage], max(0, to.acked), lag)
+		info.Format("slave"+strconv.Itoa(i), "ip=%s,port=%d,state=%s,offset=%d,lag=%d", to.host, to.port, to.state(), max(0, to.acked), lag)
 	}
 	info.Text("master_failover_state", failoverNames[r.failover.stage])
 	info.Text("master_replid", r.history.id)

@@ -102,7 +102,7 @@ func (r *Replication) finishShutdown() {
 	for _, to := range r.replicas {
 		if s.lags(to) {
 			r.warn("Lagging replica %s reported offset %d behind master, lag=%d, state=%s.",
-				to.name(), s.offset-max(0, to.acked), r.secondsSince(to.heardAt), stageNames[to.stage])
+				to.name(), s.offset-max(0, to.acked), r.secondsSince(to.heardAt), to.state())
 		}
 	}
 	if total := r.countReplicas(func(to *replica) bool { return !to.legacy }); total > 0 {
