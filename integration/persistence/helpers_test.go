@@ -57,11 +57,12 @@ func contents(s *harness.Server) string {
 	c := s.Client()
 	defer c.Close()
 	var summary []string
-	for _, command := range []string{"DEBUG DIGEST", "FCALL answer 0", "PEXPIRETIME expiring", "XPENDING stream workers", "XINFO STREAM empty"} {
+	for _, command := range []string{"DEBUG DIGEST", "FCALL answer 0", "PEXPIRETIME expiring", "XPENDING stream workers"} {
 		summary = append(summary, harness.Show(c.Must(strings.Fields(command)...)))
 	}
+	c.Expect("stream", "TYPE", "empty")
 	group := c.Must("XINFO", "GROUPS", "stream").Items[0].Items
-	return strings.Join(summary[:4], " ") + fmt.Sprint(" ", group[1].Text, " ", group[3].Text, " ", group[7].Text)
+	return strings.Join(summary, " ") + fmt.Sprint(" ", group[1].Text, " ", group[3].Text, " ", group[7].Text)
 }
 
 func expectContents(t *testing.T, s *harness.Server, want string) {

@@ -222,8 +222,12 @@ func (r *Reader) beginValue(format byte) {
 // piece reads elements until the value ends or the batch is full.
 func (r *Reader) piece(record *pb.Record, targetBytes int) {
 	v := &r.value
-	record.Items, record.Scores, record.Entries = emptied(record.Items), emptied(record.Scores), emptied(record.Entries)
-	record.Stream = nil
+	// A value goes on in the first record of the next batch, whose long lists are worth keeping.
+	if record.Stream = nil; v.split != 0 {
+		record.Items, record.Scores, record.Entries = record.Items[:0], record.Scores[:0], record.Entries[:0]
+	} else {
+		record.Items, record.Scores, record.Entries = emptied(record.Items), emptied(record.Scores), emptied(record.Entries)
+	}
 	r.weight += recordWeight
 	// A value that begins near the end of a batch is not cut for that alone.
 	limit := max(targetBytes, r.weight+targetBytes/4+1)

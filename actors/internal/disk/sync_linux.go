@@ -1,6 +1,10 @@
 package disk
 
-import "golang.org/x/sys/unix"
+import (
+	"errors"
+
+	"golang.org/x/sys/unix"
+)
 
 // Sync leaves out the times of the file, which saves a journal commit on some file systems.
 func (f osFile) Sync() error {
@@ -10,7 +14,7 @@ func (f osFile) Sync() error {
 	}
 	var synced error
 	if err := raw.Control(func(fd uintptr) {
-		for synced = unix.EINTR; synced == unix.EINTR; { //nolint:errorlint // a bare errno
+		for synced = unix.EINTR; errors.Is(synced, unix.EINTR); {
 			synced = unix.Fdatasync(int(fd))
 		}
 	}); err != nil {

@@ -88,7 +88,7 @@ func stories(t *testing.T) []*story {
 		// The master's list goes on from 5, so the old files with the new writes would show a gap.
 		{"full sync", logging("always"), withRDB, 2, func(r *run) {
 			r.push()
-			if r.receive(persistence.LoadViaDisk, fromMaster, nil) == nil {
+			if r.receive(persistence.LoadViaDisk, fromMaster) == nil {
 				r.count = 5
 			}
 			r.push()

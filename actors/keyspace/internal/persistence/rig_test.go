@@ -303,14 +303,11 @@ func rdbAfter(t *testing.T, commands ...string) []byte {
 }
 
 // receive feeds an RDB in as a master would, and returns the outcome.
-func (r *rig) receive(mode persistence.LoadMode, content []byte, done func(error)) error {
+func (r *rig) receive(mode persistence.LoadMode, content []byte) error {
 	outcome := make(chan error, 1)
 	var id uint64
 	r.inKeyspace(func() {
 		id = r.p.Load(persistence.LoadRequest{Mode: mode, Done: func(_ persistence.Loaded, err error) {
-			if done != nil {
-				done(err)
-			}
 			outcome <- err
 		}}).ID
 	})

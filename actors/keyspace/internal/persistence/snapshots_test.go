@@ -71,7 +71,7 @@ func TestSnapshotUnderOverwritesIsItsInstantAndBoundsItsMemory(t *testing.T) {
 	if names, _ := files.List(dataDir); len(names) > 0 {
 		t.Errorf("left behind: %v", names)
 	}
-	if err := r.receive(persistence.LoadAsync, content, nil); err != nil {
+	if err := r.receive(persistence.LoadAsync, content); err != nil {
 		t.Fatal(err)
 	}
 	r.expect("DEBUG DIGEST", digest)
@@ -85,7 +85,7 @@ func TestBadTransferLeavesTheOldData(t *testing.T) {
 		r := start(t, files, notLogging())
 		r.do("SET old value")
 		for _, content := range [][]byte{damaged, sound[:len(sound)-3]} {
-			if err := r.receive(mode, content, nil); err == nil || !strings.Contains(err.Error(), "offset") {
+			if err := r.receive(mode, content); err == nil || !strings.Contains(err.Error(), "offset") {
 				t.Fatalf("mode %d: %v", mode, err)
 			}
 			r.expect("KEYS *", "[old]")
@@ -93,7 +93,7 @@ func TestBadTransferLeavesTheOldData(t *testing.T) {
 		if names, _ := files.List(dataDir); len(names) > 0 {
 			t.Errorf("mode %d has left %v", mode, names)
 		}
-		if err := r.receive(mode, sound, nil); err != nil {
+		if err := r.receive(mode, sound); err != nil {
 			t.Fatal(err)
 		}
 		r.expect("KEYS *", "[new]")
