@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"reflect"
+	"slices"
 	"sync"
 	"testing"
 	"time"
@@ -69,11 +70,9 @@ func goRedisTypes(t *testing.T, client *redis.Client) {
 	if err := client.Get(ctx, "missing").Err(); !errors.Is(err, redis.Nil) {
 		t.Errorf("a missing key gave %v", err)
 	}
-	var found []string
-	for keys := client.Scan(ctx, 0, "pla*", 1).Iterator(); keys.Next(ctx); {
-		found = append(found, keys.Val())
-	}
-	returns(t, []string{"places"})(found, nil)
+	keys := client.Scan(ctx, 0, "pla*", 1).Iterator()
+	found := slices.Collect(keys.Vals(ctx))
+	returns(t, []string{"places"})(found, keys.Err())
 }
 
 func goRedisStreams(t *testing.T, client *redis.Client) {

@@ -44,7 +44,8 @@ func installExpiry(e *engine.Engine) {
 		}
 	})
 	e.Hooks.KeyModified = append(e.Hooks.KeyModified, func(db *engine.Database, key []byte, by *engine.Client) {
-		if e.Mode.Replica && by != nil && by.Kind == engine.Connection {
+		// On a read-only replica the only change is PFCOUNT's cache, and the key stays the master's.
+		if e.Mode.Replica && !e.Settings.Replication.ReplicaReadOnly && by != nil && by.Kind == engine.Connection {
 			x.local[localKey{db, string(key)}] = struct{}{}
 		}
 	})

@@ -5,6 +5,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/understudy-db/understudy/actors/keyspace/internal/command/hyperloglog"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command/keys"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command/strings"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
@@ -44,9 +45,19 @@ func TestAReplicaExpiresOnlyItsOwnKeys(t *testing.T) {
 	s := newServer(t, "noeviction", 0)
 	s.Expect("SET masters v EX 100")
 	s.Engine.SetReplica(true)
+	s.Engine.Settings.Replication.ReplicaReadOnly = false
 	s.Expect("SET own v EX 100")
 	s.Advance(time.Hour)
 	s.Expect("DBSIZE => 1")
+}
+
+func TestCountingOnAReadOnlyReplicaLeavesExpiryToTheMaster(t *testing.T) {
+	s := enginetest.New(t, keys.Install, hyperloglog.Install, Install)
+	s.Expect("PFADD masters a b c\nEXPIRE masters 100")
+	s.Engine.SetReplica(true)
+	s.Expect("PFCOUNT masters => 3")
+	s.Advance(time.Hour)
+	s.Expect("PFCOUNT masters => 0\nDBSIZE => 1")
 }
 
 func TestPoliciesKeepWhatTheyShould(t *testing.T) {
