@@ -6,7 +6,8 @@ import (
 )
 
 // Follow makes the server a replica of another. With TRUST_AUTOMATIC the lineage guard applies, and
-// a master closes its clients' connections so that they look for the new one.
+// a master closes its clients' connections so that they look for the new one. In a cluster, MOVED
+// tells them instead.
 func (r *Replication) Follow(host string, port int64, trust pb.Trust) {
 	r.hangUp()
 	r.upstream.aim(host, port, trust)
@@ -14,7 +15,7 @@ func (r *Replication) Follow(host string, port int64, trust pb.Trust) {
 		r.upstream.db, r.upstream.lastMaster = r.streamDB(), ""
 		r.e.Effects.Stream.Enabled = false
 		r.e.SetReplica(true)
-		if trust == pb.Trust_TRUST_AUTOMATIC {
+		if trust == pb.Trust_TRUST_AUTOMATIC && !r.e.Settings.Cluster.GetEnabled() {
 			r.closeClients()
 		}
 		if r.stream.recorded {

@@ -1,6 +1,7 @@
 package replication
 
 import (
+	"fmt"
 	"time"
 
 	"github.com/understudy-db/understudy/actors/internal/lineage"
@@ -176,9 +177,13 @@ func (r *Replication) linkReported(event *pb.LinkEvent) {
 func (r *Replication) refuse(why string) {
 	u := &r.upstream
 	if why != u.refusal {
+		promote, follow := "REPLICAOF NO ONE", fmt.Sprintf("REPLICAOF %s %d", u.host, u.port)
+		if r.e.Settings.Cluster.GetEnabled() {
+			promote, follow = "CLUSTER FAILOVER FORCE", "CLUSTER REPLICATE with the master's id"
+		}
 		r.warn("Refusing to sync with MASTER %s:%d, which would replace the %d keys held here: %s. "+
-			"To keep them, promote this replica (REPLICAOF NO ONE). To discard them, run REPLICAOF %s %d here, or set repl-lineage-guard no.",
-			u.host, u.port, r.e.KeyCount(), why, u.host, u.port)
+			"To keep them, promote this replica (%s). To discard them, run %s here, or set repl-lineage-guard no.",
+			u.host, u.port, r.e.KeyCount(), why, promote, follow)
 	}
 	u.refusal, u.retryDelay = why, lastRetryDelay
 	r.counters.refusedMasters++
