@@ -1,0 +1,23 @@
+# The context is a directory that holds a static Linux binary named understudy. "make image" builds
+# both. Nothing is pulled.
+
+# There is no shell to make a directory with, so this stage lends an empty one.
+FROM scratch AS empty
+WORKDIR /empty
+
+FROM scratch
+COPY --from=empty --chown=65532:65532 /empty /data
+COPY understudy /usr/local/bin/understudy
+ENV PATH=/usr/local/bin
+USER 65532:65532
+WORKDIR /data
+VOLUME /data
+EXPOSE 6379 26379
+
+# Any reply counts, NOAUTH and LOADING too, so this needs no password. A node on another port needs
+# its own check, as in compose.yaml.
+HEALTHCHECK --interval=5s --timeout=3s --start-period=10s CMD ["understudy", "cli", "PING"]
+
+ENTRYPOINT ["understudy"]
+# Protected mode would refuse every client outside the container. Set a password before you publish the port.
+CMD ["server", "--appendonly", "yes", "--protected-mode", "no"]
