@@ -11,6 +11,7 @@ import (
 	"sync/atomic"
 	"syscall"
 
+	"github.com/understudy-db/understudy/node/internal/collector"
 	"github.com/understudy-db/understudy/node/internal/daemon"
 	"github.com/understudy-db/understudy/proto/conf"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
@@ -18,10 +19,12 @@ import (
 
 // Run makes the calling process a node, given redis-server's arguments, and returns when the node
 // has stopped. Unlike [Start] it owns the process: it handles signals, logs to standard output,
-// obeys daemonize, pidfile and supervised, and exits with status 1 if going on would be unsafe.
+// paces the garbage collector, obeys daemonize, pidfile and supervised, and exits with status 1 if
+// going on would be unsafe.
 func Run(arguments []string, sentinel bool) error {
 	p := &process{tellParent: daemon.Parent()}
 	daemon.ExitWithParent()
+	collector.Pace()
 	err := p.run(arguments, sentinel)
 	p.release(err)
 	return err
