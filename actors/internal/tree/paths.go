@@ -8,6 +8,7 @@ const (
 	Keyspace    = "keyspace"
 	AOF         = "aof"
 	Snapshot    = "snapshot"
+	Migrate     = "migrate"
 	Backup      = "backup"
 	Replication = "replication"
 	Gossip      = "gossip"
