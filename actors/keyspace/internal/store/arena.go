@@ -46,6 +46,7 @@ type slab struct {
 	untouched  int32 // offset of the first block never handed out
 	openIndex  int32 // place in its class's open list, or -1
 	evacuating bool
+	lead       int16 // spare bytes in front of a large block's memory
 }
 
 func (s *slab) full() bool {
@@ -107,9 +108,10 @@ func (a *arena) allocate(size int) ref {
 }
 
 func (a *arena) allocateLarge(size int) ref {
-	memory := slices.Grow([]byte(nil), size)
+	memory := slices.Grow([]byte(nil), leadBytes+size)
+	memory = memory[leadBytes:cap(memory)]
 	number := a.slabNumber()
-	a.slabs[number] = slab{memory: memory[:cap(memory)], blockBytes: cap(memory), class: unclassed}
+	a.slabs[number] = slab{memory: memory, blockBytes: cap(memory), class: unclassed, lead: leadBytes}
 	a.usedBytes += cap(memory)
 	return ref(number) << offsetBits
 }

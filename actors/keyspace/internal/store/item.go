@@ -201,7 +201,7 @@ func (it *Item) MoveTo(target *Item) {
 	if it.entry.isObject() {
 		target.SetObject(kind, it.unlink())
 		target.SetExpireAt(expireAt)
-	} else {
+	} else if !it.handOverBlock(target) {
 		target.replace(it.entry[0]&^layoutMask, it.Bytes(), expireAt)
 		it.unlink()
 	}

@@ -247,13 +247,19 @@ func (t *Table) insert(hash uint64, r ref, expireAt int64) {
 }
 
 func (t *Table) remove(hash uint64, r ref) {
+	t.disown(hash, r)
+	t.arena.free(r)
+}
+
+// disown takes an entry out of the table and leaves its block as it is.
+func (t *Table) disown(hash uint64, r ref) {
 	s, i := t.locate(hash, r)
 	if t.capture != nil {
 		t.captureSlot(s, i)
 	}
 	t.noteExpiry(s, &s.slots[i], 0)
 	s.remove(i)
-	t.freeBlock(r)
+	t.bytes -= t.arena.blockBytes(r)
 	t.count--
 	// Segments never merge, which keeps cursors valid. With no keys left, none can be missed.
 	if t.count == 0 && t.depth > 0 {
