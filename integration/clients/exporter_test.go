@@ -46,6 +46,9 @@ func TestPrometheusExporter(t *testing.T) {
 			t.Errorf("the metrics lack %s", want)
 		}
 	}
+	if !regexp.MustCompile(`redis_build_id="[0-9a-f]{16}"`).MatchString(page) {
+		t.Error("the instance has no build id")
+	}
 
 	t.Run("has the metrics that it has for Redis", func(t *testing.T) {
 		for line := range strings.Lines(scrape(t, harness.StartOracle(t))) {

@@ -167,6 +167,23 @@ func TestOutputLimitSparesOneLargeValueButNotAStuckReplica(t *testing.T) {
 	master.WaitForInfo("connected_slaves", "0")
 }
 
+func TestADroppedReplicasBufferLeavesINFOAtOnce(t *testing.T) {
+	t.Parallel()
+	master := harness.Start(t, "repl-backlog-size 16kb")
+	replica := harness.Start(t, replicaOf(master))
+	online(t, master)
+	replica.Freeze()
+	writeMegabytes(master, 48)
+	c := master.Client()
+	harness.Eventually(t, "the stream to pile up", func() bool { return c.Info("memory").Int("mem_clients_slaves") > 1<<20 })
+	c.Must("MULTI")
+	c.Must("CLIENT", "KILL", "TYPE", "replica")
+	c.Must("INFO", "memory")
+	if held := harness.ParseInfo(c.Must("EXEC").Items[1].Text).Int("mem_clients_slaves"); held != 0 {
+		t.Errorf("%d bytes are still held for it", held)
+	}
+}
+
 func TestActorFailuresLoseNothing(t *testing.T) {
 	t.Parallel()
 	master := harness.Start(t, "repl-backlog-size 64mb")

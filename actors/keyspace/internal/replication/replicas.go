@@ -80,6 +80,7 @@ func (r *Replication) removeReplica(gone *replica) {
 		r.notice("Connection with replica %s lost.", gone.name())
 	}
 	r.stream.unwantedSince = r.now()
+	r.measureBuffers()
 	r.countGoodReplicas()
 	r.progress.Start()
 }

@@ -26,6 +26,7 @@ func installServer(e *engine.Engine) {
 	_, _ = rand.Read(id[:]) // it never fails
 	runID, system := hex.EncodeToString(id[:]), operatingSystem()
 	executable, _ := os.Executable() // empty if unknown
+	built := readBuild()
 	e.AddInfo("server", func(info *engine.Info) {
 		settings := e.Settings
 		uptime := (e.NowMs() - e.Stats.StartedAtMs) / 1000
@@ -35,6 +36,9 @@ func installServer(e *engine.Engine) {
 		}
 		info.Text("redis_version", version.Redis)
 		info.Text("understudy_version", version.Understudy)
+		info.Text("redis_git_sha1", built.commit)
+		info.Flag("redis_git_dirty", built.modified)
+		info.Text("redis_build_id", built.id)
 		info.Text("redis_mode", Mode(e))
 		info.Text("os", system)
 		info.Count("arch_bits", strconv.IntSize)
