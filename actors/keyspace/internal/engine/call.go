@@ -212,13 +212,4 @@ func (c *Call) AlreadyPast(expireAtMs int64) bool {
 }
 
 // Prefetch warms the cache for every step-th argument, ahead of looking these keys up.
-func (c *Call) Prefetch(args [][]byte, step int) {
-	if db := c.Client.DB.Data; len(args) > step && db.Len() >= prefetchFromKeys {
-		var keys [store.PrefetchBatch][]byte
-		n := 0
-		for ; n < len(keys) && n*step < len(args); n++ {
-			keys[n] = args[n*step]
-		}
-		db.Prefetch(keys[:n])
-	}
-}
+func (c *Call) Prefetch(args [][]byte, step int) { c.Client.DB.Data.Prefetch(args, step) }

@@ -66,7 +66,6 @@ type Engine struct {
 	ready      readyKeys
 	// Clients that stopped waiting and may have a backlog, and those held by a pause or suspension.
 	resumable, postponed []*Client
-	prefetchKeys         [][]byte
 }
 
 // New returns an engine with no commands but those of transactions.

@@ -9,9 +9,6 @@ import (
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
 
-// Below this many keys the data is in the cache anyway.
-const prefetchFromKeys = 8192
-
 func (e *Engine) handleRound(round *pb.Round) {
 	from := e.output.beginRound(round)
 	e.Stats.addGatewayCounts(round.Counts)
@@ -45,14 +42,13 @@ func (e *Engine) open(from *loop, peer *pb.ConnectionOpened) {
 
 func (e *Engine) runBatches(round *pb.Round) {
 	args, counts := round.Commands.GetArgs(), round.Commands.GetArgCounts()
-	prefetched := 0
+	ahead := store.Lookahead{Args: args, Counts: counts}
 	for _, batch := range round.Batches {
 		client := e.clients.byID[batch.Connection]
 		for range batch.CommandCount {
-			if prefetched <= 0 && client != nil {
-				prefetched = e.prefetch(client.DB.Data, args, counts)
+			if client != nil {
+				ahead.Step(client.DB.Data)
 			}
-			prefetched--
 			command := args[:counts[0]:counts[0]]
 			args, counts = args[counts[0]:], counts[1:]
 			switch {
@@ -68,26 +64,6 @@ func (e *Engine) runBatches(round *pb.Round) {
 			e.resumable = append(e.resumable, client)
 		}
 	}
-}
-
-// prefetch warms the cache for the first argument of the next commands, which is nearly always
-// their key, and returns how many commands it covered.
-func (e *Engine) prefetch(db *store.DB, args [][]byte, counts []uint32) int {
-	counts = counts[:min(len(counts), store.PrefetchBatch)]
-	if len(counts) < 2 || db.Len() < prefetchFromKeys {
-		return len(counts)
-	}
-	keys := e.prefetchKeys[:0]
-	for _, count := range counts {
-		if count > 1 && len(args[1]) < 256 {
-			keys = append(keys, args[1])
-		}
-		args = args[count:]
-	}
-	db.Prefetch(keys)
-	clear(keys)
-	e.prefetchKeys = keys
-	return len(counts)
 }
 
 // backlog is what a client sent behind a command that is waiting.

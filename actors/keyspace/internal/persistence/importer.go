@@ -86,7 +86,7 @@ func (l *Load) prefetch(db *store.DB, records []*pb.Record) {
 	for _, record := range records {
 		l.keys = append(l.keys, record.Key)
 	}
-	db.Prefetch(l.keys)
+	db.Prefetch(l.keys, 1)
 }
 
 func (l *Load) importRecord(db *store.DB, record *pb.Record, item *store.Item) error {
@@ -115,13 +115,12 @@ func (l *Load) importRecord(db *store.DB, record *pb.Record, item *store.Item) e
 
 func (l *Load) runCommands(batch *pb.LoadBatch) error {
 	e, args := l.p.e, batch.Commands.Args
+	ahead := store.Lookahead{Args: args, Counts: batch.Commands.ArgCounts}
 	for i, count := range batch.Commands.ArgCounts {
 		if l.client == nil {
 			l.client = e.NewClient(engine.Loader)
 		}
-		if i%store.PrefetchBatch == 0 {
-			l.prefetchCommands(args, batch.Commands.ArgCounts[i:])
-		}
+		ahead.Step(l.client.DB.Data)
 		command := args[:count:count]
 		args = args[count:]
 		if err := e.Execute(l.client, command); err != nil {
@@ -131,17 +130,6 @@ func (l *Load) runCommands(batch *pb.LoadBatch) error {
 		}
 	}
 	return nil
-}
-
-func (l *Load) prefetchCommands(args [][]byte, counts []uint32) {
-	l.keys = l.keys[:0]
-	for _, count := range counts[:min(len(counts), store.PrefetchBatch)] {
-		if count > 1 && len(args[1]) < 256 {
-			l.keys = append(l.keys, args[1])
-		}
-		args = args[count:]
-	}
-	l.client.DB.Data.Prefetch(l.keys)
 }
 
 // judge refuses a log whose commands would be lost or would land in the wrong database. Other

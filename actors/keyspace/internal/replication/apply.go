@@ -9,9 +9,6 @@ import (
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
 
-// Below this many keys the data is in the cache anyway.
-const prefetchFromKeys = 8192
-
 func (r *Replication) batchArrived(batch *pb.LinkBatch) {
 	u := &r.upstream
 	if u.stage != connected || batch.Session != u.session {
@@ -43,10 +40,9 @@ func (r *Replication) applyHeld() {
 func (r *Replication) apply(batch *pb.LinkBatch) {
 	u, client := &r.upstream, r.upstream.client
 	args, counts := batch.Commands.Args, batch.Commands.ArgCounts
-	for i, count := range counts {
-		if i%store.PrefetchBatch == 0 {
-			prefetch(client.DB.Data, args, counts[i:])
-		}
+	ahead := store.Lookahead{Args: args, Counts: counts}
+	for _, count := range counts {
+		ahead.Step(client.DB.Data)
 		failures := r.e.Stats.ErrorReplies
 		err := r.e.Execute(client, args[:count:count])
 		if err != nil || r.e.Stats.ErrorReplies > failures {
@@ -58,21 +54,6 @@ func (r *Replication) apply(batch *pb.LinkBatch) {
 	r.e.Effects.Stream.Append(batch.Data)
 	u.synced.note(r.e.Effects.Sequence, r.Offset())
 	r.e.Send(linkPath, batch)
-}
-
-func prefetch(db *store.DB, args [][]byte, counts []uint32) {
-	if len(counts) < 2 || db.Len() < prefetchFromKeys {
-		return
-	}
-	var room [store.PrefetchBatch][]byte
-	keys := room[:0]
-	for _, count := range counts[:min(len(counts), len(room))] {
-		if count > 1 && len(args[1]) < 256 {
-			keys = append(keys, args[1])
-		}
-		args = args[count:]
-	}
-	db.Prefetch(keys)
 }
 
 // diverged reports a command that worked on the master and failed here.

@@ -105,50 +105,6 @@ func (db *DB) Has(key []byte) bool {
 	return item.Exists()
 }
 
-// PrefetchBatch is the most keys that one Prefetch takes.
-const PrefetchBatch = 64
-
-// Prefetch pulls the keys' slots, then their entries, into the cache. In tight loops the
-// misses overlap; during commands they would come one after another.
-func (db *DB) Prefetch(keys [][]byte) {
-	var probes [PrefetchBatch]struct {
-		slots []slot
-		tag   uint64
-	}
-	n := 0
-	for _, key := range keys {
-		if t := db.shard(db.shardOf(key)); t != nil {
-			hash := hashOf(key)
-			s := t.segmentOf(hash)
-			probes[n].slots, probes[n].tag = s.slots[s.home(hash&tagMask):], hash&tagMask
-			n++
-		}
-	}
-	var sum slot
-	for i := range probes[:n] {
-		sum += probes[i].slots[0] + probes[i].slots[overflowSlots-1]
-	}
-	var found [PrefetchBatch]ref
-	hits := 0
-	for i := range probes[:n] {
-		for _, value := range probes[i].slots {
-			if value == 0 || value.tag() >= probes[i].tag {
-				if value != 0 && value.tag() == probes[i].tag {
-					found[hits] = value.ref()
-					hits++
-				}
-				break
-			}
-		}
-	}
-	a := db.store.arena
-	for _, r := range found[:hits] {
-		block := a.block(r)
-		sum += slot(block[0]) + slot(block[min(39, len(block)-1)])
-	}
-	a.touched = byte(sum)
-}
-
 // KeyView describes a key met while going through a database. Key points into the store, so
 // it must be copied before anything changes.
 type KeyView struct {
