@@ -20,6 +20,7 @@ type mailbox struct {
 	system     *System
 	path       string
 	vital      bool
+	parent     *mailbox // nil for a top-level actor
 	invoker    actor.MessageInvoker
 	dispatcher actor.Dispatcher
 	drainFunc  func()

@@ -30,6 +30,14 @@ func (h *failureHistory) record(reason string, now time.Time) {
 	h.lastReason, h.lastAt = reason, now
 }
 
+// inherit adds the failures of a child that has stopped. They do not count towards the limit.
+func (h *failureHistory) inherit(name string, child failureHistory) {
+	h.count += child.count
+	if child.lastAt.After(h.lastAt) {
+		h.lastReason, h.lastAt = name+": "+child.lastReason, child.lastAt
+	}
+}
+
 // supervisor restarts a failed actor or ends the process. It never runs on without the actor.
 type supervisor struct{ system *System }
 

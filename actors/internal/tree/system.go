@@ -60,17 +60,18 @@ func (s *System) Fatal(err error) { s.fatal(err) }
 
 // Spawn starts a top-level actor.
 func (s *System) Spawn(spec Spec) (*actor.PID, error) {
-	return s.spawn(s.root, spec.Name, spec)
+	return s.spawn(s.root, newMailbox(s, spec.Name, spec.Vital), spec)
 }
 
 // SpawnChild starts an actor below the one that ctx belongs to. It stops when its parent
 // stops or restarts.
 func (s *System) SpawnChild(ctx actor.Context, spec Spec) (*actor.PID, error) {
-	return s.spawn(ctx, ctx.Self().Id+"/"+spec.Name, spec)
+	box := newMailbox(s, ctx.Self().Id+"/"+spec.Name, spec.Vital)
+	box.parent = s.mailbox(ctx.Self().Id)
+	return s.spawn(ctx, box, spec)
 }
 
-func (s *System) spawn(parent actor.SpawnerContext, path string, spec Spec) (*actor.PID, error) {
-	box := newMailbox(s, path, spec.Vital)
+func (s *System) spawn(parent actor.SpawnerContext, box *mailbox, spec Spec) (*actor.PID, error) {
 	options := []actor.PropsOption{
 		actor.WithMailbox(func() actor.Mailbox { return box }),
 		actor.WithSupervisor(supervisor{s}),
@@ -81,7 +82,7 @@ func (s *System) spawn(parent actor.SpawnerContext, path string, spec Spec) (*ac
 	produce := func() actor.Actor { return listed{spec.New(), box} }
 	pid, err := parent.SpawnNamed(actor.PropsFromProducer(produce, options...), spec.Name)
 	if err != nil {
-		return nil, fmt.Errorf("spawn %s: %w", path, err)
+		return nil, fmt.Errorf("spawn %s: %w", box.path, err)
 	}
 	return pid, nil
 }
@@ -105,11 +106,21 @@ func (s *System) list(box *mailbox) {
 	s.mailboxes[box.path] = box
 }
 
+// unlist leaves an actor's failures to its parent. Otherwise one that recovers by making way for a
+// successor, as a feed does, would vanish from the tree without a trace.
 func (s *System) unlist(box *mailbox) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.mailboxes[box.path] == box {
 		delete(s.mailboxes, box.path)
+	}
+	box.mu.Lock()
+	failures := box.failures
+	box.mu.Unlock()
+	if parent := box.parent; parent != nil && failures.count > 0 {
+		parent.mu.Lock()
+		defer parent.mu.Unlock()
+		parent.failures.inherit(strings.TrimPrefix(box.path, parent.path+"/"), failures)
 	}
 }
 
