@@ -19,7 +19,7 @@ var processStart = time.Now()
 type mailbox struct {
 	system     *System
 	path       string
-	vital      bool
+	vitalFor   func(message any) bool
 	parent     *mailbox // nil for a top-level actor
 	invoker    actor.MessageInvoker
 	dispatcher actor.Dispatcher
@@ -33,13 +33,14 @@ type mailbox struct {
 	user, control queue
 	claimed       bool // some goroutine is draining, or is about to
 	suspended     bool
+	vital         bool // its failure ends the process
 	detail        string
 	failures      failureHistory
 }
 
-func newMailbox(system *System, path string, vital bool) *mailbox {
+func newMailbox(system *System, path string, spec Spec) *mailbox {
 	// Claimed until Start: senders can find the actor before it has its handlers.
-	m := &mailbox{system: system, path: path, vital: vital, claimed: true}
+	m := &mailbox{system: system, path: path, vital: spec.Vital, vitalFor: spec.VitalFor, claimed: true}
 	m.drainFunc = m.drain
 	return m
 }
@@ -127,7 +128,7 @@ func (m *mailbox) runHere(message any) bool {
 }
 
 func (m *mailbox) invoke(message any) {
-	defer m.recoverFailure()
+	defer m.recoverFailure(message)
 	if _, injected := message.(*pb.InjectPanic); injected {
 		panic("injected failure")
 	}
@@ -140,18 +141,20 @@ func (m *mailbox) invoke(message any) {
 }
 
 func (m *mailbox) invokeControl(message any) {
-	defer m.recoverFailure()
+	defer m.recoverFailure(message)
 	m.invoker.InvokeSystemMessage(message)
 }
 
-func (m *mailbox) recoverFailure() {
+func (m *mailbox) recoverFailure(message any) {
 	reason := recover()
 	if reason == nil {
 		return
 	}
 	m.busySince.Store(0)
 	m.system.log.Warn(fmt.Sprintf("Actor %s failed: %v", m.path, reason), "stack", string(debug.Stack()))
+	unsafe := m.vitalFor != nil && m.vitalFor(message)
 	m.mu.Lock()
+	m.vital = m.vital || unsafe
 	m.failures.record(fmt.Sprint(reason), time.Now())
 	m.mu.Unlock()
 	m.invoker.EscalateFailure(reason, nil)

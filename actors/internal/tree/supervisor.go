@@ -47,10 +47,10 @@ func (s supervisor) HandleFailure(_ *actor.ActorSystem, parent actor.Supervisor,
 		return
 	}
 	box.mu.Lock()
-	recent := box.failures.inWindow
+	vital, recent := box.vital, box.failures.inWindow
 	box.mu.Unlock()
 	switch {
-	case box.vital:
+	case vital:
 		parent.StopChildren(child)
 		s.system.fatal(fmt.Errorf("the %s actor failed and cannot be restarted safely: %v", child.Id, reason))
 	case recent > maxRestarts:

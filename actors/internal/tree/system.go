@@ -26,6 +26,9 @@ type Spec struct {
 	New func() actor.Actor
 	// Vital actors are never restarted: their failure ends the process.
 	Vital bool
+	// VitalFor is asked when a handler panics, with the message that a restart would drop. True means
+	// that half of its work is done and going on is unsafe, so the process ends.
+	VitalFor func(message any) bool
 	// Dispatcher chooses where the mailbox is drained. Nil means on a new goroutine.
 	Dispatcher actor.Dispatcher
 }
@@ -60,13 +63,13 @@ func (s *System) Fatal(err error) { s.fatal(err) }
 
 // Spawn starts a top-level actor.
 func (s *System) Spawn(spec Spec) (*actor.PID, error) {
-	return s.spawn(s.root, newMailbox(s, spec.Name, spec.Vital), spec)
+	return s.spawn(s.root, newMailbox(s, spec.Name, spec), spec)
 }
 
 // SpawnChild starts an actor below the one that ctx belongs to. It stops when its parent
 // stops or restarts.
 func (s *System) SpawnChild(ctx actor.Context, spec Spec) (*actor.PID, error) {
-	box := newMailbox(s, ctx.Self().Id+"/"+spec.Name, spec.Vital)
+	box := newMailbox(s, ctx.Self().Id+"/"+spec.Name, spec)
 	box.parent = s.mailbox(ctx.Self().Id)
 	return s.spawn(ctx, box, spec)
 }

@@ -67,6 +67,17 @@ func TestTheProcessEndsRatherThanRunWithoutAnActor(t *testing.T) {
 	}
 }
 
+func TestAFailureHalfwayThroughAVitalMessageEndsTheProcess(t *testing.T) {
+	s, fatal := newTestSystem()
+	isSecond := func(message any) bool { return message.(*pb.Tick).Generation == 2 }
+	spawnTicks(t, s, Spec{Name: "a", VitalFor: isSecond}, func(tick *pb.Tick) { panic(tick.Generation) })
+	s.SendTo("a", &pb.Tick{Generation: 1})
+	s.SendTo("a", &pb.Tick{Generation: 2})
+	if err := <-fatal; !strings.HasSuffix(err.Error(), "cannot be restarted safely: 2") {
+		t.Errorf("the cause is %v", err)
+	}
+}
+
 func TestAStuckActorCanBeObserved(t *testing.T) {
 	s, _ := newTestSystem()
 	entered, release := make(chan bool, 3), make(chan bool)
