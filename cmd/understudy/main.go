@@ -63,7 +63,7 @@ redis-check-rdb, it takes that program's arguments.`,
 	root.SetFlagErrorFunc(func(command *cobra.Command, err error) error {
 		return fmt.Errorf("%w (see '%s --help')", err, command.CommandPath())
 	})
-	root.AddCommand(upCommand(), serverCommand(), sentinelCommand(), cliCommand(), treeCommand())
+	root.AddCommand(upCommand(), serverCommand(), sentinelCommand(), joinCommand(), cliCommand(), treeCommand())
 	root.AddCommand(checkCommands()...)
 	return root
 }
