@@ -44,13 +44,21 @@ func (f *Frontend) clientCommand() *Command {
 		{Name: "list", Arity: -2, Flags: admin, Usage: "[TYPE <type> | ID <id> ...]", Summary: "Describes connections.", Run: f.listClients},
 		{Name: "kill", Arity: -3, Flags: admin, Usage: "<ip:port> | (ID|ADDR|LADDR|TYPE|USER|SKIPME) <value> ...", Summary: "Closes connections.", Run: f.killClients},
 		{Name: "reply", Arity: 3, Flags: flags, Usage: "(ON|OFF|SKIP)", Summary: "Turns replies on or off.", Run: setReplies},
+		{Name: "no-evict", Arity: 3, Flags: admin, Usage: "(ON|OFF)", Summary: "Changes nothing: a sentinel evicts no client.", Run: func(c *Call) error {
+			if !strings.EqualFold(c.Args[2], "on") && !strings.EqualFold(c.Args[2], "off") {
+				return ErrSyntax
+			}
+			c.OK()
+			return nil
+		}},
 	}}
-	for name := range strings.FieldsSeq("caching getredir no-evict pause tracking trackinginfo unblock unpause") {
+	for name := range strings.FieldsSeq("pause unblock unpause") {
 		command.Subcommands = append(command.Subcommands, &Command{
 			Name: name, Arity: -2, Flags: flags, Summary: "Not supported by a sentinel.",
 			Run: func(*Call) error { return Errorf("CLIENT %s is not supported by a sentinel", strings.ToUpper(name)) },
 		})
 	}
+	command.Subcommands = append(command.Subcommands, f.trackingCommands()...)
 	return command
 }
 
@@ -99,14 +107,17 @@ func (f *Frontend) describe(c *client) string {
 	if c.subscriptions() > 0 {
 		flags += "P"
 	}
+	if c.tracking.on {
+		flags += "t"
+	}
 	if c.peer.UnixSocket {
 		flags += "U"
 	}
 	return fmt.Sprintf("id=%d addr=%s laddr=%s fd=%d name=%s age=%d idle=%d flags=%s db=0 sub=%d psub=%d ssub=0 multi=-1 "+
-		"qbuf=%d omem=%d cmd=%s user=%s redir=-1 resp=%d lib-name=%s lib-ver=%s",
+		"qbuf=%d omem=%d cmd=%s user=%s redir=%d resp=%d lib-name=%s lib-ver=%s",
 		c.peer.Connection, c.peer.RemoteAddress, c.peer.LocalAddress, c.peer.Fd, c.name, (now-c.openedAt)/1000, (now-c.activeAt)/1000,
 		cmp.Or(flags, "N"), len(c.channels), len(c.patterns), c.inputBytes, c.outputBytes, c.lastCommand, c.user.Name(),
-		c.protocol(), c.library, c.libraryVers)
+		c.tracking.redirection(), c.protocol(), c.library, c.libraryVers)
 }
 
 type filter func(*client) bool

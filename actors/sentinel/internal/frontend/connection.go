@@ -23,7 +23,7 @@ func (f *Frontend) connectionCommands() []*Command {
 		}},
 		{Name: "reset", Arity: 1, Flags: open, Summary: "Makes the connection as new.", Run: func(c *Call) error {
 			client, everyone := c.client, f.Users.Default()
-			client.user, client.authenticated, client.name = everyone, everyone.Open(), ""
+			client.user, client.authenticated, client.name, client.tracking = everyone, everyone.Open(), "", tracking{}
 			client.channels, client.patterns, client.muted, c.muted, c.RESP3 = nil, nil, false, false, false
 			c.Status("RESET")
 			return nil

@@ -54,6 +54,7 @@ type client struct {
 	inputBytes, outputBytes    int64
 	channels, patterns         map[string]bool
 	muted, skipNext            bool
+	tracking                   tracking
 
 	waiting       bool
 	backlog       [][]string
