@@ -112,7 +112,7 @@ func (c *Client) BacklogBytes() int64 { return c.backlog.bytes }
 
 // MemoryBytes returns the size of all buffers held for the client, here and in the gateway.
 func (c *Client) MemoryBytes() int64 {
-	return c.InputBytes + c.OutputBytes + int64(len(c.Out.Buf)) + c.backlog.bytes + c.transaction.bytes
+	return c.InputBytes + c.OutputBytes + int64(len(c.Out.Buf)) + c.backlog.bytes + c.transaction.bytes + c.transaction.watchBytes
 }
 
 // Attachment gives a feature state of its own on each client.

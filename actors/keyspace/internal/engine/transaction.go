@@ -22,7 +22,11 @@ type transaction struct {
 	// The flags that some queued command has, and that some lacks.
 	some, lacking Flags
 	watches       []*watch
+	watchBytes    int64
 }
+
+// watchOverheadBytes is about what a watch and its two list entries take beside the key.
+const watchOverheadBytes = 96
 
 type watch struct {
 	client *Client
@@ -158,6 +162,7 @@ func watchKeys(c *Call) error {
 		if !t.touched && !slices.ContainsFunc(db.watchers[key], func(w *watch) bool { return w.client == c.Client }) {
 			w := &watch{c.Client, db, key, c.engine.hasExpired(db.Data, key)}
 			db.watchers[key], t.watches = append(db.watchers[key], w), append(t.watches, w)
+			t.watchBytes += watchOverheadBytes + int64(len(key))
 		}
 	}
 	c.OK()
@@ -179,7 +184,7 @@ func (e *Engine) dropWatches(client *Client) {
 			delete(w.db.watchers, w.key)
 		}
 	}
-	client.transaction.watches = nil
+	client.transaction.watches, client.transaction.watchBytes = nil, 0
 }
 
 func (e *Engine) hasExpired(data *store.DB, key string) bool {

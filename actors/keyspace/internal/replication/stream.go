@@ -90,6 +90,7 @@ func (r *Replication) flushStream() {
 	}
 	next.Data = sink.Take(next.Data)
 	s.first = max(s.first, sink.Offset-r.backlogSize())
+	r.measureBuffers()
 	r.e.Send(tree.Replication, next)
 }
 

@@ -123,3 +123,14 @@ func TestMaxmemoryClientsDropsTheLargest(t *testing.T) {
 	s.closed(small, false)
 	s.contains(s.Do("INFO stats"), "evicted_clients:1\r")
 }
+
+func TestWatchedKeysCountTowardsMaxmemoryClients(t *testing.T) {
+	s := start(t)
+	watching, finished := s.Connect(), s.Connect()
+	watching.Expect("WATCH " + strings.Repeat("x", 200_000))
+	finished.Expect("WATCH " + strings.Repeat("y", 300_000) + "\nUNWATCH")
+	s.Expect("CONFIG SET maxmemory-clients 150000")
+	s.Advance(time.Second)
+	s.closed(watching, true)
+	s.closed(finished, false)
+}
