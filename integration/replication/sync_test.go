@@ -126,6 +126,20 @@ func TestKilledReplicaResumesFromItsAOF(t *testing.T) {
 	expectSyncs(t, master, 1, 3)
 }
 
+func TestFullSyncRewritesTheAOF(t *testing.T) {
+	t.Parallel()
+	master, replica := harness.Start(t), harness.Start(t, "appendonly yes")
+	writeEverything(master, "")
+	replica.Do("SET", "stale", "1")
+	follow(t, replica, master)
+	online(t, master)
+	c := master.Client()
+	c.Must("SET", "later", "1")
+	c.Expect("[0 1]", "WAITAOF", "0", "1", "0")
+	replica.Restart()
+	replica.Client().Expect(master.Do("DEBUG", "DIGEST").Text, "DEBUG", "DIGEST")
+}
+
 func TestAuthenticationAndAnnouncedAddress(t *testing.T) {
 	t.Parallel()
 	pairings(t, func(t *testing.T, startMaster, startReplica starter) {
