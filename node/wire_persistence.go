@@ -2,6 +2,7 @@ package node
 
 import (
 	"github.com/understudy-db/understudy/actors/aof"
+	"github.com/understudy-db/understudy/actors/backup"
 	"github.com/understudy-db/understudy/actors/migrate"
 	"github.com/understudy-db/understudy/actors/snapshot"
 )
@@ -12,6 +13,9 @@ func wirePersistence(w *wiring) error {
 		return err
 	}
 	if err := migrate.Spawn(w.system); err != nil {
+		return err
+	}
+	if err := backup.Spawn(w.system); err != nil {
 		return err
 	}
 	return snapshot.Spawn(w.system)

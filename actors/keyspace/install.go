@@ -2,6 +2,7 @@ package keyspace
 
 import (
 	"github.com/understudy-db/understudy/actors/internal/tree"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/backup"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/cluster"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command/bitmaps"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command/geo"
@@ -33,6 +34,7 @@ func install(e *engine.Engine, system *tree.System) error {
 	memory.Install(e)
 	functions := script.Install(e)
 	files := persistence.Install(e, functions)
+	backup.Install(e, files)
 	cluster.Install(e, replication.Install(e, files))
 	// Last, since ACL rules and rename-command name commands.
 	return server.Install(e, system)

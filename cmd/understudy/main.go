@@ -65,6 +65,7 @@ redis-check-rdb, it takes that program's arguments.`,
 	})
 	root.AddCommand(upCommand(), serverCommand(), sentinelCommand(), joinCommand(), cliCommand(), treeCommand())
 	root.AddCommand(checkCommands()...)
+	root.AddCommand(backupCommands()...)
 	return root
 }
 

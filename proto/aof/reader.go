@@ -53,6 +53,8 @@ type Reader struct {
 	Edits []string
 	// Start is the offset of the last command.
 	Start int64
+	// Seconds is the last timestamp passed, or zero.
+	Seconds int64
 
 	file io.ReaderAt
 	// The content ends where the trailing zeros begin.
@@ -209,10 +211,12 @@ func (r *Reader) annotation(rest []byte) (int, error) {
 		if err := r.beginBatch(line, rest[len(line):]); err != nil {
 			return 0, err
 		}
-	case r.Until != 0 && bytes.HasPrefix(line, []byte(timestampPrefix)):
-		if seconds, _ := resp.ParseInt(bytes.TrimSpace(line[len(timestampPrefix):])); seconds > r.Until {
+	case bytes.HasPrefix(line, []byte(timestampPrefix)):
+		seconds, _ := resp.ParseInt(bytes.TrimSpace(line[len(timestampPrefix):]))
+		if r.Until != 0 && seconds > r.Until {
 			return 0, r.stop(ErrLater, fmt.Sprintf("the timestamp %d", seconds))
 		}
+		r.Seconds = seconds
 	}
 	return len(line), nil
 }

@@ -1,5 +1,10 @@
 package conf
 
+import pb "github.com/understudy-db/understudy/proto/understudy/v1"
+
+// WantsBucket reports whether the settings ask for a copy in S3, however incompletely.
+func WantsBucket(s *pb.BackupSettings) bool { return s.S3Bucket != "" || s.S3Endpoint != "" }
+
 // Whoever may choose where backups go may read all the data, so the destinations are protected.
 func backupDirectives() []*directive {
 	return section("backup", "backup-",

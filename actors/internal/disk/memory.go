@@ -7,6 +7,7 @@ import (
 	"maps"
 	"path/filepath"
 	"slices"
+	"strings"
 	"sync"
 )
 
@@ -161,7 +162,18 @@ func (m *Memory) Rename(from, to string) error {
 		node := m.names[from]
 		delete(m.names, from)
 		m.names[to] = node
+		moveBelow(m.names, from, to)
 	})
+}
+
+// moveBelow takes the content of a directory along to its new name.
+func moveBelow(names map[string]*inode, from, to string) {
+	for path, node := range maps.Clone(names) {
+		if rest, below := strings.CutPrefix(path, from+"/"); below {
+			delete(names, path)
+			names[filepath.Join(to, rest)] = node
+		}
+	}
 }
 
 // Remove implements FS.
@@ -198,6 +210,16 @@ func (m *Memory) List(dir string) ([]string, error) {
 // SyncDir implements FS.
 func (m *Memory) SyncDir(dir string) error {
 	return m.changeName("syncdir", dir, dir, func() {
+		for path, node := range m.names {
+			if !node.directory || filepath.Dir(path) != dir || m.durable[path] == node {
+				continue
+			}
+			for former, same := range maps.Clone(m.durable) {
+				if same == node {
+					moveBelow(m.durable, former, path)
+				}
+			}
+		}
 		maps.DeleteFunc(m.durable, func(path string, _ *inode) bool { return filepath.Dir(path) == dir })
 		for path, node := range m.names {
 			if filepath.Dir(path) == dir {

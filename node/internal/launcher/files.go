@@ -18,7 +18,7 @@ const (
 # Everything else is yours to edit.
 bind 127.0.0.1
 `
-	serverTemplate = fileHeader + "appendonly yes\nrepl-diskless-sync-delay 0\n"
+	serverTemplate = fileHeader + "appendonly yes\nbackup-dir backups\nrepl-diskless-sync-delay 0\n"
 )
 
 // members lays out a group. Servers are numbered, not named by role, because roles change.

@@ -12,6 +12,11 @@ type Hooks struct {
 	Started []func(*pb.DataPosition)
 	// LogAdvanced follows every change of LogState.
 	LogAdvanced []func()
+	// Logged sees every batch on its way to the AOF actor, and must copy what it keeps.
+	Logged func(*pb.LogAppend)
+	// LogInterrupted says that the batches to come no longer follow from those so far: the AOF was
+	// turned off, or a load has replaced the data.
+	LogInterrupted func()
 	// DelayShutdown is asked before a shutdown without NOW. It returns nil to let it go on at once.
 	// Otherwise it calls proceed later, and release runs if the shutdown is aborted or fails.
 	DelayShutdown func(proceed func()) (release func())

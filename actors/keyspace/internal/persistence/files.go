@@ -9,6 +9,7 @@ import (
 	"regexp"
 
 	"github.com/understudy-db/understudy/actors/internal/disk"
+	"github.com/understudy-db/understudy/actors/internal/logdir"
 	"github.com/understudy-db/understudy/actors/internal/tree"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
@@ -59,11 +60,11 @@ func (p *Persistence) take(c *claim, lockName, what, leftovers string) error {
 
 func (p *Persistence) claimRDB() error {
 	name := p.settings().Dbfilename
-	return p.take(&p.claims.rdb, "."+name+".lock", p.RDBPath(), `^temp-(sync-\d+-|spill-\d+-)?\d+`+quoteName(rdbTempSuffix(name))+`$`)
+	return p.take(&p.claims.rdb, logdir.RDBLockName(p.settings()), p.RDBPath(), `^temp-(sync-\d+-|spill-\d+-)?\d+`+quoteName(rdbTempSuffix(name))+`$`)
 }
 
 func (p *Persistence) claimLog() error {
-	return p.take(&p.claims.log, "."+p.logName()+".lock", filepath.Join(p.logDir(), p.settings().Appendfilename),
+	return p.take(&p.claims.log, logdir.LockName(p.settings()), filepath.Join(p.logDir(), p.settings().Appendfilename),
 		`^temp-rewriteaof-(spill-)?\d+-`+quoteName(p.logName())+`$`)
 }
 

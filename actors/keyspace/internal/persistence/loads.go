@@ -141,6 +141,7 @@ func (l *Load) end(ended *pb.LoadEnded, err error) {
 	}
 	if err == nil {
 		p.loads.keysLoaded, p.loads.keysExpired = l.loaded, l.expired
+		p.interruptLog()
 	}
 	l.done(ended, err)
 }

@@ -40,7 +40,6 @@ type log struct {
 	hold      *engine.Hold
 	progress  *pb.LogProgress
 	policy    *pb.LogPolicy
-	archiver  string
 	refusal   error
 
 	inFlight, inFlightBytes int
@@ -101,9 +100,20 @@ func (p *Persistence) NotePosition() {
 	}
 }
 
-// ArchiveLog makes the actor at a path get pb.LogRetired before a rewrite's old files are deleted,
-// and turns timestamps on. An empty path ends that.
-func (p *Persistence) ArchiveLog(archiver string) { p.log.archiver = archiver }
+// CutLog sends the effects so far, and makes those that follow readable without them. It must be
+// called between commands.
+func (p *Persistence) CutLog() {
+	if p.e.Effects.Log.Pending() > 0 {
+		p.sendEffects(true)
+	}
+	p.e.Effects.Log.Reselect()
+}
+
+func (p *Persistence) interruptLog() {
+	if p.Hooks.LogInterrupted != nil {
+		p.Hooks.LogInterrupted()
+	}
+}
 
 func (p *Persistence) applyLogSettings(c *engine.Call, _ *pb.Settings) error {
 	l, wanted := &p.log, p.settings().Appendonly
@@ -132,6 +142,7 @@ func (p *Persistence) closeLog(then func(error)) {
 	p.cancelRewrite()
 	p.syncLog(false, then)
 	p.setLogPhase(logOff)
+	p.interruptLog()
 }
 
 func (p *Persistence) syncLog(keepOpen bool, then func(error)) {
@@ -185,8 +196,8 @@ func (p *Persistence) fsyncPolicy() string {
 
 func (p *Persistence) sendPolicy() {
 	l, fsync, keep := &p.log, p.fsyncPolicy(), p.settings().AofDisableAutoGc
-	if l.policy.Fsync != fsync || l.policy.KeepHistory != keep || l.policy.Archiver != l.archiver || l.policy.WriteDelayUs != l.writeDelayUs {
-		l.policy = &pb.LogPolicy{Fsync: fsync, KeepHistory: keep, Archiver: l.archiver, WriteDelayUs: l.writeDelayUs}
+	if l.policy.Fsync != fsync || l.policy.KeepHistory != keep || l.policy.WriteDelayUs != l.writeDelayUs {
+		l.policy = &pb.LogPolicy{Fsync: fsync, KeepHistory: keep, WriteDelayUs: l.writeDelayUs}
 		p.e.Send(tree.AOF, proto.CloneOf(l.policy))
 		p.updateGate()
 	}
@@ -226,11 +237,14 @@ func (p *Persistence) sendEffects(withPosition bool) {
 	}
 	l.noted, l.positionDue = note(batch.Position), false
 	l.inFlight, l.inFlightBytes = l.inFlight+1, l.inFlightBytes+len(batch.Data)
+	if p.Hooks.Logged != nil {
+		p.Hooks.Logged(batch)
+	}
 	e.Send(tree.AOF, batch)
 }
 
 func (p *Persistence) timestamp() int64 {
-	if p.settings().AofTimestampEnabled || p.log.archiver != "" {
+	if p.settings().AofTimestampEnabled {
 		return p.e.NowMs() / 1000
 	}
 	return 0

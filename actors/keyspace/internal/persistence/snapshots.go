@@ -27,6 +27,9 @@ const (
 
 var errPreempted = errors.New("stopped in favour of something more urgent")
 
+// Preempted reports whether a snapshot ended only because another could not wait.
+func Preempted(err error) bool { return errors.Is(err, errPreempted) }
+
 type purpose int
 
 const (

@@ -167,24 +167,6 @@ func TestEmptiedLogWinsOverAStaleRDB(t *testing.T) {
 	}
 }
 
-func TestArchiverGetsReplacedFilesBeforeTheyGo(t *testing.T) {
-	files := filesWith(t, nil)
-	r := start(t, files, logging("everysec"))
-	r.inKeyspace(func() { r.p.ArchiveLog(peer) })
-	r.do("SET k v")
-	r.do("BGREWRITEAOF")
-	retired := r.next().(*pb.LogRetired)
-	content, err := disk.ReadFile(files, retired.Paths[0])
-	if err != nil || !bytes.HasPrefix(content, []byte("#TS:")) || len(retired.Paths) != 2 {
-		t.Fatalf("%v holds %q (%v)", retired.Paths, content, err)
-	}
-	r.system.SendTo(tree.AOF, &pb.LogArchived{Paths: retired.Paths})
-	r.eventually("the files are deleted", func() bool {
-		names, _ := files.List(dataDir + "/appendonlydir")
-		return len(names) == 3
-	})
-}
-
 func TestFilesOfALostManifestAreKept(t *testing.T) {
 	files := filesWith(t, nil)
 	r := start(t, files, logging("always"))

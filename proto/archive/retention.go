@@ -1,0 +1,104 @@
+package archive
+
+import (
+	"slices"
+	"time"
+)
+
+var (
+	hourMs = time.Hour.Milliseconds()
+	dayMs  = 24 * hourMs
+)
+
+// Retention says what is kept. It counts the hours and days (UTC) that have a backup, so a server
+// that was down for a month loses nothing by starting.
+type Retention struct {
+	Hourly, Daily int64
+	// Source, if set, leaves the backups of other servers alone until they are older than all that
+	// is kept of its own, and their newest for good.
+	Source string
+}
+
+// keeping says what is spared of a backup.
+type keeping int
+
+const (
+	keepNothing keeping = iota
+	keepSnapshot
+	keepLogToo
+)
+
+// Expired returns the files to remove, in an order that leaves a sound archive at every step.
+func (r Retention) Expired(c *Catalog) (files []string) {
+	kept, newestMs := r.choose(c.Backups)
+	if newestMs == 0 {
+		return nil
+	}
+	// What belongs to no backup may be on its way in, or wait for a description to be mended.
+	abandoned := func(timeMs int64) bool { return timeMs < newestMs-dayMs && len(c.Unreadable) == 0 }
+	needed, known := map[string]int64{}, map[string]bool{}
+	for _, b := range slices.Backward(c.Backups) {
+		if known[b.Log] = true; kept[b.TimeMs] == keepLogToo {
+			needed[b.Log] = b.FirstSegment
+		}
+	}
+	for _, s := range slices.Backward(c.Segments) {
+		beganMs, _ := TimeOf(s.Log)
+		if first, inUse := needed[s.Log]; inUse && s.Number < first || !inUse && (known[s.Log] || abandoned(beganMs)) {
+			files = append(files, s.File())
+		}
+	}
+	for _, b := range c.Backups {
+		if kept[b.TimeMs] == keepNothing {
+			files = append(files, b.DescriptionFile(), b.SnapshotFile())
+		}
+	}
+	for _, timeMs := range c.Undescribed {
+		if abandoned(timeMs) {
+			files = append(files, Backup{TimeMs: timeMs}.SnapshotFile())
+		}
+	}
+	return files
+}
+
+func (r Retention) choose(all []Backup) (kept map[int64]keeping, newestMs int64) {
+	own := slices.DeleteFunc(slices.Clone(all), func(b Backup) bool { return r.Source != "" && b.Source != r.Source })
+	if len(own) == 0 {
+		return nil, 0
+	}
+	kept, newestMs = map[int64]keeping{}, own[len(own)-1].TimeMs
+	for _, b := range firstOfEach(own, dayMs, r.Daily) {
+		kept[b.TimeMs] = keepSnapshot
+	}
+	// An emptied server must not age out the last backup that holds anything.
+	for _, b := range slices.Backward(own) {
+		if b.Keys > 0 {
+			kept[b.TimeMs] = keepSnapshot
+			break
+		}
+	}
+	kept[newestMs] = keepLogToo
+	hourly := firstOfEach(own, hourMs, r.Hourly)
+	for _, b := range hourly {
+		kept[b.TimeMs] = keepLogToo
+	}
+	// Within those hours, also what was asked for and what a log starts from: as many again at most.
+	for i, extra := len(own)-1, int64(0); i >= 0 && extra < r.Hourly && own[i].TimeMs > hourly[0].TimeMs; i-- {
+		if b := own[i]; kept[b.TimeMs] != keepLogToo && (b.Requested || b.Log != "" && b.Log != own[i-1].Log) {
+			kept[b.TimeMs], extra = keepLogToo, extra+1
+		}
+	}
+	spanMs, seen := max(r.Hourly*hourMs, r.Daily*dayMs, dayMs), map[string]bool{}
+	for _, b := range slices.Backward(all) {
+		if r.Source != "" && b.Source != r.Source && (!seen[b.Source] || b.TimeMs > newestMs-spanMs) {
+			kept[b.TimeMs], seen[b.Source] = keepLogToo, true
+		}
+	}
+	return kept, newestMs
+}
+
+// firstOfEach returns the first backup of each of the last periods that have one.
+func firstOfEach(backups []Backup, periodMs, count int64) []Backup {
+	firsts := slices.CompactFunc(slices.Clone(backups), func(a, b Backup) bool { return a.TimeMs/periodMs == b.TimeMs/periodMs })
+	return firsts[max(0, int64(len(firsts))-count):]
+}
