@@ -1,6 +1,7 @@
 package gateway
 
 import (
+	"net"
 	"os/exec"
 	"strconv"
 	"strings"
@@ -8,6 +9,7 @@ import (
 
 	"github.com/understudy-db/understudy/integration/internal/harness"
 	"github.com/understudy-db/understudy/proto/observe"
+	"github.com/understudy-db/understudy/proto/resp"
 )
 
 func TestNewLimitsHoldFromTheNextCommand(t *testing.T) {
@@ -68,5 +70,19 @@ func TestTreeIsShownWhileTheKeyspaceSleeps(t *testing.T) {
 			}
 			return false
 		})
+	}
+}
+
+func TestAnArgumentOf4GiBIsRefusedWhateverTheSettings(t *testing.T) {
+	t.Parallel()
+	server := harness.Start(t, "proto-max-bulk-len 8gb", "client-query-buffer-limit 8gb")
+	conn, err := net.Dial("tcp", server.Addr)
+	must(t, err)
+	client := resp.NewClient(conn, harness.Patience)
+	defer client.Close()
+	_, err = conn.Write([]byte("*3\r\n$3\r\nSET\r\n$1\r\nk\r\n$4294967296\r\n"))
+	must(t, err)
+	if reply, err := client.Receive(); reply.Text != "ERR Protocol error: invalid bulk length" {
+		t.Errorf("got %q, %v", reply.Text, err)
 	}
 }

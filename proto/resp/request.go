@@ -11,8 +11,8 @@ const (
 
 	maxUnauthenticatedArgs      = 10
 	maxUnauthenticatedBulkBytes = 16 << 10
-	// Leaves room to add lengths without overflow.
-	maxDeclaredBytes = math.MaxInt >> 1
+	// The store takes nothing longer, and there must be room to add lengths without overflow.
+	maxDeclaredBytes = min(math.MaxUint32, math.MaxInt>>1)
 )
 
 // RequestError says what is wrong with a request, in the words that clients know.

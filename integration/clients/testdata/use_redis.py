@@ -51,3 +51,4 @@ assert r.acl_setuser("reader", enabled=True, passwords=["+pw"], categories=["+@r
 assert "+@read" in r.acl_getuser("reader")["categories"]
 assert r.config_set("slowlog-log-slower-than", 0) and r.slowlog_get(1)[0]["duration"] >= 0
 assert r.memory_stats()["keys.count"] == r.dbsize() and r.command()["get"]["arity"] == 2
+assert r.set("plain", "seven b") and r.debug_object("plain")["serializedlength"] == 8

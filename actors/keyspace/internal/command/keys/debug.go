@@ -10,6 +10,7 @@ import (
 
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/store"
+	"github.com/understudy-db/understudy/proto/rdb"
 	"github.com/understudy-db/understudy/proto/resp"
 )
 
@@ -100,9 +101,15 @@ func describe(c *engine.Call) error {
 	if c.DB().Data.Find(c.Args[2], &item); !item.Exists() {
 		return engine.ErrNoSuchKey
 	}
-	idleMs := item.Store().Usage.IdleMs(item.Access())
-	c.Status(fmt.Sprintf("Value refcount:1 encoding:%s memory:%d lru:%d lru_seconds_idle:%d",
-		item.Encoding(), item.MemoryBytes(), item.Store().Usage.LastUsedMs(item.Access())/1000%(1<<24), idleMs/1000))
+	encoder := rdb.Encoder{Compress: c.Engine().Settings.Persistence.Rdbcompression}
+	payload, err := encoder.AppendPayload(nil, item.Export())
+	if err != nil {
+		return err
+	}
+	const framingBytes = 1 + 2 + 8 // the payload's type, version and checksum
+	usage, access := &item.Store().Usage, item.Access()
+	c.Status(fmt.Sprintf("Value refcount:1 encoding:%s serializedlength:%d lru:%d lru_seconds_idle:%d memory:%d",
+		item.Encoding(), len(payload)-framingBytes, usage.LastUsedMs(access)/1000%(1<<24), usage.IdleMs(access)/1000, item.MemoryBytes()))
 	return nil
 }
 
