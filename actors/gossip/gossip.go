@@ -12,6 +12,7 @@ package gossip
 import (
 	"fmt"
 	"net"
+	"net/netip"
 	"slices"
 	"strconv"
 	"time"
@@ -127,6 +128,7 @@ func (g *gossiper) maintain() {
 	}
 	g.system.SetDetail(tree.Gossip, fmt.Sprintf("%d other members", len(g.members)))
 	g.rejoin(seeds)
+	g.session.closeIdleOutboxes()
 }
 
 func (g *gossiper) start(seeds []string) bool {
@@ -209,9 +211,6 @@ func (g *gossiper) memberChanged(node string) {
 		return
 	case member == nil:
 		delete(g.members, node)
-		if g.session != nil {
-			g.session.closeOutbox(node)
-		}
 		member = proto.CloneOf(known)
 		member.Alive = false
 	default:
@@ -222,6 +221,12 @@ func (g *gossiper) memberChanged(node string) {
 }
 
 func (g *gossiper) send(message *pb.GossipSend) {
+	if message.Address != "" {
+		if to, err := netip.ParseAddrPort(message.Address); err == nil && g.session != nil {
+			g.session.send(&pb.GossipMember{Node: message.Node, Ip: to.Addr().String(), Port: int64(to.Port())}, message)
+		}
+		return
+	}
 	if message.Node != "" {
 		if member := g.members[message.Node]; member != nil {
 			g.session.send(member, message)

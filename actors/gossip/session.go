@@ -25,6 +25,7 @@ const (
 	maxPayloadBytes  = 1 << 20
 	maxDatagramBytes = 1100
 	outboxLength     = 4096
+	outboxLifetime   = 30 * time.Second
 	// Part of the wire format: nodes that differ in it derive different keys.
 	keyIterations = 20_000
 )
@@ -37,16 +38,22 @@ type session struct {
 	list        *memberlist.Memberlist
 	transport   *transport
 	tunnels     *tunnels
-	outboxes    map[string]chan parcel // the actor's alone
+	outboxes    map[destination]*outbox // the actor's alone
 
 	mu      sync.Mutex
 	meta    []byte
 	members map[string]*pb.GossipMember
 }
 
-type parcel struct {
-	to   *memberlist.Node
-	data []byte
+type destination struct {
+	node, ip string
+	port     int64
+}
+
+// outbox holds what waits for a connection to one destination.
+type outbox struct {
+	payloads chan []byte
+	usedAt   time.Time
 }
 
 func startSession(system *tree.System, config *pb.GossipConfigure, seeds []string) (*session, error) {
@@ -60,7 +67,7 @@ func startSession(system *tree.System, config *pb.GossipConfigure, seeds []strin
 	}
 	s := &session{
 		system: system, node: config.Node, owner: config.Owner, address: carrier.advertised.String(),
-		transport: carrier, tunnels: newTunnels(system, carrier), outboxes: map[string]chan parcel{},
+		transport: carrier, tunnels: newTunnels(system, carrier), outboxes: map[destination]*outbox{},
 		meta: config.Meta, members: map[string]*pb.GossipMember{},
 	}
 	options.Name, options.Label = config.Node, config.Label
@@ -85,8 +92,8 @@ func startSession(system *tree.System, config *pb.GossipConfigure, seeds []strin
 func (s *session) stop() {
 	_ = s.list.Shutdown() // never fails
 	s.tunnels.closeAll()
-	for node := range s.outboxes {
-		s.closeOutbox(node)
+	for _, box := range s.outboxes {
+		close(box.payloads)
 	}
 }
 
@@ -148,14 +155,16 @@ func (s *session) send(member *pb.GossipMember, message *pb.GossipSend) {
 		_ = s.list.SendBestEffort(to, s.seal(to, message.Payload))
 		return
 	}
-	outbox := s.outboxes[member.Node]
-	if outbox == nil {
-		outbox = make(chan parcel, outboxLength)
-		s.outboxes[member.Node] = outbox
-		go s.drain(outbox)
+	where := destination{member.Node, member.Ip, member.Port}
+	box := s.outboxes[where]
+	if box == nil {
+		box = &outbox{payloads: make(chan []byte, outboxLength)}
+		s.outboxes[where] = box
+		go s.drain(to, box.payloads)
 	}
+	box.usedAt = time.Now()
 	select {
-	case outbox <- parcel{to, message.Payload}:
+	case box.payloads <- message.Payload:
 	default:
 	}
 }
@@ -167,27 +176,29 @@ func (s *session) seal(to *memberlist.Node, payloads ...[]byte) []byte {
 }
 
 // drain sends all that has queued in one envelope, since the library dials for each.
-func (s *session) drain(outbox chan parcel) {
-	for next := range outbox {
-		payloads := [][]byte{next.data}
-		for size := len(next.data); len(outbox) > 0 && size < maxPayloadBytes; size += len(next.data) {
-			next = <-outbox
-			payloads = append(payloads, next.data)
+func (s *session) drain(to *memberlist.Node, queue chan []byte) {
+	for next := range queue {
+		payloads := [][]byte{next}
+		for size := len(next); len(queue) > 0 && size < maxPayloadBytes; size += len(next) {
+			next = <-queue
+			payloads = append(payloads, next)
 		}
-		if s.list.SendReliable(next.to, s.seal(next.to, payloads...)) == nil {
+		if s.list.SendReliable(to, s.seal(to, payloads...)) == nil {
 			continue
 		}
 		// What queued behind a failed dial is stale by now.
-		for range len(outbox) {
-			<-outbox
+		for range len(queue) {
+			<-queue
 		}
 	}
 }
 
-func (s *session) closeOutbox(node string) {
-	if outbox := s.outboxes[node]; outbox != nil {
-		close(outbox)
-		delete(s.outboxes, node)
+func (s *session) closeIdleOutboxes() {
+	for where, box := range s.outboxes {
+		if time.Since(box.usedAt) > outboxLifetime {
+			close(box.payloads)
+			delete(s.outboxes, where)
+		}
 	}
 }
 
@@ -199,7 +210,7 @@ func (s *session) NodeMeta(int) []byte {
 
 func (s *session) NotifyMsg(data []byte) {
 	var envelope pb.GossipEnvelope
-	if proto.Unmarshal(data, &envelope) != nil || envelope.To != s.node {
+	if proto.Unmarshal(data, &envelope) != nil || envelope.To != s.node && envelope.To != "" {
 		return
 	}
 	for _, payload := range envelope.Payloads {

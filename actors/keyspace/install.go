@@ -21,6 +21,7 @@ import (
 	"github.com/understudy-db/understudy/actors/keyspace/internal/replication"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/script"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/server"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/server/pubsub"
 )
 
 // install gives the engine every command and feature. A feature may use those before it.
@@ -35,7 +36,9 @@ func install(e *engine.Engine, system *tree.System) error {
 	functions := script.Install(e)
 	files := persistence.Install(e, functions)
 	backup.Install(e, files)
-	cluster.Install(e, replication.Install(e, files))
+	peers := replication.Install(e, files)
+	hub := pubsub.Install(e)
+	cluster.Install(e, files, peers, hub)
 	// Last, since ACL rules and rename-command name commands.
-	return server.Install(e, system)
+	return server.InstallWith(e, system, hub)
 }

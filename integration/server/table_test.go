@@ -34,7 +34,7 @@ func readTable(commands []resp.Value, into map[string]row) map[string]row {
 }
 
 // What Redis 7.2 has and the oracle, 7.0, lacks; and ACTOR, which is ours.
-var added = strings.Fields("waitaof client|setinfo client|no-touch actor actor|tree actor|help")
+var added = strings.Fields("waitaof client|setinfo client|no-touch cluster|myshardid actor actor|tree actor|help")
 
 // What Redis changed between 7.0 and 7.2.
 var changed = map[string]row{
@@ -45,13 +45,10 @@ var changed = map[string]row{
 	"wait": {"flags": "[]"},
 	// A command line may be a name alone.
 	"command|getkeys": {"arity": "-3"}, "command|getkeysandflags": {"arity": "-3"},
+	// Clients may ask a node that is loading where the slots are.
+	"cluster|shards": {"flags": "[loading stale]"}, "cluster|slots": {"flags": "[loading stale]"},
 	// WITHSCORE.
 	"zrank": {"arity": "-3"}, "zrevrank": {"arity": "-3"},
-}
-
-// These exist only in a server with cluster support.
-func ofCluster(name string) bool {
-	return strings.HasPrefix(name, "cluster") || slices.Contains([]string{"asking", "readonly", "readwrite"}, name)
 }
 
 func TestCommandTableMatchesRedis(t *testing.T) {
@@ -65,9 +62,7 @@ func TestCommandTableMatchesRedis(t *testing.T) {
 	}
 	for _, name := range slices.Sorted(maps.Keys(want)) {
 		if got[name] == nil {
-			if !ofCluster(name) {
-				t.Errorf("%s is missing", name)
-			}
+			t.Errorf("%s is missing", name)
 			continue
 		}
 		maps.Copy(want[name], changed[name])

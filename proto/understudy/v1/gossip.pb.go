@@ -299,7 +299,9 @@ type GossipSend struct {
 	// At most 1 MB.
 	Payload []byte `protobuf:"bytes,2,opt,name=payload,proto3" json:"payload,omitempty"`
 	// Prefer a datagram to a connection, if the payload fits in one.
-	Datagram      bool `protobuf:"varint,3,opt,name=datagram,proto3" json:"datagram,omitempty"`
+	Datagram bool `protobuf:"varint,3,opt,name=datagram,proto3" json:"datagram,omitempty"`
+	// An ip:port to send to whether or not a member is there. An empty node then means whoever is.
+	Address       string `protobuf:"bytes,4,opt,name=address,proto3" json:"address,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -353,6 +355,13 @@ func (x *GossipSend) GetDatagram() bool {
 		return x.Datagram
 	}
 	return false
+}
+
+func (x *GossipSend) GetAddress() string {
+	if x != nil {
+		return x.Address
+	}
+	return ""
 }
 
 // GossipReceived is a payload from a node that holds the key.
@@ -412,7 +421,7 @@ func (x *GossipReceived) GetPayload() []byte {
 type GossipEnvelope struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	From  string                 `protobuf:"bytes,1,opt,name=from,proto3" json:"from,omitempty"`
-	// Guards against an address that now belongs to another node.
+	// Guards against an address that now belongs to another node. Empty means any node.
 	To            string   `protobuf:"bytes,2,opt,name=to,proto3" json:"to,omitempty"`
 	Payloads      [][]byte `protobuf:"bytes,3,rep,name=payloads,proto3" json:"payloads,omitempty"`
 	unknownFields protoimpl.UnknownFields
@@ -637,12 +646,13 @@ const file_understudy_v1_gossip_proto_rawDesc = "" +
 	"\x02ip\x18\x02 \x01(\tR\x02ip\x12\x12\n" +
 	"\x04port\x18\x03 \x01(\x03R\x04port\x12\x12\n" +
 	"\x04meta\x18\x04 \x01(\fR\x04meta\x12\x14\n" +
-	"\x05alive\x18\x05 \x01(\bR\x05alive\"V\n" +
+	"\x05alive\x18\x05 \x01(\bR\x05alive\"p\n" +
 	"\n" +
 	"GossipSend\x12\x12\n" +
 	"\x04node\x18\x01 \x01(\tR\x04node\x12\x18\n" +
 	"\apayload\x18\x02 \x01(\fR\apayload\x12\x1a\n" +
-	"\bdatagram\x18\x03 \x01(\bR\bdatagram\">\n" +
+	"\bdatagram\x18\x03 \x01(\bR\bdatagram\x12\x18\n" +
+	"\aaddress\x18\x04 \x01(\tR\aaddress\">\n" +
 	"\x0eGossipReceived\x12\x12\n" +
 	"\x04node\x18\x01 \x01(\tR\x04node\x12\x18\n" +
 	"\apayload\x18\x02 \x01(\fR\apayload\"P\n" +

@@ -1,10 +1,146 @@
-// Package cluster is the keyspace's side of cluster mode.
+// Package cluster is the keyspace's side of cluster mode. The cluster actor decides; this routes
+// commands by the view that the actor sends, obeys it, and reports back.
 package cluster
 
 import (
+	"fmt"
+	"time"
+
+	"google.golang.org/protobuf/proto"
+
+	"github.com/understudy-db/understudy/actors/internal/slots"
+	"github.com/understudy-db/understudy/actors/internal/tree"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/persistence"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/replication"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/server/pubsub"
+	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
 
-// Install adds the feature.
-func Install(*engine.Engine, *replication.Replication) {}
+// hugePayloadBytes is the size from which restoring a key may take noticeable time.
+const hugePayloadBytes = 64 << 10
+
+type cluster struct {
+	e           *engine.Engine
+	replication *replication.Replication
+	hub         *pubsub.Hub
+
+	layout
+	// pending is a view that came while a command was suspended.
+	pending *pb.ClusterView
+	result  *pb.ClusterResult
+	// started is set once the data files are loaded.
+	started bool
+	// followed is the master's address and the order under which replication was last aimed.
+	followed target
+	// strays are the slots whose keys are to be deleted, since another master has taken them.
+	strays []int
+
+	status    *pb.ClusterStatus
+	heartbeat *engine.Timer
+	probe     *engine.Client
+	traffic   traffic
+
+	router
+}
+
+// Install adds the commands, and in cluster mode everything else.
+func Install(e *engine.Engine, files *persistence.Persistence, r *replication.Replication, hub *pubsub.Hub) {
+	s := &cluster{e: e, replication: r, hub: hub}
+	s.addCommands()
+	if !e.Settings.Cluster.Enabled {
+		return
+	}
+	e.Store.Shard(slots.Count, slots.Of)
+	s.owners = make([]uint16, slots.Count)
+	s.installRouter()
+	s.excuseMigrations()
+	files.Hooks.Started = append(files.Hooks.Started, s.start)
+	hub.Published = append(hub.Published, s.published)
+	e.Hooks.Tick = append(e.Hooks.Tick, s.tick)
+	e.Hooks.BeforeFlush = append(e.Hooks.BeforeFlush, s.beforeFlush)
+	engine.Handle(e, s.viewArrived)
+	engine.Handle(e, func(result *pb.ClusterResult) { s.result, s.pending = result, nil })
+	engine.Handle(e, s.deliver)
+	e.After(0, s.report)
+}
+
+func (s *cluster) start(*pb.DataPosition) {
+	loaded := &pb.ClusterLoaded{}
+	for _, db := range s.e.Databases()[1:] {
+		if db.Data.Len() > 0 {
+			s.e.Send(tree.Node, &pb.Exit{Error: fmt.Sprintf("You can't have keys in a DB different than DB 0 when in Cluster mode, and DB %d has some.", db.Index)})
+			return
+		}
+	}
+	for slot := range slots.Count {
+		if s.keysIn(slot) > 0 {
+			loaded.Slots = append(loaded.Slots, uint32(slot))
+		}
+	}
+	s.started = true
+	s.report()
+	s.e.Send(tree.Cluster, loaded)
+}
+
+func (s *cluster) db() *engine.Database { return s.e.Databases()[0] }
+
+func (s *cluster) keysIn(slot int) int { return s.db().Data.ShardLen(slot) }
+
+// report is the keyspace's sign of life, and brings a fresh view.
+func (s *cluster) report() {
+	const quickestMs, slowestMs = 100, 1000
+	if s.probe == nil {
+		s.probe = s.e.NewClient(engine.Script)
+	}
+	// A client that has been reset is logged in only if a new connection would be.
+	s.e.ResetClient(s.probe)
+	link := s.replication.Link()
+	s.status = &pb.ClusterStatus{
+		Offset: s.replication.Offset(), HasKeys: s.db().Data.Len() > 0, Loading: s.loading(), LinkUp: link.Up, SilenceMs: -1,
+		Following: s.followed.order, Pause: s.view.GetPause(), NeedsLogin: !s.probe.Has(engine.Authenticated),
+	}
+	if link.Heard {
+		s.status.SilenceMs = link.Silence.Milliseconds()
+	}
+	s.traffic.unreported = 0
+	s.e.Send(tree.Cluster, proto.CloneOf(s.status))
+	s.heartbeat.Stop()
+	s.heartbeat = s.e.After(time.Duration(min(max(s.view.GetTimeoutMs()/4, quickestMs), slowestMs))*time.Millisecond, s.report)
+}
+
+func (s *cluster) loading() bool { return !s.started || s.e.Mode.Loading || s.e.Mode.AsyncLoading }
+
+func (s *cluster) tick() {
+	if last := s.status; last != nil && (last.Loading != s.loading() || last.LinkUp != s.replication.Link().Up || last.HasKeys != (s.db().Data.Len() > 0)) {
+		s.report()
+	}
+	s.deleteStrays()
+}
+
+func (s *cluster) beforeFlush() {
+	if s.pending != nil && !s.e.Suspended() {
+		s.e.After(0, s.applyPending)
+	}
+	if s.view.GetWatchOffset() && s.status.GetOffset() != s.replication.Offset() {
+		s.report()
+	}
+}
+
+// excuseMigrations tells the cluster actor before a key is moved, so that it does not take the
+// silence that follows for a keyspace that is stuck.
+func (s *cluster) excuseMigrations() {
+	for _, name := range []string{"migrate", "restore", "restore-asking"} {
+		spec := s.e.Commands.Named(name)
+		run := spec.Run
+		spec.Run = func(c *engine.Call) error {
+			if name != "migrate" && len(c.Args[3]) < hugePayloadBytes {
+				return run(c)
+			}
+			// MIGRATE reports while it waits for the target, and then has the key to delete.
+			s.e.Send(tree.Cluster, &pb.ClusterBusy{})
+			defer s.e.Send(tree.Cluster, &pb.ClusterBusy{})
+			return run(c)
+		}
+	}
+}

@@ -61,6 +61,11 @@ const (
 	StagePause
 )
 
+// Redirection, from a guard, ends a transaction at EXEC with Reply as it is, for a cluster client to follow.
+type Redirection struct{ Reply error }
+
+func (r Redirection) Error() string { return r.Reply.Error() }
+
 type guard struct {
 	stage Stage
 	check func(*Call) error

@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"errors"
 	"slices"
 	"strings"
 
@@ -138,6 +139,9 @@ func (c *Call) checkPermission() error {
 
 func (e *Engine) abortTransaction(client *Client, cause error) error {
 	e.discardTransaction(client)
+	if redirection, ok := errors.AsType[Redirection](cause); ok {
+		return redirection.Reply
+	}
 	return Error("EXECABORT Transaction discarded because of: " + strings.TrimPrefix(ErrorText(cause), "ERR "))
 }
 

@@ -14,7 +14,7 @@ const errNotAllowed = engine.Error(`ERR DEBUG command not allowed. If the enable
 
 // Subcommands of Redis that reach into its C structures, allocator or process.
 var unsupported = strings.Fields(`aof-flush-sleep assert client-eviction clusterlink crash-and-recover dict-resizing
-	drop-cluster-packet-filter htstats htstats-key jmap leak listpack mallctl mallctl-str oom quicklist
+	htstats htstats-key jmap leak listpack mallctl mallctl-str oom quicklist
 	replybuffer restart sdslen set-skip-checksum-validation structsize ziplist`)
 
 // Install adds DEBUG and ACTOR.

@@ -1,0 +1,128 @@
+package cluster
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"net"
+	"net/netip"
+	"slices"
+	"strconv"
+	"syscall"
+
+	"github.com/understudy-db/understudy/actors/cluster/internal/core"
+	"github.com/understudy-db/understudy/actors/internal/netconf"
+	"github.com/understudy-db/understudy/actors/internal/nodetable"
+	pb "github.com/understudy-db/understudy/proto/understudy/v1"
+)
+
+const maxPort = 65535
+
+func clientPort(settings *pb.Settings) int64 {
+	if settings.Tls.Cluster {
+		return settings.Tls.Port
+	}
+	return settings.Network.Port
+}
+
+func busPort(settings *pb.Settings) int64 {
+	return cmp.Or(settings.Cluster.Port, clientPort(settings)+nodetable.BusOffset)
+}
+
+// checkPorts finds at start what gossip would only keep trying.
+func checkPorts(settings *pb.Settings) error {
+	switch {
+	case clientPort(settings) == 0:
+		return errors.New("a cluster node needs a port, or with tls-cluster a tls-port")
+	case busPort(settings) > maxPort:
+		return fmt.Errorf("port number too high: the cluster bus is %d above it, so use %d or less, or set cluster-port", nodetable.BusOffset, maxPort-nodetable.BusOffset)
+	case !nodetable.Plain(settings.Cluster.AnnounceIp):
+		return errors.New("cluster-announce-ip may hold no space or comma")
+	}
+	for _, bind := range netconf.Binds(settings.Network.Bind) {
+		listener, err := net.Listen("tcp"+bind.Family, net.JoinHostPort(bind.Host, strconv.FormatInt(busPort(settings), 10)))
+		if err == nil {
+			_ = listener.Close()
+		} else if errors.Is(err, syscall.EADDRINUSE) {
+			return fmt.Errorf("could not open the cluster bus: %w", err)
+		}
+	}
+	return nil
+}
+
+func configOf(settings *pb.Settings) core.Config {
+	own := settings.Cluster
+	config := core.Config{
+		TimeoutMs: own.NodeTimeout, ValidityFactor: own.ReplicaValidityFactor, MigrationBarrier: own.MigrationBarrier,
+		ReplicationPingMs: settings.Replication.ReplPingReplicaPeriod * 1000,
+		AllowMigration:    own.AllowReplicaMigration, FullCoverage: own.RequireFullCoverage, NoFailover: own.ReplicaNoFailover,
+		Port: cmp.Or(own.AnnouncePort, settings.Network.Port), TLSPort: cmp.Or(own.AnnounceTlsPort, settings.Tls.Port),
+		BusPort: cmp.Or(own.AnnounceBusPort, busPort(settings)), Hostname: own.AnnounceHostname, Name: own.AnnounceHumanNodename,
+	}
+	if settings.Tls.Cluster && own.AnnounceTlsPort == 0 && own.AnnouncePort != 0 {
+		// Alone, cluster-announce-port stands for the port that the cluster uses.
+		config.Port, config.TLSPort = settings.Network.Port, own.AnnouncePort
+	}
+	if nodetable.Plain(own.AnnounceIp) {
+		config.IP = own.AnnounceIp
+	}
+	return config
+}
+
+// listening returns the addresses at which the node can be reached.
+func listening(settings *pb.Settings) (addresses []netip.Addr) {
+	own, _ := net.InterfaceAddrs() // without them, only the addresses named in bind are known
+	for _, bind := range netconf.Binds(settings.Network.Bind) {
+		bound, err := netip.ParseAddr(bind.Host)
+		if err == nil && !bound.IsUnspecified() {
+			addresses = append(addresses, bound)
+			continue
+		}
+		for _, address := range own {
+			prefix, err := netip.ParsePrefix(address.String())
+			if ip := prefix.Addr(); err == nil && ip.Is4() == (bind.Family == "4") && !ip.IsLinkLocalUnicast() {
+				addresses = append(addresses, ip)
+			}
+		}
+	}
+	return addresses
+}
+
+// ownAddress returns the address of this node that another, at peer, should use.
+func ownAddress(settings *pb.Settings, peer string) string {
+	candidates := listening(settings)
+	to, err := netip.ParseAddr(peer)
+	if err == nil {
+		// Connecting a UDP socket asks the routing table, and sends nothing.
+		if conn, err := net.DialUDP("udp", nil, net.UDPAddrFromAddrPort(netip.AddrPortFrom(to, 1))); err == nil {
+			defer conn.Close()
+			if source := conn.LocalAddr().(*net.UDPAddr).AddrPort().Addr().Unmap(); slices.Contains(candidates, source) {
+				return source.String()
+			}
+		}
+	}
+	for _, ip := range candidates {
+		if ip.IsLoopback() == to.IsLoopback() && (!to.IsValid() || ip.Is4() == to.Is4()) {
+			return ip.String()
+		}
+	}
+	if len(candidates) == 0 {
+		return ""
+	}
+	return candidates[0].String()
+}
+
+// checkOwnAddress replaces a remembered address that the node no longer has.
+func (n *node) checkOwnAddress() {
+	remembered := n.core.Myself().Ip
+	if remembered == "" || n.settings.Cluster.AnnounceIp != "" {
+		return
+	}
+	if ip, err := netip.ParseAddr(remembered); err == nil && slices.Contains(listening(n.settings), ip) {
+		return
+	}
+	// The new address is most likely on the way to the old one.
+	ip := ownAddress(n.settings, remembered)
+	n.system.Log().Info(fmt.Sprintf("This node's address has changed from %s to %s", remembered, ip))
+	n.core.SetIP(ip)
+}

@@ -1,0 +1,223 @@
+// Package cluster is the actor that keeps a node's place in a cluster: membership, slots, failure
+// and election. It is apart from the keyspace, so that it answers other nodes however long a
+// command takes.
+package cluster
+
+import (
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"time"
+
+	"github.com/asynkron/protoactor-go/actor"
+
+	"github.com/understudy-db/understudy/actors/cluster/internal/core"
+	"github.com/understudy-db/understudy/actors/cluster/internal/courier"
+	"github.com/understudy-db/understudy/actors/internal/tree"
+	pb "github.com/understudy-db/understudy/proto/understudy/v1"
+)
+
+// maxUnreadViews bounds what a stuck keyspace is sent. Its next status gets it the latest.
+const maxUnreadViews = 64
+
+// Spawn reads or makes the cluster's file and starts the actor. The keyspace must exist, and has
+// its first view before Spawn returns. The actor's failure ends the process, since it may have
+// acted on a change that it did not store.
+func Spawn(system *tree.System, settings *pb.Settings) error {
+	n := &node{system: system, settings: settings, started: time.Now()}
+	if err := n.open(); err != nil {
+		return errors.Join(err, n.file.close())
+	}
+	n.timer = system.NewTimer(system.PID(tree.Cluster))
+	n.sendView()
+	if _, err := system.Spawn(tree.Spec{Name: tree.Cluster, Vital: true, New: func() actor.Actor { return n }}); err != nil {
+		return errors.Join(err, n.file.close())
+	}
+	return nil
+}
+
+type node struct {
+	system   *tree.System
+	settings *pb.Settings
+	started  time.Time
+	core     *core.Core
+	file     stateFile
+	bus      bus
+	// broken is set once a save has failed, and the process is ending.
+	broken bool
+
+	timer  *tree.Timer
+	tickAt int64
+
+	courier *courier.Courier
+	retryAt int64
+	// What the keyspace has been sent since its last status.
+	unreadViews, unreadBytes int
+}
+
+func (n *node) open() error {
+	if err := checkPorts(n.settings); err != nil {
+		return err
+	}
+	stored, err := n.file.open(n.settings)
+	if err != nil {
+		return err
+	}
+	n.core = core.New(stored, configOf(n.settings), rand.New(rand.NewPCG(rand.Uint64(), rand.Uint64())), n.now())
+	n.courier = courier.New(rand.Uint64(), n.sendBatch)
+	n.bus.init(n.settings)
+	n.checkOwnAddress()
+	return n.file.save(n.core.State())
+}
+
+// now is Unix time, but does not follow the system's clock when that is set.
+func (n *node) now() int64 { return n.started.UnixMilli() + time.Since(n.started).Milliseconds() }
+
+func (n *node) Receive(ctx actor.Context) {
+	if _, stopped := ctx.Message().(*actor.Stopped); stopped {
+		n.stop()
+	}
+	if n.broken {
+		return
+	}
+	now := n.now()
+	var result *pb.ClusterResult
+	viewDue := false
+	switch message := ctx.Message().(type) {
+	case *actor.Started:
+	case *pb.Tick:
+		if !n.timer.Fired(message) {
+			return
+		}
+		n.tick(now)
+	case *pb.GossipReceived:
+		n.receive(now, message)
+	case *pb.GossipMember:
+		n.sight(now, message)
+	case *pb.ClusterPublication:
+		n.publish(now, message)
+	case *pb.ClusterStatus:
+		n.unreadViews, n.unreadBytes, viewDue = 0, 0, true
+		n.bus.needsLogin = message.NeedsLogin
+		n.core.Report(now, message)
+	case *pb.ClusterBusy:
+		n.core.Busy()
+	case *pb.ClusterLoaded:
+		n.core.Loaded(now, message.Slots)
+	case *pb.ClusterCommand:
+		result = n.command(now, message)
+	case *pb.ClusterDrop:
+		n.bus.dropped = message.Kind
+	case *pb.Reconfigure:
+		n.reconfigure(now, message.Settings)
+	default:
+		return
+	}
+	n.flush(now, result, viewDue)
+}
+
+func (n *node) tick(now int64) {
+	if now >= n.core.NextTick() {
+		n.core.Tick(now)
+	}
+	n.retryAt = n.courier.Retry(now, func(id string) (known, down bool) {
+		_, known, down = n.core.Route(id)
+		return known, down
+	})
+}
+
+func (n *node) command(now int64, command *pb.ClusterCommand) *pb.ClusterResult {
+	if command.Verb == pb.ClusterVerb_CLUSTER_VERB_MEET {
+		command.OwnIp = ownAddress(n.settings, command.Ip)
+	}
+	status, err := n.core.Command(now, command)
+	if err != nil {
+		return &pb.ClusterResult{Error: err.Error()}
+	}
+	return &pb.ClusterResult{Status: status}
+}
+
+func (n *node) reconfigure(now int64, settings *pb.Settings) {
+	withdrawn := n.settings.Cluster.AnnounceIp != "" && settings.Cluster.AnnounceIp == ""
+	n.settings = settings
+	n.bus.init(settings)
+	n.core.Configure(now, configOf(settings))
+	if withdrawn {
+		n.checkOwnAddress()
+	}
+}
+
+// flush saves first: nobody, the keyspace included, hears of a change that a crash could undo.
+func (n *node) flush(now int64, result *pb.ClusterResult, viewDue bool) {
+	out := n.core.Flush()
+	if out.Save {
+		if err := n.file.save(n.core.State()); err != nil {
+			n.broken = true
+			n.system.Fatal(err)
+			return
+		}
+	}
+	for _, notice := range out.Notices {
+		n.system.Log().Info(notice)
+	}
+	if out.Changed || viewDue || n.bus.config == nil {
+		n.configureGossip()
+	}
+	switch {
+	case result != nil:
+		result.View = n.view()
+		n.system.SendTo(tree.Keyspace, result)
+	case viewDue || out.Changed && n.unreadViews < maxUnreadViews:
+		n.sendView()
+	}
+	n.transmit(out.Sends)
+	if out.Changed {
+		n.describe()
+	}
+	next := n.core.NextTick()
+	if n.retryAt != 0 {
+		next = min(next, n.retryAt)
+	}
+	if !n.timer.Pending() || next < n.tickAt {
+		n.tickAt = next
+		n.timer.Reset(time.Duration(next-now) * time.Millisecond)
+	}
+}
+
+func (n *node) view() *pb.ClusterView {
+	view := n.core.View()
+	view.MadeAtMs, view.Overflows = time.Now().UnixMilli(), n.courier.Overflows
+	view.Sent, view.Received = n.bus.counts()
+	for _, member := range view.Members {
+		member.QueuedBytes = n.courier.Queued(member.Node.Id)
+	}
+	return view
+}
+
+func (n *node) sendView() {
+	n.unreadViews++
+	n.system.SendTo(tree.Keyspace, n.view())
+}
+
+func (n *node) describe() {
+	state, role := "fail", "replica"
+	if n.core.OK() {
+		state = "ok"
+	}
+	if n.core.Myself().MasterId == "" {
+		role = "master"
+	}
+	n.system.SetDetail(tree.Cluster, fmt.Sprintf("%s, %s, %d nodes", state, role, n.core.Size()))
+}
+
+func (n *node) stop() {
+	n.timer.Stop()
+	var err error
+	if !n.broken {
+		err = n.file.save(n.core.State())
+	}
+	if err = errors.Join(err, n.file.close()); err != nil {
+		n.system.Log().Warn(err.Error())
+	}
+	n.broken = true
+}

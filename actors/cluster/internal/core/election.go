@@ -1,0 +1,180 @@
+package core
+
+import (
+	"slices"
+
+	pb "github.com/understudy-db/understudy/proto/understudy/v1"
+)
+
+const (
+	// A replica waits this long, and up to as long again, for the verdict to reach the voters.
+	standDelayMs = 250
+	// rankDelayMs is the head start of each replica over the next.
+	rankDelayMs   = 1000
+	minElectionMs = 1000
+	maxElectionMs = 3000
+)
+
+// election is a replica's attempt to replace its master.
+type election struct {
+	// startAt is before the delay for rank, which may change while the replica waits.
+	startAt int64
+	// epoch is zero until votes have been asked for.
+	epoch        uint64
+	askAt, endAt int64
+	votes        map[*node]bool
+	// obstacle is the last reason given for not standing, so that the log has it once.
+	obstacle string
+}
+
+func (c *Core) stand() {
+	e, master := &c.election, c.master()
+	if master == nil || !master.isVoter() || master.failedAt == 0 && !master.Yielding && !c.handover.ready {
+		*e = election{}
+		return
+	}
+	if obstacle := c.obstacle(master); obstacle != "" {
+		if obstacle != e.obstacle {
+			c.notice("Currently unable to failover: %s", obstacle)
+		}
+		*e = election{obstacle: obstacle}
+		return
+	}
+	if e.epoch != 0 && c.due(e.endAt) {
+		c.notice("The failover election for epoch %d ended with %d of the %d votes needed.", e.epoch, len(e.votes), c.quorum())
+		*e = election{}
+	}
+	if e.startAt == 0 {
+		e.startAt = c.now + standDelayMs + c.random.Int64N(standDelayMs)
+		c.exchangeOffsets()
+	}
+	if e.epoch == 0 {
+		if !c.handover.hurried() && !c.due(e.startAt+int64(c.rank())*rankDelayMs) {
+			return
+		}
+		c.raiseEpoch(c.currentEpoch + 1)
+		e.epoch, e.votes, c.out.Save = c.currentEpoch, map[*node]bool{}, true
+		e.endAt = c.now + min(max(c.config.TimeoutMs/2, minElectionMs), maxElectionMs)
+		c.notice("Starting a failover election for epoch %d (rank #%d, offset %d).", e.epoch, c.rank(), c.local.status.Offset)
+	}
+	if c.due(e.askAt) {
+		c.askForVotes(master)
+	}
+}
+
+// obstacle says why this replica must not replace its master.
+func (c *Core) obstacle(master *node) string {
+	status, config := c.local.status, c.config
+	limitMs := config.TimeoutMs + config.ReplicationPingMs + scaled(config.TimeoutMs, config.ValidityFactor)
+	switch {
+	case c.handover.ready:
+	case config.NoFailover:
+		return "cluster-replica-no-failover is set."
+	case c.me.Stalled || status.Loading || c.local.adopting:
+		return "this replica is not ready to serve its master's data."
+	case master.Yielding && !status.HasKeys:
+		return "the master came back empty, and this replica has no data either."
+	case master.Yielding || config.ValidityFactor == 0:
+	case status.SilenceMs < 0 || status.SilenceMs > limitMs:
+		return "Disconnected from master for longer than allowed. Please check the 'cluster-replica-validity-factor' configuration option."
+	}
+	return ""
+}
+
+func (c *Core) isSibling(n *node) bool { return n != c.me && n.MasterId == c.me.MasterId }
+
+func (c *Core) exchangeOffsets() {
+	for _, n := range c.list {
+		if c.isSibling(n) {
+			c.ping(n)
+		}
+	}
+}
+
+// rank counts the replicas that should go first: those with more data, or as much and a lower id.
+func (c *Core) rank() (rank int) {
+	own := c.local.status.Offset
+	for _, n := range c.list {
+		if c.isSibling(n) && !n.failing() && !n.NoFailover && !n.Loading && (n.offset > own || n.offset == own && n.Id < c.me.Id) {
+			rank++
+		}
+	}
+	return rank
+}
+
+func (c *Core) askForVotes(master *node) {
+	e := &c.election
+	e.askAt = c.now + 2*beatMs
+	c.wake(e.askAt)
+	request := c.message(pb.ClusterKind_CLUSTER_KIND_VOTE_REQUEST, c.ownRecords()...)
+	request.Epoch, request.Subject, request.Forced, request.Slots = e.epoch, master.Id, c.handover.ready, c.inheritance()
+	for _, n := range c.list {
+		if n.isVoter() && !e.votes[n] {
+			c.send(n, request)
+		}
+	}
+}
+
+// considerVote grants at most one vote in an epoch, and it is on disk before it leaves.
+func (c *Core) considerVote(candidate *node, request *pb.ClusterMessage) {
+	master := c.nodes[candidate.MasterId]
+	if !c.me.isVoter() || master == nil || master.Id != request.Subject || len(request.Nodes) < 2 || !ranges(request.Slots).Valid() {
+		return
+	}
+	if repeated := request.Epoch == c.lastVoteEpoch && candidate.Id == c.lastVoteFor; !repeated {
+		if better := c.betterClaim(master, request); better != nil {
+			c.send(candidate, c.message(pb.ClusterKind_CLUSTER_KIND_UPDATE, better.ClusterNode))
+			return
+		}
+		if !c.mayVote(candidate, master, request) {
+			return
+		}
+		c.lastVoteEpoch, c.lastVoteFor, c.out.Save = request.Epoch, candidate.Id, true
+		master.votedAt, master.votedFor = c.now, candidate.Id
+		c.notice("Failover auth granted to %s for epoch %d", candidate.label(), request.Epoch)
+	}
+	vote := c.message(pb.ClusterKind_CLUSTER_KIND_VOTE)
+	vote.Epoch = request.Epoch
+	c.send(candidate, vote)
+}
+
+// betterClaim returns a node whose record the candidate must see first, because it would take a
+// slot that has left its master.
+func (c *Core) betterClaim(master *node, request *pb.ClusterMessage) *node {
+	if known := request.Nodes[1]; known.GetVersion() < master.Version && !slices.Equal(known.GetSlots(), master.Slots) {
+		return master
+	}
+	for slot := range ranges(request.Slots).All() {
+		if owner := c.owners[slot]; owner != nil && owner.outranks(master) {
+			return owner
+		}
+	}
+	return nil
+}
+
+func (c *Core) mayVote(candidate, master *node, request *pb.ClusterMessage) bool {
+	switch {
+	case request.Epoch < c.currentEpoch || request.Epoch <= c.lastVoteEpoch || !master.isVoter():
+		return false
+	case request.Forced:
+		return true
+	case master.failedAt == 0 && !master.Yielding:
+		return false
+	}
+	// Another replica may have won already, with the news still on its way.
+	return master.votedFor == candidate.Id || c.now-master.votedAt >= 2*c.config.TimeoutMs
+}
+
+func (c *Core) countVote(voter *node, vote *pb.ClusterMessage) {
+	// The reasons to stand may have gone with this very message.
+	c.tendHandover()
+	c.stand()
+	e := &c.election
+	if e.epoch == 0 || vote.Epoch != e.epoch || !voter.isVoter() {
+		return
+	}
+	if e.votes[voter] = true; len(e.votes) >= c.quorum() {
+		c.notice("Failover election won: I'm the new master, in epoch %d.", e.epoch)
+		c.promote(e.epoch)
+	}
+}

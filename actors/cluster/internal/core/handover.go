@@ -1,0 +1,93 @@
+package core
+
+import pb "github.com/understudy-db/understudy/proto/understudy/v1"
+
+// handoverMs bounds a manual failover. The master pauses for twice as long, so that it cannot
+// take writes again while the replica may still win.
+const handoverMs = 5000
+
+// handover is a manual failover, on either side.
+type handover struct {
+	// stamp names it, and endAt is zero when there is none.
+	stamp, endAt int64
+
+	// The master's side: whom it has paused for.
+	successor *node
+
+	// The replica's side. It is ready to stand once it has reached the paused master's offset.
+	askAt         int64
+	paused, ready bool
+	offset        int64
+}
+
+// hurried reports that an operator is waiting, so the replica need not wait its turn.
+func (h *handover) hurried() bool { return h.endAt != 0 }
+
+func (c *Core) failOver(verb pb.ClusterVerb) error {
+	master := c.master()
+	switch {
+	case master == nil:
+		return Refusal("You should send CLUSTER FAILOVER to a replica")
+	case verb == pb.ClusterVerb_CLUSTER_VERB_FAILOVER && (master.failedAt != 0 || master.suspected):
+		return Refusal("Master is down or failed, please use CLUSTER FAILOVER FORCE")
+	case verb == pb.ClusterVerb_CLUSTER_VERB_FAILOVER_TAKEOVER:
+		c.notice("Taking over the master (user request).")
+		c.promote(c.currentEpoch + 1)
+	default:
+		c.notice("Manual failover user request accepted.")
+		c.election = election{}
+		c.handover = handover{stamp: c.now, endAt: c.now + handoverMs, ready: verb == pb.ClusterVerb_CLUSTER_VERB_FAILOVER_FORCE}
+	}
+	return nil
+}
+
+func (c *Core) tendHandover() {
+	h, status := &c.handover, c.local.status
+	switch {
+	case h.endAt == 0 || h.ready && !c.due(h.endAt):
+	case c.due(h.endAt):
+		c.notice("Manual failover timed out.")
+		*h = handover{}
+		c.changed()
+	case h.successor != nil:
+	case h.paused:
+		if h.ready = status.Offset >= h.offset && status.LinkUp && !c.local.adopting; h.ready {
+			c.notice("All master replication stream processed, manual failover can start.")
+		}
+	case c.due(h.askAt):
+		h.askAt = c.now + beatMs
+		c.wake(h.askAt)
+		request := c.message(pb.ClusterKind_CLUSTER_KIND_PAUSE_REQUEST, c.me.ClusterNode)
+		request.Stamp = h.stamp
+		c.send(c.master(), request)
+	}
+}
+
+func (c *Core) pauseFor(replica *node, request *pb.ClusterMessage) {
+	h := &c.handover
+	if replica.MasterId != c.me.Id || !c.me.isVoter() {
+		return
+	}
+	if h.successor != replica || h.stamp != request.Stamp {
+		c.notice("Manual failover requested by replica %s.", replica.label())
+		*h = handover{stamp: request.Stamp, endAt: c.now + 2*handoverMs, successor: replica}
+		c.changed()
+	}
+	c.confirmPause()
+}
+
+// confirmPause gives the replica the final offset, once the keyspace says that it has paused.
+func (c *Core) confirmPause() {
+	if h := &c.handover; h.successor != nil && c.local.status.Pause == h.stamp {
+		paused := c.message(pb.ClusterKind_CLUSTER_KIND_PAUSED)
+		paused.Stamp = h.stamp
+		c.send(h.successor, paused)
+	}
+}
+
+func (c *Core) takePausedOffset(from *node, paused *pb.ClusterMessage) {
+	if h := &c.handover; from == c.master() && h.endAt != 0 && paused.Stamp == h.stamp && !h.paused {
+		h.paused, h.offset = true, paused.Offset
+		c.changed()
+	}
+}

@@ -1,0 +1,97 @@
+package core
+
+import (
+	"slices"
+
+	pb "github.com/understudy-db/understudy/proto/understudy/v1"
+)
+
+// local is what the core knows of its own keyspace.
+type local struct {
+	status  *pb.ClusterStatus
+	heardAt int64
+	// busy excuses the keyspace's silence.
+	busy, loaded bool
+	// following counts the orders to connect to a master.
+	following uint64
+	adopting  bool
+}
+
+// Report takes the keyspace's status.
+func (c *Core) Report(now int64, status *pb.ClusterStatus) {
+	c.now = now
+	l, before := &c.local, c.local.status
+	l.status, l.heardAt, l.busy = status, now, false
+	if l.adopting && status.LinkUp && status.Following == l.following {
+		l.adopting, c.out.Save = false, true
+		c.changed()
+	}
+	if status.Pause != before.Pause {
+		c.confirmPause()
+	}
+	c.stirred = true
+}
+
+// Busy notes that the keyspace is moving a key, which may take any time.
+func (c *Core) Busy() { c.local.busy = true }
+
+// Loaded takes the slots that have keys in the data files.
+func (c *Core) Loaded(now int64, occupied []uint32) {
+	c.now, c.local.loaded = now, true
+	c.changed()
+	if !c.me.isMaster() {
+		return
+	}
+	if len(occupied) == 0 && c.me.isVoter() && c.hasHeir() {
+		c.notice("This master has started without data. It serves nothing until a replica with data has taken over, or none turns out to have any.")
+		c.editLightly(func(own *pb.ClusterNode) { own.Yielding = true })
+	}
+	claimed, marked := 0, 0
+	for _, slot := range occupied {
+		switch owner := c.owners[slot]; {
+		case owner == c.me || c.importing[slot] != "":
+		case owner == nil:
+			c.owners[slot] = c.me
+			claimed++
+		default:
+			c.importing[slot], c.out.Save = owner.Id, true
+			marked++
+		}
+	}
+	if claimed+marked > 0 {
+		c.notice("There are keys here outside this node's slots. It takes %d slots that had no owner, and marks as importing %d that have one.", claimed, marked)
+		c.adoptOwners()
+	}
+}
+
+func (c *Core) hasData() bool {
+	return !c.local.adopting && (c.local.status.HasKeys || c.local.status.Loading)
+}
+
+// hasHeir reports whether a replica that can be reached has data, or has yet to say.
+func (c *Core) hasHeir() bool {
+	return slices.ContainsFunc(c.list, func(n *node) bool {
+		return n.MasterId == c.me.Id && !n.failing() && !n.NoFailover && (n.hasData || !n.heard)
+	})
+}
+
+func (c *Core) reviewYield() {
+	if c.me.Yielding && (!c.me.isVoter() || !c.hasHeir()) {
+		c.notice("No replica within reach can take over with data, so this master serves again.")
+		c.editLightly(func(own *pb.ClusterNode) { own.Yielding = false })
+	}
+}
+
+// describeKeyspace keeps the own record's account of the keyspace current.
+func (c *Core) describeKeyspace() {
+	l := &c.local
+	stalled := !l.busy && c.due(l.heardAt+c.config.TimeoutMs)
+	loading := l.status.Loading || !c.me.isMaster() && (l.adopting || l.status.SilenceMs < 0 && l.status.Offset == 0)
+	if stalled == c.me.Stalled && loading == c.me.Loading {
+		return
+	}
+	if stalled && !c.me.Stalled {
+		c.notice("The keyspace has not answered for %d ms. Telling the cluster to treat this node as down.", c.now-l.heardAt)
+	}
+	c.editLightly(func(own *pb.ClusterNode) { own.Stalled, own.Loading = stalled, loading })
+}

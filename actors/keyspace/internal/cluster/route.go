@@ -1,0 +1,218 @@
+package cluster
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/understudy-db/understudy/actors/internal/slots"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/store"
+	pb "github.com/understudy-db/understudy/proto/understudy/v1"
+)
+
+const (
+	errCrossSlot = engine.Error("CROSSSLOT Keys in request don't hash to the same slot")
+	errTryAgain  = engine.Error("TRYAGAIN Multiple keys request during rehashing of slot")
+	errDown      = engine.Error("CLUSTERDOWN The cluster is down")
+	errReadsOnly = engine.Error("CLUSTERDOWN The cluster is down and only accepts read commands")
+	errUnserved  = engine.Error("CLUSTERDOWN Hash slot not served")
+	errYielding  = engine.Error("NOMASTERLINK This master started without data, and waits for a replica to take over")
+
+	noSlot = -1
+)
+
+// router is the state of the guard. It allocates nothing for a command that is served.
+type router struct {
+	refs []engine.KeyRef
+	// The keys of the command or transaction at hand, and whether any is a shard channel.
+	keys     [][]byte
+	channels bool
+	// scriptSlot is the slot that the running script is bound to.
+	scriptSlot int
+	// holding is set while commands are postponed until the next view.
+	holding bool
+
+	exec, migrate, psync, sync *engine.Spec
+}
+
+func (s *cluster) installRouter() {
+	named := s.e.Commands.Named
+	s.exec, s.migrate, s.psync, s.sync = named("exec"), named("migrate"), named("psync"), named("sync")
+	s.e.Guard(engine.StageCluster, s.guard)
+	s.e.Hooks.BeforeScript = append(s.e.Hooks.BeforeScript, func(c *engine.Call) {
+		s.scriptSlot = noSlot
+		if s.refs, _ = c.Spec.AppendKeys(s.refs[:0], c.Args); len(s.refs) > 0 {
+			s.scriptSlot = slots.Of(c.Args[s.refs[0].Index])
+		}
+	})
+}
+
+func (s *cluster) guard(c *engine.Call) error {
+	if c.Spec == s.psync || c.Spec == s.sync {
+		return s.guardSync()
+	}
+	s.keys, s.channels = s.keys[:0], false
+	if c.Spec == s.exec {
+		queue, _ := c.Client.Queue()
+		for _, queued := range queue {
+			s.collect(queued.Spec, queued.Args)
+		}
+	} else {
+		s.collect(c.Spec, c.Args)
+	}
+	if len(s.keys) == 0 {
+		return nil
+	}
+	defer clear(s.keys)
+	if c.Caller != nil {
+		return s.guardScript(c)
+	}
+	if !c.Retried && s.outdated(c.NowMs()) {
+		return s.hold()
+	}
+	_, err := s.route(c, c.Client)
+	if err != nil && c.Spec == s.exec {
+		return engine.Redirection{Reply: err}
+	}
+	return err
+}
+
+func (s *cluster) collect(spec *engine.Spec, args [][]byte) {
+	s.refs, _ = spec.AppendKeys(s.refs[:0], args)
+	for _, ref := range s.refs {
+		s.keys, s.channels = append(s.keys, args[ref.Index]), s.channels || ref.Use&engine.NotKey != 0
+	}
+}
+
+// outdated reports that the view cannot be trusted to serve by. After the process has stood still
+// for a node timeout, this master may have been replaced.
+func (s *cluster) outdated(nowMs int64) bool {
+	if s.e.Suspended() {
+		return false
+	}
+	return s.view == nil || s.pending != nil || s.started != s.view.Loaded || nowMs-s.view.MadeAtMs > s.view.TimeoutMs
+}
+
+func (s *cluster) hold() error {
+	if !s.holding {
+		s.holding = true
+		s.report()
+	}
+	return engine.ErrPostpone
+}
+
+// guardSync keeps a master that has lost its data from passing the loss on.
+func (s *cluster) guardSync() error {
+	switch {
+	case s.outdated(s.e.NowMs()):
+		return s.hold()
+	case s.me.Node.Yielding:
+		return errYielding
+	}
+	return nil
+}
+
+// route decides whether the collected keys are served here.
+func (s *cluster) route(c *engine.Call, client *engine.Client) (slot int, err error) {
+	slot = slots.Of(s.keys[0])
+	owner := s.owner(slot)
+	if owner == nil {
+		return slot, errUnserved
+	}
+	for _, key := range s.keys[1:] {
+		if slots.Of(key) != slot {
+			return slot, errCrossSlot
+		}
+	}
+	writes := c.Flags&engine.Write != 0
+	if !s.view.Ok {
+		switch settings := s.e.Settings.Cluster; {
+		case s.channels && settings.AllowPubsubshardWhenDown:
+		case s.channels || !settings.AllowReadsWhenDown || s.me.Node.Yielding:
+			return slot, errDown
+		case writes:
+			return slot, errReadsOnly
+		}
+	}
+	switch {
+	case owner == s.me && len(s.view.Migrating) == 0:
+		return slot, nil
+	case owner == s.me:
+		return slot, s.routeMigrating(c, slot, client)
+	case s.view.Importing[uint32(slot)] != "" && (c.Spec == s.migrate || client.Has(engine.AskingOnce) || c.Flags&engine.Asking != 0):
+		if c.Spec != s.migrate && s.severalKeys() && s.missingKeys() > 0 {
+			return slot, errTryAgain
+		}
+		return slot, nil
+	case owner == s.master && !writes && (s.channels || client.Has(engine.ReadsFromReplica)):
+		return slot, nil
+	}
+	return slot, s.redirect("MOVED", slot, owner, client)
+}
+
+func (s *cluster) routeMigrating(c *engine.Call, slot int, client *engine.Client) error {
+	destination := s.view.Migrating[uint32(slot)]
+	if destination == "" || c.Spec == s.migrate {
+		return nil
+	}
+	switch s.missingKeys() {
+	case 0:
+		return nil
+	case len(s.keys):
+		return s.redirect("ASK", slot, s.member(destination), client)
+	}
+	return errTryAgain
+}
+
+func (s *cluster) severalKeys() bool {
+	for _, key := range s.keys[1:] {
+		if string(key) != string(s.keys[0]) {
+			return true
+		}
+	}
+	return false
+}
+
+func (s *cluster) missingKeys() (missing int) {
+	if s.channels {
+		return 0
+	}
+	var item store.Item
+	for _, key := range s.keys {
+		if s.db().Data.Find(key, &item); !item.Exists() || s.e.Expired(item.ExpireAt()) {
+			missing++
+		}
+	}
+	return missing
+}
+
+func (s *cluster) redirect(code string, slot int, to *pb.ClusterMember, client *engine.Client) error {
+	return engine.Error(fmt.Sprintf("%s %d %s:%d", code, slot, s.endpoint(to.Node), s.portFor(client, to.Node)))
+}
+
+// guardScript checks a command that a script runs. A script cannot be redirected half-way.
+func (s *cluster) guardScript(c *engine.Call) error {
+	slot, err := s.route(c, c.Origin())
+	switch {
+	case err == nil:
+	case errors.Is(err, errReadsOnly):
+		return engine.Errorf("Script attempted to execute a write command while the cluster is down and readonly")
+	case errors.Is(err, errDown):
+		return engine.Errorf("Script attempted to access a key while the cluster is down")
+	case errors.Is(err, errCrossSlot):
+		return engine.Errorf("Command '%s' in script attempted to access keys that don't hash to the same slot", c.Spec.FullName)
+	case errors.Is(err, errTryAgain):
+		return engine.Errorf("Unable to execute multiple keys command '%s' in script because undeclared keys were accessed during rehashing of the slot", c.Spec.FullName)
+	case errors.Is(err, errUnserved):
+		return engine.Errorf("Script attempted to access a slot not served")
+	default:
+		return engine.Errorf("Script attempted to access a non local key in a cluster node")
+	}
+	if s.scriptSlot == noSlot {
+		s.scriptSlot = slot
+	}
+	if slot != s.scriptSlot && c.Caller.Flags&engine.CrossSlot == 0 {
+		return engine.Errorf("Script attempted to access keys that do not hash to the same slot")
+	}
+	return nil
+}
