@@ -95,6 +95,8 @@ func (s *sentinel) Receive(ctx actor.Context) {
 		if s.timer.Fired(message) {
 			s.keepHouse()
 		}
+	case *pb.Inspect:
+		s.front.Inspect(s.running)
 	case *pb.SentinelWritten:
 		s.written(message)
 	case *pb.SentinelScriptEnded:

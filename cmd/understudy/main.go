@@ -54,6 +54,7 @@ redis-check-rdb, it takes that program's arguments.`,
 		Example: `  understudy up                       # a master, two replicas and three sentinels
   understudy server redis.conf        # one server
   understudy cli SET greeting hello
+  understudy status 127.0.0.1:6379    # the health of its whole group
   understudy tree 127.0.0.1:6379`,
 		Version:       versionLine(),
 		SilenceErrors: true,
@@ -63,7 +64,7 @@ redis-check-rdb, it takes that program's arguments.`,
 	root.SetFlagErrorFunc(func(command *cobra.Command, err error) error {
 		return fmt.Errorf("%w (see '%s --help')", err, command.CommandPath())
 	})
-	root.AddCommand(upCommand(), serverCommand(), sentinelCommand(), joinCommand(), cliCommand(), treeCommand())
+	root.AddCommand(upCommand(), serverCommand(), sentinelCommand(), joinCommand(), cliCommand(), statusCommand(), treeCommand())
 	root.AddCommand(checkCommands()...)
 	root.AddCommand(backupCommands()...)
 	return root

@@ -21,7 +21,8 @@ mean handling time, restarts and last failure. It answers even when the keyspace
 		Example: `  understudy tree 127.0.0.1:6379
   understudy tree 127.0.0.1:26379 --watch
   understudy tree rediss://admin:secret@db.example.com:6380 --json`,
-		Args: cobra.MaximumNArgs(1),
+		Args:              cobra.MaximumNArgs(1),
+		ValidArgsFunction: cobra.NoFileCompletions,
 	}
 	connection := addConnectionFlags(command)
 	asJSON := command.Flags().Bool("json", false, "print JSON; with --watch, one line for each reading")

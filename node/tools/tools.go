@@ -9,6 +9,7 @@ import (
 	"github.com/understudy-db/understudy/node/internal/cli"
 	"github.com/understudy-db/understudy/node/internal/dial"
 	"github.com/understudy-db/understudy/node/internal/launcher"
+	"github.com/understudy-db/understudy/node/internal/status"
 	"github.com/understudy-db/understudy/node/internal/treeview"
 )
 
@@ -19,6 +20,8 @@ type (
 	UpOptions = launcher.Options
 	// TreeOptions are the flags of "understudy tree".
 	TreeOptions = treeview.Options
+	// StatusOptions are the flags of "understudy status".
+	StatusOptions = status.Options
 	// CLIOptions are the flags of "understudy cli".
 	CLIOptions = cli.Options
 )
@@ -37,6 +40,13 @@ func Up(ctx context.Context, hurry <-chan struct{}, options UpOptions, out io.Wr
 // Tree prints a node's actor tree.
 func Tree(ctx context.Context, options TreeOptions, out io.Writer) error {
 	return treeview.Run(ctx, options, out)
+}
+
+// Status surveys a group once.
+func Status(ctx context.Context, options StatusOptions) *status.Report {
+	surveyor := status.NewSurveyor(options)
+	defer surveyor.Close()
+	return surveyor.Survey(ctx)
 }
 
 // CLI runs the client on the process's standard streams.

@@ -26,6 +26,7 @@ func processDirectives() []*directive {
 		choice("syslog-facility", "local0", "user", "local0", "local1", "local2", "local3", "local4", "local5", "local6", "local7").with(immutable),
 		integer("admin-port", "0", 0, maxPort).with(fixedAtStart),
 		text("admin-bind", "127.0.0.1").with(fixedAtStart),
+		boolean("admin-tls", "no").with(fixedAtStart),
 		choice("oom-score-adj", "no", "no", "yes", "relative", "absolute"),
 		&directive{name: "oom-score-adj-values", initial: "0 200 800", marks: manyWords, set: setOOMScores, get: getOOMScores},
 	)

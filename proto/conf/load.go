@@ -60,10 +60,12 @@ func Load(source Source) (*Config, error) {
 		if err := l.text(standardInput, data); err != nil {
 			return nil, err
 		}
+		l.Settings.Process.Overrides, _, _ = decode(data) // it has just been decoded
 	}
 	if err := l.lines(commandLine, source.Arguments); err != nil {
 		return nil, err
 	}
+	l.Settings.Process.Overrides = append(l.Settings.Process.Overrides, source.Arguments...)
 	if l.Settings.Cluster.Enabled && l.Settings.Replication.MasterHost != "" {
 		return nil, l.masterLine.failWithFix(errors.New("replicaof directive not allowed in cluster mode"), "Use CLUSTER REPLICATE.")
 	}

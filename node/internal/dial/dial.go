@@ -41,6 +41,8 @@ type Target struct {
 	Key        string
 	// Insecure skips checking the node's certificate.
 	Insecure bool
+	// TLSConfig, if set, takes the place of the fields above.
+	TLSConfig *tls.Config
 }
 
 // Address returns HOST:PORT, or the socket's path.
@@ -179,6 +181,9 @@ func (t Target) open(ctx context.Context) (net.Conn, error) {
 }
 
 func (t Target) tlsConfig() (*tls.Config, error) {
+	if t.TLSConfig != nil {
+		return t.TLSConfig, nil
+	}
 	config := &tls.Config{ServerName: t.ServerName, InsecureSkipVerify: t.Insecure}
 	if t.Cert != "" || t.Key != "" {
 		certificate, err := tls.LoadX509KeyPair(t.Cert, cmp.Or(t.Key, t.Cert))

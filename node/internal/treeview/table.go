@@ -18,7 +18,7 @@ func table(r reading, withRates bool) string {
 	fmt.Fprint(columns, "TIME/MSG\tRESTARTS\tDETAIL\n")
 	for _, actor := range r.Actors {
 		indent := strings.Repeat("  ", strings.Count(actor.Path, "/"))
-		fmt.Fprintf(columns, "%s%s\t%s\t%d\t%d\t", indent, printable(actor.Path), actor.state(), actor.MailboxDepth, actor.MessagesHandled)
+		fmt.Fprintf(columns, "%s%s\t%s\t%d\t%d\t", indent, Printable(actor.Path), actor.state(), actor.MailboxDepth, actor.MessagesHandled)
 		if withRates && actor.MessagesPerSecond != nil {
 			fmt.Fprintf(columns, "%.0f\t%.0f%%\t", *actor.MessagesPerSecond, *actor.BusyPercent)
 		} else if withRates {
@@ -34,14 +34,14 @@ func table(r reading, withRates bool) string {
 	return trimmed.String()
 }
 
-func (r row) state() string {
+func (r Actor) state() string {
 	if busyFor := time.Duration(r.BusyForUs) * time.Microsecond; busyFor >= 100*time.Millisecond {
-		return fmt.Sprintf("%s for %v", printable(r.State), busyFor.Round(100*time.Millisecond))
+		return fmt.Sprintf("%s for %v", Printable(r.State), busyFor.Round(100*time.Millisecond))
 	}
-	return printable(r.State)
+	return Printable(r.State)
 }
 
-func (r row) timePerMessage() string {
+func (r Actor) timePerMessage() string {
 	if r.MessagesHandled == 0 {
 		return "-"
 	}
@@ -52,17 +52,17 @@ func (r row) timePerMessage() string {
 	return fmt.Sprintf("%.1fµs", mean)
 }
 
-func (r row) remarks(now time.Time) string {
+func (r Actor) remarks(now time.Time) string {
 	remarks := r.Detail
 	if r.LastFailure != "" {
 		ago := max(0, now.Sub(time.UnixMilli(r.LastFailureAtMs))).Round(time.Second)
 		remarks = strings.TrimSpace(fmt.Sprintf("%s (failed %v ago: %s)", remarks, ago, r.LastFailure))
 	}
-	return printable(remarks)
+	return Printable(remarks)
 }
 
-// printable keeps a master's name or a failure's text from driving the terminal.
-func printable(text string) string {
+// Printable keeps a master's name or a failure's text from driving the terminal.
+func Printable(text string) string {
 	return strings.Map(func(r rune) rune {
 		if unicode.IsControl(r) {
 			return ' '

@@ -14,6 +14,7 @@ import (
 	"github.com/understudy-db/understudy/node/internal/dial"
 	"github.com/understudy-db/understudy/proto/observe"
 	"github.com/understudy-db/understudy/proto/resp"
+	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
 
 // Options say which tree to print, and how.
@@ -30,10 +31,11 @@ type Options struct {
 type reading struct {
 	Address string    `json:"address"`
 	Time    time.Time `json:"time"`
-	Actors  []row     `json:"actors"`
+	Actors  []Actor   `json:"actors"`
 }
 
-type row struct {
+// Actor is one row of the tree.
+type Actor struct {
 	Path            string `json:"path"`
 	State           string `json:"state"`
 	Detail          string `json:"detail"`
@@ -47,6 +49,18 @@ type row struct {
 	// These two compare with the reading before, if there was one.
 	MessagesPerSecond *float64 `json:"messages_per_second,omitempty"`
 	BusyPercent       *float64 `json:"busy_percent,omitempty"`
+}
+
+// Actors gives a tree its JSON form.
+func Actors(tree *pb.ActorTree) (rows []Actor) {
+	for _, a := range tree.Actors {
+		rows = append(rows, Actor{
+			Path: a.Path, State: a.State, Detail: a.Detail, MailboxDepth: a.MailboxDepth, MessagesHandled: a.MessagesHandled,
+			Restarts: a.Restarts, HandlingTimeUs: a.HandlingTimeUs, BusyForUs: a.BusyForUs,
+			LastFailure: a.LastFailure, LastFailureAtMs: a.LastFailureAtMs,
+		})
+	}
+	return rows
 }
 
 // Run prints the tree once, or at each interval until the context ends. After a first success it
@@ -89,7 +103,7 @@ func (o Options) render(screen *bytes.Buffer, current reading, failure error) {
 	case o.JSON:
 		_ = encoder.Encode(current)
 	case failure != nil:
-		fmt.Fprintln(screen, printable(failure.Error()))
+		fmt.Fprintln(screen, Printable(failure.Error()))
 	case watching:
 		fmt.Fprintf(screen, "%s at %s\n%s\n", current.Address, current.Time.Format(time.TimeOnly), table(current, true))
 	default:
@@ -125,14 +139,7 @@ func (w *watcher) read(ctx context.Context) (_ reading, err error) {
 	if err != nil {
 		return reading{}, err
 	}
-	current := reading{Address: w.target.Address(), Time: time.Now()}
-	for _, a := range tree.Actors {
-		current.Actors = append(current.Actors, row{
-			Path: a.Path, State: a.State, Detail: a.Detail, MailboxDepth: a.MailboxDepth, MessagesHandled: a.MessagesHandled,
-			Restarts: a.Restarts, HandlingTimeUs: a.HandlingTimeUs, BusyForUs: a.BusyForUs,
-			LastFailure: a.LastFailure, LastFailureAtMs: a.LastFailureAtMs,
-		})
-	}
+	current := reading{Address: w.target.Address(), Time: time.Now(), Actors: Actors(tree)}
 	current.compareWith(w.previous)
 	w.previous = current
 	return current, nil
@@ -150,7 +157,7 @@ func advice(err error) string {
 }
 
 func (r reading) compareWith(previous reading) {
-	before := map[string]row{}
+	before := map[string]Actor{}
 	for _, actor := range previous.Actors {
 		before[actor.Path] = actor
 	}

@@ -8,8 +8,8 @@ import (
 
 func TestTableShowsRatesStallsAndFailures(t *testing.T) {
 	start := time.UnixMilli(1_000_000)
-	before := reading{Time: start, Actors: []row{{Path: "keyspace", MessagesHandled: 100}}}
-	now := reading{Time: start.Add(2 * time.Second), Actors: []row{
+	before := reading{Time: start, Actors: []Actor{{Path: "keyspace", MessagesHandled: 100}}}
+	now := reading{Time: start.Add(2 * time.Second), Actors: []Actor{
 		{Path: "keyspace", State: "busy", MailboxDepth: 4, MessagesHandled: 500, HandlingTimeUs: 500_000, BusyForUs: 500_000},
 		{Path: "replication/link", State: "idle", Restarts: 1, LastFailure: "boom\x1b", LastFailureAtMs: start.UnixMilli()},
 	}}

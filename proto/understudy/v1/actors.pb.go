@@ -269,6 +269,98 @@ func (x *ActorStatus) GetLastFailureAtMs() int64 {
 	return 0
 }
 
+// Inspect asks the keyspace, or a sentinel, to send the admin actor an Inspection.
+type Inspect struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Inspect) Reset() {
+	*x = Inspect{}
+	mi := &file_understudy_v1_actors_proto_msgTypes[4]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Inspect) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Inspect) ProtoMessage() {}
+
+func (x *Inspect) ProtoReflect() protoreflect.Message {
+	mi := &file_understudy_v1_actors_proto_msgTypes[4]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Inspect.ProtoReflect.Descriptor instead.
+func (*Inspect) Descriptor() ([]byte, []int) {
+	return file_understudy_v1_actors_proto_rawDescGZIP(), []int{4}
+}
+
+// Inspection is what a node says of itself. Getting one is no command, and no statistic counts it.
+type Inspection struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The lines of INFO.
+	Info string `protobuf:"bytes,1,opt,name=info,proto3" json:"info,omitempty"`
+	// A long command, such as a script, is keeping other clients waiting.
+	Busy          bool `protobuf:"varint,2,opt,name=busy,proto3" json:"busy,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Inspection) Reset() {
+	*x = Inspection{}
+	mi := &file_understudy_v1_actors_proto_msgTypes[5]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Inspection) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Inspection) ProtoMessage() {}
+
+func (x *Inspection) ProtoReflect() protoreflect.Message {
+	mi := &file_understudy_v1_actors_proto_msgTypes[5]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Inspection.ProtoReflect.Descriptor instead.
+func (*Inspection) Descriptor() ([]byte, []int) {
+	return file_understudy_v1_actors_proto_rawDescGZIP(), []int{5}
+}
+
+func (x *Inspection) GetInfo() string {
+	if x != nil {
+		return x.Info
+	}
+	return ""
+}
+
+func (x *Inspection) GetBusy() bool {
+	if x != nil {
+		return x.Busy
+	}
+	return false
+}
+
 var File_understudy_v1_actors_proto protoreflect.FileDescriptor
 
 const file_understudy_v1_actors_proto_rawDesc = "" +
@@ -292,7 +384,12 @@ const file_understudy_v1_actors_proto_rawDesc = "" +
 	"\vbusy_for_us\x18\b \x01(\x03R\tbusyForUs\x12!\n" +
 	"\flast_failure\x18\t \x01(\tR\vlastFailure\x12+\n" +
 	"\x12last_failure_at_ms\x18\n" +
-	" \x01(\x03R\x0flastFailureAtMsBFZDgithub.com/understudy-db/understudy/proto/understudy/v1;understudyv1b\x06proto3"
+	" \x01(\x03R\x0flastFailureAtMs\"\t\n" +
+	"\aInspect\"4\n" +
+	"\n" +
+	"Inspection\x12\x12\n" +
+	"\x04info\x18\x01 \x01(\tR\x04info\x12\x12\n" +
+	"\x04busy\x18\x02 \x01(\bR\x04busyBFZDgithub.com/understudy-db/understudy/proto/understudy/v1;understudyv1b\x06proto3"
 
 var (
 	file_understudy_v1_actors_proto_rawDescOnce sync.Once
@@ -306,12 +403,14 @@ func file_understudy_v1_actors_proto_rawDescGZIP() []byte {
 	return file_understudy_v1_actors_proto_rawDescData
 }
 
-var file_understudy_v1_actors_proto_msgTypes = make([]protoimpl.MessageInfo, 4)
+var file_understudy_v1_actors_proto_msgTypes = make([]protoimpl.MessageInfo, 6)
 var file_understudy_v1_actors_proto_goTypes = []any{
 	(*Tick)(nil),        // 0: understudy.v1.Tick
 	(*InjectPanic)(nil), // 1: understudy.v1.InjectPanic
 	(*ActorTree)(nil),   // 2: understudy.v1.ActorTree
 	(*ActorStatus)(nil), // 3: understudy.v1.ActorStatus
+	(*Inspect)(nil),     // 4: understudy.v1.Inspect
+	(*Inspection)(nil),  // 5: understudy.v1.Inspection
 }
 var file_understudy_v1_actors_proto_depIdxs = []int32{
 	3, // 0: understudy.v1.ActorTree.actors:type_name -> understudy.v1.ActorStatus
@@ -333,7 +432,7 @@ func file_understudy_v1_actors_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_understudy_v1_actors_proto_rawDesc), len(file_understudy_v1_actors_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   4,
+			NumMessages:   6,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -264,8 +264,11 @@ type ProcessSettings struct {
 	AdminBind         string                 `protobuf:"bytes,13,opt,name=admin_bind,json=adminBind,proto3" json:"admin_bind,omitempty"`
 	OomScoreAdj       string                 `protobuf:"bytes,14,opt,name=oom_score_adj,json=oomScoreAdj,proto3" json:"oom_score_adj,omitempty"`
 	OomScoreAdjValues []int64                `protobuf:"varint,15,rep,packed,name=oom_score_adj_values,json=oomScoreAdjValues,proto3" json:"oom_score_adj_values,omitempty"`
-	unknownFields     protoimpl.UnknownFields
-	sizeCache         protoimpl.SizeCache
+	AdminTls          bool                   `protobuf:"varint,16,opt,name=admin_tls,json=adminTls,proto3" json:"admin_tls,omitempty"`
+	// The lines from standard input and the command line, which override the config file.
+	Overrides     []string `protobuf:"bytes,17,rep,name=overrides,proto3" json:"overrides,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *ProcessSettings) Reset() {
@@ -399,6 +402,20 @@ func (x *ProcessSettings) GetOomScoreAdj() string {
 func (x *ProcessSettings) GetOomScoreAdjValues() []int64 {
 	if x != nil {
 		return x.OomScoreAdjValues
+	}
+	return nil
+}
+
+func (x *ProcessSettings) GetAdminTls() bool {
+	if x != nil {
+		return x.AdminTls
+	}
+	return false
+}
+
+func (x *ProcessSettings) GetOverrides() []string {
+	if x != nil {
+		return x.Overrides
 	}
 	return nil
 }
@@ -1179,7 +1196,7 @@ const file_understudy_v1_settings_proto_rawDesc = "" +
 	"soft_bytes\x18\x02 \x01(\x03R\tsoftBytes\x12!\n" +
 	"\fsoft_seconds\x18\x03 \x01(\x03R\vsoftSeconds\"\x1d\n" +
 	"\x05Words\x12\x14\n" +
-	"\x05words\x18\x01 \x03(\tR\x05words\"\xf7\x03\n" +
+	"\x05words\x18\x01 \x03(\tR\x05words\"\xb2\x04\n" +
 	"\x0fProcessSettings\x12\x1f\n" +
 	"\vconfig_file\x18\x01 \x01(\tR\n" +
 	"configFile\x12\x10\n" +
@@ -1202,7 +1219,9 @@ const file_understudy_v1_settings_proto_rawDesc = "" +
 	"\n" +
 	"admin_bind\x18\r \x01(\tR\tadminBind\x12\"\n" +
 	"\room_score_adj\x18\x0e \x01(\tR\voomScoreAdj\x12/\n" +
-	"\x14oom_score_adj_values\x18\x0f \x03(\x03R\x11oomScoreAdjValues\"\xde\x05\n" +
+	"\x14oom_score_adj_values\x18\x0f \x03(\x03R\x11oomScoreAdjValues\x12\x1b\n" +
+	"\tadmin_tls\x18\x10 \x01(\bR\badminTls\x12\x1c\n" +
+	"\toverrides\x18\x11 \x03(\tR\toverrides\"\xde\x05\n" +
 	"\x0fNetworkSettings\x12\x12\n" +
 	"\x04port\x18\x01 \x01(\x03R\x04port\x12\x12\n" +
 	"\x04bind\x18\x02 \x03(\tR\x04bind\x12(\n" +

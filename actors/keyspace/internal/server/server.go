@@ -13,6 +13,7 @@ import (
 	"github.com/understudy-db/understudy/actors/keyspace/internal/server/connection"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/server/debug"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/server/info"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/server/inspect"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/server/latency"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/server/monitor"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/server/pubsub"
@@ -36,6 +37,7 @@ func InstallWith(e *engine.Engine, system *tree.System, hub *pubsub.Hub) error {
 	caches := tracking.Install(e)
 	users := access.Install(e, hub)
 	config.Install(e, users.FollowSettings)
+	inspect.Install(e, users.DifferFrom)
 	connection.Install(e, users.Authenticate)
 	described := clients.Install(e, clients.Peers{Subscriptions: hub.Counts, Tracking: caches.Describe, UserExists: users.UserExists}, caches.Commands()...)
 	if err := users.Start(described); err != nil {

@@ -1,0 +1,151 @@
+package status
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+)
+
+const (
+	maxLagSeconds  = 10
+	recentFailure  = 10 * time.Minute
+	nearlyFullPart = 0.9
+)
+
+func (a *assembly) find(severity, code, subject, format string, arguments ...any) {
+	a.Findings = append(a.Findings, Finding{severity, code, subject, fmt.Sprintf(format, arguments...)})
+}
+
+func (a *assembly) judge() {
+	for _, node := range a.Nodes {
+		a.judgeState(node)
+		if node.Persistence != nil {
+			a.judgeData(node)
+			a.judgeLink(node)
+		}
+	}
+	for _, group := range a.Groups {
+		a.judgeRoles(group)
+		if group.Sentinels != nil {
+			a.judgeSentinels(group)
+		}
+		if group.Quorum != nil {
+			a.judgeQuorum(group)
+		}
+	}
+	slices.SortStableFunc(a.Findings, func(x, y Finding) int { return cmp.Compare(x.Severity, y.Severity) })
+	a.Healthy = len(a.Findings) == 0 || a.Findings[0].Severity != problem
+}
+
+func (a *assembly) judgeState(node *Node) {
+	switch at := node.Address; {
+	case node.State == stateUnreachable:
+		a.find(problem, "unreachable", at, "cannot be reached: %s", node.Error)
+	case node.State == stateStuck || node.State == stateBusy:
+		a.find(problem, node.State, at, "is not serving: %s", node.Error)
+	case node.State == stateLoading:
+		a.find(problem, "loading", at, "is loading its data")
+	case node.State == stateDenied && node.Role == roleSentinel:
+		a.find(warning, "denied", at, "refuses these credentials, so its view is unknown: %s", node.Error)
+	case node.State == stateDenied:
+		a.find(problem, "denied", at, "refuses these credentials, so its health is unknown: %s", node.Error)
+	case node.Via != "":
+		a.find(warning, "denied", at, "refuses these credentials, so it is shown as %s last saw it", a.canonical(node.Via))
+	case node.reading.info["sentinel_tilt"] == "1":
+		a.find(problem, "tilt", at, "is in tilt mode after a stall or a clock jump, and starts no failover")
+	case node.reading.info["sentinel_masters"] == "0":
+		a.find(warning, "no-masters", at, "watches no master")
+	}
+	for _, actor := range node.Actors {
+		if ago := a.Time.Sub(time.UnixMilli(actor.LastFailureAtMs)); actor.Restarts > 0 && ago < recentFailure {
+			reason, _, _ := strings.Cut(actor.LastFailure, "\n")
+			a.find(warning, "actor-restarted", node.Address, "restarted its %s actor after a failure: %s", actor.Path, reason)
+		}
+	}
+}
+
+func (a *assembly) judgeData(node *Node) {
+	at, info, disk := node.Address, node.reading.info, node.Persistence
+	if disk.Failing {
+		a.find(problem, "disk-failing", at, "cannot write to its disk; its log says why")
+	}
+	if node.Role == roleMaster && !disk.AOF && disk.Save != nil && *disk.Save == "" {
+		a.find(warning, "no-persistence", at, "is a master with no AOF and no save rule, so a restart loses its data")
+	}
+	if backup := node.Backup; backup != nil && backup.Failing {
+		a.find(warning, "backup-failing", at, "failed its last backup: %s", backup.Error)
+	} else if backup != nil && backup.S3 != nil && backup.S3.Failing {
+		a.find(warning, "backup-failing", at, "failed to copy its backups to S3: %s", backup.S3.Error)
+	}
+	if node.reading.config["config_loadable"] == "0" {
+		a.find(warning, "config-unloadable", at, "would not start again: its config file or ACL file is gone or does not load")
+	}
+	if names := strings.Join(node.ConfigDrift, ", "); names != "" && info["config_file"] == "" {
+		a.find(warning, "config-drift", at, "has no config file, so a restart undoes the changes to %s", names)
+	} else if names != "" {
+		a.find(warning, "config-drift", at, "runs with other values than its config file and command line give, so a restart changes %s", names)
+	}
+	limit := float64(node.Stats.MaxMemoryBytes)
+	if limit > 0 && float64(node.Stats.MemoryBytes) >= nearlyFullPart*limit && info["maxmemory_policy"] == "noeviction" {
+		a.find(warning, "memory-nearly-full", at, "uses %s of its %s and evicts nothing, so writes fail at the limit",
+			size(node.Stats.MemoryBytes), size(node.Stats.MaxMemoryBytes))
+	}
+}
+
+func (a *assembly) judgeLink(node *Node) {
+	switch at, link := node.Address, node.Replication; {
+	case node.reading.info.Has("master_sync_refused"):
+		a.find(problem, "master-refused", at, "refuses to follow %s, which does not hold the group's data", link.Master)
+	case link.Link == "down":
+		a.find(problem, "link-down", at, "has lost its link to %s", link.Master)
+	case link.Link == "syncing":
+		a.find(problem, "syncing", at, "is in a full sync from %s", link.Master)
+	case link.LagSeconds != nil && *link.LagSeconds > maxLagSeconds:
+		a.find(warning, "lagging", at, "has not acknowledged anything for %s", span(*link.LagSeconds))
+	}
+}
+
+func (a *assembly) judgeRoles(group *Group) {
+	promotable, watched := 0, false
+	for _, node := range a.members(group) {
+		watched = watched || node.reading.watched
+		switch isMaster := node.Address == group.Master; {
+		case node.Replication == nil:
+		case isMaster && node.Role != roleMaster:
+			a.find(problem, "no-master", node.Address, "should be the master of %s, and follows %s", group.Name, node.Replication.Master)
+		case !isMaster && node.Role == roleMaster:
+			a.find(problem, "two-masters", node.Address, "takes writes as a master, though the master of %s is %s", group.Name, group.Master)
+		case !isMaster && (a.Cluster != nil || node.reading.info["slave_priority"] != "0"):
+			promotable++
+		}
+	}
+	switch {
+	case (group.Sentinels != nil || len(group.Slots) > 0) && promotable == 0:
+		a.find(warning, "no-replica", group.Name, "has no replica that could be promoted")
+	case group.Sentinels != nil || a.Cluster != nil:
+	case watched:
+		a.find(warning, "sentinels-unknown", group.Name, "has sentinels that could not be asked; give one's address or credentials")
+	case len(group.Replicas) > 0 && a.Mode == "sentinel":
+		a.find(problem, "no-failover-quorum", group.Name, "a failover could not be authorised now: no sentinel answers for it")
+	case len(group.Replicas) > 0:
+		a.find(warning, "no-sentinels", group.Name, "has replicas and no sentinel, so nothing promotes one if the master fails")
+	}
+}
+
+func (a *assembly) judgeQuorum(group *Group) {
+	if state := group.Quorum.State; state != "serving" && state != "unknown" {
+		a.find(problem, "quorum-not-serving", group.Name, "refuses writes: its quorum is %s, with %s", state, count(len(group.Quorum.Voters), "voter"))
+	}
+	for _, voter := range group.Quorum.Voters {
+		if voter.State == "offline" {
+			a.find(problem, "voter-offline", group.Name, "has a voter offline: %s", cmp.Or(voter.Address, voter.ID))
+		}
+	}
+	for _, node := range a.members(group) {
+		if node.Replication != nil && node.reading.info["durability"] != "quorum" {
+			a.find(warning, "mixed-durability", node.Address, "does not run with durability quorum, as others in %s do", group.Name)
+		}
+	}
+}
