@@ -44,6 +44,7 @@ Run on the same directory, it resumes with the same data, master and flags.`,
 	flags.StringVar(&options.Dir, "dir", options.Dir, "directory for every node's config, data and log")
 	flags.IntVar(&options.Port, "port", options.Port, "first server's port; the others count upward")
 	flags.IntVar(&options.SentinelPort, "sentinel-port", options.SentinelPort, "first sentinel's port; the others count upward")
+	flags.IntVar(&options.AdminPort, "admin-port", options.AdminPort, "port of the live page; the nodes' admin ports count upward from it, and 0 turns all off")
 	flags.IntVar(&options.Replicas, "replicas", options.Replicas, "number of replicas")
 	flags.IntVar(&options.Sentinels, "sentinels", options.Sentinels, "number of sentinels")
 	flags.StringVar(&options.Name, "name", options.Name, "name by which the sentinels know the master")

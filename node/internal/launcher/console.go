@@ -106,7 +106,7 @@ func (c *console) withNames(event string) string {
 func (g *group) summary() string {
 	var text strings.Builder
 	table := tabwriter.NewWriter(&text, 0, 0, 2, ' ', 0)
-	fmt.Fprint(table, "\nNODE\tROLE\tADDRESS\tPID\tLOG\n")
+	fmt.Fprint(table, "\nNODE\tROLE\tADDRESS\tPID\tLOG\tADMIN\n")
 	for _, m := range g.all() {
 		role := "replica"
 		if m.sentinel {
@@ -114,9 +114,12 @@ func (g *group) summary() string {
 		} else if m == g.master {
 			role = "master"
 		}
-		fmt.Fprintf(table, "%s\t%s\t%s\t%d\t%s\n", m.name, role, m.address(), m.pid(), filepath.Join(m.name, "log"))
+		fmt.Fprintf(table, "%s\t%s\t%s\t%d\t%s\t%s\n", m.name, role, m.address(), m.pid(), filepath.Join(m.name, "log"), m.adminAddress())
 	}
 	fmt.Fprint(table, "\n")
+	if g.pageURL != "" {
+		fmt.Fprintf(table, "Watch the group:\t%s\n", g.pageURL)
+	}
 	if len(g.sentinels) > 0 {
 		follow := "understudy cli --sentinel " + g.sentinels[0].address()
 		if g.Name != Defaults().Name {
@@ -125,6 +128,7 @@ func (g *group) summary() string {
 		fmt.Fprintf(table, "Follow the master:\t%s\n", follow)
 	}
 	fmt.Fprintf(table, "Connect directly:\tunderstudy cli -p %d, or any Redis client\n", g.master.port)
+	fmt.Fprintf(table, "Check its health:\tunderstudy status %s\n", g.master.address())
 	fmt.Fprintf(table, "See its actors:\tunderstudy tree %s\n", g.master.address())
 	if g.canFailOver() {
 		fmt.Fprintf(table, "Cause a failover:\tkill -9 %d\n", g.master.pid())

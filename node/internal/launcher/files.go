@@ -14,7 +14,7 @@ import (
 )
 
 const (
-	fileHeader = `# 'understudy up' sets port, dir and who follows whom at each start.
+	fileHeader = `# 'understudy up' sets the ports, dir and who follows whom at each start.
 # Everything else is yours to edit.
 bind 127.0.0.1
 `
@@ -50,7 +50,7 @@ func (m *member) prepare() error {
 			return err
 		}
 	}
-	if err := conf.SetLines(m.configPath(), []string{"dir", m.dir}, []string{"port", strconv.Itoa(m.port)}); err != nil {
+	if err := conf.SetLines(m.configPath(), []string{"dir", m.dir}, []string{"port", strconv.Itoa(m.port)}, []string{"admin-port", strconv.Itoa(m.adminPort)}); err != nil {
 		return err
 	}
 	config, err := m.load()
@@ -133,7 +133,7 @@ func (g *group) writeFiles() error {
 			return err
 		}
 	}
-	previous.DownAfter = g.DownAfter
+	previous.DownAfter, previous.AdminPort = g.DownAfter, g.AdminPort
 	for _, sentinel := range g.sentinels {
 		if err := g.writeSentinel(sentinel, previous != g.Options); err != nil {
 			return err

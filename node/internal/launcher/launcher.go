@@ -26,6 +26,7 @@ type group struct {
 	servers, sentinels []*member
 	master             *member
 	console            *console
+	pageURL            string
 }
 
 // Run starts a group and keeps it running until the context ends, then stops it in order. If hurry
@@ -49,6 +50,11 @@ func Run(ctx context.Context, hurry <-chan struct{}, options Options, out io.Wri
 			return err
 		}
 	}
+	stopPage, err := g.servePage()
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, stopPage()) }()
 	if err := g.writeFiles(); err != nil {
 		return err
 	}

@@ -20,11 +20,12 @@ const stopPatience = time.Minute
 
 // member is one node of the group, with a directory of its own.
 type member struct {
-	name     string
-	dir      string
-	port     int
-	sentinel bool
-	password string
+	name      string
+	dir       string
+	port      int
+	adminPort int
+	sentinel  bool
+	password  string
 
 	run *run
 	// diedAt is zero unless the member is waiting to be started again.

@@ -26,6 +26,7 @@ type Options struct {
 	Dir          string        `json:"-"`
 	Port         int           `json:"port"`
 	SentinelPort int           `json:"sentinel_port"`
+	AdminPort    int           `json:"admin_port"`
 	Replicas     int           `json:"replicas"`
 	Sentinels    int           `json:"sentinels"`
 	Name         string        `json:"name"`
@@ -34,7 +35,7 @@ type Options struct {
 
 // Defaults returns the options of a group started with no flags.
 func Defaults() Options {
-	return Options{Dir: "understudy-data", Port: 6379, SentinelPort: 26379, Replicas: 2, Sentinels: 3, Name: "mymaster", DownAfter: 2 * time.Second}
+	return Options{Dir: "understudy-data", Port: 6379, SentinelPort: 26379, AdminPort: defaultAdminPort, Replicas: 2, Sentinels: 3, Name: "mymaster", DownAfter: 2 * time.Second}
 }
 
 type savedGroup struct {
