@@ -10,11 +10,13 @@ import (
 	"path/filepath"
 	"regexp"
 	"runtime/debug"
+	"slices"
 
 	"github.com/asynkron/protoactor-go/actor"
 	"google.golang.org/protobuf/proto"
 
 	"github.com/understudy-db/understudy/actors/internal/disk"
+	"github.com/understudy-db/understudy/actors/internal/logdir"
 	"github.com/understudy-db/understudy/actors/internal/tree"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
@@ -33,6 +35,12 @@ func SpawnOn(system *tree.System, files disk.FS) error {
 	s := &snapshotter{environment: environment{system, files}, jobs: map[uint64]*job{}}
 	_, err := system.Spawn(tree.Spec{Name: tree.Snapshot, New: func() actor.Actor { return s }})
 	return err
+}
+
+// RemoveUnfinished removes the RDB file that this process is writing, for an exit that cannot wait.
+func RemoveUnfinished(settings *pb.Settings) {
+	// If it stays, the next start removes it.
+	_ = disk.OS.Remove(filepath.Join(settings.Process.Dir, logdir.RDBTempName(settings.Persistence, "")))
 }
 
 type environment struct {
@@ -213,8 +221,16 @@ func (e environment) keep(request *pb.FileKeep) {
 func (e environment) sweep(request *pb.FileSweep) {
 	names, _ := e.files.List(request.Dir) // whoever uses the directory reports a bad one
 	leftover := regexp.MustCompile(request.Pattern)
+	names = slices.DeleteFunc(names, func(name string) bool { return !leftover.MatchString(name) })
+	if len(names) > 0 && request.LockName != "" {
+		lock, err := disk.Lock(filepath.Join(request.Dir, request.LockName))
+		if err != nil {
+			return
+		}
+		defer lock.Close()
+	}
 	for _, name := range names {
-		if leftover.MatchString(name) && e.files.Remove(filepath.Join(request.Dir, name)) == nil {
+		if e.files.Remove(filepath.Join(request.Dir, name)) == nil {
 			e.system.Log().Info("Removed the leftover temporary file " + name)
 		}
 	}

@@ -6,6 +6,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"syscall"
 	"testing"
 
 	"github.com/understudy-db/understudy/integration/internal/harness"
@@ -170,4 +171,33 @@ func TestShutdownDuringABusyScript(t *testing.T) {
 	}
 	s.Restart()
 	s.Client().Expect("3", "DBSIZE")
+}
+
+func TestASaveCutShortLeavesNoTemporaryFileForGood(t *testing.T) {
+	t.Parallel()
+	s := harness.Start(t, "shutdown-on-sigint save")
+	temporary := func() []string {
+		paths, _ := filepath.Glob(filepath.Join(s.Dir, "temp-*"))
+		return paths
+	}
+	s.Do("SET", "k", "saved")
+	s.Do("SAVE")
+	for _, second := range []syscall.Signal{syscall.SIGINT, syscall.SIGKILL} {
+		s.Do("SET", "k", "unsaved")
+		s.Do("CONFIG", "SET", "rdb-key-save-delay", "600000000")
+		s.Signal(syscall.SIGINT)
+		harness.Eventually(t, "the save to begin", func() bool { return len(temporary()) == 1 })
+		// A server that starts meanwhile leaves the file alone.
+		if harness.StartWith(t, harness.Options{Dir: s.Dir}).Kill(); len(temporary()) != 1 {
+			t.Fatal("another server has removed the file")
+		}
+		s.Signal(second)
+		s.Wait()
+		// With no save rules, this run never writes the RDB file.
+		s.Restart()
+		if left := temporary(); len(left) > 0 {
+			t.Errorf("%v is left after %v", left, second)
+		}
+		s.Client().Expect("saved", "GET", "k")
+	}
 }

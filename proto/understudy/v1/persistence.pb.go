@@ -1280,7 +1280,9 @@ type FileSweep struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Dir   string                 `protobuf:"bytes,1,opt,name=dir,proto3" json:"dir,omitempty"`
 	// A regular expression for their names.
-	Pattern       string `protobuf:"bytes,2,opt,name=pattern,proto3" json:"pattern,omitempty"`
+	Pattern string `protobuf:"bytes,2,opt,name=pattern,proto3" json:"pattern,omitempty"`
+	// When set, the lock file that covers them is not held yet. They stay if another server holds it.
+	LockName      string `protobuf:"bytes,3,opt,name=lock_name,json=lockName,proto3" json:"lock_name,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1325,6 +1327,13 @@ func (x *FileSweep) GetDir() string {
 func (x *FileSweep) GetPattern() string {
 	if x != nil {
 		return x.Pattern
+	}
+	return ""
+}
+
+func (x *FileSweep) GetLockName() string {
+	if x != nil {
+		return x.LockName
 	}
 	return ""
 }
@@ -2386,10 +2395,11 @@ const file_understudy_v1_persistence_proto_rawDesc = "" +
 	"\ttemp_path\x18\t \x01(\tR\btempPath\";\n" +
 	"\bFileKeep\x12\x1b\n" +
 	"\ttemp_path\x18\x01 \x01(\tR\btempPath\x12\x12\n" +
-	"\x04path\x18\x02 \x01(\tR\x04path\"7\n" +
+	"\x04path\x18\x02 \x01(\tR\x04path\"T\n" +
 	"\tFileSweep\x12\x10\n" +
 	"\x03dir\x18\x01 \x01(\tR\x03dir\x12\x18\n" +
-	"\apattern\x18\x02 \x01(\tR\apattern\"c\n" +
+	"\apattern\x18\x02 \x01(\tR\apattern\x12\x1b\n" +
+	"\tlock_name\x18\x03 \x01(\tR\blockName\"c\n" +
 	"\aLogOpen\x12\x10\n" +
 	"\x03dir\x18\x01 \x01(\tR\x03dir\x12\x12\n" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x12\x16\n" +

@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"os"
 	"path/filepath"
 	"regexp"
 
@@ -13,8 +12,6 @@ import (
 	"github.com/understudy-db/understudy/actors/internal/tree"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
-
-const usualRDBName = "dump.rdb"
 
 // claims are the locks on the RDB file and on the AOF. Each is taken when this server is first
 // going to write there, so servers that only read a directory, or use other names in it, can share it.
@@ -59,13 +56,31 @@ func (p *Persistence) take(c *claim, lockName, what, leftovers string) error {
 }
 
 func (p *Persistence) claimRDB() error {
-	name := p.settings().Dbfilename
-	return p.take(&p.claims.rdb, logdir.RDBLockName(p.settings()), p.RDBPath(), `^temp-(sync-\d+-|spill-\d+-)?\d+`+quoteName(rdbTempSuffix(name))+`$`)
+	return p.take(&p.claims.rdb, logdir.RDBLockName(p.settings()), p.RDBPath(), p.rdbLeftovers())
 }
 
 func (p *Persistence) claimLog() error {
-	return p.take(&p.claims.log, logdir.LockName(p.settings()), filepath.Join(p.logDir(), p.settings().Appendfilename),
-		`^temp-rewriteaof-(spill-)?\d+-`+quoteName(p.logName())+`$`)
+	return p.take(&p.claims.log, logdir.LockName(p.settings()), filepath.Join(p.logDir(), p.settings().Appendfilename), p.logLeftovers())
+}
+
+// sweepUnclaimed removes the leftovers of files that this run may never write. The snapshot actor
+// is done with it before the load that follows, and so before any command can claim them.
+func (p *Persistence) sweepUnclaimed() {
+	dir, settings := p.e.Settings.Process.Dir, p.settings()
+	if len(settings.Save) == 0 {
+		p.e.Send(tree.Snapshot, &pb.FileSweep{Dir: dir, Pattern: p.rdbLeftovers(), LockName: logdir.RDBLockName(settings)})
+	}
+	if !settings.Appendonly {
+		p.e.Send(tree.Snapshot, &pb.FileSweep{Dir: dir, Pattern: p.logLeftovers(), LockName: logdir.LockName(settings)})
+	}
+}
+
+func (p *Persistence) rdbLeftovers() string {
+	return `^temp-(sync-\d+-|spill-\d+-)?\d+` + quoteName(logdir.RDBTempSuffix(p.settings())) + `$`
+}
+
+func (p *Persistence) logLeftovers() string {
+	return `^temp-rewriteaof-(spill-)?\d+-` + quoteName(p.logName()) + `$`
 }
 
 // quoteName makes a pattern of a file name. A byte that is not UTF-8 matches as U+FFFD does.
@@ -82,16 +97,8 @@ func (p *Persistence) logName() string {
 	return p.settings().Appenddirname + "-" + p.settings().Appendfilename
 }
 
-// rdbTempSuffix ties a temporary file to its RDB file, so that only that file's owner sweeps it.
-func rdbTempSuffix(name string) string {
-	if name == usualRDBName {
-		return ".rdb"
-	}
-	return "-" + name
-}
-
 func (p *Persistence) rdbTempPath(kind string) string {
-	return p.inDir(fmt.Sprintf("temp-%s%d%s", kind, os.Getpid(), rdbTempSuffix(p.settings().Dbfilename)))
+	return p.inDir(logdir.RDBTempName(p.settings(), kind))
 }
 
 // uniqueKind keeps apart the files of servers that have not claimed the RDB file, even in one process.

@@ -13,6 +13,7 @@ import (
 // start loads the AOF if that is on and has ever held anything, and otherwise the RDB file.
 func (p *Persistence) start() {
 	settings := p.settings()
+	p.sweepUnclaimed()
 	if len(settings.Save) > 0 && p.cannotStart(p.claimRDB()) {
 		return
 	}
