@@ -89,8 +89,6 @@ func (w *writer) Receive(ctx actor.Context) {
 		w.report(nil)
 	case *pb.LogInstall:
 		w.finishRewrite(message)
-	case *pb.LogArchived:
-		w.releaseArchived(message.Paths)
 	case *pb.LogClose:
 		err := w.flush()
 		if !message.KeepOpen {

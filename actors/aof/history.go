@@ -6,37 +6,18 @@ import (
 
 	"github.com/understudy-db/understudy/actors/internal/disk"
 	"github.com/understudy-db/understudy/proto/aof"
-	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
 
-// retireHistory deletes the files that a rewrite has replaced, or offers them to the archiver.
+// retireHistory deletes the files that a rewrite has replaced.
 func (w *writer) retireHistory() {
 	if w.policy.KeepHistory || len(w.manifest.History) == 0 || w.doubtful {
 		return
 	}
-	if w.policy.Archiver == "" {
-		w.deleteHistory(func(string) bool { return true })
-		return
-	}
-	retired := &pb.LogRetired{}
-	for _, part := range w.manifest.History {
-		retired.Paths = append(retired.Paths, w.dir.File(part.Name))
-	}
-	w.system.SendTo(w.policy.Archiver, retired)
-}
-
-func (w *writer) releaseArchived(paths []string) {
-	if !w.policy.KeepHistory && !w.doubtful {
-		w.deleteHistory(func(path string) bool { return slices.Contains(paths, path) })
-	}
-}
-
-func (w *writer) deleteHistory(chosen func(path string) bool) {
 	next := w.manifest
 	next.History = slices.DeleteFunc(slices.Clone(next.History), func(part aof.Part) bool {
 		path := w.dir.File(part.Name)
 		inUse := slices.ContainsFunc(next.Parts(), func(used aof.Part) bool { return used.Name == part.Name })
-		return inUse || chosen(path) && w.remove(path)
+		return inUse || w.remove(path)
 	})
 	if len(next.History) == len(w.manifest.History) {
 		return

@@ -1541,10 +1541,8 @@ type LogPolicy struct {
 	Fsync string `protobuf:"bytes,1,opt,name=fsync,proto3" json:"fsync,omitempty"`
 	// Leave replaced files in place and in the manifest.
 	KeepHistory bool `protobuf:"varint,2,opt,name=keep_history,json=keepHistory,proto3" json:"keep_history,omitempty"`
-	// When set, this actor gets LogRetired, and replaced files stay until it answers.
-	Archiver string `protobuf:"bytes,3,opt,name=archiver,proto3" json:"archiver,omitempty"`
 	// DEBUG AOF-FLUSH-SLEEP.
-	WriteDelayUs  int64 `protobuf:"varint,4,opt,name=write_delay_us,json=writeDelayUs,proto3" json:"write_delay_us,omitempty"`
+	WriteDelayUs  int64 `protobuf:"varint,3,opt,name=write_delay_us,json=writeDelayUs,proto3" json:"write_delay_us,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1593,109 +1591,11 @@ func (x *LogPolicy) GetKeepHistory() bool {
 	return false
 }
 
-func (x *LogPolicy) GetArchiver() string {
-	if x != nil {
-		return x.Archiver
-	}
-	return ""
-}
-
 func (x *LogPolicy) GetWriteDelayUs() int64 {
 	if x != nil {
 		return x.WriteDelayUs
 	}
 	return 0
-}
-
-// LogRetired lists the files that a rewrite has replaced, newest first. They change no more. The
-// list comes again after a restart, until LogArchived has released them.
-type LogRetired struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Paths         []string               `protobuf:"bytes,1,rep,name=paths,proto3" json:"paths,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
-}
-
-func (x *LogRetired) Reset() {
-	*x = LogRetired{}
-	mi := &file_understudy_v1_persistence_proto_msgTypes[20]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *LogRetired) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*LogRetired) ProtoMessage() {}
-
-func (x *LogRetired) ProtoReflect() protoreflect.Message {
-	mi := &file_understudy_v1_persistence_proto_msgTypes[20]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use LogRetired.ProtoReflect.Descriptor instead.
-func (*LogRetired) Descriptor() ([]byte, []int) {
-	return file_understudy_v1_persistence_proto_rawDescGZIP(), []int{20}
-}
-
-func (x *LogRetired) GetPaths() []string {
-	if x != nil {
-		return x.Paths
-	}
-	return nil
-}
-
-// LogArchived lets the AOF actor delete retired files.
-type LogArchived struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Paths         []string               `protobuf:"bytes,1,rep,name=paths,proto3" json:"paths,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
-}
-
-func (x *LogArchived) Reset() {
-	*x = LogArchived{}
-	mi := &file_understudy_v1_persistence_proto_msgTypes[21]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *LogArchived) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*LogArchived) ProtoMessage() {}
-
-func (x *LogArchived) ProtoReflect() protoreflect.Message {
-	mi := &file_understudy_v1_persistence_proto_msgTypes[21]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use LogArchived.ProtoReflect.Descriptor instead.
-func (*LogArchived) Descriptor() ([]byte, []int) {
-	return file_understudy_v1_persistence_proto_rawDescGZIP(), []int{21}
-}
-
-func (x *LogArchived) GetPaths() []string {
-	if x != nil {
-		return x.Paths
-	}
-	return nil
 }
 
 // LogRotate marks the instant of a rewrite: later effects go to a new file. If the files so far
@@ -1709,7 +1609,7 @@ type LogRotate struct {
 
 func (x *LogRotate) Reset() {
 	*x = LogRotate{}
-	mi := &file_understudy_v1_persistence_proto_msgTypes[22]
+	mi := &file_understudy_v1_persistence_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1721,7 +1621,7 @@ func (x *LogRotate) String() string {
 func (*LogRotate) ProtoMessage() {}
 
 func (x *LogRotate) ProtoReflect() protoreflect.Message {
-	mi := &file_understudy_v1_persistence_proto_msgTypes[22]
+	mi := &file_understudy_v1_persistence_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1734,7 +1634,7 @@ func (x *LogRotate) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LogRotate.ProtoReflect.Descriptor instead.
 func (*LogRotate) Descriptor() ([]byte, []int) {
-	return file_understudy_v1_persistence_proto_rawDescGZIP(), []int{22}
+	return file_understudy_v1_persistence_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *LogRotate) GetSequence() uint64 {
@@ -1756,7 +1656,7 @@ type LogInstall struct {
 
 func (x *LogInstall) Reset() {
 	*x = LogInstall{}
-	mi := &file_understudy_v1_persistence_proto_msgTypes[23]
+	mi := &file_understudy_v1_persistence_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1768,7 +1668,7 @@ func (x *LogInstall) String() string {
 func (*LogInstall) ProtoMessage() {}
 
 func (x *LogInstall) ProtoReflect() protoreflect.Message {
-	mi := &file_understudy_v1_persistence_proto_msgTypes[23]
+	mi := &file_understudy_v1_persistence_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1781,7 +1681,7 @@ func (x *LogInstall) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LogInstall.ProtoReflect.Descriptor instead.
 func (*LogInstall) Descriptor() ([]byte, []int) {
-	return file_understudy_v1_persistence_proto_rawDescGZIP(), []int{23}
+	return file_understudy_v1_persistence_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *LogInstall) GetTempPath() string {
@@ -1808,7 +1708,7 @@ type LogInstalled struct {
 
 func (x *LogInstalled) Reset() {
 	*x = LogInstalled{}
-	mi := &file_understudy_v1_persistence_proto_msgTypes[24]
+	mi := &file_understudy_v1_persistence_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1820,7 +1720,7 @@ func (x *LogInstalled) String() string {
 func (*LogInstalled) ProtoMessage() {}
 
 func (x *LogInstalled) ProtoReflect() protoreflect.Message {
-	mi := &file_understudy_v1_persistence_proto_msgTypes[24]
+	mi := &file_understudy_v1_persistence_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1833,7 +1733,7 @@ func (x *LogInstalled) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LogInstalled.ProtoReflect.Descriptor instead.
 func (*LogInstalled) Descriptor() ([]byte, []int) {
-	return file_understudy_v1_persistence_proto_rawDescGZIP(), []int{24}
+	return file_understudy_v1_persistence_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *LogInstalled) GetError() string {
@@ -1855,7 +1755,7 @@ type LogClose struct {
 
 func (x *LogClose) Reset() {
 	*x = LogClose{}
-	mi := &file_understudy_v1_persistence_proto_msgTypes[25]
+	mi := &file_understudy_v1_persistence_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1867,7 +1767,7 @@ func (x *LogClose) String() string {
 func (*LogClose) ProtoMessage() {}
 
 func (x *LogClose) ProtoReflect() protoreflect.Message {
-	mi := &file_understudy_v1_persistence_proto_msgTypes[25]
+	mi := &file_understudy_v1_persistence_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1880,7 +1780,7 @@ func (x *LogClose) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LogClose.ProtoReflect.Descriptor instead.
 func (*LogClose) Descriptor() ([]byte, []int) {
-	return file_understudy_v1_persistence_proto_rawDescGZIP(), []int{25}
+	return file_understudy_v1_persistence_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *LogClose) GetKeepOpen() bool {
@@ -1908,7 +1808,7 @@ type LogClosed struct {
 
 func (x *LogClosed) Reset() {
 	*x = LogClosed{}
-	mi := &file_understudy_v1_persistence_proto_msgTypes[26]
+	mi := &file_understudy_v1_persistence_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1920,7 +1820,7 @@ func (x *LogClosed) String() string {
 func (*LogClosed) ProtoMessage() {}
 
 func (x *LogClosed) ProtoReflect() protoreflect.Message {
-	mi := &file_understudy_v1_persistence_proto_msgTypes[26]
+	mi := &file_understudy_v1_persistence_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1933,7 +1833,7 @@ func (x *LogClosed) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LogClosed.ProtoReflect.Descriptor instead.
 func (*LogClosed) Descriptor() ([]byte, []int) {
-	return file_understudy_v1_persistence_proto_rawDescGZIP(), []int{26}
+	return file_understudy_v1_persistence_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *LogClosed) GetError() string {
@@ -1972,7 +1872,7 @@ type LogProgress struct {
 
 func (x *LogProgress) Reset() {
 	*x = LogProgress{}
-	mi := &file_understudy_v1_persistence_proto_msgTypes[27]
+	mi := &file_understudy_v1_persistence_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1984,7 +1884,7 @@ func (x *LogProgress) String() string {
 func (*LogProgress) ProtoMessage() {}
 
 func (x *LogProgress) ProtoReflect() protoreflect.Message {
-	mi := &file_understudy_v1_persistence_proto_msgTypes[27]
+	mi := &file_understudy_v1_persistence_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1997,7 +1897,7 @@ func (x *LogProgress) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LogProgress.ProtoReflect.Descriptor instead.
 func (*LogProgress) Descriptor() ([]byte, []int) {
-	return file_understudy_v1_persistence_proto_rawDescGZIP(), []int{27}
+	return file_understudy_v1_persistence_proto_rawDescGZIP(), []int{25}
 }
 
 func (x *LogProgress) GetWritten() uint64 {
@@ -2065,7 +1965,7 @@ type LogSynced struct {
 
 func (x *LogSynced) Reset() {
 	*x = LogSynced{}
-	mi := &file_understudy_v1_persistence_proto_msgTypes[28]
+	mi := &file_understudy_v1_persistence_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2077,7 +1977,7 @@ func (x *LogSynced) String() string {
 func (*LogSynced) ProtoMessage() {}
 
 func (x *LogSynced) ProtoReflect() protoreflect.Message {
-	mi := &file_understudy_v1_persistence_proto_msgTypes[28]
+	mi := &file_understudy_v1_persistence_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2090,7 +1990,7 @@ func (x *LogSynced) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LogSynced.ProtoReflect.Descriptor instead.
 func (*LogSynced) Descriptor() ([]byte, []int) {
-	return file_understudy_v1_persistence_proto_rawDescGZIP(), []int{28}
+	return file_understudy_v1_persistence_proto_rawDescGZIP(), []int{26}
 }
 
 // MigrateRequest makes the migrate actor send commands to another server and read their replies.
@@ -2111,7 +2011,7 @@ type MigrateRequest struct {
 
 func (x *MigrateRequest) Reset() {
 	*x = MigrateRequest{}
-	mi := &file_understudy_v1_persistence_proto_msgTypes[29]
+	mi := &file_understudy_v1_persistence_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2123,7 +2023,7 @@ func (x *MigrateRequest) String() string {
 func (*MigrateRequest) ProtoMessage() {}
 
 func (x *MigrateRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_understudy_v1_persistence_proto_msgTypes[29]
+	mi := &file_understudy_v1_persistence_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2136,7 +2036,7 @@ func (x *MigrateRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use MigrateRequest.ProtoReflect.Descriptor instead.
 func (*MigrateRequest) Descriptor() ([]byte, []int) {
-	return file_understudy_v1_persistence_proto_rawDescGZIP(), []int{29}
+	return file_understudy_v1_persistence_proto_rawDescGZIP(), []int{27}
 }
 
 func (x *MigrateRequest) GetAddress() string {
@@ -2201,7 +2101,7 @@ type MigrateReplies struct {
 
 func (x *MigrateReplies) Reset() {
 	*x = MigrateReplies{}
-	mi := &file_understudy_v1_persistence_proto_msgTypes[30]
+	mi := &file_understudy_v1_persistence_proto_msgTypes[28]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2213,7 +2113,7 @@ func (x *MigrateReplies) String() string {
 func (*MigrateReplies) ProtoMessage() {}
 
 func (x *MigrateReplies) ProtoReflect() protoreflect.Message {
-	mi := &file_understudy_v1_persistence_proto_msgTypes[30]
+	mi := &file_understudy_v1_persistence_proto_msgTypes[28]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2226,7 +2126,7 @@ func (x *MigrateReplies) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use MigrateReplies.ProtoReflect.Descriptor instead.
 func (*MigrateReplies) Descriptor() ([]byte, []int) {
-	return file_understudy_v1_persistence_proto_rawDescGZIP(), []int{30}
+	return file_understudy_v1_persistence_proto_rawDescGZIP(), []int{28}
 }
 
 func (x *MigrateReplies) GetErrors() []string {
@@ -2253,7 +2153,7 @@ type MigrateConnections struct {
 
 func (x *MigrateConnections) Reset() {
 	*x = MigrateConnections{}
-	mi := &file_understudy_v1_persistence_proto_msgTypes[31]
+	mi := &file_understudy_v1_persistence_proto_msgTypes[29]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2265,7 +2165,7 @@ func (x *MigrateConnections) String() string {
 func (*MigrateConnections) ProtoMessage() {}
 
 func (x *MigrateConnections) ProtoReflect() protoreflect.Message {
-	mi := &file_understudy_v1_persistence_proto_msgTypes[31]
+	mi := &file_understudy_v1_persistence_proto_msgTypes[29]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2278,7 +2178,7 @@ func (x *MigrateConnections) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use MigrateConnections.ProtoReflect.Descriptor instead.
 func (*MigrateConnections) Descriptor() ([]byte, []int) {
-	return file_understudy_v1_persistence_proto_rawDescGZIP(), []int{31}
+	return file_understudy_v1_persistence_proto_rawDescGZIP(), []int{29}
 }
 
 func (x *MigrateConnections) GetCount() int64 {
@@ -2412,17 +2312,11 @@ const file_understudy_v1_persistence_proto_rawDesc = "" +
 	"\x04data\x18\x01 \x01(\fR\x04data\x12\x1a\n" +
 	"\bsequence\x18\x02 \x01(\x04R\bsequence\x127\n" +
 	"\bposition\x18\x03 \x01(\v2\x1b.understudy.v1.DataPositionR\bposition\x12+\n" +
-	"\x11timestamp_seconds\x18\x04 \x01(\x03R\x10timestampSeconds\"\x86\x01\n" +
+	"\x11timestamp_seconds\x18\x04 \x01(\x03R\x10timestampSeconds\"j\n" +
 	"\tLogPolicy\x12\x14\n" +
 	"\x05fsync\x18\x01 \x01(\tR\x05fsync\x12!\n" +
-	"\fkeep_history\x18\x02 \x01(\bR\vkeepHistory\x12\x1a\n" +
-	"\barchiver\x18\x03 \x01(\tR\barchiver\x12$\n" +
-	"\x0ewrite_delay_us\x18\x04 \x01(\x03R\fwriteDelayUs\"\"\n" +
-	"\n" +
-	"LogRetired\x12\x14\n" +
-	"\x05paths\x18\x01 \x03(\tR\x05paths\"#\n" +
-	"\vLogArchived\x12\x14\n" +
-	"\x05paths\x18\x01 \x03(\tR\x05paths\"'\n" +
+	"\fkeep_history\x18\x02 \x01(\bR\vkeepHistory\x12$\n" +
+	"\x0ewrite_delay_us\x18\x03 \x01(\x03R\fwriteDelayUs\"'\n" +
 	"\tLogRotate\x12\x1a\n" +
 	"\bsequence\x18\x01 \x01(\x04R\bsequence\"J\n" +
 	"\n" +
@@ -2483,7 +2377,7 @@ func file_understudy_v1_persistence_proto_rawDescGZIP() []byte {
 }
 
 var file_understudy_v1_persistence_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_understudy_v1_persistence_proto_msgTypes = make([]protoimpl.MessageInfo, 32)
+var file_understudy_v1_persistence_proto_msgTypes = make([]protoimpl.MessageInfo, 30)
 var file_understudy_v1_persistence_proto_goTypes = []any{
 	(LoadSource)(0),            // 0: understudy.v1.LoadSource
 	(*DataPosition)(nil),       // 1: understudy.v1.DataPosition
@@ -2506,35 +2400,33 @@ var file_understudy_v1_persistence_proto_goTypes = []any{
 	(*LogOpened)(nil),          // 18: understudy.v1.LogOpened
 	(*LogAppend)(nil),          // 19: understudy.v1.LogAppend
 	(*LogPolicy)(nil),          // 20: understudy.v1.LogPolicy
-	(*LogRetired)(nil),         // 21: understudy.v1.LogRetired
-	(*LogArchived)(nil),        // 22: understudy.v1.LogArchived
-	(*LogRotate)(nil),          // 23: understudy.v1.LogRotate
-	(*LogInstall)(nil),         // 24: understudy.v1.LogInstall
-	(*LogInstalled)(nil),       // 25: understudy.v1.LogInstalled
-	(*LogClose)(nil),           // 26: understudy.v1.LogClose
-	(*LogClosed)(nil),          // 27: understudy.v1.LogClosed
-	(*LogProgress)(nil),        // 28: understudy.v1.LogProgress
-	(*LogSynced)(nil),          // 29: understudy.v1.LogSynced
-	(*MigrateRequest)(nil),     // 30: understudy.v1.MigrateRequest
-	(*MigrateReplies)(nil),     // 31: understudy.v1.MigrateReplies
-	(*MigrateConnections)(nil), // 32: understudy.v1.MigrateConnections
-	(*Records)(nil),            // 33: understudy.v1.Records
-	(*Commands)(nil),           // 34: understudy.v1.Commands
-	(*TLSSettings)(nil),        // 35: understudy.v1.TLSSettings
+	(*LogRotate)(nil),          // 21: understudy.v1.LogRotate
+	(*LogInstall)(nil),         // 22: understudy.v1.LogInstall
+	(*LogInstalled)(nil),       // 23: understudy.v1.LogInstalled
+	(*LogClose)(nil),           // 24: understudy.v1.LogClose
+	(*LogClosed)(nil),          // 25: understudy.v1.LogClosed
+	(*LogProgress)(nil),        // 26: understudy.v1.LogProgress
+	(*LogSynced)(nil),          // 27: understudy.v1.LogSynced
+	(*MigrateRequest)(nil),     // 28: understudy.v1.MigrateRequest
+	(*MigrateReplies)(nil),     // 29: understudy.v1.MigrateReplies
+	(*MigrateConnections)(nil), // 30: understudy.v1.MigrateConnections
+	(*Records)(nil),            // 31: understudy.v1.Records
+	(*Commands)(nil),           // 32: understudy.v1.Commands
+	(*TLSSettings)(nil),        // 33: understudy.v1.TLSSettings
 }
 var file_understudy_v1_persistence_proto_depIdxs = []int32{
 	2,  // 0: understudy.v1.SnapshotBegin.aux:type_name -> understudy.v1.AuxField
 	3,  // 1: understudy.v1.SnapshotBegin.sizes:type_name -> understudy.v1.DatabaseSize
 	1,  // 2: understudy.v1.SnapshotBegin.position:type_name -> understudy.v1.DataPosition
-	33, // 3: understudy.v1.SnapshotRecords.records:type_name -> understudy.v1.Records
+	31, // 3: understudy.v1.SnapshotRecords.records:type_name -> understudy.v1.Records
 	0,  // 4: understudy.v1.LoadBegin.source:type_name -> understudy.v1.LoadSource
-	33, // 5: understudy.v1.LoadBatch.records:type_name -> understudy.v1.Records
-	34, // 6: understudy.v1.LoadBatch.commands:type_name -> understudy.v1.Commands
+	31, // 5: understudy.v1.LoadBatch.records:type_name -> understudy.v1.Records
+	32, // 6: understudy.v1.LoadBatch.commands:type_name -> understudy.v1.Commands
 	2,  // 7: understudy.v1.LoadEnded.aux:type_name -> understudy.v1.AuxField
 	1,  // 8: understudy.v1.LoadEnded.position:type_name -> understudy.v1.DataPosition
 	1,  // 9: understudy.v1.LogAppend.position:type_name -> understudy.v1.DataPosition
 	19, // 10: understudy.v1.LogProgress.spent:type_name -> understudy.v1.LogAppend
-	35, // 11: understudy.v1.MigrateRequest.tls:type_name -> understudy.v1.TLSSettings
+	33, // 11: understudy.v1.MigrateRequest.tls:type_name -> understudy.v1.TLSSettings
 	12, // [12:12] is the sub-list for method output_type
 	12, // [12:12] is the sub-list for method input_type
 	12, // [12:12] is the sub-list for extension type_name
@@ -2556,7 +2448,7 @@ func file_understudy_v1_persistence_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_understudy_v1_persistence_proto_rawDesc), len(file_understudy_v1_persistence_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   32,
+			NumMessages:   30,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

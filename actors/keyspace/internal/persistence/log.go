@@ -147,7 +147,8 @@ func (p *Persistence) closeLog(then func(error)) {
 
 func (p *Persistence) syncLog(keepOpen bool, then func(error)) {
 	if p.e.Effects.Log.Pending() > 0 || p.log.positionDue {
-		p.sendEffects(!p.e.Suspended())
+		// A suspended command has no effects in the sink yet, so the position is still the log's.
+		p.sendEffects(true)
 	}
 	id := p.nextID()
 	if then != nil {
@@ -216,7 +217,7 @@ func (p *Persistence) feedLog() {
 	}
 }
 
-// sendEffects hands over the whole units so far. Only between commands is the position theirs.
+// sendEffects hands over the whole units so far. Within a running command the position may not be theirs.
 func (p *Persistence) sendEffects(withPosition bool) {
 	e, l := p.e, &p.log
 	batch := l.spare
