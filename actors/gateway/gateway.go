@@ -119,7 +119,7 @@ func (g *gateway) startLoops(settings *pb.Settings, newPoller func() (poller, er
 		l := newLoop(g.system, g.shared, fmt.Sprintf("%s/loop-%d", tree.Gateway, i), events, proto.CloneOf(settings))
 		// Spawned by path, not as the library's children: those are stopped when their parent
 		// restarts, and the rounds in their mailboxes would be lost.
-		if _, err := g.system.Spawn(tree.Spec{Name: l.path, Dispatcher: l, New: func() actor.Actor { return l }}); err != nil {
+		if _, err := g.system.Spawn(tree.Spec{Name: l.path, Dispatcher: l, VitalFor: carriesReplies, New: func() actor.Actor { return l }}); err != nil {
 			events.close()
 			return err
 		}
@@ -127,6 +127,15 @@ func (g *gateway) startLoops(settings *pb.Settings, newPoller func() (poller, er
 		go l.run()
 	}
 	return nil
+}
+
+// carriesReplies tells the messages that, if dropped halfway, would lose replies or run a round twice.
+func carriesReplies(message any) bool {
+	switch message.(type) {
+	case *pb.Round, *pb.Output:
+		return true
+	}
+	return false
 }
 
 // stop waits only for the loops, which wait for nothing longer than flushOnStop.
