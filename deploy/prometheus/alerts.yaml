@@ -57,8 +57,15 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "The last backup of {{ $labels.instance }} failed."
+      - alert: UnderstudyBackupCopyFailing
+        expr: understudy_backup_s3_last_ok == 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "The backups of {{ $labels.instance }} are not reaching their bucket."
       - alert: UnderstudyBackupOld
-        expr: time() - (understudy_backup_last_success_timestamp_seconds > 0) > 3 * 3600
+        expr: time() - understudy_backup_last_success_timestamp_seconds > 3 * 3600 and understudy_backup_enabled == 1
+        for: 15m
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.instance }} has made no backup for three hours. Raise this with backup-interval."

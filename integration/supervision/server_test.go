@@ -10,11 +10,11 @@ import (
 
 func TestEachActorOfAMasterAndItsReplicaRecovers(t *testing.T) {
 	t.Parallel()
-	master := harness.Start(t, "appendonly yes", "gateway-loops 2")
+	master := harness.Start(t, "appendonly yes", "gateway-loops 2", "backup-dir "+t.TempDir(), fmt.Sprint("admin-port ", harness.Port(t)))
 	replica := follow(t, master, "appendonly yes")
 	load := startLoad(t, master, 1)
 
-	crashEach(t, master, load.expectProgress, "gateway/loop-1", "replication/feed", "snapshot", "node")
+	crashEach(t, master, load.expectProgress, "gateway/loop-1", "replication/feed", "snapshot", "backup", "admin", "node")
 	crashEach(t, replica, load.expectProgress, "replication/link")
 
 	load.expectKept(master)
@@ -58,6 +58,11 @@ func slowToSave(t *testing.T, config ...string) (server *harness.Server, hurry f
 	return server, func() { server.Do("CONFIG", "SET", "rdb-key-save-delay", "0") }
 }
 
+func waitForSnapshot(t *testing.T, server *harness.Server) {
+	t.Helper()
+	harness.Eventually(t, "the snapshot to begin", func() bool { return server.Info().Int("current_save_keys_total") > 0 })
+}
+
 func TestASnapshotThatFailsMidwayLosesNothing(t *testing.T) {
 	t.Parallel()
 	for command, fields := range map[string]struct{ running, status string }{
@@ -68,7 +73,7 @@ func TestASnapshotThatFailsMidwayLosesNothing(t *testing.T) {
 			server, hurry := slowToSave(t)
 			load := startLoad(t, server, 0)
 			server.Do(command)
-			harness.Eventually(t, "the snapshot to begin", func() bool { return server.Info().Int("current_save_keys_total") > 0 })
+			waitForSnapshot(t, server)
 
 			crash(t, server, "snapshot")
 			server.WaitForInfo(fields.status, "err")
@@ -92,7 +97,7 @@ func TestAFullSyncThatFailsMidwayIsMadeAgain(t *testing.T) {
 			master, hurry := slowToSave(t)
 			load := startLoad(t, master, 0)
 			replica := harness.Start(t, fmt.Sprint("replicaof 127.0.0.1 ", master.Port))
-			harness.Eventually(t, "the snapshot to begin", func() bool { return master.Info().Int("current_save_keys_total") > 0 })
+			waitForSnapshot(t, master)
 
 			side, prefix, _ := strings.Cut(victim, " ")
 			node := map[string]*harness.Server{"master": master, "replica": replica}[side]
