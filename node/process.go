@@ -11,6 +11,7 @@ import (
 	"sync/atomic"
 	"syscall"
 
+	"github.com/understudy-db/understudy/actors/snapshot"
 	"github.com/understudy-db/understudy/node/internal/collector"
 	"github.com/understudy-db/understudy/node/internal/daemon"
 	"github.com/understudy-db/understudy/proto/conf"
@@ -102,6 +103,7 @@ func (p *process) serve(i *instance, signals <-chan os.Signal) error {
 				name, options = "SIGINT", persistence.ShutdownOnSigint
 				if refused != nil {
 					p.log.Warn("You insist... exiting now.")
+					snapshot.RemoveUnfinished(i.settings.Load())
 					return fmt.Errorf("a second signal (%s) cut the shutdown short", name)
 				}
 			}
