@@ -75,6 +75,8 @@ func (r *replication) Receive(ctx actor.Context) {
 		r.append(message)
 	case *pb.SnapshotBytes:
 		r.shareSnapshot(ctx, message)
+	case *pb.SnapshotHurry:
+		r.hurrySnapshot(message)
 	case *pb.FeedOpen:
 		r.open(ctx, message)
 	case addressed:

@@ -9,8 +9,8 @@ import (
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
 
-// snapshotPart is a piece of a diskless snapshot. Its credit goes back when every feed has sent it,
-// so the slowest replica sets the pace.
+// snapshotPart is a piece of a diskless snapshot. Its credit goes back when every feed has sent it
+// or set it aside, so the slowest replica sets the pace until the snapshot is hurried.
 type snapshotPart struct {
 	bytes   *pb.SnapshotBytes
 	awaited []*reader
@@ -33,6 +33,18 @@ func (r *replication) shareSnapshot(ctx actor.Context, bytes *pb.SnapshotBytes) 
 	}
 	r.parts = append(r.parts, part)
 	r.grantCredit()
+}
+
+func (r *replication) hurrySnapshot(hurry *pb.SnapshotHurry) {
+	for _, part := range r.parts {
+		// The feeds give these back while the gateway may still be reading them.
+		part.bytes.Data = nil
+	}
+	for _, to := range r.readers {
+		if to.snapshotID == hurry.SnapshotId {
+			r.system.Send(to.feed, &pb.SnapshotHurry{SnapshotId: hurry.SnapshotId})
+		}
+	}
 }
 
 func (r *replication) snapshotPartSent(by *reader) {

@@ -142,6 +142,28 @@ func TestSlowFullSyncFinishesUnderWrites(t *testing.T) {
 	}
 }
 
+func TestAReplicaStuckInItsSnapshotDoesNotHoldWritersUp(t *testing.T) {
+	t.Parallel()
+	const keys, valueBytes = 2000, 20_000
+	master := harness.Start(t, "rdbcompression no", "repl-diskless-sync-delay 1000", "repl-timeout 1000")
+	master.Do("DEBUG", "POPULATE", strconv.Itoa(keys), "key", strconv.Itoa(valueBytes))
+	stuck, healthy := harness.Start(t, replicaOf(master)), harness.Start(t, replicaOf(master))
+	master.WaitForInfo("connected_slaves", "2")
+	stuck.Freeze()
+	master.Do("CONFIG", "SET", "repl-diskless-sync-delay", "0")
+	master.WaitForInfo("rdb_bgsave_in_progress", "1")
+
+	// Each write pushes an old value into the snapshot, which soon holds all that it may.
+	c := master.Client()
+	for i := range keys {
+		c.Must("APPEND", "key:"+strconv.Itoa(i), "!")
+	}
+	converge(t, master, healthy)
+	stuck.Thaw()
+	converge(t, master, stuck)
+	expectSyncs(t, master, 2, 0)
+}
+
 func TestSpillIsBounded(t *testing.T) {
 	t.Parallel()
 	master, _ := stalledSync(t, harness.Start, "repl-sync-spill-limit 1mb")

@@ -1404,6 +1404,52 @@ func (x *LinkBatch) GetCommands() *Commands {
 	return nil
 }
 
+// SnapshotHurry says that writers wait for a streamed snapshot, so the feeds must set aside on disk
+// what their replicas have yet to take.
+type SnapshotHurry struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	SnapshotId    uint64                 `protobuf:"varint,1,opt,name=snapshot_id,json=snapshotId,proto3" json:"snapshot_id,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *SnapshotHurry) Reset() {
+	*x = SnapshotHurry{}
+	mi := &file_understudy_v1_replication_proto_msgTypes[17]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *SnapshotHurry) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*SnapshotHurry) ProtoMessage() {}
+
+func (x *SnapshotHurry) ProtoReflect() protoreflect.Message {
+	mi := &file_understudy_v1_replication_proto_msgTypes[17]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use SnapshotHurry.ProtoReflect.Descriptor instead.
+func (*SnapshotHurry) Descriptor() ([]byte, []int) {
+	return file_understudy_v1_replication_proto_rawDescGZIP(), []int{17}
+}
+
+func (x *SnapshotHurry) GetSnapshotId() uint64 {
+	if x != nil {
+		return x.SnapshotId
+	}
+	return 0
+}
+
 var File_understudy_v1_replication_proto protoreflect.FileDescriptor
 
 const file_understudy_v1_replication_proto_rawDesc = "" +
@@ -1506,7 +1552,10 @@ const file_understudy_v1_replication_proto_rawDesc = "" +
 	"\tLinkBatch\x12\x18\n" +
 	"\asession\x18\x01 \x01(\x04R\asession\x12\x12\n" +
 	"\x04data\x18\x02 \x01(\fR\x04data\x123\n" +
-	"\bcommands\x18\x03 \x01(\v2\x17.understudy.v1.CommandsR\bcommands*\x87\x01\n" +
+	"\bcommands\x18\x03 \x01(\v2\x17.understudy.v1.CommandsR\bcommands\"0\n" +
+	"\rSnapshotHurry\x12\x1f\n" +
+	"\vsnapshot_id\x18\x01 \x01(\x04R\n" +
+	"snapshotId*\x87\x01\n" +
 	"\bChunkUse\x12\x19\n" +
 	"\x15CHUNK_USE_UNSPECIFIED\x10\x00\x12\x16\n" +
 	"\x12CHUNK_USE_SNAPSHOT\x10\x01\x12\x1a\n" +
@@ -1548,7 +1597,7 @@ func file_understudy_v1_replication_proto_rawDescGZIP() []byte {
 }
 
 var file_understudy_v1_replication_proto_enumTypes = make([]protoimpl.EnumInfo, 4)
-var file_understudy_v1_replication_proto_msgTypes = make([]protoimpl.MessageInfo, 17)
+var file_understudy_v1_replication_proto_msgTypes = make([]protoimpl.MessageInfo, 18)
 var file_understudy_v1_replication_proto_goTypes = []any{
 	(ChunkUse)(0),         // 0: understudy.v1.ChunkUse
 	(FeedStage)(0),        // 1: understudy.v1.FeedStage
@@ -1571,7 +1620,8 @@ var file_understudy_v1_replication_proto_goTypes = []any{
 	(*LinkAck)(nil),       // 18: understudy.v1.LinkAck
 	(*LinkEvent)(nil),     // 19: understudy.v1.LinkEvent
 	(*LinkBatch)(nil),     // 20: understudy.v1.LinkBatch
-	(*Commands)(nil),      // 21: understudy.v1.Commands
+	(*SnapshotHurry)(nil), // 21: understudy.v1.SnapshotHurry
+	(*Commands)(nil),      // 22: understudy.v1.Commands
 }
 var file_understudy_v1_replication_proto_depIdxs = []int32{
 	5,  // 0: understudy.v1.BacklogReport.spent:type_name -> understudy.v1.BacklogAppend
@@ -1581,7 +1631,7 @@ var file_understudy_v1_replication_proto_depIdxs = []int32{
 	14, // 4: understudy.v1.LinkConnect.own:type_name -> understudy.v1.DatasetOrigin
 	3,  // 5: understudy.v1.LinkEvent.stage:type_name -> understudy.v1.LinkStage
 	14, // 6: understudy.v1.LinkEvent.master:type_name -> understudy.v1.DatasetOrigin
-	21, // 7: understudy.v1.LinkBatch.commands:type_name -> understudy.v1.Commands
+	22, // 7: understudy.v1.LinkBatch.commands:type_name -> understudy.v1.Commands
 	8,  // [8:8] is the sub-list for method output_type
 	8,  // [8:8] is the sub-list for method input_type
 	8,  // [8:8] is the sub-list for extension type_name
@@ -1601,7 +1651,7 @@ func file_understudy_v1_replication_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_understudy_v1_replication_proto_rawDesc), len(file_understudy_v1_replication_proto_rawDesc)),
 			NumEnums:      4,
-			NumMessages:   17,
+			NumMessages:   18,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

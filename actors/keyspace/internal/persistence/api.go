@@ -33,6 +33,8 @@ type SnapshotRequest struct {
 	Began func() []*pb.AuxField
 	// Done runs once, unless Cancel comes first. After a failure Began may not have run.
 	Done func(error)
+	// Strained, if set, is called whenever writers begin to wait for the sink.
+	Strained func()
 }
 
 // LoadMode says what clients see while an RDB arrives.

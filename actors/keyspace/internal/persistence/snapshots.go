@@ -257,6 +257,9 @@ func (p *Persistence) limitPreImages() {
 	if !s.overloaded && s.holdsTooMuch() {
 		s.overloaded = true
 		p.e.Pause(snapshotPause, engine.PauseWrites)
+		if s.request.Strained != nil {
+			s.request.Strained()
+		}
 	}
 }
 

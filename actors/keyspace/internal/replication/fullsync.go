@@ -87,13 +87,20 @@ func (r *Replication) scheduleFullSync() {
 		Done:  func(err error) { r.syncEnded(s, err) },
 	}
 	if s.diskless {
-		request.StreamTo = tree.Replication
+		request.StreamTo, request.Strained = tree.Replication, func() { r.hurry(s) }
 		r.notice("Starting BGSAVE for SYNC with target: replicas sockets")
 	} else {
 		r.notice("Starting BGSAVE for SYNC with target: disk")
 	}
 	r.syncs.current = s
 	s.snapshot = r.files.Snapshot(request)
+}
+
+// hurry keeps a slow replica from setting the pace of the master's writers.
+func (r *Replication) hurry(s *fullSync) {
+	if r.settings().ReplSyncSpillLimit > 0 {
+		r.e.Send(tree.Replication, &pb.SnapshotHurry{SnapshotId: s.snapshot.ID})
+	}
 }
 
 // cancelUnwantedSync lets a save to disk finish if the save rules can use it.

@@ -56,6 +56,7 @@ type feed struct {
 	file    fileSource
 	spill   spill
 	spare   []byte
+	hurried hurriedSnapshot
 
 	snapshotBytes                 int64
 	transferred, released, failed bool
@@ -93,6 +94,8 @@ func (f *feed) Receive(ctx actor.Context) {
 		}
 	case *pb.FeedChunk:
 		f.take(message)
+	case *pb.SnapshotHurry:
+		f.hurry()
 	case *pb.FeedFile:
 		f.released = true
 		f.beginFile(message)
@@ -115,12 +118,8 @@ func (f *feed) take(chunk *pb.FeedChunk) {
 			f.dispatcher.inline.Store(true)
 		}
 		f.send(write{chunk: chunk}, chunk.Parts...)
-	case pb.ChunkUse_CHUNK_USE_SNAPSHOT:
-		f.snapshotBytes += int64(len(chunk.Parts[0]))
-		f.send(write{chunk: chunk}, chunk.Parts...)
-	case pb.ChunkUse_CHUNK_USE_SNAPSHOT_END:
-		f.snapshotBytes += int64(len(chunk.Parts[0]))
-		f.send(write{chunk: chunk, endsSnapshot: true}, chunk.Parts[0], []byte(f.open.EndMark))
+	case pb.ChunkUse_CHUNK_USE_SNAPSHOT, pb.ChunkUse_CHUNK_USE_SNAPSHOT_END:
+		f.takeSnapshotPart(chunk)
 	case pb.ChunkUse_CHUNK_USE_CATCH_UP:
 		if f.free() && f.spill.unread() == 0 {
 			f.send(write{}, bytes.Join(chunk.Parts, nil))
@@ -167,6 +166,7 @@ func (f *feed) drained(news *pb.Drained) {
 	switch done.chunk {
 	case notLast:
 		return
+	case givenBack:
 	case nil:
 		f.spare = news.Spare
 	default:
@@ -177,6 +177,7 @@ func (f *feed) drained(news *pb.Drained) {
 	}
 	if done.endsSnapshot {
 		f.transferred = true
+		f.hurried.spill.close()
 		f.system.SetDetail(f.path, "catching up")
 		f.system.SendTo(tree.Keyspace, &pb.FeedEvent{Connection: f.open.Connection, Stage: pb.FeedStage_FEED_STAGE_TRANSFERRED, Size: f.snapshotBytes})
 	}
@@ -193,6 +194,8 @@ func (f *feed) pump() {
 	switch {
 	case f.file.left > 0 && len(f.writes) == 0:
 		f.sendFromFile(nil)
+	case f.hurried.spill.unread() > 0 && len(f.writes) == 0:
+		f.sendSetAsideSnapshot()
 	case !f.free():
 	case f.spill.unread() > 0:
 		data, err := f.spill.next(f.takeBuffer())
@@ -238,5 +241,6 @@ func (f *feed) releaseResources() {
 	f.timer.Stop()
 	f.file.close()
 	f.spill.close()
+	f.hurried.spill.close()
 	f.spare = nil
 }

@@ -66,7 +66,7 @@ func (f *feed) sendFromFile(header []byte) {
 	f.send(write{endsSnapshot: f.file.left == 0}, buffer)
 }
 
-// spill is a queue of stream bytes in a file that has no name, so nothing is left after a crash.
+// spill is a queue of bytes in a file that has no name, so nothing is left after a crash.
 type spill struct {
 	file          *os.File
 	read, written int64
@@ -91,7 +91,7 @@ func (s *spill) append(dir string, limit int64, parts [][]byte) (err error) {
 		s.written += int64(len(parts[i]))
 	}
 	if err != nil {
-		return fmt.Errorf("the writes that wait for its full sync cannot be set aside: %w", err)
+		return fmt.Errorf("what it has yet to get cannot be set aside on disk: %w", err)
 	}
 	return nil
 }
@@ -99,7 +99,7 @@ func (s *spill) append(dir string, limit int64, parts [][]byte) (err error) {
 func (s *spill) next(buffer []byte) ([]byte, error) {
 	buffer = buffer[:min(int64(len(buffer)), s.unread())]
 	if _, err := s.file.ReadAt(buffer, s.read); err != nil {
-		return nil, fmt.Errorf("the writes that waited for its full sync cannot be read back: %w", err)
+		return nil, fmt.Errorf("what was set aside for it cannot be read back: %w", err)
 	}
 	s.read += int64(len(buffer))
 	return buffer, nil
