@@ -1,0 +1,2 @@
+// Package simulation runs the quorum core through seeded faults. It holds only tests.
+package simulation
