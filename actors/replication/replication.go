@@ -8,6 +8,7 @@ import (
 	"github.com/asynkron/protoactor-go/actor"
 	"google.golang.org/protobuf/proto"
 
+	"github.com/understudy-db/understudy/actors/internal/quorum"
 	"github.com/understudy-db/understudy/actors/internal/tree"
 	"github.com/understudy-db/understudy/actors/replication/internal/backlog"
 	"github.com/understudy-db/understudy/actors/replication/internal/link"
@@ -24,11 +25,17 @@ const (
 // Spawn starts the replication actor. It only copies memory, so it runs on its senders' goroutines
 // and a round's effects reach the gateway without a goroutine switch.
 func Spawn(system *tree.System, settings *pb.Settings) error {
+	if err := quorum.CheckSettings(settings); err != nil {
+		return err
+	}
 	r := &replication{
 		system: system, settings: proto.CloneOf(settings), keyspace: system.PID(tree.Keyspace),
 		timer: system.NewTimer(system.PID(tree.Replication)), report: &pb.BacklogReport{},
 	}
-	_, err := system.Spawn(tree.Spec{Name: tree.Replication, New: func() actor.Actor { return r }, Dispatcher: actor.NewSynchronizedDispatcher(0)})
+	_, err := system.Spawn(tree.Spec{
+		Name: tree.Replication, New: func() actor.Actor { return r }, Dispatcher: actor.NewSynchronizedDispatcher(0),
+		VitalFor: func(any) bool { return r.changing },
+	})
 	return err
 }
 
@@ -40,7 +47,9 @@ type replication struct {
 	timer          *tree.Timer
 
 	backlog backlog.Backlog
-	readers []*reader
+	// changing makes a failure fatal: replicas would resume from a backlog with a hole in it.
+	changing bool
+	readers  []*reader
 	// The parts of streamed snapshots that some feed has yet to send, oldest first.
 	parts  []*snapshotPart
 	report *pb.BacklogReport
@@ -70,7 +79,9 @@ func (r *replication) Receive(ctx actor.Context) {
 	case *pb.Reconfigure:
 		r.reconfigure(message.Settings)
 	case *pb.BacklogReset:
+		r.changing = true
 		r.backlog.Reset(message.Offset)
+		r.changing = false
 	case *pb.BacklogAppend:
 		r.append(message)
 	case *pb.SnapshotBytes:
@@ -104,7 +115,9 @@ func (r *replication) reconfigure(settings *pb.Settings) {
 }
 
 func (r *replication) append(message *pb.BacklogAppend) {
+	r.changing = true
 	r.backlog.Append(message.Data)
+	r.changing = false
 	if cap(message.Data) <= maxKeptSpentBytes {
 		r.report.Spent = append(r.report.Spent, message)
 	}

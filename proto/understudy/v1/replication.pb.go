@@ -208,6 +208,8 @@ const (
 	// The lineage guard ended the attempt.
 	LinkStage_LINK_STAGE_REFUSED LinkStage = 7
 	LinkStage_LINK_STAGE_DOWN    LinkStage = 8
+	// The peer is not a master that this node may follow under durability quorum.
+	LinkStage_LINK_STAGE_UNELECTED LinkStage = 9
 )
 
 // Enum value maps for LinkStage.
@@ -222,6 +224,7 @@ var (
 		6: "LINK_STAGE_RECEIVED",
 		7: "LINK_STAGE_REFUSED",
 		8: "LINK_STAGE_DOWN",
+		9: "LINK_STAGE_UNELECTED",
 	}
 	LinkStage_value = map[string]int32{
 		"LINK_STAGE_UNSPECIFIED": 0,
@@ -233,6 +236,7 @@ var (
 		"LINK_STAGE_RECEIVED":    6,
 		"LINK_STAGE_REFUSED":     7,
 		"LINK_STAGE_DOWN":        8,
+		"LINK_STAGE_UNELECTED":   9,
 	}
 )
 
@@ -972,7 +976,9 @@ type LinkConnect struct {
 	Trust    Trust          `protobuf:"varint,7,opt,name=trust,proto3,enum=understudy.v1.Trust" json:"trust,omitempty"`
 	Own      *DatasetOrigin `protobuf:"bytes,8,opt,name=own,proto3" json:"own,omitempty"`
 	// The instance that the data was last synced from.
-	LastMaster    string `protobuf:"bytes,9,opt,name=last_master,json=lastMaster,proto3" json:"last_master,omitempty"`
+	LastMaster string `protobuf:"bytes,9,opt,name=last_master,json=lastMaster,proto3" json:"last_master,omitempty"`
+	// This node's status, under durability quorum.
+	Quorum        string `protobuf:"bytes,10,opt,name=quorum,proto3" json:"quorum,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1066,6 +1072,13 @@ func (x *LinkConnect) GetOwn() *DatasetOrigin {
 func (x *LinkConnect) GetLastMaster() string {
 	if x != nil {
 		return x.LastMaster
+	}
+	return ""
+}
+
+func (x *LinkConnect) GetQuorum() string {
+	if x != nil {
+		return x.Quorum
 	}
 	return ""
 }
@@ -1166,7 +1179,10 @@ type LinkAck struct {
 	Session uint64                 `protobuf:"varint,1,opt,name=session,proto3" json:"session,omitempty"`
 	Offset  int64                  `protobuf:"varint,2,opt,name=offset,proto3" json:"offset,omitempty"`
 	// Negative without an AOF.
-	SyncedOffset  int64 `protobuf:"varint,3,opt,name=synced_offset,json=syncedOffset,proto3" json:"synced_offset,omitempty"`
+	SyncedOffset int64 `protobuf:"varint,3,opt,name=synced_offset,json=syncedOffset,proto3" json:"synced_offset,omitempty"`
+	// This node's id, if the report counts as its vote. A reluctant node does not ask to be a voter.
+	Voter         string `protobuf:"bytes,4,opt,name=voter,proto3" json:"voter,omitempty"`
+	Reluctant     bool   `protobuf:"varint,5,opt,name=reluctant,proto3" json:"reluctant,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1222,6 +1238,20 @@ func (x *LinkAck) GetSyncedOffset() int64 {
 	return 0
 }
 
+func (x *LinkAck) GetVoter() string {
+	if x != nil {
+		return x.Voter
+	}
+	return ""
+}
+
+func (x *LinkAck) GetReluctant() bool {
+	if x != nil {
+		return x.Reluctant
+	}
+	return false
+}
+
 // LinkEvent tells the keyspace how an attempt is going.
 type LinkEvent struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -1237,7 +1267,9 @@ type LinkEvent struct {
 	LocalAddress  string `protobuf:"bytes,8,opt,name=local_address,json=localAddress,proto3" json:"local_address,omitempty"`
 	RemoteAddress string `protobuf:"bytes,9,opt,name=remote_address,json=remoteAddress,proto3" json:"remote_address,omitempty"`
 	// The stream made no sense, and would make none if it were resumed.
-	Garbled       bool `protobuf:"varint,10,opt,name=garbled,proto3" json:"garbled,omitempty"`
+	Garbled bool `protobuf:"varint,10,opt,name=garbled,proto3" json:"garbled,omitempty"`
+	// The master's status, if both ends have durability quorum.
+	Quorum        string `protobuf:"bytes,11,opt,name=quorum,proto3" json:"quorum,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1340,6 +1372,13 @@ func (x *LinkEvent) GetGarbled() bool {
 		return x.Garbled
 	}
 	return false
+}
+
+func (x *LinkEvent) GetQuorum() string {
+	if x != nil {
+		return x.Quorum
+	}
+	return ""
 }
 
 // LinkBatch is whole commands and transactions from the master. The keyspace sends it back as credit.
@@ -1517,7 +1556,7 @@ const file_understudy_v1_replication_proto_rawDesc = "" +
 	"\x05empty\x18\x06 \x01(\bR\x05empty\x12#\n" +
 	"\rstarted_blank\x18\a \x01(\bR\fstartedBlank\x12\x1f\n" +
 	"\vorphaned_ms\x18\b \x01(\x03R\n" +
-	"orphanedMs\"\xa7\x02\n" +
+	"orphanedMs\"\xbf\x02\n" +
 	"\vLinkConnect\x12\x18\n" +
 	"\asession\x18\x01 \x01(\x04R\asession\x12\x12\n" +
 	"\x04host\x18\x02 \x01(\tR\x04host\x12\x12\n" +
@@ -1528,15 +1567,19 @@ const file_understudy_v1_replication_proto_rawDesc = "" +
 	"\x05trust\x18\a \x01(\x0e2\x14.understudy.v1.TrustR\x05trust\x12.\n" +
 	"\x03own\x18\b \x01(\v2\x1c.understudy.v1.DatasetOriginR\x03own\x12\x1f\n" +
 	"\vlast_master\x18\t \x01(\tR\n" +
-	"lastMaster\"\v\n" +
+	"lastMaster\x12\x16\n" +
+	"\x06quorum\x18\n" +
+	" \x01(\tR\x06quorum\"\v\n" +
 	"\tLinkClose\"=\n" +
 	"\bLinkLoad\x12\x18\n" +
 	"\asession\x18\x01 \x01(\x04R\asession\x12\x17\n" +
-	"\aload_id\x18\x02 \x01(\x04R\x06loadId\"`\n" +
+	"\aload_id\x18\x02 \x01(\x04R\x06loadId\"\x94\x01\n" +
 	"\aLinkAck\x12\x18\n" +
 	"\asession\x18\x01 \x01(\x04R\asession\x12\x16\n" +
 	"\x06offset\x18\x02 \x01(\x03R\x06offset\x12#\n" +
-	"\rsynced_offset\x18\x03 \x01(\x03R\fsyncedOffset\"\xdc\x02\n" +
+	"\rsynced_offset\x18\x03 \x01(\x03R\fsyncedOffset\x12\x14\n" +
+	"\x05voter\x18\x04 \x01(\tR\x05voter\x12\x1c\n" +
+	"\treluctant\x18\x05 \x01(\bR\treluctant\"\xf4\x02\n" +
 	"\tLinkEvent\x12\x18\n" +
 	"\asession\x18\x01 \x01(\x04R\asession\x12.\n" +
 	"\x05stage\x18\x02 \x01(\x0e2\x18.understudy.v1.LinkStageR\x05stage\x12\x16\n" +
@@ -1548,7 +1591,8 @@ const file_understudy_v1_replication_proto_rawDesc = "" +
 	"\rlocal_address\x18\b \x01(\tR\flocalAddress\x12%\n" +
 	"\x0eremote_address\x18\t \x01(\tR\rremoteAddress\x12\x18\n" +
 	"\agarbled\x18\n" +
-	" \x01(\bR\agarbled\"n\n" +
+	" \x01(\bR\agarbled\x12\x16\n" +
+	"\x06quorum\x18\v \x01(\tR\x06quorum\"n\n" +
 	"\tLinkBatch\x12\x18\n" +
 	"\asession\x18\x01 \x01(\x04R\asession\x12\x12\n" +
 	"\x04data\x18\x02 \x01(\fR\x04data\x123\n" +
@@ -1572,7 +1616,7 @@ const file_understudy_v1_replication_proto_rawDesc = "" +
 	"\x11TRUST_UNSPECIFIED\x10\x00\x12\x13\n" +
 	"\x0fTRUST_AUTOMATIC\x10\x01\x12\x14\n" +
 	"\x10TRUST_CONFIGURED\x10\x02\x12\x12\n" +
-	"\x0eTRUST_EXPLICIT\x10\x03*\xe7\x01\n" +
+	"\x0eTRUST_EXPLICIT\x10\x03*\x81\x02\n" +
 	"\tLinkStage\x12\x1a\n" +
 	"\x16LINK_STAGE_UNSPECIFIED\x10\x00\x12\x18\n" +
 	"\x14LINK_STAGE_HANDSHAKE\x10\x01\x12\x17\n" +
@@ -1582,7 +1626,8 @@ const file_understudy_v1_replication_proto_rawDesc = "" +
 	"\x13LINK_STAGE_PROGRESS\x10\x05\x12\x17\n" +
 	"\x13LINK_STAGE_RECEIVED\x10\x06\x12\x16\n" +
 	"\x12LINK_STAGE_REFUSED\x10\a\x12\x13\n" +
-	"\x0fLINK_STAGE_DOWN\x10\bBFZDgithub.com/understudy-db/understudy/proto/understudy/v1;understudyv1b\x06proto3"
+	"\x0fLINK_STAGE_DOWN\x10\b\x12\x18\n" +
+	"\x14LINK_STAGE_UNELECTED\x10\tBFZDgithub.com/understudy-db/understudy/proto/understudy/v1;understudyv1b\x06proto3"
 
 var (
 	file_understudy_v1_replication_proto_rawDescOnce sync.Once

@@ -52,6 +52,7 @@ type ReplicationSettings struct {
 	ReplLineageGuard             bool                   `protobuf:"varint,26,opt,name=repl_lineage_guard,json=replLineageGuard,proto3" json:"repl_lineage_guard,omitempty"`
 	Durability                   string                 `protobuf:"bytes,27,opt,name=durability,proto3" json:"durability,omitempty"`
 	ReplSyncSpillLimit           int64                  `protobuf:"varint,28,opt,name=repl_sync_spill_limit,json=replSyncSpillLimit,proto3" json:"repl_sync_spill_limit,omitempty"`
+	DurabilityTimeout            int64                  `protobuf:"varint,29,opt,name=durability_timeout,json=durabilityTimeout,proto3" json:"durability_timeout,omitempty"`
 	unknownFields                protoimpl.UnknownFields
 	sizeCache                    protoimpl.SizeCache
 }
@@ -282,12 +283,18 @@ func (x *ReplicationSettings) GetReplSyncSpillLimit() int64 {
 	return 0
 }
 
+func (x *ReplicationSettings) GetDurabilityTimeout() int64 {
+	if x != nil {
+		return x.DurabilityTimeout
+	}
+	return 0
+}
+
 var File_understudy_v1_replication_settings_proto protoreflect.FileDescriptor
 
 const file_understudy_v1_replication_settings_proto_rawDesc = "" +
 	"\n" +
-	"(understudy/v1/replication_settings.proto\x12\runderstudy.v1\"\xd1\n" +
-	"\n" +
+	"(understudy/v1/replication_settings.proto\x12\runderstudy.v1\"\x80\v\n" +
 	"\x13ReplicationSettings\x12\x1f\n" +
 	"\vmaster_host\x18\x01 \x01(\tR\n" +
 	"masterHost\x12\x1f\n" +
@@ -325,7 +332,8 @@ const file_understudy_v1_replication_settings_proto_rawDesc = "" +
 	"\n" +
 	"durability\x18\x1b \x01(\tR\n" +
 	"durability\x121\n" +
-	"\x15repl_sync_spill_limit\x18\x1c \x01(\x03R\x12replSyncSpillLimitBFZDgithub.com/understudy-db/understudy/proto/understudy/v1;understudyv1b\x06proto3"
+	"\x15repl_sync_spill_limit\x18\x1c \x01(\x03R\x12replSyncSpillLimit\x12-\n" +
+	"\x12durability_timeout\x18\x1d \x01(\x03R\x11durabilityTimeoutBFZDgithub.com/understudy-db/understudy/proto/understudy/v1;understudyv1b\x06proto3"
 
 var (
 	file_understudy_v1_replication_settings_proto_rawDescOnce sync.Once

@@ -199,6 +199,9 @@ const (
 	SentinelOrder_ACTION_ADOPT SentinelOrder_Action = 5
 	// Point the server at the master.
 	SentinelOrder_ACTION_REPOINT SentinelOrder_Action = 6
+	// Send QUORUM FENCE or QUORUM LEAD with the arguments.
+	SentinelOrder_ACTION_FENCE SentinelOrder_Action = 7
+	SentinelOrder_ACTION_LEAD  SentinelOrder_Action = 8
 )
 
 // Enum value maps for SentinelOrder_Action.
@@ -211,6 +214,8 @@ var (
 		4: "ACTION_PROMOTE",
 		5: "ACTION_ADOPT",
 		6: "ACTION_REPOINT",
+		7: "ACTION_FENCE",
+		8: "ACTION_LEAD",
 	}
 	SentinelOrder_Action_value = map[string]int32{
 		"ACTION_UNSPECIFIED": 0,
@@ -220,6 +225,8 @@ var (
 		"ACTION_PROMOTE":     4,
 		"ACTION_ADOPT":       5,
 		"ACTION_REPOINT":     6,
+		"ACTION_FENCE":       7,
+		"ACTION_LEAD":        8,
 	}
 )
 
@@ -672,6 +679,8 @@ type SentinelServerInfo struct {
 	Lineage       string `protobuf:"bytes,16,opt,name=lineage,proto3" json:"lineage,omitempty"`
 	RefusesMaster bool   `protobuf:"varint,17,opt,name=refuses_master,json=refusesMaster,proto3" json:"refuses_master,omitempty"`
 	DiskFailing   bool   `protobuf:"varint,18,opt,name=disk_failing,json=diskFailing,proto3" json:"disk_failing,omitempty"`
+	QuorumState   string `protobuf:"bytes,20,opt,name=quorum_state,json=quorumState,proto3" json:"quorum_state,omitempty"`
+	QuorumStatus  string `protobuf:"bytes,21,opt,name=quorum_status,json=quorumStatus,proto3" json:"quorum_status,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -837,6 +846,20 @@ func (x *SentinelServerInfo) GetDiskFailing() bool {
 		return x.DiskFailing
 	}
 	return false
+}
+
+func (x *SentinelServerInfo) GetQuorumState() string {
+	if x != nil {
+		return x.QuorumState
+	}
+	return ""
+}
+
+func (x *SentinelServerInfo) GetQuorumStatus() string {
+	if x != nil {
+		return x.QuorumStatus
+	}
+	return ""
 }
 
 // SentinelInstance is a monitor's knowledge of one server or sentinel.
@@ -1306,6 +1329,7 @@ type SentinelOrder struct {
 	Address       *SentinelAddress       `protobuf:"bytes,2,opt,name=address,proto3" json:"address,omitempty"`
 	Epoch         int64                  `protobuf:"varint,3,opt,name=epoch,proto3" json:"epoch,omitempty"`
 	PauseMs       int64                  `protobuf:"varint,4,opt,name=pause_ms,json=pauseMs,proto3" json:"pause_ms,omitempty"`
+	Arguments     []string               `protobuf:"bytes,5,rep,name=arguments,proto3" json:"arguments,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1366,6 +1390,13 @@ func (x *SentinelOrder) GetPauseMs() int64 {
 		return x.PauseMs
 	}
 	return 0
+}
+
+func (x *SentinelOrder) GetArguments() []string {
+	if x != nil {
+		return x.Arguments
+	}
+	return nil
 }
 
 // SentinelPaused answers ACTION_PAUSE.
@@ -2747,7 +2778,7 @@ const file_understudy_v1_sentinel_proto_rawDesc = "" +
 	" \x03(\tR\amembers\x120\n" +
 	"\x14crash_after_election\x18\v \x01(\bR\x12crashAfterElection\x122\n" +
 	"\x15crash_after_promotion\x18\f \x01(\bR\x13crashAfterPromotion\x123\n" +
-	"\bsettings\x18\r \x01(\v2\x17.understudy.v1.SettingsR\bsettings\"\xdf\x04\n" +
+	"\bsettings\x18\r \x01(\v2\x17.understudy.v1.SettingsR\bsettings\"\xa7\x05\n" +
 	"\x12SentinelServerInfo\x12\x19\n" +
 	"\basked_at\x18\x01 \x01(\x03R\aaskedAt\x12\x1f\n" +
 	"\vreceived_at\x18\x02 \x01(\x03R\n" +
@@ -2772,7 +2803,9 @@ const file_understudy_v1_sentinel_proto_rawDesc = "" +
 	"\anode_id\x18\x0f \x01(\tR\x06nodeId\x12\x18\n" +
 	"\alineage\x18\x10 \x01(\tR\alineage\x12%\n" +
 	"\x0erefuses_master\x18\x11 \x01(\bR\rrefusesMaster\x12!\n" +
-	"\fdisk_failing\x18\x12 \x01(\bR\vdiskFailing\"\xcd\x05\n" +
+	"\fdisk_failing\x18\x12 \x01(\bR\vdiskFailing\x12!\n" +
+	"\fquorum_state\x18\x14 \x01(\tR\vquorumState\x12#\n" +
+	"\rquorum_status\x18\x15 \x01(\tR\fquorumStatus\"\xcd\x05\n" +
 	"\x10SentinelInstance\x128\n" +
 	"\aaddress\x18\x01 \x01(\v2\x1e.understudy.v1.SentinelAddressR\aaddress\x12\x0e\n" +
 	"\x02id\x18\x02 \x01(\tR\x02id\x12\x1c\n" +
@@ -2829,12 +2862,13 @@ const file_understudy_v1_sentinel_proto_rawDesc = "" +
 	"STAGE_SENT\x10\x01\x12\x11\n" +
 	"\rSTAGE_SYNCING\x10\x02\x12\x0e\n" +
 	"\n" +
-	"STAGE_DONE\x10\x03\"\xce\x02\n" +
+	"STAGE_DONE\x10\x03\"\x8f\x03\n" +
 	"\rSentinelOrder\x12;\n" +
 	"\x06action\x18\x01 \x01(\x0e2#.understudy.v1.SentinelOrder.ActionR\x06action\x128\n" +
 	"\aaddress\x18\x02 \x01(\v2\x1e.understudy.v1.SentinelAddressR\aaddress\x12\x14\n" +
 	"\x05epoch\x18\x03 \x01(\x03R\x05epoch\x12\x19\n" +
-	"\bpause_ms\x18\x04 \x01(\x03R\apauseMs\"\x94\x01\n" +
+	"\bpause_ms\x18\x04 \x01(\x03R\apauseMs\x12\x1c\n" +
+	"\targuments\x18\x05 \x03(\tR\targuments\"\xb7\x01\n" +
 	"\x06Action\x12\x16\n" +
 	"\x12ACTION_UNSPECIFIED\x10\x00\x12\x12\n" +
 	"\x0eACTION_REFRESH\x10\x01\x12\x10\n" +
@@ -2842,7 +2876,9 @@ const file_understudy_v1_sentinel_proto_rawDesc = "" +
 	"\x0eACTION_UNPAUSE\x10\x03\x12\x12\n" +
 	"\x0eACTION_PROMOTE\x10\x04\x12\x10\n" +
 	"\fACTION_ADOPT\x10\x05\x12\x12\n" +
-	"\x0eACTION_REPOINT\x10\x06\"s\n" +
+	"\x0eACTION_REPOINT\x10\x06\x12\x10\n" +
+	"\fACTION_FENCE\x10\a\x12\x0f\n" +
+	"\vACTION_LEAD\x10\b\"s\n" +
 	"\x0eSentinelPaused\x12\x14\n" +
 	"\x05epoch\x18\x01 \x01(\x03R\x05epoch\x125\n" +
 	"\x04info\x18\x02 \x01(\v2!.understudy.v1.SentinelServerInfoR\x04info\x12\x14\n" +

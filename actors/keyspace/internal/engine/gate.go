@@ -11,7 +11,23 @@ const Open = math.MaxUint64
 
 // Gate decides how far Effects.Sequence is committed. A reply that made an effect waits in the
 // gateway for the write watermark, and one that saw data for the read watermark.
-type Gate struct{ holds []*Hold }
+type Gate struct {
+	// Held, if set, hears of each reply that must wait, and of the sequence number that it waits for.
+	Held  func(client *Client, sequence uint64)
+	holds []*Hold
+}
+
+func (g *Gate) noteHeld(client *Client, sequence uint64) {
+	if g.Held != nil {
+		g.Held(client, sequence)
+	}
+}
+
+// Gated reports whether the present message has given the client a reply that must pass the gate.
+func (c *Client) Gated() bool { return c.gate != pb.Gate_GATE_UNSPECIFIED }
+
+// AwaitCommit holds the command's reply as if it had made an effect.
+func (c *Call) AwaitCommit() { c.Client.gate = pb.Gate_GATE_WRITES }
 
 // Hold is one policy's say in that: the sequence numbers up to which it is satisfied. To start
 // holding, set a field to the present sequence; a watermark never goes back.

@@ -202,6 +202,7 @@ func (e *Engine) addReply(output *pb.Output, client *Client, marks watermarks) {
 	reply.Outstanding = client.stalled() || client.InMulti() || client.Has(IsMonitor|RepliesOff|SkipNextReply|skipThisReply)
 	if sequence := e.Effects.Sequence; marks.holds(client.gate, sequence) {
 		reply.Gate, reply.DependsOn, client.loop.awaited = client.gate, sequence, sequence
+		e.Gate.noteHeld(client, sequence)
 	}
 	client.gate = pb.Gate_GATE_UNSPECIFIED
 	if now := (profile{client.Has(Authenticated), client.Class(), client.User}); now != client.profile {

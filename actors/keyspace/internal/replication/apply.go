@@ -53,6 +53,10 @@ func (r *Replication) apply(batch *pb.LinkBatch) {
 	// Replicas of this replica get the master's bytes as they are, so that all offsets agree.
 	r.e.Effects.Stream.Append(batch.Data)
 	u.synced.note(r.e.Effects.Sequence, r.Offset())
+	if r.voter != nil {
+		// A commit may be waiting for bytes that the AOF has no need of.
+		r.logAdvanced()
+	}
 	r.e.Send(linkPath, batch)
 }
 
@@ -80,7 +84,11 @@ func (r *Replication) sendDueAck() {
 		return
 	}
 	u.ackDue = false
-	r.e.Send(linkPath, &pb.LinkAck{Session: u.session, Offset: r.Offset(), SyncedOffset: r.SyncedOffset()})
+	ack := &pb.LinkAck{Session: u.session, Offset: r.Offset(), SyncedOffset: r.SyncedOffset()}
+	if r.voter != nil {
+		r.voter.sign(ack)
+	}
+	r.e.Send(linkPath, ack)
 }
 
 // SyncedOffset returns how far a replica's AOF has the stream safely on disk, or -1.
@@ -92,6 +100,9 @@ func (r *Replication) SyncedOffset() int64 {
 }
 
 func (r *Replication) logAdvanced() {
+	if r.voter != nil {
+		r.voter.advance()
+	}
 	if !r.e.Mode.Replica {
 		r.releaseWaiters()
 	} else if synced := r.SyncedOffset(); synced != r.upstream.synced.reported {

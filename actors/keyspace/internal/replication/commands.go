@@ -83,9 +83,13 @@ func (r *Replication) replicaOf(c *engine.Call) error {
 		return engine.Errorf("REPLICAOF not allowed in cluster mode.")
 	case r.failover.stage != noFailover:
 		return engine.Errorf("REPLICAOF not allowed while failing over.")
+	case r.voter != nil && c.Caller != nil && c.Caller.Flags&(seesData|engine.MayReplicate) != 0:
+		return engine.Errorf("Under durability quorum REPLICAOF can't share a transaction with data commands.")
 	case engine.Is(c.Args[1], "no") && engine.Is(c.Args[2], "one"):
 		if r.e.Mode.Replica {
-			r.Promote()
+			if err := r.promoteOnRequest(); err != nil {
+				return err
+			}
 			r.notice("MASTER MODE enabled (user request from '%s')", describe(c.Client))
 		}
 		c.OK()
@@ -138,6 +142,11 @@ func (r *Replication) syncCommand(c *engine.Call) error {
 		}
 	}
 	to := r.peer(c.Client)
+	if r.voter != nil {
+		if err := r.voter.checkSync(to); err != nil {
+			return err
+		}
+	}
 	switch {
 	case r.failover.stage != noFailover:
 		return engine.Error("NOMASTERLINK Can't SYNC while failing over")
@@ -188,8 +197,15 @@ func (r *Replication) replconf(c *engine.Call) error {
 			r.replconfAck(c.Client, c.Args[i+1:])
 			return nil
 		case engine.Is(option, "getack"):
-			r.upstream.ackDue = true
+			if r.upstream.ackDue = true; r.voter != nil && c.Client.Kind == engine.Master {
+				r.voter.told(c.Args[i+2:])
+			}
 			return nil
+		case engine.Is(option, "quorum") && r.voter != nil:
+			var err error
+			if reply, err = r.voter.greet(c, value); err != nil {
+				return err
+			}
 		case engine.Is(option, "capa") && engine.Is(value, lineage.Capability):
 			if r.e.Mode.Loading || !r.started {
 				return engine.Error("LOADING Redis is loading the dataset in memory")
@@ -214,6 +230,9 @@ func (r *Replication) replconfAck(client *engine.Client, args [][]byte) {
 	}
 	if ok && client.Has(engine.IsReplica) {
 		r.acknowledged(r.peer(client), offset, synced)
+		if r.voter != nil {
+			r.voter.acknowledged(r.peer(client), args[1:])
+		}
 	}
 }
 

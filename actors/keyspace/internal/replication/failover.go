@@ -35,6 +35,9 @@ func (r *Replication) failoverCommand(c *engine.Call) error {
 	if r.e.Settings.Cluster.Enabled {
 		return engine.Errorf("FAILOVER not allowed in cluster mode. Use CLUSTER FAILOVER command instead.")
 	}
+	if r.voter != nil {
+		return errUnelected
+	}
 	if len(c.Args) == 2 && engine.Is(c.Args[1], "abort") {
 		if r.failover.stage == noFailover {
 			return engine.Errorf("No failover in progress.")
@@ -180,7 +183,9 @@ func (r *Replication) takeOver(c *engine.Call) error {
 	case !engine.Is(c.Args[1], r.history.id):
 		return engine.Errorf("PSYNC FAILOVER replid must match my replid.")
 	}
-	r.Promote()
+	if err := r.promoteOnRequest(); err != nil {
+		return err
+	}
 	// The promotion may have given the data a lineage since the handshake named it.
 	r.peer(c.Client).toldLineage = nil
 	r.notice("MASTER MODE enabled (failover request from '%s')", describe(c.Client))

@@ -51,6 +51,8 @@ type identity struct {
 	orphanedAtMs int64
 	// This data has been on more than one server.
 	replicated bool
+	// entry is the quorum entry in force, as text.
+	entry string
 	// stamp is what the data files keep of all this.
 	stamp string
 	// The next position is for a replica's snapshot, which may become that replica's own file and so
@@ -63,7 +65,7 @@ func (id *identity) stampAs(node string) string {
 	if id.replicated {
 		spread = "r"
 	}
-	return strings.Join([]string{stampVersion, id.lineage, node, spread}, ":")
+	return strings.TrimSuffix(strings.Join([]string{stampVersion, id.lineage, node, spread, id.entry}, ":"), ":")
 }
 
 func (id *identity) restore(stamp string) {
@@ -137,6 +139,9 @@ func (r *Replication) position(at *pb.DataPosition) {
 	if r.stream.recorded {
 		at.ReplicationId = r.history.id
 	}
+	if r.voter != nil {
+		at.Epoch = uint64(r.voter.node.Log().Epoch)
+	}
 	if id := &r.identity; id.anonymous {
 		at.Lineage, id.anonymous = id.stampAs(""), false
 	}
@@ -144,7 +149,7 @@ func (r *Replication) position(at *pb.DataPosition) {
 
 func (r *Replication) streamDB() int {
 	switch {
-	case !r.e.Mode.Replica:
+	case !r.e.Mode.Replica && (r.voter == nil || r.voter.leads()):
 		// With none selected a SELECT comes next, so any will do.
 		return max(0, r.e.Effects.Stream.Selected())
 	case r.upstream.client != nil:
@@ -167,8 +172,11 @@ func (r *Replication) start(at *pb.DataPosition) {
 		r.identity.replicated = true
 		r.beginBacklog(at.Offset)
 	}
+	if r.voter != nil {
+		r.voter.start(stampedEntry(at.Lineage))
+	}
 	if !r.e.Mode.Replica {
-		if r.stream.recorded {
+		if r.stream.recorded && r.voter == nil {
 			// Replicas may have seen more under the old id than the files kept.
 			r.history.branch(randomID(), at.Offset)
 		}

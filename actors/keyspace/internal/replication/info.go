@@ -103,6 +103,10 @@ func (r *Replication) writeInfo(info *engine.Info) {
 	info.Text("lineage_id", cmp.Or(r.identity.lineage, "unknown"))
 	info.Text("node_id", r.identity.node)
 	info.Flag("disk_failing", r.diskFailing())
+	info.Text("durability", r.settings().Durability)
+	if r.voter != nil {
+		r.voter.writeInfo(info)
+	}
 }
 
 func (r *Replication) writeLinkInfo(info *engine.Info) {

@@ -34,6 +34,7 @@ type replica struct {
 	toldLineage *string
 	// It sent SYNC, and so gets no status line and sends no acknowledgements.
 	legacy bool
+	vote   vote
 
 	stage         replicaStage
 	sync          *fullSync

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/understudy-db/understudy/actors/internal/quorum"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/persistence"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
@@ -36,6 +37,8 @@ type Replication struct {
 	counters      counters
 	// progress moves syncs, failovers and shutdowns on, outside of any command.
 	progress *engine.Job
+	// voter is nil unless durability is quorum.
+	voter *voter
 }
 
 // Hooks are the moments that features built on replication may append to.
@@ -61,6 +64,10 @@ func Install(e *engine.Engine, files *persistence.Persistence) *Replication {
 	r.addCommands()
 	r.addGuards()
 	r.addInfo()
+	r.addQuorumCommands()
+	if quorum.Enabled(e.Settings) {
+		r.voter = newVoter(r)
+	}
 
 	files.Hooks.Position = r.position
 	files.Hooks.Started = append(files.Hooks.Started, r.start)
@@ -111,6 +118,9 @@ func (r *Replication) beforeFlush() {
 		r.sendDueAck()
 	} else if r.waits.askDue {
 		r.askWaitedForAcks()
+	}
+	if r.voter != nil {
+		r.voter.endTurn()
 	}
 	r.flushStream()
 	r.silenceReplicas()

@@ -9,13 +9,17 @@ import (
 // a master closes its clients' connections so that they look for the new one. In a cluster, MOVED
 // tells them instead.
 func (r *Replication) Follow(host string, port int64, trust pb.Trust) {
+	if r.voter != nil {
+		r.voter.node.Resign(r.voter.nowMs(), "it was told to follow another")
+		defer r.voter.settle()
+	}
 	r.hangUp()
 	r.upstream.aim(host, port, trust)
 	if !r.e.Mode.Replica {
 		r.upstream.db, r.upstream.lastMaster = r.streamDB(), ""
 		r.e.Effects.Stream.Enabled = false
 		r.e.SetReplica(true)
-		if trust == pb.Trust_TRUST_AUTOMATIC && !r.e.Settings.Cluster.GetEnabled() {
+		if trust == pb.Trust_TRUST_AUTOMATIC && !r.e.Settings.Cluster.GetEnabled() || r.voter != nil {
 			r.closeClients()
 		}
 		if r.stream.recorded {
@@ -52,7 +56,8 @@ func (r *Replication) Promote() {
 	if !r.started {
 		return
 	}
-	if r.stream.recorded {
+	// A voter's stream goes on only once it is elected.
+	if r.stream.recorded && r.voter == nil {
 		r.rename(randomID())
 		r.e.Effects.Stream.Enabled = true
 		r.e.Effects.Stream.Reselect()

@@ -64,7 +64,7 @@ func (r *Replication) ensureBacklog() {
 
 func (r *Replication) expireBacklog() {
 	ttl := r.settings().ReplBacklogTtl
-	if len(r.replicas) > 0 || r.e.Mode.Replica {
+	if len(r.replicas) > 0 || r.e.Mode.Replica || r.voter != nil {
 		r.stream.unwantedSince = r.now()
 	} else if r.stream.recorded && ttl > 0 && r.secondsSince(r.stream.unwantedSince) > ttl && !r.e.Suspended() {
 		r.endBacklog()

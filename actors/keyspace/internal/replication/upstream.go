@@ -99,6 +99,9 @@ func (r *Replication) connect() {
 	if r.stream.recorded && !u.garbled {
 		attempt.ReplicationId, attempt.Offset = r.history.id, r.Offset()
 	}
+	if r.voter != nil {
+		attempt.Quorum = r.voter.node.Status(r.voter.nowMs()).String()
+	}
 	u.guarded = lineage.Guards(attempt)
 	r.notice("Connecting to MASTER %s:%d", u.host, u.port)
 	r.e.Send(linkPath, attempt)
@@ -145,6 +148,12 @@ func (r *Replication) linkReported(event *pb.LinkEvent) {
 	u, in := &r.upstream, &r.upstream.incoming
 	if u.stage == disconnected || event.Session != u.session && event.Session != 0 {
 		return
+	}
+	switch event.Stage {
+	case pb.LinkStage_LINK_STAGE_CONTINUE, pb.LinkStage_LINK_STAGE_FULL, pb.LinkStage_LINK_STAGE_UNELECTED:
+		if r.voter != nil && !r.voter.admits(event) {
+			return
+		}
 	}
 	switch event.Stage {
 	case pb.LinkStage_LINK_STAGE_HANDSHAKE:
@@ -242,6 +251,9 @@ func (r *Replication) acceptLoad(loaded persistence.Loaded) error {
 	if db := loaded.Position.StreamDb; db >= int64(len(r.e.Databases())) {
 		return engine.Errorf("the master's stream is in database %d, beyond this server's 'databases'", db)
 	}
+	if r.voter != nil {
+		return r.voter.acceptLoad(loaded, r.upstream.incoming.offer.Offset)
+	}
 	return nil
 }
 
@@ -263,6 +275,9 @@ func (r *Replication) loadEnded(loaded persistence.Loaded, err error) {
 		r.history.renew()
 	}
 	r.beginBacklog(offer.Offset)
+	if r.voter != nil {
+		r.voter.loaded(loaded)
+	}
 	if mode == persistence.LoadViaDisk {
 		r.files.RemoveSyncFile()
 	}

@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/understudy-db/understudy/actors/internal/lineage"
+	"github.com/understudy-db/understudy/actors/internal/quorum"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
 
@@ -20,7 +21,7 @@ type Reply struct {
 // Step is what to do next: send Command, if any, then stop with Outcome or else pass the reply to Next.
 type Step struct {
 	Command []string
-	// Outcome's stage is CONTINUE, FULL, REFUSED or DOWN.
+	// Outcome's stage is CONTINUE, FULL, REFUSED, UNELECTED or DOWN.
 	Outcome *pb.LinkEvent
 	// Note is for the log.
 	Note string
@@ -33,6 +34,9 @@ type Handshake struct {
 	// The commands still to send, the first of which awaits its reply.
 	script []exchange
 	master *pb.DatasetOrigin
+	// The master's quorum status, and whether the data held here is of another group or none.
+	quorum   string
+	stranger bool
 }
 
 type exchange struct {
@@ -54,6 +58,9 @@ func New(attempt *pb.LinkConnect, settings *pb.Settings, nowMs int64) (*Handshak
 	h.plan(judgeOption("listening-port"), "REPLCONF", "listening-port", strconv.FormatInt(announcedPort(settings), 10))
 	if own.ReplicaAnnounceIp != "" {
 		h.plan(judgeOption("ip-address"), "REPLCONF", "ip-address", own.ReplicaAnnounceIp)
+	}
+	if attempt.Quorum != "" {
+		h.plan(h.judgeQuorum, "REPLCONF", "quorum", attempt.Quorum)
 	}
 	h.plan(h.judgeCapabilities, "REPLCONF", "capa", "eof", "capa", "psync2", "capa", lineage.Capability)
 	return h, Step{Command: h.script[0].command}
@@ -118,6 +125,24 @@ func judgeOption(name string) func(Reply) Step {
 	}
 }
 
+// judgeQuorum spares the master a snapshot that would not be taken. The keyspace has the last word.
+func (h *Handshake) judgeQuorum(reply Reply) Step {
+	own, _ := quorum.ParseStatus(h.attempt.Quorum) // this process wrote it
+	var master quorum.Status
+	if !reply.failedWith("ERR Unrecognized REPLCONF option") {
+		var err error
+		h.quorum = strings.TrimPrefix(reply.Text, "OK ")
+		if master, err = quorum.ParseStatus(h.quorum); err != nil {
+			return notNow(reply.Text)
+		}
+	}
+	if quorum.Judge(own, master) != quorum.Acceptable {
+		return Step{Outcome: &pb.LinkEvent{Stage: pb.LinkStage_LINK_STAGE_UNELECTED, Quorum: h.quorum}}
+	}
+	h.stranger = own.Log.Group != master.Log.Group
+	return Step{}
+}
+
 func (h *Handshake) judgeCapabilities(reply Reply) Step {
 	if reply.failedWith("LOADING") {
 		return notNow(reply.Text)
@@ -156,7 +181,7 @@ func (h *Handshake) askForSync() Step {
 	}
 	id, next := h.attempt.ReplicationId, strconv.FormatInt(h.attempt.Offset+1, 10)
 	switch {
-	case id == "":
+	case id == "" || h.stranger:
 		h.plan(h.judgePsync, "PSYNC", "?", "-1")
 		return Step{Note: "Partial resynchronization not possible (no cached master)"}
 	case h.attempt.Failover:
@@ -169,7 +194,7 @@ func (h *Handshake) askForSync() Step {
 
 func (h *Handshake) judgePsync(reply Reply) Step {
 	words := strings.Fields(reply.Text)
-	outcome := &pb.LinkEvent{Master: h.master}
+	outcome := &pb.LinkEvent{Master: h.master, Quorum: h.quorum}
 	switch {
 	case reply.failedWith("NOMASTERLINK", "LOADING", "TRYAGAIN"):
 		return notNow(reply.Text)
@@ -183,7 +208,7 @@ func (h *Handshake) judgePsync(reply Reply) Step {
 			outcome.Stage, outcome.ReplicationId, outcome.Offset = pb.LinkStage_LINK_STAGE_FULL, words[1], offset
 			return Step{Outcome: outcome, Note: fmt.Sprintf("Full resync from master: %s:%d", words[1], offset)}
 		}
-	case words[0] == "CONTINUE" && h.attempt.ReplicationId != "":
+	case words[0] == "CONTINUE" && h.attempt.ReplicationId != "" && !h.stranger:
 		outcome.Stage, outcome.ReplicationId = pb.LinkStage_LINK_STAGE_CONTINUE, h.attempt.ReplicationId
 		if len(words) > 1 && len(words[1]) == lineage.Length {
 			outcome.ReplicationId = words[1]

@@ -175,6 +175,11 @@ func (s *session) attend() {
 			if ack.SyncedOffset >= 0 {
 				command = append(command, "FACK", strconv.FormatInt(ack.SyncedOffset, 10))
 			}
+			if ack.Reluctant {
+				command = append(command, "RELUCTANT-VOTER", ack.Voter)
+			} else if ack.Voter != "" {
+				command = append(command, "VOTER", ack.Voter)
+			}
 			_ = s.write(resp.AppendCommand(nil, command...))
 		case <-ticker.C:
 			if reads := s.reads.Load(); reads != seen || reads%2 == 0 {

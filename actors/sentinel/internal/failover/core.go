@@ -59,6 +59,7 @@ type attempt struct {
 
 	votes    map[string]*pb.SentinelVote // by the peers that have answered
 	handover handover
+	fencing  *fencing // only in a group with durability quorum
 	replicas []*follower
 }
 

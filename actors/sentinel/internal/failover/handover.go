@@ -65,7 +65,10 @@ func (c *Core) handOver() {
 }
 
 func (c *Core) skipHandover(reason string) {
-	c.warn("-handover", c.describeMaster()+" #"+reason+"; writes may be lost")
+	if !c.isQuorumGroup() {
+		reason += "; writes may be lost"
+	}
+	c.warn("-handover", c.describeMaster()+" #"+reason)
 	c.attempt.handover.final = nil
 	c.beginPromotion()
 }

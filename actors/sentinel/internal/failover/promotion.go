@@ -22,12 +22,22 @@ type follower struct {
 }
 
 func (c *Core) beginPromotion() {
+	if c.isQuorumGroup() {
+		// The handover has only spared the clients a disconnection, and the old master a full sync.
+		c.enter(selecting)
+		c.beginFencing(c.now)
+		return
+	}
 	c.enter(promoting)
 	c.notice("+failover-state-send-slaveof-noone", c.describeReplica(c.attempt.chosen))
 }
 
 func (c *Core) promote() {
 	a := c.attempt
+	if a.fencing != nil {
+		c.promoteElected()
+		return
+	}
 	deadline := a.phaseSince + c.watch.Options.FailoverTimeoutMs
 	if a.forced && a.handover.final != nil {
 		// Once the pause has lapsed, the replica is behind again.
@@ -63,6 +73,9 @@ func (c *Core) adopt() {
 	c.warn("+failover-state-reconf-slaves", c.describeMaster())
 	c.order(pb.SentinelOrder_ACTION_ADOPT, a.chosen)
 	c.order(pb.SentinelOrder_ACTION_REPOINT, a.from)
+	if a.handover.requested && terms.Same(a.chosen, a.from) {
+		c.order(pb.SentinelOrder_ACTION_UNPAUSE, a.from)
+	}
 	for _, replica := range c.view.Replicas {
 		if !terms.Same(replica.Address, a.chosen) {
 			a.replicas = append(a.replicas, &follower{address: replica.Address})

@@ -14,6 +14,10 @@ const refreshMs = 1000
 // choose waits for offsets taken after the election, since older ones may rank replicas wrongly.
 func (c *Core) choose() {
 	a := c.attempt
+	if a.fencing != nil {
+		c.fence()
+		return
+	}
 	stale := func(replica *pb.SentinelInstance) bool {
 		return replica.DownSince == 0 && replica.Info.GetAskedAt() < a.phaseSince &&
 			(replica.Connected || c.now-replica.WaitingSince < refreshMs)
@@ -22,6 +26,11 @@ func (c *Core) choose() {
 		return
 	}
 	best := c.bestReplica(a.phaseSince)
+	if c.isQuorumGroup() && (best == nil || !c.view.CanHandOver || !best.FollowsMaster || c.view.Master.Info.GetQuorumState() != "serving") {
+		c.beginFencing(a.phaseSince)
+		c.fence()
+		return
+	}
 	if best == nil {
 		// On a busy machine a late answer is better than another two failover-timeouts without a master.
 		if slices.ContainsFunc(c.view.Replicas, stale) && !c.alarm.Due(a.phaseSince+c.watch.Options.FailoverTimeoutMs) {
@@ -32,7 +41,9 @@ func (c *Core) choose() {
 		return
 	}
 	a.chosen = best.Address
-	c.warn("+selected-slave", c.describeReplica(a.chosen))
+	if !c.isQuorumGroup() {
+		c.warn("+selected-slave", c.describeReplica(a.chosen))
+	}
 	if c.view.CanHandOver && best.FollowsMaster {
 		c.beginHandover()
 	} else {

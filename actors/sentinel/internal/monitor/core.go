@@ -44,6 +44,7 @@ type Core struct {
 	foreignSince int64 // since when the master has reported another lineage
 	rebootedAt   int64 // when the master was seen to have restarted, until it answers PONG
 	leaving      bool  // the master has asked for a handover
+	unledSince   int64 // since when a master with durability quorum has lacked a majority
 	odownSince   int64
 	tiltSince    int64
 	progress     *pb.SentinelProgress

@@ -97,12 +97,24 @@ func (c *Core) unfitness() string {
 		return "its disk keeps failing"
 	case c.lostData():
 		return "it has lost the data that its replicas hold"
+	case c.unledSince != 0 && master.info.ReceivedAt >= c.unledSince+min(options.DownAfterMs, c.watch.Periods.Ping)/2:
+		return "no majority of the voters follows it"
 	case master.reportsReplica && c.alarm.Due(master.roleSince+options.DownAfterMs+2*c.watch.Periods.Info):
 		return "it says that it is a replica"
 	case c.rebootedAt != 0 && options.RebootDownAfterMs > 0 && c.alarm.Due(c.rebootedAt+options.RebootDownAfterMs):
 		return "it has restarted and is still loading"
 	}
 	return ""
+}
+
+// trackQuorum dates the first INFO in which the master lacks a majority. It takes a second such INFO
+// to count, since the master may be electing itself after a restart, or be in a peer's handover.
+func (c *Core) trackQuorum(state string) {
+	if !slices.Contains([]string{"standing", "fenced", "isolated", "following"}, state) {
+		c.unledSince = 0
+	} else if c.unledSince == 0 {
+		c.unledSince = c.now
+	}
 }
 
 func (c *Core) judgeObjectively() {

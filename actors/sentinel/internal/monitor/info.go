@@ -48,6 +48,10 @@ func parseInfo(text string) *pb.SentinelServerInfo {
 			}
 		case "master_sync_refused":
 			info.RefusesMaster = value == "lineage"
+		case "quorum_state":
+			info.QuorumState = word(value)
+		case "quorum_status":
+			info.QuorumStatus = value
 		case "disk_failing":
 			info.DiskFailing = value == "1"
 		default:
@@ -136,6 +140,9 @@ func (c *Core) learn(member *instance, info *pb.SentinelServerInfo) {
 	}
 	if previous != nil && (previous.MasterHost != info.MasterHost || previous.MasterPort != info.MasterPort) {
 		member.upstreamSince = c.now
+	}
+	if member == c.master {
+		c.trackQuorum(info.QuorumState)
 	}
 	if member != c.master {
 		c.placeReplica(member)

@@ -60,6 +60,7 @@ const (
 	forSubscribe
 	forPublish
 	forReplicaOf
+	forQuorum
 	forPause
 	forPausedInfo
 	forAsk
@@ -246,6 +247,10 @@ func (c *Core) replied(member *instance, kind linkKind, sent call, reply *pb.Sen
 		if failed {
 			c.notice("-slaveof-refused", c.describe(member)+" #"+reply.Text)
 		}
+	case forQuorum:
+		if failed {
+			c.notice("-quorum-refused", c.describe(member)+" #"+reply.Text)
+		}
 	case forPause:
 		c.pauseAnswered(member, sent, reply)
 	case forAsk:
@@ -274,6 +279,8 @@ func (c *Core) infoPeriodMs(member *instance) int64 {
 	if member == c.master {
 		// A young group is still gaining replicas, and one that is not known cannot be promoted.
 		troubled = troubled || member.reportsReplica || c.now-member.links[commandLink].openedAt < c.watch.Periods.Info
+		// Only INFO shows that a master has lost its majority.
+		troubled = troubled || member.info.GetQuorumState() != ""
 	} else {
 		troubled = troubled || !member.follows || !member.info.GetLinkUp()
 	}

@@ -35,9 +35,22 @@ func (c *Core) obey(order *pb.SentinelOrder) {
 		if current {
 			c.reassign(target, "NO", "ONE")
 		}
+	case pb.SentinelOrder_ACTION_FENCE:
+		if current {
+			c.command(target, forQuorum, append([]string{"QUORUM", "FENCE"}, order.Arguments...)...)
+		}
+	case pb.SentinelOrder_ACTION_LEAD:
+		if current {
+			c.command(target, forQuorum, append([]string{"QUORUM", "LEAD"}, order.Arguments...)...)
+			c.finishReassigning(target)
+		}
 	case pb.SentinelOrder_ACTION_ADOPT:
 		if current && target != c.master {
 			c.switchMaster(target.address, order.Epoch, true)
+		} else if current {
+			// A quorum group has elected its master again.
+			c.configEpoch, c.unsaved, c.unledSince = order.Epoch, true, 0
+			c.announceNow()
 		}
 	case pb.SentinelOrder_ACTION_REPOINT:
 		switch {
@@ -68,6 +81,10 @@ func (c *Core) repoint(replica *instance) {
 // are not in a transaction, so that one which is disabled does not take the others with it.
 func (c *Core) reassign(target *instance, host, port string) {
 	c.command(target, forReplicaOf, "SLAVEOF", host, port)
+	c.finishReassigning(target)
+}
+
+func (c *Core) finishReassigning(target *instance) {
 	c.dismissClients(target)
 	if target.deposed {
 		c.command(target, forNothing, "CLIENT", "UNPAUSE")
@@ -88,7 +105,7 @@ func (c *Core) switchMaster(address *pb.SentinelAddress, epoch int64, leader boo
 	}
 	c.replicas = append(slices.DeleteFunc(slices.Clone(c.replicas), func(replica *instance) bool { return replica == next }), old)
 	c.master, c.configEpoch, c.unsaved = next, epoch, true
-	c.odownSince, c.rebootedAt, c.foreignSince, c.leaving = 0, 0, 0, false
+	c.odownSince, c.rebootedAt, c.foreignSince, c.unledSince, c.leaving = 0, 0, 0, 0, false
 	old.deposed, next.deposed, next.hiddenSince = true, false, 0
 	old.downSince, next.downSince = 0, 0
 	for member := range c.everyone {
