@@ -49,6 +49,7 @@ Run on the same directory, it resumes with the same data, master and flags.`,
 	flags.IntVar(&options.Sentinels, "sentinels", options.Sentinels, "number of sentinels")
 	flags.StringVar(&options.Name, "name", options.Name, "name by which the sentinels know the master")
 	flags.DurationVar(&options.DownAfter, "down-after", options.DownAfter, "silence after which a node counts as down")
+	flags.StringVar(&options.Durability, "durability", options.Durability, "async, or quorum so that no failover loses an acknowledged write")
 	return command
 }
 

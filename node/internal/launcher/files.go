@@ -132,8 +132,13 @@ func (g *group) writeFiles() error {
 		if err := errors.Join(server.prepare(), server.follow(g.master)); err != nil {
 			return err
 		}
+		if g.Durability == "quorum" || previous.Durability == "quorum" {
+			if err := conf.SetLines(server.configPath(), []string{"durability", g.Durability}); err != nil {
+				return err
+			}
+		}
 	}
-	previous.DownAfter, previous.AdminPort = g.DownAfter, g.AdminPort
+	previous.DownAfter, previous.AdminPort, previous.Durability = g.DownAfter, g.AdminPort, g.Durability
 	for _, sentinel := range g.sentinels {
 		if err := g.writeSentinel(sentinel, previous != g.Options); err != nil {
 			return err

@@ -31,11 +31,12 @@ type Options struct {
 	Sentinels    int           `json:"sentinels"`
 	Name         string        `json:"name"`
 	DownAfter    time.Duration `json:"down_after_ns"`
+	Durability   string        `json:"durability"`
 }
 
 // Defaults returns the options of a group started with no flags.
 func Defaults() Options {
-	return Options{Dir: "understudy-data", Port: 6379, SentinelPort: 26379, AdminPort: defaultAdminPort, Replicas: 2, Sentinels: 3, Name: "mymaster", DownAfter: 2 * time.Second}
+	return Options{Dir: "understudy-data", Port: 6379, SentinelPort: 26379, AdminPort: defaultAdminPort, Replicas: 2, Sentinels: 3, Name: "mymaster", DownAfter: 2 * time.Second, Durability: "async"}
 }
 
 type savedGroup struct {
@@ -98,6 +99,10 @@ func (o Options) check() error {
 		return errors.New("--name may hold only letters, digits, dots, hyphens and underscores")
 	case o.DownAfter < 100*time.Millisecond:
 		return errors.New("--down-after must be at least 100ms")
+	case o.Durability != "async" && o.Durability != "quorum":
+		return errors.New("--durability must be async or quorum")
+	case o.Durability == "quorum" && o.Replicas < 2:
+		return errors.New("--durability quorum needs --replicas of at least 2, for three voters")
 	}
 	return nil
 }

@@ -23,6 +23,11 @@ func (g *group) start(ctx context.Context) error {
 	if err := g.startStage(ctx, g.replicas(), "has not synchronised with the master yet", isInSync); err != nil {
 		return err
 	}
+	if g.Durability == "quorum" {
+		if err := g.awaitJoining(ctx, []*member{g.master}, "has no majority of voters yet", hasQuorum); err != nil {
+			return err
+		}
+	}
 	return g.startStage(ctx, g.sentinels, "has not found the whole group yet", g.knowsEveryone)
 }
 
@@ -40,6 +45,10 @@ func (g *group) startStage(ctx context.Context, members []*member, complaint str
 	if joined == nil {
 		return nil
 	}
+	return g.awaitJoining(ctx, members, complaint, joined)
+}
+
+func (g *group) awaitJoining(ctx context.Context, members []*member, complaint string, joined func(context.Context, *member) bool) error {
 	limited, cancel := context.WithTimeout(ctx, formingPatience)
 	defer cancel()
 	for _, m := range members {
@@ -72,6 +81,11 @@ func isLoaded(ctx context.Context, m *member) bool {
 func isInSync(ctx context.Context, m *member) bool {
 	reply, _ := m.target().Ask(ctx, "INFO", "replication")
 	return strings.Contains(reply.Text, "master_link_status:up")
+}
+
+func hasQuorum(ctx context.Context, m *member) bool {
+	reply, _ := m.target().Ask(ctx, "INFO", "replication")
+	return strings.Contains(reply.Text, "quorum_state:serving")
 }
 
 func (g *group) knowsEveryone(ctx context.Context, m *member) bool {
