@@ -100,7 +100,7 @@ func selectScenarios(pattern string) ([]scenario, error) {
 	if err != nil {
 		return nil, fmt.Errorf("-run: %w", err)
 	}
-	all := slices.Concat(speedScenarios(), memoryScenarios(), persistenceScenarios(), largeHashScenarios(), latencyScenarios(), evictionScenarios())
+	all := slices.Concat(speedScenarios(), memoryScenarios(), persistenceScenarios(), quorumScenarios(), largeHashScenarios(), latencyScenarios(), evictionScenarios())
 	all = slices.DeleteFunc(all, func(s scenario) bool { return !matcher.MatchString(s.name) })
 	if len(all) == 0 {
 		return nil, fmt.Errorf("no scenario matches %q; see -list -run with a dot", pattern)
