@@ -53,8 +53,11 @@ func TestADeposedMasterDiscardsWhatItNeverCommitted(t *testing.T) {
 	master.Freeze()
 
 	first.Restart()
-	first.Do("QUORUM", "STAND")
 	second.Restart()
+	if info(second).Int("slave_repl_offset") > info(first).Int("slave_repl_offset") {
+		first, second = second, first
+	}
+	first.Do("QUORUM", "STAND")
 	follow(second, first)
 	awaitServing(t, first, second)
 	master.Thaw()

@@ -21,7 +21,9 @@ type Term struct {
 	// The offsets at which the epoch's first entry and its latest end.
 	firstEntry, lastEntry int64
 	synced, commit        int64
-	beats                 []beat
+	// formed says that an entry with enough voters is committed.
+	formed bool
+	beats  []beat
 	// The other voters that have reported.
 	peers []peer
 }
@@ -134,6 +136,7 @@ func (t *Term) Advance(now, synced int64) int64 {
 	reached := min(t.synced, t.agreed(func(p peer) int64 { return p.synced }))
 	if reached >= t.firstEntry && now >= t.notBefore && t.node.stored {
 		t.commit = max(t.commit, reached)
+		t.formed = t.formed || t.settled() && t.node.log.Formed()
 	}
 	return t.commit
 }
@@ -150,7 +153,7 @@ func (t *Term) ConfirmedAt() int64 { return t.agreed(func(p peer) int64 { return
 // ServesUntil returns the time before which commands may read and write. Their replies must still
 // wait until the log as they saw it is committed.
 func (t *Term) ServesUntil() int64 {
-	if t.commit < 0 || !t.node.log.Formed() {
+	if !t.formed {
 		return never
 	}
 	return t.ConfirmedAt() + LeaseMs

@@ -41,13 +41,15 @@ func (g *group) crashFor(s *server, downMs int64) {
 }
 
 func (g *group) injectFault() {
-	switch g.Rand.IntN(17) {
+	switch g.Rand.IntN(18) {
 	case 0, 1:
 		g.crashFor(g.victim(), g.Between(0, 2500))
-	case 2:
+	case 2, 17:
+		// A power cut, from which one server is slow to return.
+		g.crashFor(g.victim(), g.Between(0, 4000))
 		for _, s := range g.servers {
-			if g.Chance(0.8) {
-				g.crashFor(s, g.Between(0, 800))
+			if s.Up() && g.Chance(0.8) {
+				g.crashFor(s, g.Between(0, 400))
 			}
 		}
 	case 3:
@@ -74,7 +76,9 @@ func (g *group) injectFault() {
 		g.network.Heal()
 	case 9:
 		g.network.Weather = sim.Weather{Loss: g.Rand.Float64() / 10, Duplication: g.Rand.Float64() / 5, MaxDelayMs: g.Between(1, 60)}
-		g.diskMs = pick(g, []int64{2, 30, 400})
+		for _, s := range g.servers {
+			s.diskMs = pick(g, diskSpeeds)
+		}
 	case 10:
 		for _, e := range g.electors {
 			e.After(g.Between(0, 100), e.begin)
@@ -102,6 +106,9 @@ func (g *group) failOverInHaste() {
 		cutOff = cutOff[len(g.servers):]
 	}
 	g.network.Split([]*sim.Process{master.Process}, cutOff)
+	if g.Chance(0.5) {
+		master.onlyReadsUntil = g.Now() + 2*quorum.LeaseMs
+	}
 	e.After(0, e.begin)
 }
 
@@ -168,12 +175,12 @@ func run(seed uint64, flaw flaw, count *counts) error {
 	}
 
 	g.network.Heal()
-	g.network.Weather, g.diskMs = sim.Weather{MaxDelayMs: 2}, 5
+	g.network.Weather = sim.Weather{MaxDelayMs: 2}
 	g.Run(3000)
 	// A new write is answered only on top of all that was ever shown.
 	shown := len(g.shown)
 	if !g.RunUntil(60_000, 100, func() bool { return len(g.shown) > shown || g.failure != nil }) {
-		g.fail(errStuck, "after a minute")
+		g.fail(errStuck, "after a minute%s", g.describe())
 	}
 	return g.failure
 }

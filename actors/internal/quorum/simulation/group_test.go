@@ -49,6 +49,8 @@ type operation struct {
 	epoch, offset int64
 }
 
+var diskSpeeds = []int64{2, 30, 300}
+
 type counts struct{ replies, epochs, voterChanges, lostTails, lostDisks, outbid int }
 
 type group struct {
@@ -58,9 +60,7 @@ type group struct {
 	servers  []*server
 	electors []*elector
 	client   *sim.Process
-	// The longest that a sync takes.
-	diskMs int64
-	lastID int
+	lastID   int
 
 	// shown is the one history that clients know of, and shownEpoch the latest epoch to have answered.
 	shown      []*write
@@ -71,10 +71,10 @@ type group struct {
 }
 
 func newGroup(seed uint64, flaw flaw, count *counts) *group {
-	g := &group{World: sim.NewWorld(seed), flaw: flaw, diskMs: 5, masters: map[string]string{}, count: count}
+	g := &group{World: sim.NewWorld(seed), flaw: flaw, masters: map[string]string{}, count: count}
 	g.network, g.client = g.NewNetwork(), g.NewProcess()
 	for i := range g.Between(3, 5) {
-		s := &server{Process: g.NewProcess(), g: g, rate: g.Between(960, 1040)}
+		s := &server{Process: g.NewProcess(), g: g, rate: g.Between(960, 1040), diskMs: pick(g, diskSpeeds)}
 		if g.servers = append(g.servers, s); i > 0 {
 			s.pointedAt = g.servers[0]
 		}
@@ -95,8 +95,6 @@ func (g *group) newID() string {
 	g.lastID++
 	return fmt.Sprintf("%0*x", quorum.IDLength, g.lastID)
 }
-
-func (g *group) diskDelay() int64 { return g.Between(0, g.diskMs) }
 
 func (g *group) fail(kind error, format string, args ...any) {
 	if g.failure == nil {
@@ -122,7 +120,7 @@ func (g *group) noteEntry(entry quorum.Entry) {
 func (g *group) load() {
 	g.After(g.Between(1, 120), g.load)
 	for _, s := range g.servers {
-		if op := (operation{writes: g.Chance(0.6), due: len(g.shown)}); s.pointedAt == nil {
+		if op := (operation{writes: g.Chance(0.6) && g.Now() > s.onlyReadsUntil, due: len(g.shown)}); s.pointedAt == nil {
 			g.network.Send(g.client, s.Process, func() { s.execute(op) })
 		}
 	}
@@ -148,6 +146,13 @@ func (g *group) reply(op operation) {
 		g.fail(errResurrected, "write %d is of epoch %d, and epoch %d was without it", fresh[0].number, fresh[0].epoch, g.shownEpoch)
 	}
 	g.shown, g.shownEpoch = append(g.shown, fresh...), max(g.shownEpoch, op.epoch)
+}
+
+func (g *group) describe() (text string) {
+	for i, s := range g.servers {
+		text += fmt.Sprintf("\nserver %d, pointed at %d: %v", i, slices.Index(g.servers, s.pointedAt), s.node.Status(s.now()))
+	}
+	return text
 }
 
 func (g *group) master() *server {

@@ -29,6 +29,10 @@ type server struct {
 	g *group
 	// Its clock runs at so many thousandths of true time.
 	rate int64
+	// The longest that a sync takes.
+	diskMs int64
+	// Reads behind a write that never commits get no reply, so at times its clients only read.
+	onlyReadsUntil int64
 
 	// These outlast a crash. A master is pointed at nobody.
 	promise   quorum.Promise
@@ -102,7 +106,7 @@ func (s *server) NewID() string { return s.g.newID() }
 func (s *server) Store(promise quorum.Promise) {
 	s.stores++
 	turn := s.stores
-	s.After(s.g.diskDelay(), func() {
+	s.After(s.g.Between(0, s.diskMs), func() {
 		if turn == s.stores {
 			s.promise = promise
 			s.node.Stored(s.now(), promise)
@@ -170,7 +174,7 @@ func (s *server) sync() {
 	}
 	written, dataset := s.image(), s.datasets
 	s.syncing = true
-	s.After(s.g.diskDelay(), func() {
+	s.After(s.g.Between(0, s.diskMs), func() {
 		if s.syncing = false; dataset == s.datasets {
 			s.disk, s.synced = written, int64(len(written.log))
 		}

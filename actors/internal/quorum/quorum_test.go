@@ -1,0 +1,145 @@
+package quorum
+
+import (
+	"fmt"
+	"reflect"
+	"strings"
+	"testing"
+)
+
+func id(n int) string { return fmt.Sprintf("%0*x", IDLength, n) }
+
+var threeVoters = Entry{Group: id(100), Epoch: 1, Voters: []string{id(1), id(2), id(3)}}
+
+// host has a log in which every entry takes one byte.
+type host struct {
+	offset  int64
+	promise Promise
+}
+
+func (h *host) Offset() int64   { return h.offset }
+func (h *host) NewID() string   { return id(200) }
+func (h *host) Store(p Promise) { h.promise = p }
+func (h *host) Lead()           {}
+func (h *host) Append(Entry)    { h.offset++ }
+func (h *host) StepDown(string) {}
+func (h *host) HangUp()         {}
+
+func voterAt(n int, offset int64) (*Node, *host) {
+	h := &host{offset: offset}
+	return Restart(0, h, Promise{id(n), threeVoters.Group, 1}, threeVoters), h
+}
+
+func elect(t *testing.T, n *Node, h *host, waitMs int64) *Term {
+	t.Helper()
+	ballot := Ballot{threeVoters.Group, 2, id(300)}
+	if err := n.Fence(0, ballot); err != nil {
+		t.Fatal(err)
+	}
+	if n.Lead(0, ballot, waitMs) == nil {
+		t.Fatal("it leads on a promise that is not stored")
+	}
+	n.Stored(0, h.promise)
+	if err := n.Lead(0, ballot, waitMs); err != nil {
+		t.Fatal(err)
+	}
+	return n.Term()
+}
+
+func TestACommitNeedsTheEpochsEntryTheMastersDiskAndTheEndOfOldLeases(t *testing.T) {
+	n, h := voterAt(2, 50)
+	term := elect(t, n, h, 0)
+	term.Acknowledged(1, Ack{ID: id(3), Applied: 50, Synced: 50})
+	if got := term.Advance(1, 51); got != -1 {
+		t.Errorf("copies of the old epoch committed %d", got)
+	}
+
+	n, h = voterAt(2, 50)
+	term = elect(t, n, h, 500)
+	term.Acknowledged(1, Ack{ID: id(1), Applied: 60, Synced: 60})
+	term.Acknowledged(1, Ack{ID: id(3), Applied: 60, Synced: 60})
+	if got := term.Advance(499, 55); got != -1 {
+		t.Errorf("committed %d during an old lease", got)
+	}
+	if got := term.Advance(500, 55); got != 55 {
+		t.Errorf("committed %d with 55 on the master's disk", got)
+	}
+}
+
+func TestALeaseRunsFromTheQuestionAndNotTheAnswer(t *testing.T) {
+	n, h := voterAt(2, 50)
+	term := elect(t, n, h, 0)
+	term.Beat(10)
+	term.Acknowledged(900, Ack{ID: id(3), Applied: 51, Synced: 51})
+	if term.Advance(900, 51); term.ServesUntil() != 10+LeaseMs {
+		t.Errorf("it serves until %d", term.ServesUntil())
+	}
+}
+
+func TestVotersChangeOneAtATime(t *testing.T) {
+	n, h := voterAt(2, 50)
+	term := elect(t, n, h, 0)
+	term.Beat(0)
+	report := func(from int) int {
+		term.Acknowledged(1, Ack{ID: id(from), Applied: h.offset, Synced: h.offset, Joins: true})
+		term.Advance(1, h.offset)
+		return len(n.Log().Voters)
+	}
+	// Nobody joins before the epoch's entry commits, nor while the last change needs a third copy.
+	for i, step := range []struct{ from, voters int }{{4, 3}, {3, 3}, {4, 4}, {5, 4}, {3, 4}, {5, 4}, {4, 4}, {5, 5}} {
+		if got := report(step.from); got != step.voters {
+			t.Fatalf("step %d: %d voters", i, got)
+		}
+	}
+	if term.Remove(id(1)) == nil {
+		t.Error("a voter left before the last change was committed")
+	}
+}
+
+func TestAnEpochGoesToOneBallotEvenAcrossARestart(t *testing.T) {
+	n, h := voterAt(2, 50)
+	ours, theirs := Ballot{threeVoters.Group, 2, id(300)}, Ballot{threeVoters.Group, 2, id(301)}
+	if n.Fence(0, ours) != nil || n.Fence(0, ours) != nil || n.Fence(0, theirs) == nil {
+		t.Error("the first ballot alone must get the epoch")
+	}
+	n = Restart(0, h, h.promise, threeVoters)
+	if n.Fence(0, theirs) == nil || n.Lead(0, ours, 0) == nil {
+		t.Error("a restart freed the epoch")
+	}
+	if verdict := n.Follow(0, Status{ID: id(1), Log: threeVoters, Leading: true}); verdict != Outdated {
+		t.Errorf("the verdict on the old master is %d", verdict)
+	}
+}
+
+func TestTheLargestEntryFitsInAPosition(t *testing.T) {
+	const positionText, stampBeforeEntry = 256, 62
+	e := Entry{Group: id(1), Former: id(2), Epoch: MaxEpoch}
+	for n := range MaxVoters {
+		e.Voters = append(e.Voters, id(n))
+	}
+	if text := e.String(); len(text) > positionText-stampBeforeEntry || strings.ContainsAny(text, " :") {
+		t.Errorf("%d bytes: %s", len(text), text)
+	}
+	if read, err := ParseEntry(e.String()); err != nil || !reflect.DeepEqual(read, e) {
+		t.Errorf("it reads back as %v, %v", read, err)
+	}
+}
+
+func FuzzTexts(f *testing.F) {
+	f.Add(threeVoters.String())
+	f.Add(Promise{id(1), id(2), 3}.String())
+	f.Add(Status{ID: id(1), Promised: Ballot{id(100), 2, id(3)}, Stored: true, Log: threeVoters, Offset: 9, Leading: true}.String())
+	f.Fuzz(func(t *testing.T, text string) {
+		roundTrip(t, text, ParseEntry)
+		roundTrip(t, text, ParsePromise)
+		roundTrip(t, text, ParseStatus)
+	})
+}
+
+func roundTrip[T fmt.Stringer](t *testing.T, text string, parse func(string) (T, error)) {
+	if value, err := parse(text); err == nil {
+		if again, err := parse(value.String()); err != nil || !reflect.DeepEqual(again, value) {
+			t.Errorf("%q became %v and then %v, %v", text, value, again, err)
+		}
+	}
+}
