@@ -1,0 +1,100 @@
+package chaos_test
+
+import (
+	"fmt"
+	"net"
+	"sync"
+	"testing"
+
+	"github.com/understudy-db/understudy/integration/internal/harness"
+)
+
+// The sentinels count as one party, after the servers.
+const sentinelParty = serverCount
+
+// network puts a relay in front of each server. A cut holds the bytes back and closes nothing, as a
+// partition does. Servers are told apart by the loopback address that they connect from.
+type network struct {
+	mu      sync.Mutex
+	changed *sync.Cond
+	cuts    map[[2]int]bool
+}
+
+func newNetwork(t *testing.T) *network {
+	n := &network{cuts: map[[2]int]bool{}}
+	n.changed = sync.NewCond(&n.mu)
+	t.Cleanup(n.heal)
+	return n
+}
+
+func sourceOf(server int) string { return fmt.Sprint("127.0.0.", 10+server) }
+
+func (n *network) cut(party int, from ...int) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	for _, other := range from {
+		n.cuts[[2]int{party, other}], n.cuts[[2]int{other, party}] = true, true
+	}
+}
+
+func (n *network) heal() {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	clear(n.cuts)
+	n.changed.Broadcast()
+}
+
+func (n *network) awaitPassage(ends [2]int) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	for n.cuts[ends] {
+		n.changed.Wait()
+	}
+}
+
+// relay listens on a port until the test ends, and passes connections on to a server.
+func (n *network) relay(t *testing.T, port, server int, addr string) {
+	listener, err := net.Listen("tcp", harness.Addr(port))
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { listener.Close() })
+	go func() {
+		for {
+			near, err := listener.Accept()
+			if err != nil {
+				return
+			}
+			ends := [2]int{server, sentinelParty}
+			for other := range serverCount {
+				if near.RemoteAddr().(*net.TCPAddr).IP.String() == sourceOf(other) {
+					ends[1] = other
+				}
+			}
+			go n.join(near, addr, ends)
+		}
+	}()
+}
+
+func (n *network) join(near net.Conn, addr string, ends [2]int) {
+	n.awaitPassage(ends)
+	far, err := net.Dial("tcp", addr)
+	if err != nil {
+		near.Close()
+		return
+	}
+	go n.carry(near, far, ends)
+	n.carry(far, near, ends)
+}
+
+func (n *network) carry(from, to net.Conn, ends [2]int) {
+	defer to.Close()
+	buffer := make([]byte, 32<<10)
+	for {
+		size, err := from.Read(buffer)
+		n.awaitPassage(ends)
+		if _, failed := to.Write(buffer[:size]); err != nil || failed != nil {
+			return
+		}
+	}
+}
