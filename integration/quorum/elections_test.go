@@ -91,17 +91,24 @@ func TestTheVoterWithTheWriteIsPromoted(t *testing.T) {
 
 func TestAMasterThatLostItsDiskIsANewNode(t *testing.T) {
 	t.Parallel()
+	t.Run("blank", func(t *testing.T) { loseMaster(t, false) })
+	t.Run("with an old RDB file, which names the old node", func(t *testing.T) { loseMaster(t, true) })
+}
+
+func loseMaster(t *testing.T, saved bool) {
+	t.Parallel()
 	old, first, second := startGroup(t)
 	sentinel := startSentinel(t, old, false)
 	old.Do("SET", "key", "value")
-	// The RDB file names the old node, and must not bring it back.
-	old.Do("SAVE")
+	if saved {
+		old.Do("SAVE")
+	}
 	old.Do("SET", "key", "later")
 	lost := info(old)["node_id"]
 	loseDisk(t, old)
 	old.Restart()
-	if reply, _ := harness.Try(old.Addr, "GET", "key"); reply.Text == "value" {
-		t.Error("the new node served its stale data")
+	if reply, err := harness.Try(old.Addr, "GET", "key"); err == nil && reply.Text != "later" && info(old)["role"] == "master" {
+		t.Errorf("the new node served %q", harness.Show(reply))
 	}
 
 	harness.Eventually(t, "a failover", func() bool { return namedPort(sentinel) != old.Port })

@@ -67,6 +67,8 @@ func (c *Core) rejection(replica *pb.SentinelInstance, freshFrom int64) string {
 		return "it has not answered INFO"
 	case info.Priority == 0:
 		return "its replica-priority is 0"
+	case info.QuorumState != "" && !c.isQuorumGroup():
+		return "it has durability quorum, and would not serve without voters"
 	case info.DiskFailing:
 		return "its disk keeps failing"
 	case info.Lineage != "" && c.view.Lineage != "" && info.Lineage != c.view.Lineage:
