@@ -34,7 +34,7 @@ func readTable(commands []resp.Value, into map[string]row) map[string]row {
 }
 
 // What Redis 7.2 has and the oracle, 7.0, lacks; and ACTOR, which is ours.
-var added = strings.Fields("waitaof client|setinfo client|no-touch cluster|myshardid actor actor|tree actor|help")
+var added = strings.Fields("waitaof client|setinfo client|no-touch cluster|myshardid actor actor|tree actor|help backup")
 
 // What Redis changed between 7.0 and 7.2.
 var changed = map[string]row{
