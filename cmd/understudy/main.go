@@ -64,7 +64,7 @@ redis-check-rdb, it takes that program's arguments.`,
 	root.SetFlagErrorFunc(func(command *cobra.Command, err error) error {
 		return fmt.Errorf("%w (see '%s --help')", err, command.CommandPath())
 	})
-	root.AddCommand(upCommand(), serverCommand(), sentinelCommand(), joinCommand(), cliCommand(), statusCommand(), treeCommand())
+	root.AddCommand(upCommand(), serverCommand(), sentinelCommand(), joinCommand(), formCommand(), cliCommand(), statusCommand(), treeCommand())
 	root.AddCommand(checkCommands()...)
 	root.AddCommand(backupCommands()...)
 	return root

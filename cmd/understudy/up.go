@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"fmt"
 	"os"
 	"os/signal"
 	"syscall"
@@ -16,13 +17,15 @@ func upCommand() *cobra.Command {
 	options := tools.DefaultUpOptions()
 	command := &cobra.Command{
 		Use:   "up",
-		Short: "Run a master, replicas and sentinels on this machine",
+		Short: "Run a master, replicas and sentinels, or a cluster, on this machine",
 		Long: `Run a master, its replicas and their sentinels as separate processes on loopback,
 with the AOF on, and show failovers as they happen. A node that dies is started again.
+With --cluster, run three masters that share the keys, with a replica each.
 
 Run on the same directory, it resumes with the same data, master and flags.`,
 		Example: `  understudy up
-  understudy up --dir /tmp/demo --port 7000 --sentinel-port 27000 --replicas 1`,
+  understudy up --dir /tmp/demo --port 7000 --sentinel-port 27000 --replicas 1
+  understudy up --cluster`,
 		Args: cobra.NoArgs,
 		RunE: func(command *cobra.Command, _ []string) (err error) {
 			// The flags that were given override those that the directory remembers.
@@ -31,9 +34,19 @@ Run on the same directory, it resumes with the same data, master and flags.`,
 			if options, err = tools.SavedUpOptions(options.Dir); err != nil {
 				return err
 			}
+			if given["cluster"] == "true" && !options.Cluster {
+				options.Replicas = 1
+			}
 			for name, value := range given {
 				if err := command.Flags().Set(name, value); err != nil {
 					return err
+				}
+			}
+			for name, forCluster := range map[string]bool{"masters": true, "sentinels": false, "sentinel-port": false, "name": false, "durability": false} {
+				if _, set := given[name]; set && forCluster && !options.Cluster {
+					return fmt.Errorf("--%s needs --cluster", name)
+				} else if set && !forCluster && options.Cluster {
+					return fmt.Errorf("--%s does not go with --cluster, which has no sentinels", name)
 				}
 			}
 			ctx, hurry := untilSignalled(command.Context())
@@ -45,7 +58,9 @@ Run on the same directory, it resumes with the same data, master and flags.`,
 	flags.IntVar(&options.Port, "port", options.Port, "first server's port; the others count upward")
 	flags.IntVar(&options.SentinelPort, "sentinel-port", options.SentinelPort, "first sentinel's port; the others count upward")
 	flags.IntVar(&options.AdminPort, "admin-port", options.AdminPort, "port of the live page; the nodes' admin ports count upward from it, and 0 turns all off")
-	flags.IntVar(&options.Replicas, "replicas", options.Replicas, "number of replicas")
+	flags.IntVar(&options.Replicas, "replicas", options.Replicas, "number of replicas; with --cluster, of each master, and 1 unless given")
+	flags.BoolVar(&options.Cluster, "cluster", false, "run a cluster, which shards the data and needs no sentinels")
+	flags.IntVar(&options.Masters, "masters", options.Masters, "number of masters in a cluster")
 	flags.IntVar(&options.Sentinels, "sentinels", options.Sentinels, "number of sentinels")
 	flags.StringVar(&options.Name, "name", options.Name, "name by which the sentinels know the master")
 	flags.DurationVar(&options.DownAfter, "down-after", options.DownAfter, "silence after which a node counts as down")

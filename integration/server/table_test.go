@@ -47,6 +47,8 @@ var changed = map[string]row{
 	"command|getkeys": {"arity": "-3"}, "command|getkeysandflags": {"arity": "-3"},
 	// Clients may ask a node that is loading where the slots are.
 	"cluster|shards": {"flags": "[loading stale]"}, "cluster|slots": {"flags": "[loading stale]"},
+	// These three go beyond 7.2, so that tools can watch a replica through its sync.
+	"cluster|info": {"flags": "[loading stale]"}, "cluster|nodes": {"flags": "[loading stale]"}, "cluster|myid": {"flags": "[loading stale]"},
 	// WITHSCORE.
 	"zrank": {"arity": "-3"}, "zrevrank": {"arity": "-3"},
 }

@@ -27,10 +27,10 @@ func (o Options) members() (servers, sentinels []*member) {
 		name := fmt.Sprintf("%s-%d", kind, index+1)
 		return &member{name: name, dir: filepath.Join(o.Dir, name), port: firstPort + index, sentinel: kind == "sentinel"}
 	}
-	for i := range o.Replicas + 1 {
+	for i := range o.serverCount() {
 		servers = append(servers, add("server", i, o.Port))
 	}
-	for i := range o.Sentinels {
+	for i := 0; i < o.Sentinels && !o.Cluster; i++ {
 		sentinels = append(sentinels, add("sentinel", i, o.SentinelPort))
 	}
 	return servers, sentinels

@@ -1,5 +1,5 @@
-// Package launcher runs a master, its replicas and their sentinels as child processes on loopback.
-// The children are ordinary nodes with ordinary config files.
+// Package launcher runs a master, its replicas and their sentinels, or a cluster, as child processes
+// on loopback. The children are ordinary nodes with ordinary config files.
 package launcher
 
 import (
@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/understudy-db/understudy/node/internal/dial"
+	"github.com/understudy-db/understudy/node/internal/formation"
 )
 
 const (
@@ -43,6 +44,9 @@ func Run(ctx context.Context, hurry <-chan struct{}, options Options, out io.Wri
 		return err
 	}
 	defer lock.Close()
+	if err := options.checkShape(); err != nil {
+		return err
+	}
 	g := &group{Options: options, console: &console{out: out}}
 	g.servers, g.sentinels = options.members()
 	for _, m := range g.all() {
@@ -55,6 +59,9 @@ func Run(ctx context.Context, hurry <-chan struct{}, options Options, out io.Wri
 		return err
 	}
 	defer func() { err = errors.Join(err, stopPage()) }()
+	if options.Cluster {
+		return (&shards{group: g, seen: map[*member]formation.Line{}}).run(ctx, hurry)
+	}
 	if err := g.writeFiles(); err != nil {
 		return err
 	}

@@ -32,11 +32,14 @@ type Options struct {
 	Name         string        `json:"name"`
 	DownAfter    time.Duration `json:"down_after_ns"`
 	Durability   string        `json:"durability"`
+	// In a cluster, Replicas counts those of each master, and there are no sentinels.
+	Cluster bool `json:"cluster,omitempty"`
+	Masters int  `json:"masters"`
 }
 
 // Defaults returns the options of a group started with no flags.
 func Defaults() Options {
-	return Options{Dir: "understudy-data", Port: 6379, SentinelPort: 26379, AdminPort: defaultAdminPort, Replicas: 2, Sentinels: 3, Name: "mymaster", DownAfter: 2 * time.Second, Durability: "async"}
+	return Options{Dir: "understudy-data", Port: 6379, SentinelPort: 26379, AdminPort: defaultAdminPort, Replicas: 2, Sentinels: 3, Masters: 3, Name: "mymaster", DownAfter: 2 * time.Second, Durability: "async"}
 }
 
 type savedGroup struct {
@@ -85,6 +88,8 @@ func (o Options) save() error {
 func (o Options) check() error {
 	const maxPort = 65535
 	switch {
+	case o.Cluster:
+		return o.checkCluster()
 	case o.Replicas < 0 || o.Replicas > maxMembers:
 		return fmt.Errorf("--replicas must be from 0 to %d", maxMembers)
 	case o.Sentinels < 0 || o.Sentinels > maxMembers:

@@ -86,8 +86,10 @@ type schedule struct {
 	// saveAt is zero while the file is current.
 	saveAt int64
 	// unannounced is set while the own record has changes that were not sent to everybody.
-	unannounced                bool
-	announceAt, syncAt, chatAt int64
+	unannounced                         bool
+	announceAt, syncAt, chatAt, alarmAt int64
+	// alarmed is set while there are suspects that the other voters have not been told of.
+	alarmed bool
 	// newsUntil is the end of a time of quicker gossip, after learning something.
 	newsUntil int64
 }

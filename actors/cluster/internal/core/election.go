@@ -23,6 +23,8 @@ type election struct {
 	epoch        uint64
 	askAt, endAt int64
 	votes        map[*node]bool
+	// lost counts the attempts before this one.
+	lost int
 	// obstacle is the last reason given for not standing, so that the log has it once.
 	obstacle string
 }
@@ -42,10 +44,10 @@ func (c *Core) stand() {
 	}
 	if e.epoch != 0 && c.due(e.endAt) {
 		c.notice("The failover election for epoch %d ended with %d of the %d votes needed.", e.epoch, len(e.votes), c.quorum())
-		*e = election{}
+		*e = election{lost: e.lost + 1}
 	}
 	if e.startAt == 0 {
-		e.startAt = c.now + standDelayMs + c.random.Int64N(standDelayMs)
+		e.startAt = c.now + standDelayMs + c.random.Int64N(standDelayMs) + c.backOffMs()
 		c.exchangeOffsets()
 	}
 	if e.epoch == 0 {
@@ -60,6 +62,16 @@ func (c *Core) stand() {
 	if c.due(e.askAt) {
 		c.askForVotes(master)
 	}
+}
+
+// backOffMs breaks a split vote. A voter stays with its candidate for two timeouts, so the replicas
+// of worse rank must hold back for longer than that. Chance decides if they disagree on their ranks.
+func (c *Core) backOffMs() int64 {
+	const patientLosses = 3
+	if lost := c.election.lost; lost > 0 && c.rank() > 0 || lost >= patientLosses && c.random.IntN(patientLosses) == 0 {
+		return 2*c.config.TimeoutMs + maxElectionMs
+	}
+	return 0
 }
 
 // obstacle says why this replica must not replace its master.

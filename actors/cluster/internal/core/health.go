@@ -55,6 +55,7 @@ func (c *Core) probe() {
 		}
 		c.wake(n.pingedAt + period)
 	}
+	c.raiseAlarm()
 	c.chat()
 }
 
@@ -152,16 +153,23 @@ func (c *Core) suspect(n *node) {
 	n.suspected, n.connectedAt = true, 0
 	c.listSuspects()
 	c.changed()
-	if c.weighReports(n); !c.me.isVoter() || n.failedAt != 0 {
+	if c.weighReports(n, true); c.me.isVoter() && n.failedAt == 0 {
+		c.alarmed = true
+		c.wake(c.now)
+	}
+}
+
+// raiseAlarm tells the other voters of new suspects, without waiting for their turn to be pinged.
+func (c *Core) raiseAlarm() {
+	if !c.alarmed || !c.due(c.alarmAt) {
 		return
 	}
-	// The other voters hear of it at the next tick.
-	for _, other := range c.list {
-		if other.isVoter() {
-			other.pingedAt = 0
+	c.alarmed, c.alarmAt = false, c.now+c.retryMs()
+	for _, n := range c.list {
+		if n.isVoter() && n != c.me && n.pingedAt != c.now {
+			c.ping(n)
 		}
 	}
-	c.wake(c.now)
 }
 
 // listSuspects makes a new list, since messages share the old one.
@@ -213,7 +221,7 @@ func (c *Core) takeReports(from *node, suspects []string) {
 			n.reports = map[*node]int64{}
 		}
 		n.reports[from], from.accused = c.now, append(from.accused, n)
-		c.weighReports(n)
+		c.weighReports(n, false)
 	}
 }
 
@@ -227,7 +235,7 @@ func (c *Core) countReports(n *node) (count int) {
 }
 
 // weighReports turns a suspicion that a majority of the voters shares into a failure.
-func (c *Core) weighReports(n *node) {
+func (c *Core) weighReports(n *node, ownWordDecides bool) {
 	needed := c.quorum()
 	if c.me.isVoter() {
 		needed--
@@ -238,6 +246,11 @@ func (c *Core) weighReports(n *node) {
 	c.notice("Marking node %s as failing (quorum reached).", n.label())
 	n.failedAt = c.now
 	c.changed()
+	// The report that makes the majority reaches all voters at once, and a few heralds are enough.
+	const heralds = 8
+	if !ownWordDecides && c.random.IntN(max(c.voters, 1)) >= heralds {
+		return
+	}
 	verdict := c.message(pb.ClusterKind_CLUSTER_KIND_FAIL)
 	verdict.Subject = n.Id
 	c.broadcast(verdict)

@@ -68,10 +68,14 @@ func (c *Core) hasData() bool {
 	return !c.local.adopting && (c.local.status.HasKeys || c.local.status.Loading)
 }
 
-// hasHeir reports whether a replica that can be reached has data, or has yet to say.
+// hasHeir reports whether a replica that can be reached has data, or has yet to say. A node that
+// was a master without slots may have become one just before the restart.
 func (c *Core) hasHeir() bool {
 	return slices.ContainsFunc(c.list, func(n *node) bool {
-		return n.MasterId == c.me.Id && !n.failing() && !n.NoFailover && (n.hasData || !n.heard)
+		if n.failing() || n.NoFailover {
+			return false
+		}
+		return n.MasterId == c.me.Id && (n.hasData || !n.heard) || n.isMaster() && !n.isVoter() && n.connectedAt == 0
 	})
 }
 
@@ -85,7 +89,8 @@ func (c *Core) reviewYield() {
 // describeKeyspace keeps the own record's account of the keyspace current.
 func (c *Core) describeKeyspace() {
 	l := &c.local
-	stalled := !l.busy && c.due(l.heardAt+c.config.TimeoutMs)
+	// Only a tick can tell a silent keyspace from a process that did not run.
+	stalled := !l.busy && c.due(l.heardAt+c.config.TimeoutMs) && (c.me.Stalled || c.tickedAt == c.now)
 	loading := l.status.Loading || !c.me.isMaster() && (l.adopting || l.status.SilenceMs < 0 && l.status.Offset == 0)
 	if stalled == c.me.Stalled && loading == c.me.Loading {
 		return

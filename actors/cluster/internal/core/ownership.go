@@ -183,7 +183,7 @@ func (c *Core) follow(master *node, ordered bool) {
 	c.edit(func(own *pb.ClusterNode) {
 		own.MasterId, own.ShardId, own.Slots, own.Yielding = master.Id, master.ShardId, nil, false
 	})
-	c.out.Save = true
+	c.out.Save, c.announceAt = true, 0
 	c.changed()
 }
 

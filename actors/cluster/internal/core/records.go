@@ -79,6 +79,8 @@ func (c *Core) replace(n *node, record *pb.ClusterNode) {
 	}
 	if old.MasterId != record.MasterId {
 		n.votedAt, n.deservesReplica = 0, record.MasterId == ""
+		// A master that returns empty must know whom to yield to.
+		c.out.Save = c.out.Save || c.me != nil && record.MasterId == c.me.Id
 	}
 	if !slices.Equal(old.Slots, record.Slots) || old.ConfigEpoch != record.ConfigEpoch && len(record.Slots) > 0 ||
 		old.MasterId != record.MasterId && n.isVoter() {

@@ -59,6 +59,7 @@ func Install(e *engine.Engine, files *persistence.Persistence, r *replication.Re
 	hub.Published = append(hub.Published, s.published)
 	e.Hooks.Tick = append(e.Hooks.Tick, s.tick)
 	e.Hooks.BeforeFlush = append(e.Hooks.BeforeFlush, s.beforeFlush)
+	e.Hooks.SettingsChanged = append(e.Hooks.SettingsChanged, s.settingsChanged)
 	engine.Handle(e, s.viewArrived)
 	engine.Handle(e, func(result *pb.ClusterResult) { s.result, s.pending = result, nil })
 	engine.Handle(e, s.deliver)

@@ -4,6 +4,8 @@ import (
 	"net/netip"
 	"strings"
 
+	"google.golang.org/protobuf/proto"
+
 	"github.com/understudy-db/understudy/actors/internal/nodetable"
 	"github.com/understudy-db/understudy/actors/internal/slots"
 	"github.com/understudy-db/understudy/actors/internal/tree"
@@ -23,15 +25,29 @@ func (s *cluster) order(c *engine.Call, command *pb.ClusterCommand) error {
 	if !c.CanSuspend() {
 		return engine.Errorf("CLUSTER %s cannot run while another command is under way", strings.ToUpper(c.Spec.Name))
 	}
+	result := s.ask(c, command)
+	if result.Error != "" {
+		return engine.Error("ERR " + result.Error)
+	}
+	c.Status(result.Status)
+	return nil
+}
+
+func (s *cluster) ask(c *engine.Call, command *pb.ClusterCommand) *pb.ClusterResult {
 	s.e.Send(tree.Cluster, command)
 	c.Await(func() bool { return s.result != nil })
 	result := s.result
 	s.result = nil
 	s.apply(result.View)
-	if result.Error != "" {
-		return engine.Error("ERR " + result.Error)
+	return result
+}
+
+// settingsChanged has CONFIG SET wait for the cluster actor, so that the next command sees its effect.
+func (s *cluster) settingsChanged(c *engine.Call, previous *pb.Settings) error {
+	if !proto.Equal(previous.Cluster, s.e.Settings.Cluster) && c.CanSuspend() {
+		s.e.Send(tree.Cluster, &pb.Reconfigure{Settings: proto.CloneOf(s.e.Settings)})
+		s.ask(c, &pb.ClusterCommand{Verb: pb.ClusterVerb_CLUSTER_VERB_SAVE})
 	}
-	c.Status(result.Status)
 	return nil
 }
 
