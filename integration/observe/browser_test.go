@@ -136,3 +136,17 @@ func (p *tab) checkLayouts(name string) {
 		p.t.Errorf("light and dark have these backgrounds: %v", grounds)
 	}
 }
+
+// linger gives the plots a dozen readings under load, if pictures are wanted.
+func (p *tab) linger(group *launched) {
+	if *screenshots == "" {
+		return
+	}
+	harness.Spawn(p.t, exec.Command(harness.Binary(p.t), "cli", "--sentinel", group.byRole["sentinel"][0].addr,
+		"-r", "-1", "-i", "0.001", "RPUSH", "log", strings.Repeat("x", 400)))
+	readings := map[string]bool{}
+	harness.Eventually(p.t, "more readings", func() bool {
+		readings[p.eval(`() => document.getElementById("clock").textContent`)] = true
+		return len(readings) > 12
+	})
+}

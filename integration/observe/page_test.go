@@ -27,6 +27,7 @@ func TestThePageFollowsAFailover(t *testing.T) {
 	page.await(".plot .line[d]", 8)
 	page.await("#timeline .empty", 1)
 
+	page.linger(group)
 	check(t, syscall.Kill(old.pid, syscall.SIGKILL))
 	page.await(card(old.addr, `[data-state="unreachable"]`), 1)
 	page.await(`.failover[data-outcome="promoted"]`, 1)
@@ -40,10 +41,12 @@ func TestThePageFollowsAFailover(t *testing.T) {
 		t.Errorf("the page shows %s as the master, and it is a %s", shown, role)
 	}
 
+	page.linger(group)
+	page.checkLayouts("failover")
+
 	sentinel := group.byRole["sentinel"][0]
 	page.eval(`selector => document.querySelector(selector).click()`, card(sentinel.addr, ""))
 	page.await("#actors", 1, sentinel.addr, "monitor:mymaster")
-	page.checkLayouts("failover")
 	for _, members := range group.byRole {
 		for _, m := range members {
 			(&observed{t: t, url: "http://" + m.admin}).await("/readyz", 200, nil)

@@ -3,11 +3,14 @@ package observe_test
 import (
 	"fmt"
 	"os"
+	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
 
 	"github.com/understudy-db/understudy/integration/internal/harness"
+	"github.com/understudy-db/understudy/proto/conf"
 )
 
 func watch(t *testing.T, master *harness.Server, oracle bool, config ...string) *harness.Server {
@@ -68,6 +71,9 @@ func TestStatusWarnsOfTheClassicTraps(t *testing.T) {
 	if master.Do("CONFIG", "REWRITE"); drift() != "hz" {
 		t.Errorf("the command line would undo hz, and these differ: %s", drift())
 	}
+	master.Do("CONFIG", "SET", "min-replicas-to-write", "2")
+	awaitReport(t, "refused writes", func(r report) bool { return !r.Healthy && r.finds("too-few-replicas") }, master.Addr)
+	master.Do("CONFIG", "SET", "min-replicas-to-write", "0")
 	check(t, os.WriteFile(master.ConfigFile, []byte("maxmemroy 1gb\n"), 0o600))
 	sentinel := watch(t, master, false)
 	awaitReport(t, "more traps", func(r report) bool { return r.finds("config-unloadable", "too-few-sentinels", "no-failover-quorum") }, sentinel.Addr)
@@ -119,4 +125,21 @@ func TestStatusUnderstandsARedisCluster(t *testing.T) {
 	}
 	nodes[0].Do("CLUSTER", "SETSLOT", "5", "MIGRATING", nodes[1].Do("CLUSTER", "MYID").Text)
 	awaitReport(t, "an open slot", func(r report) bool { return r.finds("slots-moving") }, nodes[1].Addr)
+}
+
+func TestStatusAndMetricsShowBackups(t *testing.T) {
+	t.Parallel()
+	dir := filepath.Join(t.TempDir(), "backups")
+	s := server(t, "appendonly yes", conf.Join("backup-dir", dir))
+	awaitReport(t, "a backup", func(r report) bool { return faultless(1)(r) && r.Nodes[0].Backup.AgeSeconds != nil }, s.Addr)
+	if text, _ := status(t, s.Addr); !regexp.MustCompile(`AOF everysec +\d+s ago`).MatchString(text) {
+		t.Errorf("got\n%s", text)
+	}
+	s.await("/metrics", 200, []string{"understudy_backup_last_ok 1", "understudy_backup_last_success_timestamp_seconds 1."})
+
+	check(t, os.Rename(dir, dir+".moved"))
+	check(t, os.WriteFile(dir, nil, 0o600))
+	_, _ = harness.Try(s.Addr, "BACKUP", "NOW")
+	awaitReport(t, "a failed backup", func(r report) bool { return r.finds("backup-failing") }, s.Addr)
+	s.await("/metrics", 200, []string{"understudy_backup_last_ok 0"})
 }

@@ -43,7 +43,7 @@ func assemble(readings map[string]*reading, mentioned, names map[string]bool, ev
 	case len(a.Nodes) > 1:
 		a.Mode = "replication"
 	}
-	a.Failovers = failovers(slices.DeleteFunc(events, func(e event) bool { return !names[e.group] }), a.sentinelAddresses())
+	a.Failovers = failovers(slices.DeleteFunc(events, func(e event) bool { return !names[e.group] }), a.sentinelAddresses(), a.Time.UnixMilli())
 	a.judge()
 	return a.Report
 }
@@ -230,7 +230,7 @@ func (a *assembly) upstream(node *Node) *Node {
 			}
 		}
 	}
-	return nil
+	return a.byAddress[node.reading.formerMaster]
 }
 
 func (a *assembly) members(group *Group) (nodes []*Node) {

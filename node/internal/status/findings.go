@@ -9,9 +9,10 @@ import (
 )
 
 const (
-	maxLagSeconds  = 10
-	recentFailure  = 10 * time.Minute
-	nearlyFullPart = 0.9
+	maxLagSeconds      = 10
+	recentFailure      = 10 * time.Minute
+	nearlyFullPart     = 0.9
+	backupGraceSeconds = 60
 )
 
 func (a *assembly) find(severity, code, subject, format string, arguments ...any) {
@@ -74,10 +75,8 @@ func (a *assembly) judgeData(node *Node) {
 	if node.Role == roleMaster && !disk.AOF && disk.Save != nil && *disk.Save == "" {
 		a.find(warning, "no-persistence", at, "is a master with no AOF and no save rule, so a restart loses its data")
 	}
-	if backup := node.Backup; backup != nil && backup.Failing {
-		a.find(warning, "backup-failing", at, "failed its last backup: %s", backup.Error)
-	} else if backup != nil && backup.S3 != nil && backup.S3.Failing {
-		a.find(warning, "backup-failing", at, "failed to copy its backups to S3: %s", backup.S3.Error)
+	if node.Backup != nil {
+		a.judgeBackup(node)
 	}
 	if node.reading.config["config_loadable"] == "0" {
 		a.find(warning, "config-unloadable", at, "would not start again: its config file or ACL file is gone or does not load")
@@ -94,9 +93,24 @@ func (a *assembly) judgeData(node *Node) {
 	}
 }
 
+func (a *assembly) judgeBackup(node *Node) {
+	at, backup, interval := node.Address, node.Backup, node.reading.config.Int("backup-interval")
+	switch {
+	case backup.Failing:
+		a.find(warning, "backup-failing", at, "failed its last backup: %s", backup.Error)
+	case backup.S3 != nil && backup.S3.Failing:
+		a.find(warning, "backup-failing", at, "failed to copy its backups to S3: %s", backup.S3.Error)
+	case interval > 0 && backup.AgeSeconds != nil && *backup.AgeSeconds > 2*interval+backupGraceSeconds:
+		a.find(warning, "backup-overdue", at, "took its last backup %s ago, and one is due every %s", span(*backup.AgeSeconds), span(interval))
+	}
+}
+
 func (a *assembly) judgeLink(node *Node) {
+	info, wanted := node.reading.info, node.reading.config.Int("min-replicas-to-write")
 	switch at, link := node.Address, node.Replication; {
-	case node.reading.info.Has("master_sync_refused"):
+	case node.Role == roleMaster && info.Has("min_slaves_good_slaves") && info.Int("min_slaves_good_slaves") < wanted:
+		a.find(problem, "too-few-replicas", at, "refuses writes: min-replicas-to-write is %d, and %s are keeping up", wanted, info["min_slaves_good_slaves"])
+	case info.Has("master_sync_refused"):
 		a.find(problem, "master-refused", at, "refuses to follow %s, which does not hold the group's data", link.Master)
 	case link.Link == "down":
 		a.find(problem, "link-down", at, "has lost its link to %s", link.Master)

@@ -31,10 +31,12 @@ type reading struct {
 	state   string
 	failure string
 	// role is what the first node to mention this one took it for.
-	role   string
-	via    string
-	actors []treeview.Actor
-	info   dial.Info
+	role string
+	via  string
+	// formerMaster is whom the node followed in the last survey.
+	formerMaster string
+	actors       []treeview.Actor
+	info         dial.Info
 	// config holds some of CONFIG GET, and INFO's config section.
 	config      dial.Info
 	watched     bool
@@ -200,7 +202,7 @@ func (l *link) askServer(r *reading) {
 			l.config = dial.ParseInfo(l.do("INFO", "config").Text)
 		}
 		// One at a time, as Redis before 7 wants.
-		for _, name := range []string{"save", "appendfsync"} {
+		for _, name := range []string{"save", "appendfsync", "min-replicas-to-write", "backup-interval"} {
 			if reply := l.do("CONFIG", "GET", name); len(reply.Items) == 2 {
 				l.config[name] = reply.Items[1].Text
 			}

@@ -39,13 +39,13 @@ type Surveyor struct {
 	links   map[string]*link
 	// names are the masters, of all that the sentinels watch, which belong to this group.
 	names      map[string]bool
-	previous   []*Node
+	previous   *Report
 	listenedAt time.Time
 }
 
 // NewSurveyor connects to nothing yet.
 func NewSurveyor(options Options) *Surveyor {
-	return &Surveyor{options: options, links: map[string]*link{}, names: map[string]bool{}}
+	return &Surveyor{options: options, links: map[string]*link{}, names: map[string]bool{}, previous: &Report{}}
 }
 
 // Close ends the connections.
@@ -66,7 +66,7 @@ func (s *Surveyor) Survey(ctx context.Context) *Report {
 	// A seed that says nothing now leads nowhere, and a server does not know its sentinels.
 	lost := !c.anyReading(func(r *reading) bool { return r.info != nil })
 	var remembered []mention
-	for _, node := range s.previous {
+	for _, node := range s.previous.Nodes {
 		if lost || node.Role == roleSentinel {
 			remembered = append(remembered, mention{node.Address, node.Role})
 		}
@@ -82,6 +82,7 @@ func (s *Surveyor) Survey(ctx context.Context) *Report {
 		})
 	}
 	c.borrowFromSentinels()
+	c.recallPlaces()
 
 	var events []event
 	for address, l := range s.links {
@@ -93,8 +94,24 @@ func (s *Surveyor) Survey(ctx context.Context) *Report {
 		}
 	}
 	report := assemble(c.readings, c.mentioned, s.names, events)
-	s.previous = report.Nodes
+	s.previous = report
 	return report
+}
+
+// recallPlaces keeps a seed that has fallen silent where it was, since no other node may mention it.
+func (c *crawl) recallPlaces() {
+	for _, node := range c.previous.Nodes {
+		if r := c.readings[node.Address]; r != nil && r.role == roleUnknown {
+			r.role = node.Role
+		}
+	}
+	for _, group := range c.previous.Groups {
+		for _, address := range group.Replicas {
+			if r := c.readings[address]; r != nil {
+				r.formerMaster = group.Master
+			}
+		}
+	}
 }
 
 // mention is an address, and the role that the node there is said to have.

@@ -15,9 +15,12 @@ const (
 	maxSteps         = 200
 	// Events that come this long after a failover has ended are no part of it.
 	aftermathMs = 60_000
+	// A sentinel that dies never withdraws its suspicion, so quiet after another's withdrawal counts too.
+	quietMs = 10_000
 
-	outcomePending  = "pending"
-	outcomePromoted = "promoted"
+	outcomePending   = "pending"
+	outcomePromoted  = "promoted"
+	outcomeRecovered = "recovered"
 )
 
 // event is an entry of SENTINEL EVENTS.
@@ -98,7 +101,9 @@ func (e event) step(name func(id string) string) (Step, bool) {
 	case "+vote-for-leader":
 		return told("vote", "votes for "+name(words[0])+" in epoch "+words[1])
 	case "+vote-report":
-		return told("report", "hears that "+name(subject)+" voted for "+name(words[6]))
+		step, _ := told("vote", "votes for "+name(words[6])+" in epoch "+words[7])
+		step.Sentinel = name(subject)
+		return step, true
 	case "+elected-leader":
 		return told("leader", "leads the failover")
 	case "+selected-slave":
@@ -126,7 +131,7 @@ func (e event) step(name func(id string) string) (Step, bool) {
 }
 
 // failovers merges the sentinels' events, by their own clocks, into stories. The newest comes first.
-func failovers(events []event, addresses map[string]string) []*Failover {
+func failovers(events []event, addresses map[string]string, nowMs int64) []*Failover {
 	slices.SortStableFunc(events, func(a, b event) int { return cmp.Or(cmp.Compare(a.atMs, b.atMs), cmp.Compare(a.source, b.source)) })
 	all, latest := []*Failover{}, map[string]*Failover{}
 	for _, e := range events {
@@ -136,6 +141,7 @@ func failovers(events []event, addresses map[string]string) []*Failover {
 		}
 		_, words, _ := e.parse()
 		f, master := latest[e.group], net.JoinHostPort(words[0], words[1])
+		f.settle(e.atMs)
 		over := f == nil || f.Outcome != outcomePending && e.atMs-f.EndedMs > aftermathMs
 		// A sentinel that is late to a finished failover still names the old master.
 		if (step.Phase == "sdown" || step.Phase == "switch" || e.kind == "+try-failover") &&
@@ -147,6 +153,10 @@ func failovers(events []event, addresses map[string]string) []*Failover {
 		}
 		f.add(step, words)
 	}
+	for _, f := range all {
+		f.settle(nowMs)
+		f.dropEchoes()
+	}
 	slices.Reverse(all)
 	return all[:min(len(all), maxFailovers)]
 }
@@ -157,6 +167,9 @@ func (f *Failover) add(step Step, words []string) {
 		f.Steps = slices.Delete(f.Steps, maxSteps/2, maxSteps/2+1)
 	}
 	if f.Outcome == outcomePromoted {
+		if step.Phase == "promotion" {
+			f.EndedMs = step.AtMs
+		}
 		return
 	}
 	switch {
@@ -166,9 +179,29 @@ func (f *Failover) add(step Step, words []string) {
 		f.Outcome, f.EndedMs, f.To = outcomePromoted, step.AtMs, net.JoinHostPort(words[2], words[3])
 	case step.Event == "-sdown":
 		if delete(f.suspicious, step.Sentinel); len(f.suspicious) == 0 {
-			f.Outcome, f.EndedMs = "recovered", step.AtMs
+			f.Outcome, f.EndedMs = outcomeRecovered, step.AtMs
 		}
 	case step.Phase == "abort" && len(f.suspicious) == 0 && f.Outcome == outcomePending:
 		f.Outcome, f.EndedMs = "aborted", step.AtMs
 	}
+}
+
+func (f *Failover) settle(nowMs int64) {
+	if f == nil || f.Outcome != outcomePending {
+		return
+	}
+	if last := f.Steps[len(f.Steps)-1]; last.Event == "-sdown" && nowMs-last.AtMs > quietMs {
+		f.Outcome, f.EndedMs = outcomeRecovered, last.AtMs
+	}
+}
+
+// dropEchoes shows each vote once. A report of one remains if its voter keeps no events, as Redis's do not.
+func (f *Failover) dropEchoes() {
+	votes := map[[2]string]bool{}
+	f.Steps = slices.DeleteFunc(f.Steps, func(step Step) bool {
+		vote := [2]string{step.Sentinel, step.Text}
+		seen := votes[vote]
+		votes[vote] = step.Phase == "vote"
+		return seen
+	})
 }

@@ -13,7 +13,7 @@ const maxKeys = 12;
 
 /** @type {Plot[]} */
 const plots = [
-  { title: "Commands a second", read: (node) => node.stats?.ops_per_second, format: amount, floor: 10, base: 10 },
+  { title: "Commands/s", read: (node) => node.stats?.ops_per_second, format: amount, floor: 10, base: 10 },
   { title: "Memory", read: (node) => node.stats?.memory_bytes, format: bytes, floor: 1024, base: 2 },
   { title: "Replica lag", read: (node) => node.replication?.lag_bytes, format: bytes, floor: 1024, base: 2 },
 ];
