@@ -56,15 +56,12 @@ func configOf(settings *pb.Settings) core.Config {
 		TimeoutMs: own.NodeTimeout, ValidityFactor: own.ReplicaValidityFactor, MigrationBarrier: own.MigrationBarrier,
 		ReplicationPingMs: settings.Replication.ReplPingReplicaPeriod * 1000,
 		AllowMigration:    own.AllowReplicaMigration, FullCoverage: own.RequireFullCoverage, NoFailover: own.ReplicaNoFailover,
-		Port: cmp.Or(own.AnnouncePort, settings.Network.Port), TLSPort: cmp.Or(own.AnnounceTlsPort, settings.Tls.Port),
+		IP: own.AnnounceIp, Port: cmp.Or(own.AnnouncePort, settings.Network.Port), TLSPort: cmp.Or(own.AnnounceTlsPort, settings.Tls.Port),
 		BusPort: cmp.Or(own.AnnounceBusPort, busPort(settings)), Hostname: own.AnnounceHostname, Name: own.AnnounceHumanNodename,
 	}
 	if settings.Tls.Cluster && own.AnnounceTlsPort == 0 && own.AnnouncePort != 0 {
 		// Alone, cluster-announce-port stands for the port that the cluster uses.
 		config.Port, config.TLSPort = settings.Network.Port, own.AnnouncePort
-	}
-	if nodetable.Plain(own.AnnounceIp) {
-		config.IP = own.AnnounceIp
 	}
 	return config
 }

@@ -1,6 +1,7 @@
 package cluster
 
 import (
+	"errors"
 	"net/netip"
 	"strings"
 
@@ -44,6 +45,9 @@ func (s *cluster) ask(c *engine.Call, command *pb.ClusterCommand) *pb.ClusterRes
 
 // settingsChanged has CONFIG SET wait for the cluster actor, so that the next command sees its effect.
 func (s *cluster) settingsChanged(c *engine.Call, previous *pb.Settings) error {
+	if !nodetable.Plain(s.e.Settings.Cluster.AnnounceIp) {
+		return errors.New("cluster-announce-ip may hold no space or comma")
+	}
 	if !proto.Equal(previous.Cluster, s.e.Settings.Cluster) && c.CanSuspend() {
 		s.e.Send(tree.Cluster, &pb.Reconfigure{Settings: proto.CloneOf(s.e.Settings)})
 		s.ask(c, &pb.ClusterCommand{Verb: pb.ClusterVerb_CLUSTER_VERB_SAVE})
