@@ -2,6 +2,7 @@ package observe_test
 
 import (
 	"fmt"
+	"path/filepath"
 	"strings"
 	"syscall"
 	"testing"
@@ -88,4 +89,13 @@ func TestMarkupInNamesStaysText(t *testing.T) {
 
 	sentinel.Kill()
 	page.await("#summary", 1, "No answer")
+}
+
+func TestTheScriptsMatchTheirTypes(t *testing.T) {
+	tsc := harness.RequireTool(t, "tsc")
+	t.Parallel()
+	if output, exit := harness.Run(t, tsc, "--noEmit", "--allowJs", "--checkJs", "--strict", "--skipLibCheck", "--target", "es2022", "--module", "es2022",
+		filepath.Join(harness.Root(t), "node/internal/admin/page/app.js")); exit != 0 {
+		t.Error(output)
+	}
 }

@@ -143,3 +143,17 @@ func TestStatusAndMetricsShowBackups(t *testing.T) {
 	awaitReport(t, "a failed backup", func(r report) bool { return r.finds("backup-failing") }, s.Addr)
 	s.await("/metrics", 200, []string{"understudy_backup_last_ok 0"})
 }
+
+func TestTheDocumentedUserSeesEverything(t *testing.T) {
+	t.Parallel()
+	manual, err := os.ReadFile(filepath.Join(harness.Root(t), "docs/observing.md"))
+	check(t, err)
+	master := harness.Start(t, "requirepass other", "appendonly yes", string(regexp.MustCompile(`(?m)^user watcher .*`).Find(manual)))
+	watch(t, master, false, "sentinel auth-pass main other", "requirepass other", "user watcher on >secret +actor|tree +info +client|list "+
+		"+sentinel|masters +sentinel|replicas +sentinel|sentinels +sentinel|ckquorum +sentinel|myid +sentinel|events +sentinel|info-cache")
+	awaitReport(t, "both nodes", func(r report) bool { return len(r.Nodes) == 2 && !r.finds("denied") && r.Groups[0].Name == "main" },
+		"redis://watcher:secret@"+master.Addr)
+	if denials := master.Do("ACL", "LOG"); len(denials.Items) > 0 {
+		t.Errorf("it was denied: %s", harness.Show(denials))
+	}
+}

@@ -106,6 +106,8 @@ func (e event) step(name func(id string) string) (Step, bool) {
 		return step, true
 	case "+elected-leader":
 		return told("leader", "leads the failover")
+	case "+failover-state-fence":
+		return told("other", "fences the voters with "+remark)
 	case "+selected-slave":
 		return told("other", "chooses "+subject)
 	case "+failover-state-handover":
