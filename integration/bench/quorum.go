@@ -41,6 +41,13 @@ func durableSets(t *trial, goal float64, pipelineWait bool) {
 	master.do("WAIT", "2", "0")
 
 	requests := t.scaled(200_000)
+	spent := func() (total time.Duration) {
+		for _, s := range t.servers {
+			total += s.cpu()
+		}
+		return total
+	}
+	before := spent()
 	var made atomic.Int64
 	var running sync.WaitGroup
 	elapsed := timed(func() {
@@ -55,6 +62,7 @@ func durableSets(t *trial, goal float64, pipelineWait bool) {
 		running.Wait()
 	})
 	t.record(throughput.aiming(goal), float64(requests)/elapsed.Seconds())
+	t.record(metric{name: "CPU of all three servers", unit: "ns/request"}, float64(spent()-before)/float64(requests))
 }
 
 var waitCommand = resp.AppendCommand(nil, "WAIT", "1", "0")

@@ -99,7 +99,8 @@ func TestVotersChangeOneAtATime(t *testing.T) {
 func TestAnEpochGoesToOneBallotEvenAcrossARestart(t *testing.T) {
 	n, h := voterAt(2, 50)
 	ours, theirs := Ballot{threeVoters.Group, 2, id(300)}, Ballot{threeVoters.Group, 2, id(301)}
-	if n.Fence(0, ours) != nil || n.Fence(0, ours) != nil || n.Fence(0, theirs) == nil {
+	first, repeated := n.Fence(0, ours), n.Fence(0, ours)
+	if first != nil || repeated != nil || n.Fence(0, theirs) == nil {
 		t.Error("the first ballot alone must get the epoch")
 	}
 	n = Restart(0, h, h.promise, threeVoters)
