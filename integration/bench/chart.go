@@ -24,7 +24,7 @@ func chart(rows []row) string {
 	height := chartTop + rowHeight*len(rows) + 10
 	svg := fmt.Appendf(nil, `<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 %d %d" width="%[1]d" role="img"><style>%[3]s</style>`+"\n", chartWidth, height, chartStyle)
 	svg = fmt.Appendf(svg, `<rect class="page" width="100%%" height="100%%"/><text x="%d" y="18" text-anchor="middle">`+
-		"How many times better than the peer (a tick marks the target)</text>\n", parityX)
+		"How many times better than the best peer (a tick marks the target)</text>\n", parityX)
 	for doublings := -maxDoublings; doublings <= maxDoublings; doublings++ {
 		svg = fmt.Appendf(svg, `<path class="grid" d="M%d %dV%d"/><text x="%[1]d" y="42" text-anchor="middle">%[4]g×</text>`+"\n",
 			parityX+doublings*doublingWidth, chartTop-8, height-6, math.Exp2(float64(doublings)))

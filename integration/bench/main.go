@@ -1,4 +1,4 @@
-// Command bench measures Understudy beside a peer, such as Redis or Valkey, and prints a Markdown
+// Command bench measures Understudy beside peers, such as Redis and Valkey, and prints a Markdown
 // table of medians and ratios. It needs Linux and redis-benchmark.
 package main
 
@@ -14,12 +14,13 @@ import (
 	"regexp"
 	"runtime"
 	"slices"
+	"strings"
 	"syscall"
 )
 
 type options struct {
-	// Understudy's binary, then the peer's.
-	binaries     [2]string
+	// Understudy's binary, then the peers'.
+	binaries     []string
 	pattern, svg string
 	dir          string
 	repeat       int
@@ -29,8 +30,8 @@ type options struct {
 
 func main() {
 	var o options
-	flag.StringVar(&o.binaries[ours], "server", "bin/understudy", "Understudy's `binary`")
-	flag.StringVar(&o.binaries[peer], "peer", cmp.Or(os.Getenv("PEER"), "redis-server"), "the peer's `binary`; also read from PEER")
+	server := flag.String("server", "bin/understudy", "Understudy's `binary`")
+	peers := flag.String("peer", cmp.Or(os.Getenv("PEER"), "redis-server"), "the peer's `binary`, or several with commas between; also read from PEER")
 	flag.StringVar(&o.pattern, "run", "", "run the scenarios that match this `regexp` (\".\" for all) instead of the headline set")
 	flag.StringVar(&o.svg, "svg", "", "write a chart of the ratios to this `file`")
 	flag.StringVar(&o.dir, "dir", os.TempDir(), "keep the servers' files under this `directory`")
@@ -38,6 +39,7 @@ func main() {
 	flag.Float64Var(&o.scale, "scale", 1, "multiply the numbers of keys and requests")
 	flag.BoolVar(&o.list, "list", false, "list the selected scenarios and run nothing")
 	flag.Parse()
+	o.binaries = append([]string{*server}, strings.Split(*peers, ",")...)
 
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	err := run(ctx, o)
@@ -73,7 +75,7 @@ func run(ctx context.Context, o options) error {
 			break
 		}
 	}
-	fmt.Print(preamble(o), table(rows))
+	fmt.Print(preamble(o), table(o.binaries[ours+1:], rows))
 	if o.svg != "" {
 		failures = append(failures, os.WriteFile(o.svg, []byte(chart(rows)), 0o644))
 	}
@@ -87,7 +89,7 @@ func (o options) check() error {
 	case o.repeat < 1 || !(o.scale > 0):
 		return errors.New("-repeat and -scale must be above zero")
 	}
-	for _, binary := range append(o.binaries[:], loadGenerator) {
+	for _, binary := range append([]string{loadGenerator}, o.binaries...) {
 		if _, err := exec.LookPath(binary); err != nil {
 			return err
 		}
@@ -109,7 +111,7 @@ func selectScenarios(pattern string) ([]scenario, error) {
 }
 
 // compare runs a scenario on fresh servers in turn, changing which goes first, so that a drift in
-// the machine's speed falls on both.
+// the machine's speed falls on all.
 func compare(ctx context.Context, o options, s scenario) ([]row, error) {
 	var rows []row
 	for repeat := range o.repeat {
@@ -123,7 +125,7 @@ func compare(ctx context.Context, o options, s scenario) ([]row, error) {
 			for _, r := range readings {
 				at := slices.IndexFunc(rows, func(known row) bool { return known.metric == r.metric })
 				if at < 0 {
-					at, rows = len(rows), append(rows, row{scenario: s.name, metric: r.metric})
+					at, rows = len(rows), append(rows, row{scenario: s.name, metric: r.metric, samples: make([][]float64, len(o.binaries))})
 				}
 				rows[at].samples[side] = append(rows[at].samples[side], r.value)
 			}

@@ -55,7 +55,7 @@ func durableSets(t *trial, goal float64, pipelineWait bool) {
 			client := master.connect()
 			running.Go(func() {
 				for t.check(nil) && made.Add(1) <= int64(requests) {
-					t.check(durableSet(client, t.side == peer, pipelineWait))
+					t.check(durableSet(client, t.side != ours, pipelineWait))
 				}
 			})
 		}

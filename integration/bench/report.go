@@ -5,6 +5,7 @@ import (
 	"math"
 	"os"
 	"os/exec"
+	"path/filepath"
 	"runtime"
 	"slices"
 	"strconv"
@@ -15,7 +16,7 @@ import (
 type metric struct {
 	name, unit     string
 	higherIsBetter bool
-	// goal bounds the ratio of Understudy's figure to the peer's, and ceiling the figure itself.
+	// goal bounds the ratio of Understudy's figure to the best peer's, and ceiling the figure itself.
 	// Zero sets no bound.
 	goal, ceiling float64
 }
@@ -25,11 +26,11 @@ func (m metric) aiming(goal float64) metric {
 	return m
 }
 
-// row is one metric of one scenario, over all runs of both sides.
+// row is one metric of one scenario, over all runs of all sides.
 type row struct {
 	scenario string
 	metric   metric
-	samples  [2][]float64
+	samples  [][]float64
 }
 
 func (r row) median(side int) float64 {
@@ -40,9 +41,20 @@ func (r row) median(side int) float64 {
 	return (sorted[len(sorted)/2] + sorted[(len(sorted)-1)/2]) / 2
 }
 
+// bestPeer returns the best of the peers' medians.
+func (r row) bestPeer() float64 {
+	best := math.NaN()
+	for side := ours + 1; side < len(r.samples); side++ {
+		if value := r.median(side); math.IsNaN(best) || value > best == r.metric.higherIsBetter {
+			best = value
+		}
+	}
+	return best
+}
+
 // ratio is NaN unless both figures are of use.
 func (r row) ratio() float64 {
-	a, b := r.median(ours), r.median(peer)
+	a, b := r.median(ours), r.bestPeer()
 	if a < 0 || b <= 0 || math.IsInf(a+b, 0) {
 		return math.NaN()
 	}
@@ -80,11 +92,18 @@ func figure(value float64) string {
 	return strconv.FormatFloat(value, 'f', min(max(decimals, 0), 4), 64)
 }
 
-func table(rows []row) string {
-	text := []byte("| scenario | measure | Understudy | peer | ratio | target |\n|---|---|--:|--:|--:|---|\n")
+func table(peers []string, rows []row) string {
+	text := []byte("| scenario | measure | Understudy |")
+	for _, binary := range peers {
+		text = fmt.Appendf(text, " %s |", filepath.Base(binary))
+	}
+	text = fmt.Appendf(text, " ratio | target |\n|---|---|--:|%s--:|---|\n", strings.Repeat("--:|", len(peers)))
 	for _, r := range rows {
-		text = fmt.Appendf(text, "| %s | %s (%s) | %s | %s | %s | %s |\n",
-			r.scenario, r.metric.name, r.metric.unit, figure(r.median(ours)), figure(r.median(peer)), figure(r.ratio()), r.verdict())
+		text = fmt.Appendf(text, "| %s | %s (%s) |", r.scenario, r.metric.name, r.metric.unit)
+		for side := range r.samples {
+			text = fmt.Appendf(text, " %s |", figure(r.median(side)))
+		}
+		text = fmt.Appendf(text, " %s | %s |\n", figure(r.ratio()), r.verdict())
 	}
 	return string(text)
 }
@@ -93,8 +112,12 @@ func preamble(o options) string {
 	processors, _ := os.ReadFile("/proc/cpuinfo")
 	_, model, _ := strings.Cut(string(processors), "model name\t: ")
 	model, _, _ = strings.Cut(model, "\n")
-	return fmt.Sprintf("- Understudy: %s\n- Peer: %s\n- Machine: %d cores, %s %s, shared with the load generator\n- Medians of %d runs at scale %g; a ratio is Understudy over the peer\n\n",
-		version(o.binaries[ours]), version(o.binaries[peer]), runtime.NumCPU(), runtime.GOARCH, model, o.repeat, o.scale)
+	text := fmt.Sprintf("- Understudy: %s\n", version(o.binaries[ours]))
+	for _, binary := range o.binaries[ours+1:] {
+		text += fmt.Sprintf("- Peer: %s\n", version(binary))
+	}
+	return text + fmt.Sprintf("- Machine: %d cores, %s %s, shared with the load generator\n- Medians of %d runs at scale %g; a ratio is Understudy over the best peer\n\n",
+		runtime.NumCPU(), runtime.GOARCH, model, o.repeat, o.scale)
 }
 
 func version(binary string) string {

@@ -7,18 +7,28 @@ import (
 )
 
 var sampleRows = []row{
-	{"get", throughput.aiming(1.4), [2][]float64{{900, 150, 100}, {100, 100}}},
-	{"a<b", cpu.aiming(0.5), [2][]float64{{3}, {2}}},
-	{"growth", metric{name: "pause", unit: "ms", ceiling: 1}, [2][]float64{{0.25}, nil}},
+	{"get", throughput.aiming(1.4), [][]float64{{900, 150, 100}, {100, 100}}},
+	{"a<b", cpu.aiming(0.5), [][]float64{{3}, {2}}},
+	{"growth", metric{name: "pause", unit: "ms", ceiling: 1}, [][]float64{{0.25}, nil}},
 }
 
 func TestTableShowsMediansAndLosses(t *testing.T) {
-	got := table(sampleRows)
+	got := table([]string{"peer"}, sampleRows)
 	for _, want := range []string{
 		"| 150 | 100 | 1.50 | ≥ 1.40, met |",
 		"| 3.00 | 2.00 | 1.50 | ≤ 0.50, **missed** |",
 		"| 0.250 | n/a | n/a | ≤ 1.00 ms, met |",
 	} {
+		if !strings.Contains(got, want) {
+			t.Errorf("no %q in\n%s", want, got)
+		}
+	}
+}
+
+func TestRatiosAreAgainstTheBestPeer(t *testing.T) {
+	samples := [][]float64{{6}, {2}, {4}, {3}}
+	got := table([]string{"/bin/a", "b", "c"}, []row{{"get", throughput, samples}, {"get", cpu, samples}})
+	for _, want := range []string{"| Understudy | a | b | c | ratio |", "/s) | 6.00 | 2.00 | 4.00 | 3.00 | 1.50 |", "/request) | 6.00 | 2.00 | 4.00 | 3.00 | 3.00 |"} {
 		if !strings.Contains(got, want) {
 			t.Errorf("no %q in\n%s", want, got)
 		}

@@ -8,11 +8,8 @@ import (
 	"time"
 )
 
-// The two sides of a comparison.
-const (
-	ours = iota
-	peer
-)
+// Understudy is the first side of a comparison, and the peers are the others.
+const ours = 0
 
 // The scenarios that run by default.
 const headline = `^(get|set)/p(1|16|64)$|^memory/strings$`
