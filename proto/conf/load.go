@@ -69,6 +69,10 @@ func Load(source Source) (*Config, error) {
 	if l.Settings.Cluster.Enabled && l.Settings.Replication.MasterHost != "" {
 		return nil, l.masterLine.failWithFix(errors.New("replicaof directive not allowed in cluster mode"), "Use CLUSTER REPLICATE.")
 	}
+	if l.Settings.Replication.Durability == "quorum" {
+		// A voter's acknowledgement means that the write is on its disk.
+		l.Settings.Persistence.Appendfsync, l.Settings.Persistence.NoAppendfsyncOnRewrite = "always", false
+	}
 	return &l.Config, nil
 }
 

@@ -137,10 +137,9 @@ func (r *Replication) promoteOnRequest() error {
 	return nil
 }
 
-// installSettings syncs every write, and refuses changes before another feature has acted on them.
+// installSettings refuses changes that would break the promise, before another feature has acted on them.
 func (v *voter) installSettings() {
 	e := v.r.e
-	e.Settings.Persistence.Appendfsync, e.Settings.Persistence.NoAppendfsyncOnRewrite = "always", false
 	dir := e.Settings.Process.Dir
 	e.Hooks.SettingsChanged = slices.Insert(e.Hooks.SettingsChanged, 0, func(*engine.Call, *pb.Settings) error {
 		switch files := e.Settings.Persistence; {

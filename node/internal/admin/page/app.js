@@ -24,8 +24,10 @@ let listed = { address: "", atMs: 0 };
  * @returns {Promise<T>}
  */
 async function get(path) {
+  const patience = new AbortController();
+  setTimeout(() => patience.abort(new Error("no answer in time")), patienceMs);
   // The page's own URL may hold credentials, which fetch refuses.
-  const response = await fetch(new URL(path, location.origin + location.pathname), { signal: AbortSignal.timeout(patienceMs) });
+  const response = await fetch(new URL(path, location.origin + location.pathname), { signal: patience.signal });
   if (!response.ok) throw new Error((await response.text()).trim() || response.statusText);
   return response.json();
 }
