@@ -18,6 +18,8 @@ const (
 	tickPeriod = 100 * time.Millisecond
 	// How long a stopping loop waits for clients to take their replies.
 	flushOnStop = time.Second
+	// The longest that a loop leaves its sockets alone while it waits for the disk.
+	maxLinger = time.Millisecond
 )
 
 // loop serves a share of the connections. It is an actor and that actor's dispatcher: the mailbox
@@ -30,8 +32,9 @@ type loop struct {
 	poller poller
 	done   chan struct{}
 
-	woken, asleep atomic.Bool
-	inbox         inbox
+	woken, asleep, lingering atomic.Bool
+	lingerBell               bellPoller
+	inbox                    inbox
 
 	settings    *pb.Settings
 	connections map[uint64]*connection
@@ -47,9 +50,9 @@ type loop struct {
 	outgoing [][]byte
 	notices  []notice
 
-	timer   *time.Timer
-	ticking bool
-	stopBy  time.Time
+	timer, lingerTimer *time.Timer
+	ticking            bool
+	stopBy             time.Time
 }
 
 // inbox is what other goroutines leave for a loop. A connection has at most two notices in it.
@@ -78,6 +81,8 @@ func newLoop(system *tree.System, shared *shared, path string, poller poller, se
 		exchange: newExchange(path, system.Inline(shared.backendPath)),
 	}
 	l.watchdog.init(l.takeOver)
+	l.lingerBell = make(bellPoller, 1)
+	l.lingerTimer = stoppedTimer(l.lingerBell.ring)
 	l.timer = stoppedTimer(func() {
 		l.inbox.Lock()
 		l.inbox.tick = true
@@ -118,8 +123,12 @@ func (l *loop) post(n notice) {
 
 // wake pairs with poll: each sets its own flag and then reads the other's.
 func (l *loop) wake() {
-	if !l.woken.Swap(true) && l.asleep.Load() {
+	switch {
+	case l.woken.Swap(true):
+	case l.asleep.Load():
 		l.poller.ring()
+	case l.lingering.Load():
+		l.lingerBell.ring()
 	}
 }
 
@@ -173,6 +182,10 @@ func (l *loop) poll(stopping bool, ready func(*connection, readiness)) {
 		l.poller.wait(false, ready)
 		return
 	}
+	if l.exchange.awaitsSync && len(l.gated) > 0 && !away {
+		l.linger()
+		return
+	}
 	if away || len(l.gated) > 0 {
 		// The actor that will end the wait may be queued behind this goroutine.
 		before := len(l.readable)
@@ -184,6 +197,19 @@ func (l *loop) poll(stopping bool, ready func(*connection, readiness)) {
 	l.asleep.Store(true)
 	l.poller.wait(!l.woken.Load(), ready)
 	l.asleep.Store(false)
+}
+
+// linger waits for the commit without watching the sockets. What arrives meanwhile would only wait
+// for the next sync, and is cheaper to take in one round than to wake for piece by piece.
+func (l *loop) linger() {
+	l.exchange.awaitsSync = false
+	l.lingering.Store(true)
+	if !l.woken.Load() {
+		l.lingerTimer.Reset(maxLinger)
+		<-l.lingerBell
+		l.lingerTimer.Stop()
+	}
+	l.lingering.Store(false)
 }
 
 func (l *loop) emptyInbox() {

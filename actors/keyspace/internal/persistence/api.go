@@ -12,6 +12,8 @@ type Hooks struct {
 	Started []func(*pb.DataPosition)
 	// LogAdvanced follows every change of LogState.
 	LogAdvanced []func()
+	// Gathers may put off the next batch for the AOF, to have it grow. It is asked after every message.
+	Gathers func() bool
 	// Logged sees every batch on its way to the AOF actor, and must copy what it keeps.
 	Logged func(*pb.LogAppend)
 	// LogInterrupted says that the batches to come no longer follow from those so far: the AOF was

@@ -208,7 +208,7 @@ func (p *Persistence) sendPolicy() {
 func (p *Persistence) feedLog() {
 	l, sink := &p.log, &p.e.Effects.Log
 	p.sendPolicy()
-	if l.inFlight == 0 && (sink.Pending() > 0 || l.positionDue) {
+	if l.inFlight == 0 && (sink.Pending() > 0 || l.positionDue) && (p.Hooks.Gathers == nil || !p.Hooks.Gathers()) {
 		p.sendEffects(true)
 	}
 	backlog := sink.Pending() + l.inFlightBytes

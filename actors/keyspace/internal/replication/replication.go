@@ -122,7 +122,9 @@ func (r *Replication) beforeFlush() {
 	if r.voter != nil {
 		r.voter.endTurn()
 	}
-	r.flushStream()
+	if r.voter == nil || !r.voter.holdsStream() {
+		r.flushStream()
+	}
 	r.silenceReplicas()
 }
 

@@ -31,6 +31,7 @@ type commits struct {
 	// postponed says that commands wait for a majority's word.
 	postponed bool
 	watched   *quorum.Term
+	lastBatch sentBatch
 }
 
 type turn struct {
@@ -42,6 +43,7 @@ func (v *voter) installCommits() {
 	e := v.r.e
 	v.hold, v.awaited = e.Gate.NewHold(), engine.NewAttachment[uint64](e)
 	e.Gate.Held = func(client *engine.Client, sequence uint64) { *v.awaited.Of(client) = sequence }
+	v.r.files.Hooks.Gathers = v.gathers
 	e.Guard(engine.StageReplicas, v.guard)
 }
 
@@ -177,6 +179,7 @@ func (v *voter) beatRegularly() {
 		commit := strconv.FormatInt(max(0, term.Commit()), 10)
 		r.e.Effects.Stream.Append(resp.AppendCommand(nil, "REPLCONF", "GETACK", "*", commitOption, commit))
 		term.Beat(v.nowMs())
+		r.flushStream()
 	}
 	v.advance()
 	if v.overdue = v.isOverdue(v.nowMs()); v.overdue {
