@@ -3,13 +3,10 @@
 package memory
 
 import (
-	"runtime/debug"
 	"runtime/metrics"
-	"sync/atomic"
 	"time"
 
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
-	"github.com/understudy-db/understudy/actors/keyspace/internal/store"
 )
 
 // sliceTime is how long background work may keep clients waiting at a stretch.
@@ -33,29 +30,6 @@ func Install(e *engine.Engine) {
 	})
 	heap := &heapRelease{store: e.Store}
 	e.Hooks.Tick = append(e.Hooks.Tick, upkeep.Run, heap.check)
-}
-
-// heapRelease starts a collection once much of what the store kept on Go's heap has been deleted.
-// Deleting allocates nothing, so the runtime would not notice for minutes.
-type heapRelease struct {
-	store      *store.Store
-	peak, last int
-	running    atomic.Bool
-}
-
-func (h *heapRelease) check() {
-	const worthwhileBytes = 4 << 20
-	memory := h.store.Memory()
-	held, before := memory.Used-memory.InSlabs, h.last
-	h.peak, h.last = max(h.peak, held), held
-	stillFalling := held < before
-	if h.peak-held > max(worthwhileBytes, h.peak/4) && !stillFalling && h.running.CompareAndSwap(false, true) {
-		h.peak = held
-		go func() {
-			debug.FreeOSMemory()
-			h.running.Store(false)
-		}()
-	}
 }
 
 // What the process needs before it holds any key. Embedded in a larger program, the heap at start
