@@ -11,16 +11,15 @@ import (
 type ref uint64
 
 const (
-	slabBytes       = 256 << 10
-	offsetBits      = 15
-	refBits         = 40
-	largestBlock    = 32 << 10
-	classCount      = 16 + 8*8
-	regionBytes     = 32 << 20
-	unclassed       = -1
-	smallPagedBytes = 8 << 20
-	noFreeBlock     = -1
-	keptEmptySlabs  = 8
+	slabBytes      = 256 << 10
+	offsetBits     = 15
+	refBits        = 40
+	largestBlock   = 32 << 10
+	classCount     = 16 + 8*8
+	regionBytes    = 32 << 20
+	unclassed      = -1
+	noFreeBlock    = -1
+	keptEmptySlabs = 8
 )
 
 func (r ref) slab() int   { return int(r >> offsetBits) }
@@ -61,7 +60,6 @@ type arena struct {
 	// Slabs without blocks: still resident, given back to the system, and without memory at all.
 	empty, released, vacant []int32
 	regions                 [][]byte
-	thinnedRegions          int // how many regions no longer ask for huge pages
 	uncarved                []byte
 
 	usedBytes    int // blocks handed out, plus index slots
@@ -151,7 +149,8 @@ func (a *arena) openSlab(class, blockBytes int) {
 		number = pop(&a.released)
 	default:
 		if len(a.uncarved) == 0 {
-			a.addRegion()
+			a.uncarved = mapRegion(regionBytes)
+			a.regions = append(a.regions, a.uncarved)
 		}
 		number = a.slabNumber()
 		a.slabs[number].memory, a.uncarved = a.uncarved[:slabBytes:slabBytes], a.uncarved[slabBytes:]
@@ -160,18 +159,6 @@ func (a *arena) openSlab(class, blockBytes int) {
 	*s = slab{memory: s.memory, blockBytes: blockBytes, class: int32(class), firstFree: noFreeBlock}
 	a.classedSlabs++
 	a.list(number)
-}
-
-// addRegion maps more memory. All but the start of the first is in huge pages, which spare a
-// large dataset most of its page faults and TLB misses.
-func (a *arena) addRegion() {
-	a.uncarved = mapRegion(regionBytes)
-	if len(a.regions) == 0 {
-		useHugePages(a.uncarved[smallPagedBytes:], true)
-	} else {
-		useHugePages(a.uncarved, true)
-	}
-	a.regions = append(a.regions, a.uncarved)
 }
 
 func (a *arena) slabNumber() int32 {
@@ -206,10 +193,6 @@ func (a *arena) unlist(s *slab) {
 // releaseEmpty gives up to limit empty slabs back to the system and reports whether more remain.
 func (a *arena) releaseEmpty(limit int) bool {
 	for ; limit > 0 && len(a.empty) > keptEmptySlabs; limit-- {
-		// The kernel would otherwise gather released pages into huge ones again.
-		for ; a.thinnedRegions < len(a.regions); a.thinnedRegions++ {
-			useHugePages(a.regions[a.thinnedRegions], false)
-		}
 		number := pop(&a.empty)
 		releasePages(a.slabs[number].memory)
 		a.released = append(a.released, number)
