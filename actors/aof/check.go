@@ -51,10 +51,11 @@ func (c Checker) check(path string) error {
 	dir, parts := logdir.Dir{Files: disk.OS, Path: filepath.Dir(path)}, manifest.Parts()
 	for i, part := range parts {
 		kind, path := "INCR AOF", dir.File(part.Name)
-		if part == manifest.Base {
+		switch part {
+		case manifest.Base:
 			kind = "BASE AOF"
 			c.say("Start to check BASE AOF (%s format).", formatOf(path))
-		} else if part == manifest.Incrementals[0] {
+		case manifest.Incrementals[0]:
 			c.say("Start to check INCR files.")
 		}
 		if err := c.checkFile(kind, path, dir.AllEmpty(parts[i+1:])); err != nil {

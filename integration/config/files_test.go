@@ -54,6 +54,20 @@ func TestEveryDirectiveOfTheOracleHasItsDefaultAndItsRefusals(t *testing.T) {
 	}
 }
 
+func TestADirectiveThatRedisLacksCanBeSetBack(t *testing.T) {
+	ours, oracle := harness.Start(t, "enable-protected-configs yes").Client(), harness.StartOracle(t).Client()
+	var tried []string
+	for pair := range slices.Chunk(ours.Must("CONFIG", "GET", "*").Items, 2) {
+		if name := pair[0].Text; len(oracle.Must("CONFIG", "GET", name).Items) == 0 {
+			ours.Expect("OK", "CONFIG", "SET", name, pair[1].Text)
+			tried = append(tried, name)
+		}
+	}
+	if !slices.Contains(tried, "durability") {
+		t.Errorf("tried only %v", tried)
+	}
+}
+
 func TestRewrittenFileSurvivesARestartAndSuitsTheOracle(t *testing.T) {
 	s := harness.Start(t, "# keep me", "slave-priority 7")
 	const awkward = "a \"b\"\nport 1"

@@ -35,7 +35,7 @@ func replicationDirectives() []*directive {
 		choice("propagation-error-behavior", "ignore", "ignore", "panic", "panic-on-replicas"),
 		boolean("repl-lineage-guard", "yes"),
 		size("repl-sync-spill-limit", "8gb", 0, maxLong),
-		choice("durability", "async", "async", "quorum").with(immutable),
+		choice("durability", "async", "async", "quorum").with(fixedAtStart),
 		integer("durability-timeout", "2000", 100, maxInt),
 	)
 }

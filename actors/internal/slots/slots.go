@@ -86,3 +86,19 @@ func (r Ranges) Valid() bool {
 	}
 	return len(r)%2 == 0
 }
+
+// Runs yields the first and last slot of each stretch that has one owner.
+func Runs[Owner comparable](owners []Owner) iter.Seq2[int, int] {
+	return func(yield func(first, last int) bool) {
+		first := 0
+		for last, owner := range owners {
+			if last+1 < len(owners) && owners[last+1] == owner {
+				continue
+			}
+			if !yield(first, last) {
+				return
+			}
+			first = last + 1
+		}
+	}
+}

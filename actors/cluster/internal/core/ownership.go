@@ -57,12 +57,8 @@ func (c *Core) recount() {
 		were[i], n.owned = n.isVoter(), nil
 	}
 	c.assigned, c.voters = 0, 0
-	for first, last := 0, 0; first < slots.Count; first = last + 1 {
-		owner := c.owners[first]
-		for last = first; last+1 < slots.Count && c.owners[last+1] == owner; {
-			last++
-		}
-		if owner != nil {
+	for first, last := range slots.Runs(c.owners[:]) {
+		if owner := c.owners[first]; owner != nil {
 			owner.owned = owner.owned.Extend(uint32(first), uint32(last))
 			c.assigned += last - first + 1
 		}

@@ -143,10 +143,7 @@ func (s *cluster) slotMap(c *engine.Call) error {
 	}
 	shards := map[*pb.ClusterMember]shard{}
 	mark, count := c.Mark(), 0
-	for first, last := 0, 0; first < slots.Count; first = last + 1 {
-		for last = first; last+1 < slots.Count && s.owners[last+1] == s.owners[first]; {
-			last++
-		}
+	for first, last := range slots.Runs(s.owners[:]) {
 		owner := s.owner(first)
 		if owner == nil {
 			continue
