@@ -734,6 +734,7 @@ type Reply struct {
 	// When set, replaces the connection's profile at once.
 	Profile *ConnectionProfile `protobuf:"bytes,6,opt,name=profile,proto3" json:"profile,omitempty"`
 	// When set, this actor gets Drained once data has been written or the connection is gone.
+	// Data is then only lent: the gateway neither changes nor reuses it.
 	Notify string `protobuf:"bytes,7,opt,name=notify,proto3" json:"notify,omitempty"`
 	// The gateway's output limits do not count data, since its sender paces itself by notify.
 	Paced bool `protobuf:"varint,8,opt,name=paced,proto3" json:"paced,omitempty"`
