@@ -265,3 +265,19 @@ func TestSilentPeersTimeOut(t *testing.T) {
 	replica.Do("CONFIG", "SET", "repl-timeout", "1")
 	replica.WaitForLog("MASTER timeout")
 }
+
+func TestWaitAOFCountsAReplicaOnlyOnceItHasSynced(t *testing.T) {
+	t.Parallel()
+	master := harness.Start(t)
+	replica := harness.Start(t, "appendonly yes", "appendfsync no", replicaOf(master))
+	converge(t, master, replica)
+	// The rewrite that follows a full sync ends with an fsync.
+	replica.WaitForInfo("aof_rewrite_scheduled", "0")
+	replica.WaitForInfo("aof_rewrite_in_progress", "0")
+	c := master.Client()
+	c.Must("SET", "k", "v")
+	c.Expect("1", "WAIT", "1", "0")
+	c.Expect("[0 0]", "WAITAOF", "0", "1", "100")
+	replica.Do("CONFIG", "SET", "appendfsync", "always")
+	c.Expect("[0 1]", "WAITAOF", "0", "1", "0")
+}
