@@ -36,8 +36,9 @@ func checkPorts(settings *pb.Settings) error {
 		return errors.New("a cluster node needs a port, or with tls-cluster a tls-port")
 	case busPort(settings) > maxPort:
 		return fmt.Errorf("port number too high: the cluster bus is %d above it, so use %d or less, or set cluster-port", nodetable.BusOffset, maxPort-nodetable.BusOffset)
-	case !nodetable.Plain(settings.Cluster.AnnounceIp):
-		return errors.New("cluster-announce-ip may hold no space or comma")
+	}
+	if err := nodetable.CheckAnnouncedIP(settings.Cluster); err != nil {
+		return err
 	}
 	for _, bind := range netconf.Binds(settings.Network.Bind) {
 		listener, err := net.Listen("tcp"+bind.Family, net.JoinHostPort(bind.Host, strconv.FormatInt(busPort(settings), 10)))

@@ -3,6 +3,7 @@
 package nodetable
 
 import (
+	"errors"
 	"fmt"
 	"maps"
 	"slices"
@@ -38,6 +39,14 @@ func Valid(node *pb.ClusterNode) bool {
 // Plain reports whether a text can stand among the fields of an address.
 func Plain(text string) bool {
 	return !strings.ContainsFunc(text, func(char rune) bool { return char <= ' ' || char == ',' })
+}
+
+// CheckAnnouncedIP refuses a cluster-announce-ip that would break a line.
+func CheckAnnouncedIP(settings *pb.ClusterSettings) error {
+	if !Plain(settings.AnnounceIp) {
+		return errors.New("cluster-announce-ip may hold no space or comma")
+	}
+	return nil
 }
 
 // Line is one node's line.

@@ -1,7 +1,6 @@
 package cluster
 
 import (
-	"errors"
 	"net/netip"
 	"strings"
 
@@ -45,8 +44,8 @@ func (s *cluster) ask(c *engine.Call, command *pb.ClusterCommand) *pb.ClusterRes
 
 // settingsChanged has CONFIG SET wait for the cluster actor, so that the next command sees its effect.
 func (s *cluster) settingsChanged(c *engine.Call, previous *pb.Settings) error {
-	if !nodetable.Plain(s.e.Settings.Cluster.AnnounceIp) {
-		return errors.New("cluster-announce-ip may hold no space or comma")
+	if err := nodetable.CheckAnnouncedIP(s.e.Settings.Cluster); err != nil {
+		return err
 	}
 	if !proto.Equal(previous.Cluster, s.e.Settings.Cluster) && c.CanSuspend() {
 		s.e.Send(tree.Cluster, &pb.Reconfigure{Settings: proto.CloneOf(s.e.Settings)})
