@@ -2,31 +2,39 @@ package geo
 
 import (
 	"math"
-	"slices"
+
+	"github.com/understudy-db/understudy/actors/keyspace/internal/rounded"
 )
 
 const (
 	earthRadiusMeters = 6372797.560856
-	halfEquatorMeters = 20037726.37
 	radiansPerDegree  = math.Pi / 180
 )
 
-func radians(degrees float64) float64 { return degrees * radiansPerDegree }
+// The conversions in this file forbid a fused multiply-add, so that every processor gives the same digits.
+func radians(degrees float64) float64 { return float64(degrees * radiansPerDegree) }
 
 func northSouthMeters(a, b point) float64 {
 	return earthRadiusMeters * math.Abs(radians(b.latitude)-radians(a.latitude))
 }
 
-// metersBetween is the haversine formula.
-func metersBetween(a, b point) float64 {
-	across := math.Sin((radians(b.longitude) - radians(a.longitude)) / 2)
+// metersBetween is quick, and may be off in the last digits.
+func metersBetween(a, b point) float64 { return haversine(a, b, math.Sin, math.Cos, math.Asin) }
+
+// preciseMetersBetween is for a distance of which every digit shows.
+func preciseMetersBetween(a, b point) float64 {
+	return haversine(a, b, rounded.Sin, rounded.Cos, rounded.Asin)
+}
+
+func haversine(a, b point, sin, cos, asin func(float64) float64) float64 {
+	across := sin((radians(b.longitude) - radians(a.longitude)) / 2)
 	if across == 0 {
 		return northSouthMeters(a, b)
 	}
 	latitudeA, latitudeB := radians(a.latitude), radians(b.latitude)
-	along := math.Sin((latitudeB - latitudeA) / 2)
-	haversine := along*along + math.Cos(latitudeA)*math.Cos(latitudeB)*across*across
-	return 2 * earthRadiusMeters * math.Asin(math.Sqrt(min(haversine, 1)))
+	along := sin((latitudeB - latitudeA) / 2)
+	squaredHalfChord := float64(along*along) + float64(cos(latitudeA)*cos(latitudeB)*across*across)
+	return 2 * earthRadiusMeters * asin(math.Sqrt(min(squaredHalfChord, 1)))
 }
 
 // area is a circle or a box. For a circle, both reaches are its radius.
@@ -43,59 +51,36 @@ func (a *area) holds(p point) (meters float64, inside bool) {
 		return 0, false
 	}
 	meters = metersBetween(a.centre, p)
+	onTheRim := !a.isBox && math.Abs(meters-a.reachEast) < meters*1e-12
+	if onTheRim {
+		meters = preciseMetersBetween(a.centre, p)
+	}
 	return meters, a.isBox || meters <= a.reachEast
 }
 
-// bounds returns the corners of a rectangle of degrees around the area.
-func (a *area) bounds() (low, high point) {
-	north := a.reachNorth / earthRadiusMeters / radiansPerDegree
-	// A degree of longitude is shortest on the side towards the pole.
-	east := a.reachEast / earthRadiusMeters / math.Cos(radians(math.Abs(a.centre.latitude)+north)) / radiansPerDegree
-	return point{a.centre.longitude - east, a.centre.latitude - north}, point{a.centre.longitude + east, a.centre.latitude + north}
-}
-
-// level guesses the finest grid on which a cell and its neighbours cover the area.
-func (a *area) level() int {
-	reach := a.reachEast
+// extent returns how many degrees the area reaches from its centre, to the east or west and to the
+// north or south.
+func (a *area) extent() (east, north float64) {
+	northAngle, eastAngle := a.reachNorth/earthRadiusMeters, a.reachEast/earthRadiusMeters
+	latitude := radians(math.Abs(a.centre.latitude))
+	north = northAngle / radiansPerDegree
 	if a.isBox {
-		reach = math.Hypot(a.reachEast, a.reachNorth)
+		// A box is widest on the parallel nearest to the pole. Two points of one parallel that are
+		// an angle d apart differ by a longitude l with sin(d/2) = cos(latitude) sin(l/2).
+		farthest := min(latitude+northAngle, radians(maxLatitude))
+		sine := math.Sin(min(eastAngle, math.Pi)/2) / math.Cos(farthest)
+		return 2 * math.Asin(min(sine, 1)) / radiansPerDegree, north
 	}
-	if reach == 0 {
-		return finestLevel
+	holdsAPole := latitude+northAngle >= math.Pi/2
+	if holdsAPole {
+		return maxLongitude, north
 	}
-	level := -1
-	for ; reach < halfEquatorMeters; reach *= 2 {
-		level++
-	}
-	for _, narrowing := range [...]float64{66, 80} {
-		if math.Abs(a.centre.latitude) > narrowing {
-			level--
-		}
-	}
-	return min(max(level, 1), finestLevel)
+	// The meridian that touches a circle makes a right angle with its radius, so the law of sines applies.
+	return math.Asin(min(math.Sin(eastAngle)/math.Cos(latitude), 1)) / radiansPerDegree, north
 }
-
-// Unsorted results come cell by cell in this order, as they do from Redis.
-var neighbourhood = [...]struct{ east, north int }{{0, 0}, {0, 1}, {0, -1}, {1, 0}, {-1, 0}, {1, 1}, {-1, 1}, {1, -1}, {-1, -1}}
 
 // cells returns distinct cells that cover the area.
 func (a *area) cells() []cell {
-	low, high := a.bounds()
-	middle := cellOf(a.centre, a.level(), maxLatitude)
-	blockLow, _ := middle.moved(-1, -1).corners()
-	_, blockHigh := middle.moved(1, 1).corners()
-	if middle.level > 1 && (blockLow.longitude > low.longitude || blockLow.latitude > low.latitude ||
-		blockHigh.longitude < high.longitude || blockHigh.latitude < high.latitude) {
-		middle = cellOf(a.centre, middle.level-1, maxLatitude)
-	}
-	ownLow, ownHigh := middle.corners()
-	cells := make([]cell, 0, len(neighbourhood))
-	for _, step := range neighbourhood {
-		unreached := step.east < 0 && ownLow.longitude < low.longitude || step.east > 0 && ownHigh.longitude > high.longitude ||
-			step.north < 0 && ownLow.latitude < low.latitude || step.north > 0 && ownHigh.latitude > high.latitude
-		if next := middle.moved(step.east, step.north); (!unreached || middle.level == 1) && !slices.Contains(cells, next) {
-			cells = append(cells, next)
-		}
-	}
-	return cells
+	east, north := a.extent()
+	return cover(a.centre, east, north)
 }

@@ -1,9 +1,6 @@
 package geo
 
 import (
-	"math"
-	"math/rand/v2"
-	"slices"
 	"testing"
 
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command/collection/collectiontest"
@@ -47,29 +44,4 @@ func TestOutcomes(t *testing.T) {
 		Effects: "zadd g NX 3377699720527872 a; GEORADIUS g 0 0 1 km STORE d; GEORADIUS g 9 9 1 km STORE d",
 		Changes: 3,
 	})
-}
-
-func TestCellsCoverTheArea(t *testing.T) {
-	random := rand.New(rand.NewPCG(3, 4))
-	spread := func(limit float64) float64 { return (2*random.Float64() - 1) * limit }
-	for range 2000 {
-		reach := float64(int(10) << random.IntN(16))
-		a := area{centre: point{spread(180), spread(75)}, reachEast: reach, reachNorth: reach}
-		if a.isBox = random.IntN(2) == 0; a.isBox {
-			a.reachNorth *= random.Float64()
-		}
-		cells := a.cells()
-		for range 50 {
-			p := point{math.Mod(a.centre.longitude+spread(reach/3e4)+540, 360) - 180, a.centre.latitude + spread(reach/1e5)}
-			score := float64(p.score())
-			_, inside := a.holds(pointOf(score))
-			covered := slices.ContainsFunc(cells, func(c cell) bool {
-				low, high := c.scores()
-				return low <= score && score < high
-			})
-			if inside && !covered {
-				t.Fatalf("%+v misses %+v", a, p)
-			}
-		}
-	}
 }

@@ -60,18 +60,6 @@ func (c cell) corners() (low, high point) {
 	return point{edge(x, maxLongitude), edge(y, maxLatitude)}, point{edge(x+1, maxLongitude), edge(y+1, maxLatitude)}
 }
 
-// moved returns a neighbour. The grid wraps around.
-func (c cell) moved(east, north int) cell {
-	mask := uint32(1)<<c.level - 1
-	if east != 0 {
-		c.x = (c.x + uint32(east)) & mask
-	}
-	if north != 0 {
-		c.y = (c.y + uint32(north)) & mask
-	}
-	return c
-}
-
 // scores returns the scores of the places in the cell, from low up to but not including high.
 func (c cell) scores() (low, high float64) {
 	shift := 2 * (finestLevel - c.level)

@@ -67,8 +67,9 @@ func (q *query) reply(c *engine.Call, places []place) {
 func (q *query) store(c *engine.Call, places []place) {
 	entries := make([]zset.Entry, len(places))
 	for i, p := range places {
-		if entries[i] = p.Entry; q.storesDistance {
-			entries[i].Score = p.meters / q.unit
+		entries[i] = p.Entry
+		if q.storesDistance {
+			entries[i].Score = preciseMetersBetween(q.area.centre, pointOf(p.Score)) / q.unit
 		}
 	}
 	slices.SortFunc(entries, zset.Compare)
