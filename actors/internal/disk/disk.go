@@ -14,6 +14,8 @@ import (
 type FS interface {
 	// Create makes an empty file, in place of any other of that name.
 	Create(path string) (File, error)
+	// CreatePrivate makes an empty file that only its owner may read. The name must be free.
+	CreatePrivate(path string) (File, error)
 	// Append opens an existing file for writing.
 	Append(path string) (File, error)
 	// Open opens a file for reading.
@@ -25,6 +27,11 @@ type FS interface {
 	// List returns the names in a directory, sorted.
 	List(dir string) ([]string, error)
 	SyncDir(dir string) error
+	// Lstat describes a file, or a symbolic link itself.
+	Lstat(path string) (fs.FileInfo, error)
+	// Lock takes the lock file at path until it is closed or the process ends. It returns
+	// ErrLocked if another holds it.
+	Lock(path string) (io.Closer, error)
 }
 
 // File is an open file. Writes always go to its end. Sync may run beside the other methods.
@@ -60,6 +67,17 @@ func open(path string, flags int) (File, error) {
 func (osFS) Create(path string) (File, error) {
 	return open(path, os.O_RDWR|os.O_APPEND|os.O_CREATE|os.O_TRUNC)
 }
+
+func (osFS) CreatePrivate(path string) (File, error) {
+	file, err := os.OpenFile(path, os.O_RDWR|os.O_APPEND|os.O_CREATE|os.O_EXCL, 0o600)
+	if err != nil {
+		return nil, err
+	}
+	return osFile{file}, nil
+}
+
+func (osFS) Lstat(path string) (fs.FileInfo, error) { return os.Lstat(path) }
+func (osFS) Lock(path string) (io.Closer, error)    { return Lock(path) }
 
 func (osFS) Append(path string) (File, error) { return open(path, os.O_RDWR|os.O_APPEND) }
 func (osFS) Open(path string) (File, error)   { return open(path, os.O_RDONLY) }

@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"time"
 )
 
 // Operation describes a change that a Memory is about to make.
@@ -30,6 +31,7 @@ type Memory struct {
 type inode struct {
 	directory    bool
 	data, synced []byte
+	modified     time.Time
 	// What a failed sync gave up on. As on Linux, a later sync succeeds without writing it.
 	lost [][2]int
 }
@@ -93,7 +95,7 @@ func (m *Memory) Crash(loss Loss) *Memory {
 			data = make([]byte, len(node.data))
 			copy(data, node.synced)
 		}
-		after.names[path] = &inode{directory: node.directory, data: data, synced: bytes.Clone(data)}
+		after.names[path] = &inode{directory: node.directory, data: data, synced: bytes.Clone(data), modified: node.modified}
 	}
 	after.durable = maps.Clone(after.names)
 	return after
@@ -136,12 +138,53 @@ func (m *Memory) changeName(kind, path, needed string, apply func()) error {
 
 // Create implements FS.
 func (m *Memory) Create(path string) (File, error) {
-	node := &inode{}
+	node := &inode{modified: time.Now()}
 	if err := m.changeName("create", path, filepath.Dir(path), func() { m.names[path] = node }); err != nil {
 		return nil, err
 	}
 	return &memoryFile{m, node, path}, nil
 }
+
+// CreatePrivate implements FS.
+func (m *Memory) CreatePrivate(path string) (File, error) {
+	_, err := m.Lstat(path)
+	if err == nil {
+		return nil, &fs.PathError{Op: "create", Path: path, Err: fs.ErrExist}
+	}
+	return m.Create(path)
+}
+
+// Lstat implements FS. A file's time is that of its last write.
+func (m *Memory) Lstat(path string) (fs.FileInfo, error) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	node := m.names[path]
+	if node == nil {
+		return nil, &fs.PathError{Op: "lstat", Path: path, Err: fs.ErrNotExist}
+	}
+	return memoryInfo{filepath.Base(path), *node}, nil
+}
+
+type memoryInfo struct {
+	name string
+	node inode
+}
+
+func (i memoryInfo) Name() string       { return i.name }
+func (i memoryInfo) Size() int64        { return int64(len(i.node.data)) }
+func (i memoryInfo) ModTime() time.Time { return i.node.modified }
+func (i memoryInfo) IsDir() bool        { return i.node.directory }
+func (i memoryInfo) Sys() any           { return nil }
+
+func (i memoryInfo) Mode() fs.FileMode {
+	if i.node.directory {
+		return fs.ModeDir | 0o755
+	}
+	return 0o644
+}
+
+// Lock implements FS. No other process can see a Memory, so the lock is always free.
+func (m *Memory) Lock(string) (io.Closer, error) { return io.NopCloser(nil), nil }
 
 // Append implements FS.
 func (m *Memory) Append(path string) (File, error) { return m.Open(path) }
@@ -241,6 +284,7 @@ func (f *memoryFile) Write(data []byte) (int, error) {
 			data = data[:len(data)/2]
 		}
 		f.node.data = append(f.node.data, data...)
+		f.node.modified = time.Now()
 		return nil
 	})
 	return len(data), err

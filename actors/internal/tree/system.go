@@ -12,6 +12,8 @@ import (
 	"github.com/asynkron/protoactor-go/actor"
 	"google.golang.org/protobuf/proto"
 
+	"github.com/understudy-db/understudy/actors/internal/disk"
+	"github.com/understudy-db/understudy/actors/internal/network"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
 
@@ -39,6 +41,8 @@ type System struct {
 	root        *actor.RootContext
 	log         *slog.Logger
 	fatal       func(error)
+	disk        disk.FS
+	network     network.Network
 	generations atomic.Uint64
 
 	mu        sync.RWMutex
@@ -47,7 +51,7 @@ type System struct {
 
 // New returns an empty system. It calls fatal when going on would be unsafe.
 func New(log *slog.Logger, fatal func(error)) *System {
-	s := &System{log: log, fatal: fatal, mailboxes: map[string]*mailbox{}}
+	s := &System{log: log, fatal: fatal, disk: disk.OS, network: network.OS, mailboxes: map[string]*mailbox{}}
 	// The library logs undelivered messages whole, values and passwords included.
 	silent := func(*actor.ActorSystem) *slog.Logger { return slog.New(slog.DiscardHandler) }
 	s.actors = actor.NewActorSystem(actor.WithLoggerFactory(silent))
@@ -57,6 +61,15 @@ func New(log *slog.Logger, fatal func(error)) *System {
 
 // Log returns the process's logger.
 func (s *System) Log() *slog.Logger { return s.log }
+
+// Disk returns the file system. Actors reach files through nothing else.
+func (s *System) Disk() disk.FS { return s.disk }
+
+// Network returns the sockets and the resolver. Actors reach other machines through nothing else.
+func (s *System) Network() network.Network { return s.network }
+
+// RunOn replaces the real disk and network, for a test. It must come before the first Spawn.
+func (s *System) RunOn(files disk.FS, sockets network.Network) { s.disk, s.network = files, sockets }
 
 // Fatal ends the process, or the embedded server, with a cause. It may return before that.
 func (s *System) Fatal(err error) { s.fatal(err) }
