@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/understudy-db/understudy/actors/internal/netconf"
+	"github.com/understudy-db/understudy/actors/internal/network"
 	"github.com/understudy-db/understudy/actors/internal/tree"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
@@ -29,8 +30,9 @@ const (
 
 // door listens, admits connections and deals them out to the loops.
 type door struct {
-	log    *slog.Logger
-	shared *shared
+	log     *slog.Logger
+	network network.Network
+	shared  *shared
 
 	settings  *pb.Settings
 	listeners map[endpoint]net.Listener
@@ -42,8 +44,8 @@ type door struct {
 	refusals chan struct{}
 }
 
-func newDoor(log *slog.Logger, shared *shared) *door {
-	d := &door{log: log, shared: shared, listeners: map[endpoint]net.Listener{}, refusals: make(chan struct{}, maxSecureRefusals)}
+func newDoor(log *slog.Logger, sockets network.Network, shared *shared) *door {
+	d := &door{log: log, network: sockets, shared: shared, listeners: map[endpoint]net.Listener{}, refusals: make(chan struct{}, maxSecureRefusals)}
 	d.closing, d.cancel = context.WithCancel(context.Background())
 	return d
 }
@@ -85,7 +87,7 @@ func (d *door) moveListeners(settings *pb.Settings) error {
 		if d.listeners[at] != nil {
 			continue
 		}
-		listener, err := at.listen(settings.Network)
+		listener, err := at.listen(d.network, settings.Network)
 		switch {
 		case err == nil:
 			d.listeners[at] = listener
@@ -206,9 +208,12 @@ func describe(conn net.Conn, secure bool) *pb.ConnectionOpened {
 		peer.RemoteAddress, peer.UnixSocket, peer.Local = peer.LocalAddress, true, true
 	}
 	// The number is only shown in CLIENT LIST.
-	_ = control(conn.(syscall.Conn), func(fd int) error {
-		peer.Fd = int64(fd)
-		return nil
-	})
+	socket, hasDescriptor := conn.(syscall.Conn)
+	if hasDescriptor {
+		_ = control(socket, func(fd int) error {
+			peer.Fd = int64(fd)
+			return nil
+		})
+	}
 	return peer
 }

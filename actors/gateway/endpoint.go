@@ -1,7 +1,6 @@
 package gateway
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -12,6 +11,7 @@ import (
 	"syscall"
 
 	"github.com/understudy-db/understudy/actors/internal/netconf"
+	"github.com/understudy-db/understudy/actors/internal/network"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
 
@@ -39,8 +39,8 @@ func endpoints(settings *pb.Settings) []endpoint {
 	return all
 }
 
-func (e endpoint) listen(settings *pb.NetworkSettings) (net.Listener, error) {
-	listener, err := e.bind()
+func (e endpoint) listen(sockets network.Network, settings *pb.NetworkSettings) (net.Listener, error) {
+	listener, err := e.bind(sockets)
 	if err == nil {
 		if err = e.tune(listener, settings); err != nil {
 			listener.Close()
@@ -63,17 +63,14 @@ func (e endpoint) failure() string {
 	return "Failed opening Unix socket " + e.address
 }
 
-func (e endpoint) bind() (net.Listener, error) {
+func (e endpoint) bind(sockets network.Network) (net.Listener, error) {
 	if e.network == "unix" {
 		if limit := len(syscall.RawSockaddrUnix{}.Path); len(e.address) >= limit {
 			return nil, fmt.Errorf("the path of a Unix socket must be under %d bytes", limit)
 		}
 		removeStaleSocket(e.address)
 	}
-	config := net.ListenConfig{KeepAlive: -1}
-	// Go's default, multipath TCP, makes every read and write dearer.
-	config.SetMultipathTCP(false)
-	return config.Listen(context.Background(), e.network, e.address)
+	return sockets.Listen(e.network, e.address)
 }
 
 func (e endpoint) tune(listener net.Listener, settings *pb.NetworkSettings) error {
@@ -82,9 +79,11 @@ func (e endpoint) tune(listener net.Listener, settings *pb.NetworkSettings) erro
 			return err
 		}
 	}
-	if backlog := settings.GetTcpBacklog(); backlog > 0 {
+	socket, hasDescriptor := listener.(syscall.Conn)
+	backlog := settings.GetTcpBacklog()
+	if hasDescriptor && backlog > 0 {
 		// Listening again only changes the length of the queue.
-		return control(listener.(syscall.Conn), func(fd int) error { return syscall.Listen(fd, int(backlog)) })
+		return control(socket, func(fd int) error { return syscall.Listen(fd, int(backlog)) })
 	}
 	return nil
 }

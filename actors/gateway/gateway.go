@@ -11,6 +11,7 @@ import (
 	"github.com/asynkron/protoactor-go/actor"
 	"google.golang.org/protobuf/proto"
 
+	"github.com/understudy-db/understudy/actors/internal/network"
 	"github.com/understudy-db/understudy/actors/internal/tree"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
@@ -24,6 +25,10 @@ const (
 // Spawn binds the listeners and starts the gateway, which sends rounds to the actor at backendPath.
 // Stopping the gateway writes out the replies that are free to leave and closes every connection.
 func Spawn(system *tree.System, settings *pb.Settings, backendPath string) error {
+	if system.Network() != network.OS {
+		// Its connections have no descriptors to poll.
+		return spawn(system, settings, backendPath, newBellPoller)
+	}
 	return spawn(system, settings, backendPath, newPoller)
 }
 
@@ -35,7 +40,7 @@ func spawn(system *tree.System, settings *pb.Settings, backendPath string, newPo
 		return errors.New("configured to not listen anywhere: set port, tls-port or unixsocket")
 	}
 	g := &gateway{system: system, shared: &shared{backendPath: backendPath}}
-	g.door = newDoor(system.Log(), g.shared)
+	g.door = newDoor(system.Log(), system.Network(), g.shared)
 	g.configure(settings)
 	err := g.startLoops(settings, newPoller)
 	if err == nil {

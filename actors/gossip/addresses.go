@@ -4,11 +4,11 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"net"
 	"net/netip"
 	"syscall"
 
 	"github.com/understudy-db/understudy/actors/internal/netconf"
+	"github.com/understudy-db/understudy/actors/internal/network"
 )
 
 // binding is one address of the bind directive.
@@ -17,10 +17,10 @@ type binding struct {
 	optional bool
 }
 
-func parseBindings(words []string) ([]binding, error) {
+func parseBindings(sockets network.Network, words []string) ([]binding, error) {
 	var bindings []binding
 	for _, bind := range netconf.Binds(words) {
-		ip, err := resolveOne(bind.Host)
+		ip, err := resolveOne(sockets, bind.Host)
 		if err == nil {
 			bindings = append(bindings, binding{ip, bind.Optional})
 		} else if !bind.Optional {
@@ -34,22 +34,17 @@ func parseBindings(words []string) ([]binding, error) {
 }
 
 // resolveOne prefers IPv4, as the listeners do.
-func resolveOne(host string) (netip.Addr, error) {
+func resolveOne(sockets network.Network, host string) (netip.Addr, error) {
 	if ip, err := netip.ParseAddr(host); err == nil {
 		return ip.Unmap(), nil
 	}
 	ctx, cancel := context.WithTimeout(context.Background(), streamTimeout)
 	defer cancel()
-	ips, err := net.DefaultResolver.LookupNetIP(ctx, "ip", host)
+	ips, err := sockets.Lookup(ctx, host)
 	if err != nil {
 		return netip.Addr{}, err
 	}
-	for _, ip := range ips {
-		if ip.Unmap().Is4() {
-			return ip.Unmap(), nil
-		}
-	}
-	return ips[0], nil
+	return network.PreferIPv4(ips), nil
 }
 
 func isUnavailable(err error) bool {
@@ -57,9 +52,9 @@ func isUnavailable(err error) bool {
 }
 
 // chooseAddress picks the address that other nodes are told to use.
-func chooseAddress(configured string, bindings []binding, seeds []string) (netip.Addr, error) {
+func chooseAddress(sockets network.Network, configured string, bindings []binding, seeds []string) (netip.Addr, error) {
 	if configured != "" {
-		return resolveOne(configured)
+		return resolveOne(sockets, configured)
 	}
 	wildcard := false
 	for _, bound := range bindings {
@@ -72,29 +67,19 @@ func chooseAddress(configured string, bindings []binding, seeds []string) (netip
 		return bindings[0].ip, nil
 	}
 	for _, seed := range seeds {
-		if source, ok := sourceFor(seed); ok {
+		to, err := netip.ParseAddrPort(seed)
+		if err != nil {
+			continue
+		}
+		source, routed := sockets.SourceFor(to.Addr())
+		if routed {
 			return source, nil
 		}
 	}
-	own, _ := net.InterfaceAddrs() // with none to be had, loopback is all that is left
-	for _, address := range own {
-		if prefix, err := netip.ParsePrefix(address.String()); err == nil && prefix.Addr().IsGlobalUnicast() {
-			return prefix.Addr(), nil
+	for _, own := range sockets.Addresses() {
+		if own.IsGlobalUnicast() {
+			return own, nil
 		}
 	}
 	return netip.AddrFrom4([4]byte{127, 0, 0, 1}), nil
-}
-
-// sourceFor asks the routing table: connecting a UDP socket sends nothing.
-func sourceFor(seed string) (netip.Addr, bool) {
-	to, err := netip.ParseAddrPort(seed)
-	if err != nil {
-		return netip.Addr{}, false
-	}
-	conn, err := net.DialUDP("udp", nil, net.UDPAddrFromAddrPort(to))
-	if err != nil {
-		return netip.Addr{}, false
-	}
-	defer conn.Close()
-	return conn.LocalAddr().(*net.UDPAddr).AddrPort().Addr().Unmap(), true
 }

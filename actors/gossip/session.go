@@ -61,7 +61,7 @@ func startSession(system *tree.System, config *pb.GossipConfigure, seeds []strin
 		return nil, fmt.Errorf("its metadata is longer than %d bytes", memberlist.MetaMaxSize)
 	}
 	options := memberlist.DefaultLANConfig()
-	carrier, err := openTransport(config, seeds)
+	carrier, err := openTransport(system.Network(), config, seeds)
 	if err != nil {
 		return nil, err
 	}
@@ -100,7 +100,7 @@ func (s *session) stop() {
 // join blocks, on DNS too, so it has a goroutine of its own.
 func (s *session) join(address string) {
 	result := &pb.GossipJoined{Address: address}
-	targets, err := lookUp(s.transport.lifetime, address)
+	targets, err := s.lookUp(s.transport.lifetime, address)
 	if err == nil {
 		_, err = s.list.Join(targets)
 	}
@@ -111,16 +111,17 @@ func (s *session) join(address string) {
 }
 
 // lookUp gives every address of a name, so that one name can stand for a whole group.
-func lookUp(ctx context.Context, address string) ([]string, error) {
+func (s *session) lookUp(ctx context.Context, address string) ([]string, error) {
 	host, port, err := net.SplitHostPort(address)
 	if err != nil {
 		return nil, err
 	}
 	ctx, cancel := context.WithTimeout(ctx, 2*streamTimeout)
 	defer cancel()
-	targets, err := net.DefaultResolver.LookupHost(ctx, host)
-	for i, ip := range targets {
-		targets[i] = net.JoinHostPort(ip, port)
+	ips, err := s.system.Network().Lookup(ctx, host)
+	var targets []string
+	for _, ip := range ips {
+		targets = append(targets, net.JoinHostPort(ip.String(), port))
 	}
 	return targets, err
 }

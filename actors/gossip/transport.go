@@ -15,6 +15,7 @@ import (
 	"github.com/hashicorp/memberlist"
 
 	"github.com/understudy-db/understudy/actors/internal/netconf"
+	"github.com/understudy-db/understudy/actors/internal/network"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
 
@@ -30,7 +31,7 @@ type transport struct {
 	encrypted    bool
 	loopbackOnly bool
 	dialer       netconf.Dialer
-	sockets      []*net.UDPConn
+	sockets      []net.PacketConn
 	listeners    []net.Listener
 	packets      chan *memberlist.Packet
 	streams      chan net.Conn
@@ -42,10 +43,10 @@ type transport struct {
 	relays map[string]chan []byte
 }
 
-func openTransport(config *pb.GossipConfigure, seeds []string) (*transport, error) {
+func openTransport(sockets network.Network, config *pb.GossipConfigure, seeds []string) (*transport, error) {
 	t := &transport{
 		encrypted: config.Secret != "", loopbackOnly: config.LoopbackOnly,
-		dialer:  netconf.Dialer{Timeout: streamTimeout, SourceAddress: config.GetSettings().GetNetwork().GetBindSourceAddr()},
+		dialer:  netconf.Dialer{Network: sockets, Timeout: streamTimeout, SourceAddress: config.GetSettings().GetNetwork().GetBindSourceAddr()},
 		packets: make(chan *memberlist.Packet, 256), streams: make(chan net.Conn),
 		inbound: make(chan struct{}, maxInboundStreams), relays: map[string]chan []byte{},
 	}
@@ -74,7 +75,7 @@ func (t *transport) listen(config *pb.GossipConfigure, seeds []string) (err erro
 			return err
 		}
 	}
-	bindings, err := parseBindings(config.GetSettings().GetNetwork().GetBind())
+	bindings, err := parseBindings(t.dialer.Network, config.GetSettings().GetNetwork().GetBind())
 	if err != nil {
 		return err
 	}
@@ -84,7 +85,7 @@ func (t *transport) listen(config *pb.GossipConfigure, seeds []string) (err erro
 			return err
 		}
 	}
-	ip, err := chooseAddress(config.AdvertiseIp, bindings, seeds)
+	ip, err := chooseAddress(t.dialer.Network, config.AdvertiseIp, bindings, seeds)
 	t.advertised = netip.AddrPortFrom(ip, uint16(cmp.Or(config.AdvertisePort, config.Port)))
 	return err
 }
@@ -95,7 +96,7 @@ func (t *transport) bind(address netip.AddrPort, ownsTCP bool, serverTLS *tls.Co
 		family = "4"
 	}
 	if serverTLS == nil {
-		socket, err := net.ListenUDP("udp"+family, net.UDPAddrFromAddrPort(address))
+		socket, err := t.dialer.Network.ListenPacket("udp"+family, address)
 		if err != nil {
 			return err
 		}
@@ -104,7 +105,7 @@ func (t *transport) bind(address netip.AddrPort, ownsTCP bool, serverTLS *tls.Co
 	if !ownsTCP {
 		return nil
 	}
-	listener, err := net.Listen("tcp"+family, address.String())
+	listener, err := t.dialer.Network.Listen("tcp"+family, address.String())
 	if err != nil {
 		return err
 	}
@@ -119,14 +120,14 @@ func (t *transport) overTLS() bool { return t.dialer.TLS != nil }
 
 func (t *transport) admits(ip net.IP) bool { return !t.loopbackOnly || ip.IsLoopback() }
 
-func (t *transport) readPackets(socket *net.UDPConn) {
+func (t *transport) readPackets(socket net.PacketConn) {
 	buffer := make([]byte, 1<<16)
 	for {
-		n, from, err := socket.ReadFromUDP(buffer)
+		n, from, err := socket.ReadFrom(buffer)
 		if errors.Is(err, net.ErrClosed) {
 			return
 		}
-		if err == nil && t.admits(from.IP) {
+		if err == nil && t.admits(from.(*net.UDPAddr).IP) {
 			t.ingest(slices.Clone(buffer[:n]), from)
 		}
 	}
@@ -218,7 +219,7 @@ func (t *transport) WriteTo(packet []byte, address string) (time.Time, error) {
 		if (from.To4() != nil) != to.Addr().Is4() || from.IsLoopback() && !to.Addr().IsLoopback() {
 			continue
 		}
-		if _, err = socket.WriteToUDPAddrPort(packet, to); err == nil {
+		if _, err = socket.WriteTo(packet, net.UDPAddrFromAddrPort(to)); err == nil {
 			break
 		}
 	}

@@ -14,6 +14,7 @@ import (
 	"github.com/asynkron/protoactor-go/actor"
 
 	"github.com/understudy-db/understudy/actors/internal/netconf"
+	"github.com/understudy-db/understudy/actors/internal/network"
 	"github.com/understudy-db/understudy/actors/internal/tree"
 	"github.com/understudy-db/understudy/proto/resp"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
@@ -54,7 +55,7 @@ type keptConnection struct {
 func (m *migrator) Receive(ctx actor.Context) {
 	switch message := ctx.Message().(type) {
 	case *pb.MigrateRequest:
-		current := &exchange{request: message, client: m.kept[message.Address].Client}
+		current := &exchange{network: m.system.Network(), request: message, client: m.kept[message.Address].Client}
 		m.current = current
 		delete(m.kept, message.Address)
 		go func() { m.system.Send(m.self, current.run(m.running)) }()
@@ -90,6 +91,7 @@ func (m *migrator) closeIdle(limit time.Duration) {
 }
 
 type exchange struct {
+	network network.Network
 	request *pb.MigrateRequest
 	client  *resp.Client
 }
@@ -156,7 +158,7 @@ func refusalIn(reply resp.Value) string {
 }
 
 func (x *exchange) dial(ctx context.Context, timeout time.Duration) (conn net.Conn, err error) {
-	dialer := netconf.Dialer{Timeout: timeout, SourceAddress: x.request.SourceAddress}
+	dialer := netconf.Dialer{Network: x.network, Timeout: timeout, SourceAddress: x.request.SourceAddress}
 	if x.request.Tls != nil {
 		if dialer.TLS, err = netconf.ClientTLS(x.request.Tls, x.request.Dir); err != nil {
 			return nil, err

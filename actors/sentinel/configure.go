@@ -44,7 +44,7 @@ func (s *sentinel) monitorMaster(c *frontend.Call) error {
 		}
 	})
 	go func(host string) {
-		resolved := monitor.Resolve(s.lifetime, host)
+		resolved := monitor.Resolve(s.lifetime, s.system.Network(), host)
 		resolved.Request = request
 		s.system.SendTo(tree.Sentinel, resolved)
 	}(address.Host)

@@ -51,7 +51,7 @@ type sentinel struct {
 // Spawn starts a sentinel from its settings and the "sentinel" lines of its configuration. It
 // touches no file and no server until it gets pb.Start.
 func Spawn(system *tree.System, settings *pb.Settings, lines []conf.Line) error {
-	files, state, err := store.Open(system.Log(), settings, lines)
+	files, state, err := store.Open(system.Log(), system.Disk(), settings, lines)
 	if err != nil {
 		return err
 	}

@@ -89,7 +89,7 @@ func (m *monitor) step(message proto.Message) {
 		m.sockets.obey(order)
 	}
 	for _, lookup := range out.Lookups {
-		go func() { m.system.Send(m.self, Resolve(m.lifetime, lookup.Host)) }()
+		go func() { m.system.Send(m.self, Resolve(m.lifetime, m.system.Network(), lookup.Host)) }()
 	}
 	// A tick that comes early is harmless, and cheaper than moving the timer at every step.
 	if deadline := m.core.Deadline(); deadline != terms.Never && (!m.timer.Pending() || deadline < m.timerAt) {

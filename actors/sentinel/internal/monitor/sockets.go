@@ -12,6 +12,7 @@ import (
 	"github.com/asynkron/protoactor-go/actor"
 
 	"github.com/understudy-db/understudy/actors/internal/netconf"
+	"github.com/understudy-db/understudy/actors/internal/network"
 	"github.com/understudy-db/understudy/actors/internal/tree"
 	"github.com/understudy-db/understudy/actors/sentinel/internal/terms"
 	"github.com/understudy-db/understudy/proto/resp"
@@ -27,13 +28,10 @@ const (
 )
 
 // Resolve looks a host name up, and puts IPv4 first. It blocks.
-func Resolve(ctx context.Context, host string) *pb.SentinelResolved {
+func Resolve(ctx context.Context, resolver network.Network, host string) *pb.SentinelResolved {
 	ctx, cancel := context.WithTimeout(ctx, lookupTimeout)
 	defer cancel()
-	ips, _ := net.DefaultResolver.LookupNetIP(ctx, "ip", host) // a failure is an empty answer
-	for i := range ips {
-		ips[i] = ips[i].Unmap()
-	}
+	ips, _ := resolver.Lookup(ctx, host) // a failure is an empty answer
 	slices.SortFunc(ips, netip.Addr.Compare)
 	result := &pb.SentinelResolved{Host: host}
 	for _, ip := range ips {
@@ -109,7 +107,7 @@ func (s *sockets) run(ctx context.Context, link *socket, order *pb.SentinelLinkO
 	defer s.system.Send(s.owner, &pb.SentinelLinkEvent{Link: order.Link, Kind: pb.SentinelLinkEvent_KIND_CLOSED})
 	defer link.hangUp()
 	address := terms.HostPort(order.Dial.Ip, order.Dial.Port)
-	conn, err := dial(ctx, address, settings)
+	conn, err := s.dial(ctx, address, settings)
 	if err != nil {
 		s.system.Log().Debug("Could not connect to " + address + ": " + err.Error())
 		return
@@ -135,8 +133,8 @@ func (s *sockets) run(ctx context.Context, link *socket, order *pb.SentinelLinkO
 	}
 }
 
-func dial(ctx context.Context, address string, settings *pb.Settings) (conn net.Conn, err error) {
-	dialer := netconf.Dialer{Timeout: dialTimeout, SourceAddress: settings.GetNetwork().GetBindSourceAddr()}
+func (s *sockets) dial(ctx context.Context, address string, settings *pb.Settings) (conn net.Conn, err error) {
+	dialer := netconf.Dialer{Network: s.system.Network(), Timeout: dialTimeout, SourceAddress: settings.GetNetwork().GetBindSourceAddr()}
 	if settings.GetTls().GetReplication() {
 		// Read at each dial, so that renewed certificates are picked up.
 		if dialer.TLS, err = netconf.ClientTLS(settings.Tls, settings.GetProcess().GetDir()); err != nil {
@@ -151,7 +149,7 @@ func abort(conn net.Conn) {
 	if wrapped, ok := conn.(interface{ NetConn() net.Conn }); ok {
 		conn = wrapped.NetConn()
 	}
-	if tcp, ok := conn.(*net.TCPConn); ok {
+	if tcp, ok := conn.(interface{ SetLinger(seconds int) error }); ok {
 		_ = tcp.SetLinger(0)
 	}
 	_ = conn.Close()

@@ -2,6 +2,7 @@ package store
 
 import (
 	"cmp"
+	"crypto/rand"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -26,8 +27,8 @@ func stateFilePath(settings *pb.Settings) string {
 }
 
 // readStateFile returns nil if there is none.
-func readStateFile(path string) (*pb.SentinelStateFile, error) {
-	info, err := os.Lstat(path)
+func readStateFile(files disk.FS, path string) (*pb.SentinelStateFile, error) {
+	info, err := files.Lstat(path)
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil, nil
 	} else if err != nil {
@@ -37,7 +38,7 @@ func readStateFile(path string) (*pb.SentinelStateFile, error) {
 	if owner, ok := info.Sys().(*syscall.Stat_t); !info.Mode().IsRegular() || ok && owner.Uid != 0 && int(owner.Uid) != os.Geteuid() {
 		return nil, errors.New("it is not a regular file that belongs to this user")
 	}
-	data, err := os.ReadFile(path)
+	data, err := disk.ReadFile(files, path)
 	if err != nil {
 		return nil, err
 	}
@@ -69,21 +70,22 @@ func isWhole(state *pb.SentinelState) bool {
 }
 
 // writeStateFile replaces the file atomically. Only its owner may read it, as it can hold passwords.
-func writeStateFile(path string, file *pb.SentinelStateFile) error {
+func writeStateFile(files disk.FS, path string, file *pb.SentinelStateFile) error {
 	data, err := protojson.MarshalOptions{Multiline: true, UseProtoNames: true}.Marshal(file)
 	if err != nil {
 		return err
 	}
-	temporary, err := os.CreateTemp(filepath.Dir(path), "."+filepath.Base(path)+".*")
+	name := filepath.Join(filepath.Dir(path), "."+filepath.Base(path)+"."+rand.Text())
+	temporary, err := files.CreatePrivate(name)
 	if err != nil {
 		return err
 	}
-	defer os.Remove(temporary.Name())
+	defer func() { _ = files.Remove(name) }() // gone already, if all went well
 	_, err = temporary.Write(append(data, '\n'))
 	if err := errors.Join(err, temporary.Sync(), temporary.Close()); err != nil {
 		return err
 	}
-	return disk.Publish(disk.OS, temporary.Name(), path)
+	return disk.Publish(files, name, path)
 }
 
 // merge brings the edits made to a read-only config file, from before to now, into a stored state.

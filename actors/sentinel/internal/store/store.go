@@ -15,6 +15,7 @@ import (
 	"golang.org/x/sys/unix"
 	"google.golang.org/protobuf/proto"
 
+	"github.com/understudy-db/understudy/actors/internal/disk"
 	"github.com/understudy-db/understudy/actors/internal/tree"
 	"github.com/understudy-db/understudy/actors/sentinel/internal/terms"
 	"github.com/understudy-db/understudy/proto/conf"
@@ -24,6 +25,7 @@ import (
 // Store is the files of one sentinel.
 type Store struct {
 	log      *slog.Logger
+	files    disk.FS
 	settings *pb.Settings
 	declared *pb.SentinelState
 	path     string
@@ -35,13 +37,13 @@ type Store struct {
 }
 
 // Open reads the stored state. It writes nothing.
-func Open(log *slog.Logger, settings *pb.Settings, lines []conf.Line) (*Store, *pb.SentinelState, error) {
+func Open(log *slog.Logger, files disk.FS, settings *pb.Settings, lines []conf.Line) (*Store, *pb.SentinelState, error) {
 	declared, err := parse(settings, lines)
 	if err != nil {
 		return nil, nil, err
 	}
-	s := &Store{log: log, settings: proto.CloneOf(settings), declared: declared, path: stateFilePath(settings)}
-	if s.file, err = readStateFile(s.path); err != nil {
+	s := &Store{log: log, files: files, settings: proto.CloneOf(settings), declared: declared, path: stateFilePath(settings)}
+	if s.file, err = readStateFile(files, s.path); err != nil {
 		return nil, nil, fmt.Errorf("the sentinel's state file %s cannot be used: %w; without it the sentinel starts from its config file alone", s.path, err)
 	}
 	state := proto.CloneOf(declared)
@@ -93,14 +95,14 @@ func (s *Store) Write(state *pb.SentinelState) error {
 	}
 	if s.readOnly {
 		file.State, file.Declared = state, s.declared
-		return writeStateFile(s.path, file)
+		return writeStateFile(s.files, s.path, file)
 	}
 	if proto.Equal(file, s.file) || s.file == nil && len(file.Lineages) == 0 {
 		return nil
 	}
 	// A lineage can be learnt again, so a dir that cannot be written must not stop a vote.
 	s.file = file
-	if err := writeStateFile(s.path, file); err != nil {
+	if err := writeStateFile(s.files, s.path, file); err != nil {
 		s.log.Warn(fmt.Sprintf("The sentinel could not note its masters' lineages in %s: %v", s.path, err))
 	}
 	return nil

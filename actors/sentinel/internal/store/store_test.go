@@ -9,6 +9,7 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
+	"github.com/understudy-db/understudy/actors/internal/disk"
 	"github.com/understudy-db/understudy/proto/conf"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
@@ -34,7 +35,7 @@ func reopen(dir string) (*Store, *pb.SentinelState, error) {
 	if err != nil {
 		return nil, nil, err
 	}
-	return Open(slog.New(slog.DiscardHandler), config.Settings, config.SentinelLines)
+	return Open(slog.New(slog.DiscardHandler), disk.OS, config.Settings, config.SentinelLines)
 }
 
 func prepare(t testing.TB, config, state string) string {
