@@ -4,6 +4,7 @@ import (
 	"github.com/understudy-db/understudy/actors/internal/tree"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/backup"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/cluster"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/command"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command/bitmaps"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command/geo"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command/hashes"
@@ -26,7 +27,7 @@ import (
 
 // install gives the engine every command and feature. A feature may use those before it.
 func install(e *engine.Engine, system *tree.System) error {
-	for _, family := range []func(*engine.Engine){
+	for _, family := range []func(command.Table){
 		strings.Install, keys.Install, bitmaps.Install, hyperloglog.Install, streams.Install,
 		hashes.Install, lists.Install, sets.Install, zsets.Install, sorting.Install, geo.Install,
 	} {

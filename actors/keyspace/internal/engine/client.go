@@ -5,6 +5,7 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/understudy-db/understudy/actors/keyspace/internal/command"
 	"github.com/understudy-db/understudy/proto/resp"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
@@ -51,7 +52,7 @@ type Client struct {
 	Flags ClientFlags
 	// Peer describes the socket. It is never nil.
 	Peer *pb.ConnectionOpened
-	DB   *Database
+	command.Selection
 	// Out collects replies. Write to another client through Engine.Push.
 	Out resp.Writer
 
@@ -198,7 +199,7 @@ func (e *Engine) NewClient(kind ClientKind) *Client {
 
 func (e *Engine) newClient(kind ClientKind, peer *pb.ConnectionOpened) *Client {
 	return &Client{
-		ID: peer.Connection, Kind: kind, Flags: Authenticated, Peer: peer, DB: e.databases[0],
+		ID: peer.Connection, Kind: kind, Flags: Authenticated, Peer: peer, Selection: command.Selection{DB: e.databases[0]},
 		CreatedMs: e.NowMs(), LastActiveMs: e.NowMs(),
 	}
 }

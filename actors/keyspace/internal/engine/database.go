@@ -1,23 +1,23 @@
 package engine
 
 import (
+	"github.com/understudy-db/understudy/actors/keyspace/internal/command"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/store"
 )
 
-// Database is a numbered database. Clients watch and wait on the number, while the data may be
-// flushed or swapped.
-type Database struct {
-	Index    int
-	Data     *store.DB
+// listeners is the clients that watch, and that wait on, the keys of one database.
+type listeners struct {
 	watchers map[string][]*watch
 	waiters  map[string]*waitQueue
 }
 
+func (e *Engine) listenersOf(db *command.Database) *listeners { return &e.listeners[db.Index] }
+
 // Databases returns the databases by number.
-func (e *Engine) Databases() []*Database { return e.databases }
+func (e *Engine) Databases() []*command.Database { return e.databases }
 
 // Database returns the database of a number, or nil.
-func (e *Engine) Database(index int64) *Database {
+func (e *Engine) Database(index int64) *command.Database {
 	if index < 0 || index >= int64(len(e.databases)) {
 		return nil
 	}
@@ -43,7 +43,7 @@ func (e *Engine) KeyCount() int {
 }
 
 // Flush empties databases and returns how many keys they had. It emits no effect.
-func (e *Engine) Flush(dbs ...*Database) (removed int) {
+func (e *Engine) Flush(dbs ...*command.Database) (removed int) {
 	for _, db := range dbs {
 		removed += db.Data.Len()
 		e.Store.Discard(e.install(db, e.Store.NewDB()))
@@ -61,26 +61,27 @@ func (e *Engine) ReplaceDataset(dataset []*store.DB) {
 }
 
 // Swap exchanges the data of two databases.
-func (e *Engine) Swap(a, b *Database) {
+func (e *Engine) Swap(a, b *command.Database) {
 	if a != b {
 		e.install(b, e.install(a, b.Data))
 	}
 }
 
-func (e *Engine) install(db *Database, data *store.DB) (previous *store.DB) {
+func (e *Engine) install(db *command.Database, data *store.DB) (previous *store.DB) {
 	previous, db.Data = db.Data, data
 	e.touchReplacedWatches(db, previous)
-	for key := range db.waiters {
+	for key := range e.listenersOf(db).waiters {
 		e.SignalReady(db, []byte(key))
 	}
 	return previous
 }
 
-func (e *Engine) keyModified(db *Database, key []byte, by *Client) {
-	if len(db.watchers) > 0 {
+func (e *Engine) keyModified(db *command.Database, key []byte, by *Client) {
+	listening := e.listenersOf(db)
+	if len(listening.watchers) > 0 {
 		e.touchWatches(db, key)
 	}
-	if len(db.waiters) > 0 {
+	if len(listening.waiters) > 0 {
 		e.SignalReady(db, key)
 	}
 	for _, hook := range e.Hooks.KeyModified {
@@ -100,7 +101,7 @@ func (e *Engine) Expired(expireAtMs int64) bool {
 // MayDeleteUnasked reports whether keys may now be expired or evicted.
 func (e *Engine) MayDeleteUnasked() bool { return !e.Mode.Loading && e.pauses.level == NotPaused }
 
-func (e *Engine) expireOnAccess(db *Database, item *store.Item, forWriting bool) {
+func (e *Engine) expireOnAccess(db *command.Database, item *store.Item, forWriting bool) {
 	if forWriting || !e.Mode.Replica && e.MayDeleteUnasked() {
 		e.Expire(db, item)
 	} else {
@@ -109,30 +110,20 @@ func (e *Engine) expireOnAccess(db *Database, item *store.Item, forWriting bool)
 }
 
 // Expire deletes a key whose time has come. The item's key must not point into the store.
-func (e *Engine) Expire(db *Database, item *store.Item) {
+func (e *Engine) Expire(db *command.Database, item *store.Item) {
 	e.Stats.Expired++
-	e.deleteUnasked(db, item, e.Settings.Keyspace.LazyfreeLazyExpire, EventExpired, "expired")
+	e.deleteUnasked(db, item, e.Settings.Keyspace.LazyfreeLazyExpire, command.EventExpired, "expired")
 }
 
 // Evict deletes a key to make room. The item's key must not point into the store.
-func (e *Engine) Evict(db *Database, item *store.Item) {
+func (e *Engine) Evict(db *command.Database, item *store.Item) {
 	e.Stats.Evicted++
-	e.deleteUnasked(db, item, e.Settings.Keyspace.LazyfreeLazyEviction, EventEvicted, "evicted")
+	e.deleteUnasked(db, item, e.Settings.Keyspace.LazyfreeLazyEviction, command.EventEvicted, "evicted")
 }
 
-func (e *Engine) deleteUnasked(db *Database, item *store.Item, lazy bool, class EventClass, event string) {
+func (e *Engine) deleteUnasked(db *command.Database, item *store.Item, lazy bool, class command.EventClass, event string) {
 	item.Delete()
 	e.Notify(class, event, db, item.Key())
 	e.keyModified(db, item.Key(), nil)
-	e.Propagate(db.Index, ToAll, DeleteVerb(lazy), item.Key())
-}
-
-var wordDel, wordUnlink = []byte("DEL"), []byte("UNLINK")
-
-// DeleteVerb returns the command that a deletion is propagated as.
-func DeleteVerb(lazy bool) []byte {
-	if lazy {
-		return wordUnlink
-	}
-	return wordDel
+	e.Propagate(db.Index, command.ToAll, command.DeleteVerb(lazy), item.Key())
 }

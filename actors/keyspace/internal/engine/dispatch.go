@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/understudy-db/understudy/actors/internal/redis"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
 
@@ -13,7 +14,7 @@ const maxKeptItems = 1024
 // Execute runs a command of the master or of a file to its end, and returns the error that it
 // replied with. The master's commands must wait while Holding says so.
 func (e *Engine) Execute(client *Client, args [][]byte) error {
-	spec, problem := e.Commands.find(args, true)
+	spec, problem := e.Commands.Resolve(args, true)
 	err := e.process(client, spec, args, problem)
 	client.Out.Buf = client.Out.Buf[:0]
 	return err
@@ -26,8 +27,8 @@ func (e *Engine) dispatch(client *Client, args [][]byte) {
 		return
 	}
 	e.noteOutput(client)
-	spec, problem := e.Commands.find(args, false)
-	if problem == nil && spec.Flags&Suspends != 0 && !e.suspension.active {
+	spec, problem := e.Commands.Resolve(args, false)
+	if problem == nil && spec.Flags&redis.Suspends != 0 && !e.suspension.active {
 		e.runSuspendable(client, spec, args)
 		return
 	}
@@ -46,7 +47,7 @@ func (e *Engine) process(client *Client, spec *Spec, args [][]byte, problem erro
 		replyStart = len(client.Out.Buf)
 	}
 	switch {
-	case problem == nil && client.transaction.open && spec.Flags&Unqueued == 0:
+	case problem == nil && client.transaction.open && spec.Flags&redis.Unqueued == 0:
 		e.enqueue(c)
 	case problem == nil:
 		e.invoke(c, spec.Run, e.clock.elapsed)
@@ -64,8 +65,8 @@ func (e *Engine) admit(c *Call) error {
 	if c.Spec.FlagsOf != nil {
 		c.Flags = c.Spec.FlagsOf(c)
 	}
-	if c.Client.transaction.open && c.Flags&NoMulti != 0 && c.Client.Has(Authenticated) {
-		return Error("ERR Command not allowed inside a transaction")
+	if c.Client.transaction.open && c.Flags&redis.NoMulti != 0 && c.Client.Has(Authenticated) {
+		return redis.Error("ERR Command not allowed inside a transaction")
 	}
 	for i := range e.guards {
 		if err := e.guards[i].check(c); err != nil {
@@ -76,7 +77,7 @@ func (e *Engine) admit(c *Call) error {
 }
 
 func (e *Engine) reject(c *Call, problem error) {
-	if c.Spec == nil && (Is(c.Args[0], "post") || Is(c.Args[0], "host:")) {
+	if c.Spec == nil && (redis.Is(c.Args[0], "post") || redis.Is(c.Args[0], "host:")) {
 		e.Log.Warn(fmt.Sprintf("Possible SECURITY ATTACK detected: %s sent an HTTP request to the RESP port, and was disconnected.", c.Client.Peer.RemoteAddress))
 		e.CloseClient(c.Client)
 		return
@@ -106,13 +107,13 @@ func (e *Engine) beginUnit(client *Client) (outer *unit) {
 
 func (e *Engine) endUnit(c *Call, replyStart int, outer *unit) {
 	u, client := e.unit, c.Client
-	if len(u.effects.entries) > 0 && e.Effects.commit(&u.effects, c.Flags&Roaming == 0) {
+	if len(u.effects.Entries) > 0 && e.Effects.commit(&u.effects, c.Flags&redis.Roaming == 0) {
 		client.Sequence, client.StreamOffset = e.Effects.Sequence, e.Effects.Stream.Offset
 		// A read that only expired a key has no write to be acknowledged.
-		if client.gate = max(client.gate, pb.Gate_GATE_READS); c.Flags&(Write|MayReplicate|Scripted) != 0 {
+		if client.gate = max(client.gate, pb.Gate_GATE_READS); c.Flags&(redis.Write|redis.MayReplicate|redis.Scripted) != 0 {
 			client.gate = pb.Gate_GATE_WRITES
 		}
-	} else if c.Flags&(Write|ReadOnly|Scripted|Blocking) != 0 {
+	} else if c.Flags&(redis.Write|redis.ReadOnly|redis.Scripted|redis.Blocking) != 0 {
 		client.gate = max(client.gate, pb.Gate_GATE_READS)
 	}
 	if client.Flags&(RepliesOff|SkipNextReply|skipThisReply|AskingOnce) != 0 && client.wait == nil && !client.Has(isPostponed) {
@@ -135,7 +136,7 @@ func (e *Engine) endUnit(c *Call, replyStart int, outer *unit) {
 
 func settleOneShotFlags(c *Call, replyStart int) {
 	client := c.Client
-	if client.Has(RepliesOff|skipThisReply) && !c.keepReply {
+	if client.Has(RepliesOff|skipThisReply) && !c.ReplyKept {
 		client.Out.Buf = client.Out.Buf[:replyStart]
 	}
 	client.Set(skipThisReply, client.Has(SkipNextReply))
@@ -148,7 +149,7 @@ func settleOneShotFlags(c *Call, replyStart int) {
 // invoke runs a handler with everything that surrounds a command, nested or not.
 func (e *Engine) invoke(c *Call, handler func(*Call) error, started time.Duration) {
 	u, spec := e.unit, c.Spec
-	if spec.Flags&Scripted != 0 {
+	if spec.Flags&redis.Scripted != 0 {
 		for _, hook := range e.Hooks.BeforeScript {
 			hook(c)
 		}
@@ -158,7 +159,7 @@ func (e *Engine) invoke(c *Call, handler func(*Call) error, started time.Duratio
 	if c.Err = handler(c); c.Err != nil {
 		c.WriteError(c.Err)
 	}
-	if c.changes > 0 && !c.explicit {
+	if c.IsOwnEffect() {
 		e.propagate(c.Client.DB.Index, c.Targets, c.Args)
 	}
 	u.depth--
@@ -171,7 +172,7 @@ func (e *Engine) invoke(c *Call, handler func(*Call) error, started time.Duratio
 		w.spent = c.Duration
 	} else if u.client.Kind != Loader {
 		e.Stats.Commands++
-		spec.Stats.record(c.Duration, c.Err != nil, e.Settings.Keyspace.LatencyTracking)
+		spec.Stats.Record(c.Duration, c.Err != nil, e.Settings.Keyspace.LatencyTracking)
 	}
 	for _, hook := range e.Hooks.AfterCommand {
 		hook(c)
@@ -182,7 +183,7 @@ func (e *Engine) invoke(c *Call, handler func(*Call) error, started time.Duratio
 // it as it sees fit, then calls Run or Refuse exactly once. An unknown command or a wrong number
 // of arguments is an error, and gives no call.
 func (c *Call) Nested(client *Client, args [][]byte) (*Call, error) {
-	spec, err := c.engine.Commands.find(args, c.Obeyed())
+	spec, err := c.engine.Commands.Resolve(args, c.Obeyed())
 	if err != nil {
 		if spec != nil {
 			spec.Stats.Rejected++

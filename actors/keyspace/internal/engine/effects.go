@@ -3,17 +3,8 @@ package engine
 import (
 	"strconv"
 
+	"github.com/understudy-db/understudy/actors/keyspace/internal/command"
 	"github.com/understudy-db/understudy/proto/resp"
-)
-
-// Targets says where an effect goes.
-type Targets uint8
-
-// The targets.
-const (
-	ToLog Targets = 1 << iota
-	ToStream
-	ToAll = ToLog | ToStream
 )
 
 // AnyDB is the database of an effect that needs no SELECT.
@@ -57,49 +48,37 @@ func (s *Sink) Append(encoded []byte) {
 	s.Offset += int64(len(encoded))
 }
 
-// effectList is the effects of the unit under way.
-type effectList struct {
-	encoded []byte
-	entries []effect
-}
-
-type effect struct {
-	end     int
-	db      int
-	targets Targets
-}
-
 // commit moves a unit's effects to the sinks, and reports whether there were any for them.
-func (f *Effects) commit(list *effectList, atomic bool) bool {
-	atomic = atomic && len(list.entries) > 1
-	logged := f.Log.take(list, ToLog, atomic)
-	streamed := f.Stream.take(list, ToStream, atomic)
+func (f *Effects) commit(list *command.EffectList, atomic bool) bool {
+	atomic = atomic && len(list.Entries) > 1
+	logged := f.Log.take(list, command.ToLog, atomic)
+	streamed := f.Stream.take(list, command.ToStream, atomic)
 	if logged {
 		f.Sequence++
 	}
-	list.encoded, list.entries = list.encoded[:0], list.entries[:0]
-	if cap(list.encoded) > maxKeptEffectBytes {
-		*list = effectList{}
+	list.Encoded, list.Entries = list.Encoded[:0], list.Entries[:0]
+	if cap(list.Encoded) > maxKeptEffectBytes {
+		*list = command.EffectList{}
 	}
 	return logged || streamed
 }
 
-func (s *Sink) take(list *effectList, target Targets, atomic bool) bool {
+func (s *Sink) take(list *command.EffectList, target command.Targets, atomic bool) bool {
 	if !s.Enabled {
 		return false
 	}
 	before, start := len(s.buf), 0
-	for _, entry := range list.entries {
-		if entry.targets&target != 0 {
+	for _, entry := range list.Entries {
+		if entry.Targets&target != 0 {
 			if atomic && len(s.buf) == before {
 				s.buf = resp.AppendCommand(s.buf, "MULTI")
 			}
-			if entry.db != AnyDB && entry.db != s.db {
-				s.buf, s.db = resp.AppendCommand(s.buf, "SELECT", strconv.Itoa(entry.db)), entry.db
+			if entry.DB != AnyDB && entry.DB != s.db {
+				s.buf, s.db = resp.AppendCommand(s.buf, "SELECT", strconv.Itoa(entry.DB)), entry.DB
 			}
-			s.buf = append(s.buf, list.encoded[start:entry.end]...)
+			s.buf = append(s.buf, list.Encoded[start:entry.End]...)
 		}
-		start = entry.end
+		start = entry.End
 	}
 	if atomic && len(s.buf) > before {
 		s.buf = resp.AppendCommand(s.buf, "EXEC")
@@ -114,28 +93,17 @@ func (e *Engine) Propagating() bool {
 }
 
 // Propagate emits an effect. During a command it joins that command's unit; otherwise it stands alone.
-func (e *Engine) Propagate(db int, targets Targets, args ...[]byte) { e.propagate(db, targets, args) }
+func (e *Engine) Propagate(db int, targets command.Targets, args ...[]byte) {
+	e.propagate(db, targets, args)
+}
 
-func (e *Engine) propagate(db int, targets Targets, args [][]byte) {
-	if !e.Propagating() || targets == 0 {
+func (e *Engine) propagate(db int, targets command.Targets, args [][]byte) {
+	if !e.Propagating() {
 		return
 	}
 	list := &e.unit.effects
-	list.encoded = resp.AppendCommand(list.encoded, args...)
-	list.entries = append(list.entries, effect{len(list.encoded), db, targets})
+	list.Add(db, targets, args)
 	if e.unit.depth == 0 {
 		e.Effects.commit(list, false)
 	}
 }
-
-// Propagate emits an effect in place of the command as it came. Several become a transaction.
-func (c *Call) Propagate(args ...[]byte) {
-	c.explicit = true
-	c.engine.propagate(c.Client.DB.Index, c.Targets, args)
-}
-
-// PropagateNothing keeps the command itself out of the effects.
-func (c *Call) PropagateNothing() { c.explicit = true }
-
-// Propagating reports whether anything consumes effects.
-func (c *Call) Propagating() bool { return c.engine.Propagating() }

@@ -10,6 +10,8 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
+	"github.com/understudy-db/understudy/actors/internal/redis"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/command"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/store"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
@@ -51,14 +53,15 @@ type Engine struct {
 	// ReplyCeiling, if not zero, is the hard output limit of ordinary clients that have no other.
 	ReplyCeiling int64
 
-	databases   []*Database
+	databases   []*command.Database
+	listeners   []listeners // by database
 	clients     clientList
 	output      outputs
 	clock       clock
 	timers      timers
 	guards      []guard
 	handlers    map[reflect.Type]func(proto.Message)
-	infoWriters map[string][]func(*Info)
+	infoWriters map[string][]func(*redis.Info)
 
 	unit       *unit
 	suspension suspension
@@ -78,7 +81,8 @@ func New(host Host, log *slog.Logger, settings *pb.Settings) *Engine {
 		clients:     clientList{byID: map[uint64]*Client{}},
 		clock:       clock{origin: time.Now()},
 		handlers:    map[reflect.Type]func(proto.Message){},
-		infoWriters: map[string][]func(*Info){},
+		infoWriters: map[string][]func(*redis.Info){},
+		listeners:   make([]listeners, settings.Keyspace.Databases),
 		unit:        &unit{},
 	}
 	e.readClock()
@@ -86,7 +90,7 @@ func New(host Host, log *slog.Logger, settings *pb.Settings) *Engine {
 	e.Effects.Log.Reselect()
 	e.Effects.Stream.Reselect()
 	for index := range int(settings.Keyspace.Databases) {
-		e.databases = append(e.databases, &Database{Index: index, Data: e.Store.NewDB()})
+		e.databases = append(e.databases, &command.Database{Index: index, Data: e.Store.NewDB()})
 	}
 	e.installTransactions()
 	e.Guard(StageBusy, e.guardBusy)

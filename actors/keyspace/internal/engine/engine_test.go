@@ -4,6 +4,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/understudy-db/understudy/actors/internal/redis"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command/keys"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command/strings"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
@@ -16,7 +17,7 @@ import (
 func extras(release *bool) func(*engine.Engine) {
 	return func(e *engine.Engine) {
 		e.Commands.Add("test", 0, []*engine.Spec{
-			{Name: "take", Arity: 3, Flags: engine.Write | engine.Blocking, Run: func(c *engine.Call) error {
+			{Name: "take", Arity: 3, Flags: redis.Write | redis.Blocking, Run: func(c *engine.Call) error {
 				deadline, _ := c.TimeoutMs(c.Args[2])
 				if item := c.Write(c.Args[1]); item.Exists() {
 					c.Bulk(item.Bytes())
@@ -30,19 +31,19 @@ func extras(release *bool) func(*engine.Engine) {
 				}
 				return nil
 			}},
-			{Name: "await", Arity: 2, Flags: engine.Suspends, Run: func(c *engine.Call) error {
+			{Name: "await", Arity: 2, Flags: redis.Suspends, Run: func(c *engine.Call) error {
 				c.Await(func() bool { return *release })
 				c.Bulk(c.Args[1])
 				return nil
 			}},
-			{Name: "spin", Arity: 1, Flags: engine.Suspends, Run: func(c *engine.Call) error {
+			{Name: "spin", Arity: 1, Flags: redis.Suspends, Run: func(c *engine.Call) error {
 				for !*release {
-					c.Yield(engine.Error("BUSY spinning"))
+					c.Yield(redis.Error("BUSY spinning"))
 				}
 				c.OK()
 				return nil
 			}},
-			{Name: "release", Arity: 1, Flags: engine.AllowBusy, Run: func(c *engine.Call) error {
+			{Name: "release", Arity: 1, Flags: redis.AllowBusy, Run: func(c *engine.Call) error {
 				*release = true
 				c.OK()
 				return nil

@@ -1,11 +1,14 @@
 package engine
 
 import (
+	"errors"
 	"slices"
 
 	"google.golang.org/protobuf/proto"
 
+	"github.com/understudy-db/understudy/actors/internal/redis"
 	"github.com/understudy-db/understudy/actors/internal/tree"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/command"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
 
@@ -17,7 +20,7 @@ type Hooks struct {
 	// nested or not, even one that left its client waiting. Both are on the hot path.
 	BeforeScript, AfterCommand []func(*Call)
 	// KeyModified gets the client responsible, or nil.
-	KeyModified []func(db *Database, key []byte, by *Client)
+	KeyModified []func(db *command.Database, key []byte, by *Client)
 	// DataReplaced follows a flush, or the swap to a loaded dataset, of one database or all.
 	DataReplaced []func()
 	// FlushedAll follows the FLUSHALL command. It may suspend the call.
@@ -146,3 +149,8 @@ func (e *Engine) SetReplica(replica bool) {
 	e.Send(tree.Node, &pb.RoleChanged{Replica: replica})
 	run(e.Hooks.RoleChanged)
 }
+
+// ErrPostpone, from a guard, holds the command and those behind it until ResumePostponed.
+var ErrPostpone = errors.New("postponed")
+
+const errDemoted = redis.Error("UNBLOCKED force unblock from blocking operation, instance state changed (master -> replica?)")

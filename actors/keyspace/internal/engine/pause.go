@@ -1,5 +1,7 @@
 package engine
 
+import "github.com/understudy-db/understudy/actors/internal/redis"
+
 // PauseLevel says which commands of connections are postponed. Any pause also stops expiry and
 // eviction, so that the data stands still.
 type PauseLevel uint8
@@ -41,7 +43,7 @@ func (e *Engine) Holding() bool { return e.suspension.active || e.pauses.level !
 func (e *Engine) guardPause(c *Call) error {
 	switch level := e.pauses.level; {
 	case level == NotPaused || c.Client.Has(IsReplica):
-	case level == PauseAll || c.Flags&(Write|MayReplicate) != 0:
+	case level == PauseAll || c.Flags&(redis.Write|redis.MayReplicate) != 0:
 		return ErrPostpone
 	}
 	return nil

@@ -5,6 +5,7 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
+	"github.com/understudy-db/understudy/actors/internal/redis"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/store"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
@@ -79,7 +80,7 @@ func (c *Client) stalled() bool { return c.busy() || len(c.backlog.commands) > 0
 func (c *Client) busy() bool { return c.wait != nil || c.running || c.Has(isPostponed) }
 
 func (e *Engine) hold(client *Client, args [][]byte) {
-	client.backlog.commands = append(client.backlog.commands, CloneArgs(args))
+	client.backlog.commands = append(client.backlog.commands, redis.CloneArgs(args))
 	client.backlog.bytes += heldBytes(args)
 	e.enforceInputLimit(client)
 }
@@ -94,7 +95,7 @@ func (e *Engine) enforceInputLimit(client *Client) {
 
 // postpone puts a command back at the head of the client's backlog.
 func (e *Engine) postpone(client *Client, args [][]byte) {
-	client.backlog.commands = append([][][]byte{CloneArgs(args)}, client.backlog.commands...)
+	client.backlog.commands = append([][][]byte{redis.CloneArgs(args)}, client.backlog.commands...)
 	client.backlog.bytes += heldBytes(args)
 	client.Flags |= isPostponed
 	e.postponed = append(e.postponed, client)
@@ -127,3 +128,6 @@ func (e *Engine) runBacklogs() {
 		}
 	}
 }
+
+// heldBytes is what keeping a command costs.
+func heldBytes(args [][]byte) int64 { return int64(redis.ArgBytes(args) + 24*(len(args)+1)) }

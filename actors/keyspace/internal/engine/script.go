@@ -1,9 +1,11 @@
 package engine
 
+import "github.com/understudy-db/understudy/actors/internal/redis"
+
 // Flags that only a script's calls have.
 const (
 	// Probing marks a call that only asks whether it is permitted. Guards log and count nothing for it.
-	Probing Flags = 1 << (31 - iota)
+	Probing redis.Flags = 1 << (31 - iota)
 	// CrossSlot lets a script's commands use keys of several slots.
 	CrossSlot
 )

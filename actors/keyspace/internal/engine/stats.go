@@ -1,10 +1,9 @@
 package engine
 
 import (
-	"math/bits"
 	"strings"
-	"time"
 
+	"github.com/understudy-db/understudy/actors/internal/redis"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
 
@@ -61,56 +60,8 @@ func (s *Stats) addGatewayCounts(counts *pb.GatewayCounts) {
 // ResetStats clears the counters, here and in every feature.
 func (e *Engine) ResetStats() {
 	e.Stats.Counters = Counters{}
-	for _, spec := range e.Commands.all {
-		spec.Stats = CommandStats{}
+	for _, spec := range e.Commands.All() {
+		spec.Stats = redis.CommandStats{}
 	}
 	run(e.Hooks.ResetStats)
-}
-
-// CommandStats is what is counted for one command.
-type CommandStats struct {
-	Calls, Rejected, Failed int64
-	Time                    time.Duration
-	// Latency is nil until the command has run.
-	Latency *Histogram
-}
-
-func (s *CommandStats) record(took time.Duration, failed, withLatency bool) {
-	s.Calls++
-	s.Time += took
-	if failed {
-		s.Failed++
-	}
-	if !withLatency {
-		return
-	}
-	if s.Latency == nil {
-		s.Latency = &Histogram{}
-	}
-	s.Latency.add(took)
-}
-
-const (
-	histogramStepBits = 5
-	histogramSteps    = 1 << histogramStepBits
-	histogramBits     = 40 // about 18 minutes of nanoseconds
-)
-
-// Histogram counts durations in buckets about 3% wide.
-type Histogram [(histogramBits - histogramStepBits + 1) * histogramSteps]int64
-
-func (h *Histogram) add(took time.Duration) {
-	ns := min(uint64(took), 1<<histogramBits-1)
-	shift := max(0, bits.Len64(ns)-histogramStepBits-1)
-	h[shift*histogramSteps+int(ns>>shift)]++
-}
-
-// Buckets yields the upper bound and count of each bucket that is not empty, in order.
-func (h *Histogram) Buckets(yield func(upTo time.Duration, count int64) bool) {
-	for i, count := range h {
-		shift := max(0, i/histogramSteps-1)
-		if count > 0 && !yield(time.Duration(i-shift*histogramSteps+1)<<shift-1, count) {
-			return
-		}
-	}
 }

@@ -5,6 +5,8 @@ import (
 	"iter"
 	"runtime/debug"
 	"slices"
+
+	"github.com/understudy-db/understudy/actors/internal/redis"
 )
 
 // suspension runs the commands that may have to stop half-way on a coroutine. While one is stopped
@@ -81,7 +83,7 @@ func (s *suspension) pause(until func() bool, busy error) {
 }
 
 func (e *Engine) guardBusy(c *Call) error {
-	if s := &e.suspension; s.active && c.Flags&AllowBusy == 0 {
+	if s := &e.suspension; s.active && c.Flags&redis.AllowBusy == 0 {
 		return s.busy
 	}
 	return nil
@@ -94,7 +96,7 @@ func (e *Engine) runSuspendable(client *Client, spec *Spec, args [][]byte) {
 	}
 	// The round's buffers go back to the gateway if the command stops.
 	s.client, s.spec, s.args = client, spec, s.args[:0]
-	s.argData = slices.Grow(s.argData[:0], argBytes(args))
+	s.argData = slices.Grow(s.argData[:0], redis.ArgBytes(args))
 	for _, arg := range args {
 		start := len(s.argData)
 		s.argData = append(s.argData, arg...)

@@ -1,153 +1,44 @@
 package engine
 
 import (
-	"fmt"
-	"strings"
+	"github.com/understudy-db/understudy/actors/internal/redis"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/command"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/store"
 )
 
-// Table is the one table of commands.
+// Spec is a row of the command table whose handler sees the client and the engine.
+type Spec = redis.Spec[*Call]
+
+// DebugCommand is a subcommand of DEBUG.
+type DebugCommand = redis.DebugCommand[*Call]
+
+// Table is the one table of commands, and the subcommands of DEBUG.
 type Table struct {
-	byName map[string]*Spec
-	// Original names, for the AOF and the master's stream, which rename-command must not break.
-	original map[string]*Spec
-	all      []*Spec
-	debug    []DebugCommand
-
-	// Pipelines repeat a command.
-	lastName string
-	last     *Spec
+	redis.Table[*Call]
+	debug []DebugCommand
 }
 
-// Add enters commands of one documentation group, each with its group's ACL categories.
-func (t *Table) Add(group string, categories Category, specs ...*Spec) {
-	if t.byName == nil {
-		t.byName, t.original = map[string]*Spec{}, map[string]*Spec{}
-	}
-	for _, spec := range specs {
-		if t.original[spec.Name] != nil {
-			panic("command defined twice: " + spec.Name)
-		}
-		t.byName[spec.Name], t.original[spec.Name] = spec, spec
-		if len(spec.Subcommands) == 0 {
-			t.enter(spec, nil, group, categories)
-			continue
-		}
-		t.enter(spec, nil, group, 0)
-		spec.Subcommands = append(spec.Subcommands, helpFor(spec))
-		for _, sub := range spec.Subcommands {
-			t.enter(sub, spec, group, categories)
-		}
+// AddDebug adds subcommands of DEBUG.
+func (t *Table) AddDebug(commands ...DebugCommand) { t.debug = append(t.debug, commands...) }
+
+// Debug returns the subcommands of DEBUG.
+func (t *Table) Debug() []DebugCommand { return t.debug }
+
+// AddCommands enters a family's commands, whose handlers get only the narrow view.
+func (e *Engine) AddCommands(group string, categories redis.Category, specs ...*command.Spec) {
+	e.Commands.Add(group, categories, redis.Widen(specs, narrowed)...)
+}
+
+// AddDebugCommands enters a family's subcommands of DEBUG.
+func (e *Engine) AddDebugCommands(commands ...command.DebugCommand) {
+	for _, sub := range commands {
+		e.Commands.AddDebug(DebugCommand{Name: sub.Name, Arity: sub.Arity, Syntax: sub.Syntax, Summary: sub.Summary, Run: narrowed(sub.Run)})
 	}
 }
 
-func (t *Table) enter(spec, parent *Spec, group string, categories Category) {
-	spec.ID, spec.Parent, spec.Group, spec.FullName = len(t.all), parent, group, spec.Name
-	if parent != nil {
-		spec.FullName = parent.Name + "|" + spec.Name
-	}
-	spec.Categories |= categories
-	spec.Categories |= impliedCategories(spec.Flags, spec.Categories)
-	t.all = append(t.all, spec)
-}
+// DefineKind tells the store how to handle a family's values.
+func (e *Engine) DefineKind(kind store.Kind, definition store.Type) { e.Store.Define(kind, definition) }
 
-func helpFor(container *Spec) *Spec {
-	return &Spec{
-		Name: "help", Arity: 2, Flags: Loading | Stale, Since: container.Since, Summary: "Lists the subcommands.",
-		Run: func(c *Call) error {
-			c.Array(1 + 2*len(container.Subcommands))
-			c.Status(strings.ToUpper(container.Name) + " <subcommand> [<arg> [value] [opt] ...]. Subcommands are:")
-			for _, sub := range container.Subcommands {
-				c.Status(strings.TrimSpace(strings.ToUpper(sub.Name) + " " + sub.Syntax))
-				c.Status("    " + sub.Summary)
-			}
-			return nil
-		},
-	}
-}
-
-// All returns every command and subcommand, indexed by ID.
-func (t *Table) All() []*Spec { return t.all }
-
-// Callable returns the top-level commands by the names that clients may use. Do not change it.
-func (t *Table) Callable() map[string]*Spec { return t.byName }
-
-// Named finds a command by its original full name, such as "config|get", in any case.
-func (t *Table) Named(fullName string) *Spec {
-	name, sub, hasSub := strings.Cut(strings.ToLower(fullName), "|")
-	spec := t.original[name]
-	if spec == nil || !hasSub {
-		return spec
-	}
-	return spec.subcommand([]byte(sub))
-}
-
-// Rename gives a command another name, or none.
-func (t *Table) Rename(from, to string) error {
-	from, to = strings.ToLower(from), strings.ToLower(to)
-	spec := t.byName[from]
-	if spec == nil {
-		return fmt.Errorf("no such command in rename-command: %s", from)
-	}
-	if t.byName[to] != nil && to != from {
-		return fmt.Errorf("the new name of %s in rename-command is already a command", from)
-	}
-	delete(t.byName, from)
-	if to != "" {
-		t.byName[to] = spec
-	}
-	t.lastName, t.last = "", nil
-	return nil
-}
-
-// Find returns the command that args call. If there is none, or their number is wrong, it returns
-// the error for the client too.
-func (t *Table) Find(args [][]byte) (*Spec, error) { return t.find(args, false) }
-
-func (t *Table) find(args [][]byte, originalNames bool) (*Spec, error) {
-	spec := t.last
-	if string(args[0]) != t.lastName || spec == nil {
-		var scratch [64]byte
-		name := appendLower(scratch[:0], args[0])
-		if spec = t.byName[string(name)]; spec != nil {
-			t.remember(args[0], spec)
-		} else if spec = t.original[string(name)]; spec == nil || !originalNames {
-			return nil, unknownCommand(args, nil)
-		}
-	}
-	if len(spec.Subcommands) > 0 && len(args) > 1 {
-		container := spec
-		if spec = container.subcommand(args[1]); spec == nil {
-			return nil, unknownCommand(args, container)
-		}
-	}
-	if !spec.accepts(len(args)) {
-		return spec, Errorf("wrong number of arguments for '%s' command", spec.FullName)
-	}
-	return spec, nil
-}
-
-// remember caches a spelling. Each command keeps its last one, so that alternating allocates nothing.
-func (t *Table) remember(spelling []byte, spec *Spec) {
-	if spec.spelling != string(spelling) {
-		spec.spelling = string(spelling)
-	}
-	t.lastName, t.last = spec.spelling, spec
-}
-
-func (s *Spec) subcommand(name []byte) *Spec {
-	for _, sub := range s.Subcommands {
-		if Is(name, sub.Name) {
-			return sub
-		}
-	}
-	return nil
-}
-
-const longestName = 1024
-
-func appendLower(buf, text []byte) []byte {
-	for _, char := range text[:min(len(text), longestName)] {
-		buf = append(buf, lower(char))
-	}
-	return buf
+func narrowed(run func(*command.Call) error) func(*Call) error {
+	return func(c *Call) error { return run(&c.Call) }
 }

@@ -5,6 +5,8 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/understudy-db/understudy/actors/internal/redis"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/command"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/store"
 )
 
@@ -21,7 +23,7 @@ type transaction struct {
 	queue   []Queued
 	bytes   int64
 	// The flags that some queued command has, and that some lacks.
-	some, lacking Flags
+	some, lacking redis.Flags
 	watches       []*watch
 	watchBytes    int64
 }
@@ -31,7 +33,7 @@ const watchOverheadBytes = 96
 
 type watch struct {
 	client *Client
-	db     *Database
+	db     *command.Database
 	key    string
 	// The key had expired before it was watched, so its deletion changes nothing.
 	expired bool
@@ -49,15 +51,15 @@ func (c *Client) Watching() (keys int, touched bool) {
 }
 
 func (e *Engine) installTransactions() {
-	const always = NoScript | Loading | Stale | Fast | AllowBusy
-	e.Commands.Add("transactions", CatTransaction,
-		&Spec{Name: "multi", Arity: 1, Flags: always | Unqueued, Run: multi, Since: "1.2.0",
+	const always = redis.NoScript | redis.Loading | redis.Stale | redis.Fast | redis.AllowBusy
+	e.Commands.Add("transactions", redis.CatTransaction,
+		&Spec{Name: "multi", Arity: 1, Flags: always | redis.Unqueued, Run: multi, Since: "1.2.0",
 			Summary: "Starts queueing commands to run as one."},
-		&Spec{Name: "exec", Arity: 1, Flags: NoScript | Loading | Stale | SkipSlowlog | Unqueued | Suspends, FlagsOf: execFlags, Run: exec, Since: "1.2.0",
+		&Spec{Name: "exec", Arity: 1, Flags: redis.NoScript | redis.Loading | redis.Stale | redis.SkipSlowlog | redis.Unqueued | redis.Suspends, FlagsOf: execFlags, Run: exec, Since: "1.2.0",
 			Summary: "Runs the queued commands, unless a watched key has changed."},
-		&Spec{Name: "discard", Arity: 1, Flags: always | Unqueued, Run: discard, Since: "2.0.0",
+		&Spec{Name: "discard", Arity: 1, Flags: always | redis.Unqueued, Run: discard, Since: "2.0.0",
 			Summary: "Drops the queued commands and all watches."},
-		&Spec{Name: "watch", Arity: -2, Flags: always | Unqueued, Keys: []KeySpec{KeyRange(1, -1, 1, RO)}, Run: watchKeys, Since: "2.2.0",
+		&Spec{Name: "watch", Arity: -2, Flags: always | redis.Unqueued, Keys: []redis.KeySpec{redis.KeyRange(1, -1, 1, redis.RO)}, Run: watchKeys, Since: "2.2.0",
 			Syntax: "key [key ...]", Summary: "Makes the next EXEC fail if one of the keys changes first."},
 		&Spec{Name: "unwatch", Arity: 1, Flags: always, Run: unwatch, Since: "2.2.0",
 			Summary: "Drops all watches."},
@@ -66,7 +68,7 @@ func (e *Engine) installTransactions() {
 
 func multi(c *Call) error {
 	if c.Client.transaction.open {
-		return Error("ERR MULTI calls can not be nested")
+		return redis.Error("ERR MULTI calls can not be nested")
 	}
 	c.Client.transaction.open = true
 	c.OK()
@@ -75,7 +77,7 @@ func multi(c *Call) error {
 
 func discard(c *Call) error {
 	if !c.Client.transaction.open {
-		return Error("ERR DISCARD without MULTI")
+		return redis.Error("ERR DISCARD without MULTI")
 	}
 	c.engine.discardTransaction(c.Client)
 	c.OK()
@@ -88,7 +90,7 @@ func (e *Engine) enqueue(c *Call) {
 	if t.refused || t.touched {
 		return
 	}
-	t.queue = append(t.queue, Queued{c.Spec, CloneArgs(c.Args)})
+	t.queue = append(t.queue, Queued{c.Spec, redis.CloneArgs(c.Args)})
 	t.bytes += heldBytes(c.Args)
 	t.some |= c.Flags
 	t.lacking |= ^c.Flags
@@ -96,20 +98,20 @@ func (e *Engine) enqueue(c *Call) {
 }
 
 // execFlags makes EXEC face the guards as the sum of its commands.
-func execFlags(c *Call) Flags {
-	const inherited = Write | ReadOnly | DenyOOM | MayReplicate | NoAsyncLoading | Scripted
+func execFlags(c *Call) redis.Flags {
+	const inherited = redis.Write | redis.ReadOnly | redis.DenyOOM | redis.MayReplicate | redis.NoAsyncLoading | redis.Scripted
 	t := &c.Client.transaction
-	return (c.Spec.Flags | t.some&inherited) &^ (t.lacking & (Loading | Stale))
+	return (c.Spec.Flags | t.some&inherited) &^ (t.lacking & (redis.Loading | redis.Stale))
 }
 
 func exec(c *Call) error {
 	e, t := c.engine, &c.Client.transaction
 	if !t.open {
-		return Error("ERR EXEC without MULTI")
+		return redis.Error("ERR EXEC without MULTI")
 	}
 	defer e.discardTransaction(c.Client)
 	if t.refused {
-		return Error("EXECABORT Transaction discarded because of previous errors.")
+		return redis.Error("EXECABORT Transaction discarded because of previous errors.")
 	}
 	if t.touched || slices.ContainsFunc(t.watches, func(w *watch) bool { return !w.expired && e.hasExpired(w.db.Data, w.key) }) {
 		c.NullArray()
@@ -142,7 +144,7 @@ func (e *Engine) abortTransaction(client *Client, cause error) error {
 	if redirection, ok := errors.AsType[Redirection](cause); ok {
 		return redirection.Reply
 	}
-	return Error("EXECABORT Transaction discarded because of: " + strings.TrimPrefix(ErrorText(cause), "ERR "))
+	return redis.Error("EXECABORT Transaction discarded because of: " + strings.TrimPrefix(redis.ErrorText(cause), "ERR "))
 }
 
 // DiscardTransaction drops the client's queued commands and watches.
@@ -154,18 +156,18 @@ func (e *Engine) discardTransaction(client *Client) {
 }
 
 func watchKeys(c *Call) error {
-	t, db := &c.Client.transaction, c.DB()
+	e, t, db := c.engine, &c.Client.transaction, c.DB()
 	if t.open {
-		return Error("ERR WATCH inside MULTI is not allowed")
+		return redis.Error("ERR WATCH inside MULTI is not allowed")
 	}
-	if db.watchers == nil {
-		db.watchers = map[string][]*watch{}
+	if e.listenersOf(db).watchers == nil {
+		e.listenersOf(db).watchers = map[string][]*watch{}
 	}
 	for _, arg := range c.Args[1:] {
 		key := string(arg)
-		if !t.touched && !slices.ContainsFunc(db.watchers[key], func(w *watch) bool { return w.client == c.Client }) {
+		if !t.touched && !slices.ContainsFunc(e.listenersOf(db).watchers[key], func(w *watch) bool { return w.client == c.Client }) {
 			w := &watch{c.Client, db, key, c.engine.hasExpired(db.Data, key)}
-			db.watchers[key], t.watches = append(db.watchers[key], w), append(t.watches, w)
+			e.listenersOf(db).watchers[key], t.watches = append(e.listenersOf(db).watchers[key], w), append(t.watches, w)
 			t.watchBytes += watchOverheadBytes + int64(len(key))
 		}
 	}
@@ -182,10 +184,10 @@ func unwatch(c *Call) error {
 
 func (e *Engine) dropWatches(client *Client) {
 	for _, w := range client.transaction.watches {
-		if rest := slices.DeleteFunc(w.db.watchers[w.key], func(other *watch) bool { return other == w }); len(rest) > 0 {
-			w.db.watchers[w.key] = rest
+		if rest := slices.DeleteFunc(e.listenersOf(w.db).watchers[w.key], func(other *watch) bool { return other == w }); len(rest) > 0 {
+			e.listenersOf(w.db).watchers[w.key] = rest
 		} else {
-			delete(w.db.watchers, w.key)
+			delete(e.listenersOf(w.db).watchers, w.key)
 		}
 	}
 	client.transaction.watches, client.transaction.watchBytes = nil, 0
@@ -197,8 +199,8 @@ func (e *Engine) hasExpired(data *store.DB, key string) bool {
 	return e.Expired(item.ExpireAt())
 }
 
-func (e *Engine) touchWatches(db *Database, key []byte) {
-	for _, w := range db.watchers[string(key)] {
+func (e *Engine) touchWatches(db *command.Database, key []byte) {
+	for _, w := range e.listenersOf(db).watchers[string(key)] {
 		if w.expired && !db.Data.Has(key) {
 			w.expired = false
 		} else {
@@ -208,8 +210,8 @@ func (e *Engine) touchWatches(db *Database, key []byte) {
 }
 
 // touchReplacedWatches breaks the watches on keys that were live before a flush or swap, or are now.
-func (e *Engine) touchReplacedWatches(db *Database, previous *store.DB) {
-	for key, watches := range db.watchers {
+func (e *Engine) touchReplacedWatches(db *command.Database, previous *store.DB) {
+	for key, watches := range e.listenersOf(db).watchers {
 		expiredNow := e.hasExpired(db.Data, key)
 		liveNow := db.Data.Has([]byte(key)) && !expiredNow
 		for _, w := range watches {

@@ -4,6 +4,8 @@ import (
 	"container/list"
 	"time"
 
+	"github.com/understudy-db/understudy/actors/internal/redis"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/command"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/store"
 )
 
@@ -30,7 +32,7 @@ type wait struct {
 	Wait
 	spec   *Spec
 	args   [][]byte
-	db     *Database
+	db     *command.Database
 	places map[string]*list.Element
 	timer  *Timer
 	spent  time.Duration
@@ -44,7 +46,7 @@ type waitQueue struct {
 }
 
 type readyKey struct {
-	db  *Database
+	db  *command.Database
 	key string
 }
 
@@ -54,9 +56,6 @@ type readyKeys struct {
 	retrying *wait
 }
 
-// CanWait reports whether the command may wait. In a transaction or script it must answer at once.
-func (c *Call) CanWait() bool { return c.Caller == nil && c.Client.Kind == Connection }
-
 // Wait leaves the client waiting. The command then returns nil without having written a reply.
 func (c *Call) Wait(why Wait) error {
 	e, client := c.engine, c.Client
@@ -64,9 +63,9 @@ func (c *Call) Wait(why Wait) error {
 		client.wait = e.ready.retrying
 		return nil
 	}
-	w := &wait{Wait: why, spec: c.Spec, args: CloneArgs(c.Args), db: client.DB, places: map[string]*list.Element{}}
+	w := &wait{Wait: why, spec: c.Spec, args: redis.CloneArgs(c.Args), db: client.DB, places: map[string]*list.Element{}}
 	for _, key := range why.Keys {
-		w.join(client, string(key))
+		e.join(w, client, string(key))
 	}
 	w.Keys = nil
 	if why.DeadlineMs != 0 {
@@ -79,17 +78,17 @@ func (c *Call) Wait(why Wait) error {
 	return nil
 }
 
-func (w *wait) join(client *Client, key string) {
+func (e *Engine) join(w *wait, client *Client, key string) {
 	if w.places[key] != nil {
 		return
 	}
-	if w.db.waiters == nil {
-		w.db.waiters = map[string]*waitQueue{}
+	if e.listenersOf(w.db).waiters == nil {
+		e.listenersOf(w.db).waiters = map[string]*waitQueue{}
 	}
-	queue := w.db.waiters[key]
+	queue := e.listenersOf(w.db).waiters[key]
 	if queue == nil {
 		queue = &waitQueue{}
-		w.db.waiters[key] = queue
+		e.listenersOf(w.db).waiters[key] = queue
 	}
 	w.places[key] = queue.clients.PushBack(client)
 	if w.EvenIfGone {
@@ -117,8 +116,8 @@ func (e *Engine) WaitCounts() WaitCounts {
 		}
 	}
 	for _, db := range e.databases {
-		counts.Keys += len(db.waiters)
-		for _, queue := range db.waiters {
+		counts.Keys += len(e.listenersOf(db).waiters)
+		for _, queue := range e.listenersOf(db).waiters {
 			counts.KeysEvenIfGone += min(1, queue.evenIfGone)
 		}
 	}
@@ -135,13 +134,13 @@ func (e *Engine) leaveQueues(w *wait) {
 		return
 	}
 	for key, place := range w.places {
-		queue := w.db.waiters[key]
+		queue := e.listenersOf(w.db).waiters[key]
 		queue.clients.Remove(place)
 		if w.EvenIfGone {
 			queue.evenIfGone--
 		}
 		if queue.clients.Len() == 0 {
-			delete(w.db.waiters, key)
+			delete(e.listenersOf(w.db).waiters, key)
 		}
 	}
 	w.places = nil
@@ -201,8 +200,8 @@ func (c *Call) readmit() error {
 
 // SignalReady has the clients that wait on a key look at it again once the present unit has ended.
 // Changed does this too.
-func (e *Engine) SignalReady(db *Database, key []byte) {
-	if queue := db.waiters[string(key)]; queue != nil && !queue.ready {
+func (e *Engine) SignalReady(db *command.Database, key []byte) {
+	if queue := e.listenersOf(db).waiters[string(key)]; queue != nil && !queue.ready {
 		queue.ready = true
 		e.ready.keys = append(e.ready.keys, readyKey{db, string(key)})
 	}
@@ -221,7 +220,7 @@ func (e *Engine) serveReadyKeys() {
 }
 
 func (e *Engine) serveKey(ready readyKey) {
-	queue := ready.db.waiters[ready.key]
+	queue := e.listenersOf(ready.db).waiters[ready.key]
 	if queue == nil {
 		return
 	}

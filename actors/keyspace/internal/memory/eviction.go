@@ -7,6 +7,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/understudy-db/understudy/actors/internal/redis"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/store"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
@@ -39,7 +40,7 @@ func installEviction(e *engine.Engine, account *account) {
 	e.Guard(engine.StageMemory, v.guard)
 	e.Hooks.Tick = append(e.Hooks.Tick, func() { v.makeRoom() })
 	e.Hooks.ResetStats = append(e.Hooks.ResetStats, func() { v.overSince, v.overTotal = 0, 0 })
-	e.AddInfo("stats", func(info *engine.Info) {
+	e.AddInfo("stats", func(info *redis.Info) {
 		var current time.Duration
 		if v.overSince != 0 {
 			current = e.Elapsed() - v.overSince
@@ -68,9 +69,9 @@ func (v *eviction) guard(c *engine.Call) error {
 		v.wasFull = !v.makeRoom()
 	}
 	// Queueing takes memory too, whatever the command.
-	queueing := c.Caller == nil && c.Client.InMulti() && c.Flags&engine.Unqueued == 0
-	if v.wasFull && (c.Flags&engine.DenyOOM != 0 || queueing) {
-		return engine.ErrOutOfMemory
+	queueing := c.Caller == nil && c.Client.InMulti() && c.Flags&redis.Unqueued == 0
+	if v.wasFull && (c.Flags&redis.DenyOOM != 0 || queueing) {
+		return redis.ErrOutOfMemory
 	}
 	return nil
 }

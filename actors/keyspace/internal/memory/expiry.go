@@ -4,6 +4,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/understudy-db/understudy/actors/internal/redis"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/command"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/store"
 )
@@ -24,7 +26,7 @@ type expiry struct {
 }
 
 type localKey struct {
-	db  *engine.Database
+	db  *command.Database
 	key string
 }
 
@@ -36,14 +38,14 @@ func installExpiry(e *engine.Engine) {
 		case !x.allowed():
 		case e.Mode.Replica:
 			x.expireLocal()
-		case slices.ContainsFunc(e.Databases(), func(db *engine.Database) bool { return db.Data.Volatile() > 0 }):
+		case slices.ContainsFunc(e.Databases(), func(db *command.Database) bool { return db.Data.Volatile() > 0 }):
 			// One more than there are, since the first may be resumed half-way.
 			x.dbsLeft = len(e.Databases()) + 1
 			x.patience = time.Duration(e.Settings.Keyspace.ActiveExpireEffort) * 5 * time.Millisecond / time.Duration(max(e.Settings.Keyspace.Hz, 1))
 			job.Run()
 		}
 	})
-	e.Hooks.KeyModified = append(e.Hooks.KeyModified, func(db *engine.Database, key []byte, by *engine.Client) {
+	e.Hooks.KeyModified = append(e.Hooks.KeyModified, func(db *command.Database, key []byte, by *engine.Client) {
 		// On a read-only replica the only change is PFCOUNT's cache, and the key stays the master's.
 		if e.Mode.Replica && !e.Settings.Replication.ReplicaReadOnly && by != nil && by.Kind == engine.Connection {
 			x.local[localKey{db, string(key)}] = struct{}{}
@@ -51,8 +53,8 @@ func installExpiry(e *engine.Engine) {
 	})
 	e.Hooks.RoleChanged = append(e.Hooks.RoleChanged, func() { clear(x.local) })
 	e.Hooks.ResetStats = append(e.Hooks.ResetStats, func() { x.spent = 0 })
-	e.AddInfo("stats", func(info *engine.Info) { info.Int("expire_cycle_cpu_milliseconds", x.spent.Milliseconds()) })
-	e.AddInfo("replication", func(info *engine.Info) {
+	e.AddInfo("stats", func(info *redis.Info) { info.Int("expire_cycle_cpu_milliseconds", x.spent.Milliseconds()) })
+	e.AddInfo("replication", func(info *redis.Info) {
 		if e.Mode.Replica {
 			info.Count("slave_expires_tracked_keys", len(x.local))
 		}

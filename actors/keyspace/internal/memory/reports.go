@@ -8,6 +8,8 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/understudy-db/understudy/actors/internal/redis"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/command"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
 )
 
@@ -19,7 +21,7 @@ type reports struct {
 func installReports(e *engine.Engine, account *account) {
 	r := &reports{account: account}
 	e.AddInfo("memory", r.info)
-	e.AddInfo("stats", func(info *engine.Info) {
+	e.AddInfo("stats", func(info *redis.Info) {
 		moved, _ := e.Store.Compacted()
 		info.Int("active_defrag_hits", moved-r.movedAtReset)
 	})
@@ -30,7 +32,7 @@ func installReports(e *engine.Engine, account *account) {
 	perShard := []string{"nondeterministic_output", "request_policy:all_shards", "response_policy:special"}
 	e.Commands.Add("server", 0, &engine.Spec{
 		Name: "memory", Arity: -2, Since: "4.0.0", Summary: "Reports on memory.", Subcommands: []*engine.Spec{
-			{Name: "usage", Arity: -3, Flags: engine.ReadOnly, Keys: []engine.KeySpec{engine.Key(2, engine.RO)}, Run: usage, Since: "4.0.0",
+			{Name: "usage", Arity: -3, Flags: redis.ReadOnly, Keys: []redis.KeySpec{redis.Key(2, redis.RO)}, Run: usage, Since: "4.0.0",
 				Syntax: "key [SAMPLES count]", Summary: "Gives the bytes that a key and its value take. It is exact, so SAMPLES has no effect."},
 			{Name: "stats", Arity: 2, Run: r.stats, Since: "4.0.0", Tips: perShard, Summary: "Breaks down the memory in use."},
 			{Name: "doctor", Arity: 2, Run: r.doctor, Since: "4.0.0", Tips: perShard, Summary: "Points out what looks wrong with memory."},
@@ -46,7 +48,7 @@ func (r *reports) datasetBytes() int64 {
 	return int64(memory.Used - memory.Garbage)
 }
 
-func (r *reports) info(info *engine.Info) {
+func (r *reports) info(info *redis.Info) {
 	e := r.engine
 	used, resident, dataset, memory := r.used(), residentBytes(e), r.datasetBytes(), e.Store.Memory()
 	size := func(name string, bytes int64) {
@@ -99,14 +101,14 @@ func human(bytes int64) string {
 
 func usage(c *engine.Call) error {
 	for args := c.Args[3:]; len(args) > 0; args = args[2:] {
-		if len(args) < 2 || !engine.Is(args[0], "samples") {
-			return engine.ErrSyntax
+		if len(args) < 2 || !redis.Is(args[0], "samples") {
+			return redis.ErrSyntax
 		}
-		if samples, err := engine.Integer(args[1]); err != nil || samples < 0 {
-			return cmp.Or(err, error(engine.ErrSyntax))
+		if samples, err := redis.Integer(args[1]); err != nil || samples < 0 {
+			return cmp.Or(err, error(redis.ErrSyntax))
 		}
 	}
-	if item := c.Find(c.DB(), c.Args[2], engine.Untouched|engine.Uncounted); item.Exists() {
+	if item := c.Find(c.DB(), c.Args[2], command.Untouched|command.Uncounted); item.Exists() {
 		c.Count(item.MemoryBytes())
 	} else {
 		c.Null()

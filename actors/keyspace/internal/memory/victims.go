@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/understudy-db/understudy/actors/keyspace/internal/command"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/store"
 )
@@ -27,7 +28,7 @@ type victims struct {
 
 type candidate struct {
 	rank int64
-	db   *engine.Database
+	db   *command.Database
 	key  []byte
 }
 
@@ -51,7 +52,7 @@ func (v *victims) setPolicy(policy string) {
 }
 
 // next points item at a victim and returns its database, or nil if no key qualifies.
-func (v *victims) next(item *store.Item) *engine.Database {
+func (v *victims) next(item *store.Item) *command.Database {
 	if v.rank == nil {
 		return v.nextAtRandom(item)
 	}
@@ -92,7 +93,7 @@ func (v *victims) refill() (found bool) {
 	return found
 }
 
-func (v *victims) offer(db *engine.Database, key store.KeyView) {
+func (v *victims) offer(db *command.Database, key store.KeyView) {
 	rank := v.rank(&v.engine.Store.Usage, key.Access, key.ExpireAt)
 	if len(v.pool) == poolSize {
 		if rank <= v.pool[0].rank {
@@ -109,7 +110,7 @@ func (v *victims) offer(db *engine.Database, key store.KeyView) {
 	v.pool = slices.Insert(v.pool, at, candidate{rank, db, append(buffer, key.Key...)})
 }
 
-func (v *victims) nextAtRandom(item *store.Item) *engine.Database {
+func (v *victims) nextAtRandom(item *store.Item) *command.Database {
 	dbs := v.engine.Databases()
 	for range dbs {
 		v.nextDB = (v.nextDB + 1) % len(dbs)

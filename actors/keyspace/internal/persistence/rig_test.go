@@ -18,6 +18,7 @@ import (
 	"github.com/understudy-db/understudy/actors/internal/disk"
 	"github.com/understudy-db/understudy/actors/internal/tree"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/backup"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/command"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command/hashes"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command/keys"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command/lists"
@@ -98,7 +99,7 @@ func tryStart(t *testing.T, files disk.FS, settings *pb.Settings) (*rig, error) 
 	r.system = tree.New(slog.New(slog.DiscardHandler), r.Fatal)
 	r.timer = r.system.NewTimer(r.system.PID(tree.Keyspace))
 	r.e = engine.New(r, r.system.Log(), proto.CloneOf(settings))
-	for _, install := range []func(*engine.Engine){stringcommands.Install, keys.Install, lists.Install, hashes.Install} {
+	for _, install := range []func(command.Table){stringcommands.Install, keys.Install, lists.Install, hashes.Install} {
 		install(r.e)
 	}
 	r.p = persistence.Install(r.e, script.Install(r.e))

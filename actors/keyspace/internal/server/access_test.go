@@ -7,14 +7,15 @@ import (
 	"testing"
 
 	"github.com/understudy-db/understudy/actors/internal/acl"
+	"github.com/understudy-db/understudy/actors/internal/redis"
 	"github.com/understudy-db/understudy/actors/internal/tree"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
 
 func TestCategoriesHaveTheSameBitsAsTheEngines(t *testing.T) {
-	for name, want := range map[string]engine.Category{"keyspace": engine.CatKeyspace, "pubsub": engine.CatPubSub, "scripting": engine.CatScripting} {
-		if got := acl.Categories(name); engine.Category(got) != want {
+	for name, want := range map[string]redis.Category{"keyspace": redis.CatKeyspace, "pubsub": redis.CatPubSub, "scripting": redis.CatScripting} {
+		if got := acl.Categories(name); redis.Category(got) != want {
 			t.Errorf("%s is %b, want %b", name, got, want)
 		}
 	}

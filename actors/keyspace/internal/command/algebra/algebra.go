@@ -8,7 +8,8 @@ import (
 	"math"
 	"slices"
 
-	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
+	"github.com/understudy-db/understudy/actors/internal/redis"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/command"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/store"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/store/packed"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/store/set"
@@ -22,12 +23,12 @@ type Operand struct {
 }
 
 // Read looks up keys that must hold a plain set or a value of another kind.
-func Read(c *engine.Call, keys [][]byte, other store.Kind) ([]Operand, error) {
+func Read(c *command.Call, keys [][]byte, other store.Kind) ([]Operand, error) {
 	operands := make([]Operand, len(keys))
 	for i, key := range keys {
 		item := c.Read(key)
 		if item.Exists() && item.Kind() != store.Set && item.Kind() != other {
-			return nil, engine.ErrWrongType
+			return nil, redis.ErrWrongType
 		}
 		operands[i] = Operand{item, 1}
 	}
@@ -103,7 +104,7 @@ func Intersection(operands []Operand, aggregate Aggregate) (result []zset.Entry)
 }
 
 // ErrNegativeLimit is the error for a bad limit on CountCommon.
-const ErrNegativeLimit = engine.Error("ERR LIMIT can't be negative")
+const ErrNegativeLimit = redis.Error("ERR LIMIT can't be negative")
 
 // CountCommon counts the members of all operands, up to a limit unless that is zero.
 func CountCommon(operands []Operand, limit int) (count int) {

@@ -4,7 +4,8 @@ import (
 	"bytes"
 	"slices"
 
-	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
+	"github.com/understudy-db/understudy/actors/internal/redis"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/command"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/store"
 )
 
@@ -33,40 +34,40 @@ type field struct {
 	operand       int64
 }
 
-func bitfieldKeys(args [][]byte) []engine.KeyRef {
+func bitfieldKeys(args [][]byte) []redis.KeyRef {
 	for rest := args[2:]; len(rest) > 0; {
 		switch {
-		case engine.Is(rest[0], "get") && len(rest) >= 3:
+		case redis.Is(rest[0], "get") && len(rest) >= 3:
 			rest = rest[3:]
-		case engine.Is(rest[0], "overflow") && len(rest) >= 2:
+		case redis.Is(rest[0], "overflow") && len(rest) >= 2:
 			rest = rest[2:]
 		default:
-			return []engine.KeyRef{{Index: 1, Use: engine.RW | engine.Access | engine.Update}}
+			return []redis.KeyRef{{Index: 1, Use: redis.RW | redis.Access | redis.Update}}
 		}
 	}
-	return []engine.KeyRef{{Index: 1, Use: engine.RO | engine.Access}}
+	return []redis.KeyRef{{Index: 1, Use: redis.RO | redis.Access}}
 }
 
-func parseFields(c *engine.Call) (fields []field, err error) {
+func parseFields(c *command.Call) (fields []field, err error) {
 	var f field
 	for args := c.Args[2:]; len(args) > 0; {
 		taken := 4
 		switch {
-		case engine.Is(args[0], "get") && len(args) >= 3:
+		case redis.Is(args[0], "get") && len(args) >= 3:
 			f.action, taken = get, 3
-		case engine.Is(args[0], "set") && len(args) >= 4:
+		case redis.Is(args[0], "set") && len(args) >= 4:
 			f.action = set
-		case engine.Is(args[0], "incrby") && len(args) >= 4:
+		case redis.Is(args[0], "incrby") && len(args) >= 4:
 			f.action = increment
-		case engine.Is(args[0], "overflow") && len(args) >= 2:
-			mode := slices.IndexFunc([]string{wrap: "wrap", saturate: "sat", fail: "fail"}, func(word string) bool { return engine.Is(args[1], word) })
+		case redis.Is(args[0], "overflow") && len(args) >= 2:
+			mode := slices.IndexFunc([]string{wrap: "wrap", saturate: "sat", fail: "fail"}, func(word string) bool { return redis.Is(args[1], word) })
 			if mode < 0 {
-				return nil, engine.Error("ERR Invalid OVERFLOW type specified")
+				return nil, redis.Error("ERR Invalid OVERFLOW type specified")
 			}
 			f.overflow, args = overflow(mode), args[2:]
 			continue
 		default:
-			return nil, engine.ErrSyntax
+			return nil, redis.ErrSyntax
 		}
 		if err := f.parse(c, args[1:taken]); err != nil {
 			return nil, err
@@ -76,15 +77,15 @@ func parseFields(c *engine.Call) (fields []field, err error) {
 	return fields, nil
 }
 
-func (f *field) parse(c *engine.Call, args [][]byte) (err error) {
-	const errType = engine.Error("ERR Invalid bitfield type. Use something like i16 u8. Note that u64 is not supported but i64 is.")
+func (f *field) parse(c *command.Call, args [][]byte) (err error) {
+	const errType = redis.Error("ERR Invalid bitfield type. Use something like i16 u8. Note that u64 is not supported but i64 is.")
 	widest := int64(63)
 	if f.signed = bytes.HasPrefix(args[0], []byte("i")); f.signed {
 		widest = 64
 	} else if !bytes.HasPrefix(args[0], []byte("u")) {
 		return errType
 	}
-	if f.width, err = engine.IntegerIn(args[0][1:], 1, widest, errType); err != nil {
+	if f.width, err = redis.IntegerIn(args[0][1:], 1, widest, errType); err != nil {
 		return err
 	}
 	if index, inFields := bytes.CutPrefix(args[1], []byte("#")); inFields {
@@ -93,12 +94,12 @@ func (f *field) parse(c *engine.Call, args [][]byte) (err error) {
 		f.offset, err = bitOffset(c, args[1], 1)
 	}
 	if err == nil && f.action != get {
-		f.operand, err = engine.Integer(args[2])
+		f.operand, err = redis.Integer(args[2])
 	}
 	return err
 }
 
-func bitfield(c *engine.Call) error {
+func bitfield(c *command.Call) error {
 	fields, err := parseFields(c)
 	if err != nil {
 		return err
@@ -111,8 +112,8 @@ func bitfield(c *engine.Call) error {
 	}
 	find := c.ReadAs
 	if size > 0 {
-		if find = c.WriteAs; c.Flags&engine.ReadOnly != 0 {
-			return engine.Error("ERR BITFIELD_RO only supports the GET subcommand")
+		if find = c.WriteAs; c.Flags&redis.ReadOnly != 0 {
+			return redis.Error("ERR BITFIELD_RO only supports the GET subcommand")
 		}
 	}
 	item, err := find(c.Args[1], store.String)
@@ -134,13 +135,13 @@ func bitfield(c *engine.Call) error {
 		}
 	}
 	if changes > 0 {
-		c.Changed(item, changes, engine.EventString, "setbit")
+		c.Changed(item, changes, command.EventString, "setbit")
 	}
 	return nil
 }
 
 // apply writes the field's reply and reports whether it changed data.
-func (f field) apply(c *engine.Call, data []byte) bool {
+func (f field) apply(c *command.Call, data []byte) bool {
 	var raw uint64
 	for i := range f.width {
 		raw = raw<<1 | uint64(bitAt(data, f.offset+i))

@@ -5,42 +5,43 @@ import (
 	"encoding/binary"
 	"strings"
 
-	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
+	"github.com/understudy-db/understudy/actors/internal/redis"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/command"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/store"
 )
 
-const errOffset = engine.Error("ERR bit offset is not an integer or out of range")
+const errOffset = redis.Error("ERR bit offset is not an integer or out of range")
 
 // Install adds the commands.
-func Install(e *engine.Engine) {
+func Install(table command.Table) {
 	const (
-		grow    = engine.Write | engine.DenyOOM
-		updates = engine.RW | engine.Access | engine.Update
+		grow    = redis.Write | redis.DenyOOM
+		updates = redis.RW | redis.Access | redis.Update
 	)
-	looks := engine.FirstKey(engine.RO | engine.Access)
-	e.Commands.Add("bitmap", engine.CatBitmap, []*engine.Spec{
-		{Name: "setbit", Arity: 4, Flags: grow, Keys: engine.FirstKey(updates), Run: setBit, Since: "2.2.0",
+	looks := redis.FirstKey(redis.RO | redis.Access)
+	table.AddCommands("bitmap", redis.CatBitmap, []*command.Spec{
+		{Name: "setbit", Arity: 4, Flags: grow, Keys: redis.FirstKey(updates), Run: setBit, Since: "2.2.0",
 			Syntax: "key offset value", Summary: "Sets one bit and returns what it was."},
-		{Name: "getbit", Arity: 3, Flags: engine.ReadOnly | engine.Fast, Keys: looks, Run: getBit, Since: "2.2.0",
+		{Name: "getbit", Arity: 3, Flags: redis.ReadOnly | redis.Fast, Keys: looks, Run: getBit, Since: "2.2.0",
 			Syntax: "key offset", Summary: "Reads one bit."},
-		{Name: "bitcount", Arity: -2, Flags: engine.ReadOnly, Keys: looks, Run: bitCount, Since: "2.6.0",
+		{Name: "bitcount", Arity: -2, Flags: redis.ReadOnly, Keys: looks, Run: bitCount, Since: "2.6.0",
 			Syntax: "key [start end [BYTE|BIT]]", Summary: "Counts the bits that are set."},
-		{Name: "bitpos", Arity: -3, Flags: engine.ReadOnly, Keys: looks, Run: bitPos, Since: "2.8.7",
+		{Name: "bitpos", Arity: -3, Flags: redis.ReadOnly, Keys: looks, Run: bitPos, Since: "2.8.7",
 			Syntax: "key bit [start [end [BYTE|BIT]]]", Summary: "Finds the first bit with a value."},
 		{Name: "bitop", Arity: -4, Flags: grow, Run: bitOp, Since: "2.6.0",
-			Keys:   []engine.KeySpec{engine.Key(2, engine.OW|engine.Update), engine.KeyRange(3, -1, 1, engine.RO|engine.Access)},
+			Keys:   []redis.KeySpec{redis.Key(2, redis.OW|redis.Update), redis.KeyRange(3, -1, 1, redis.RO|redis.Access)},
 			Syntax: "AND|OR|XOR|NOT destkey key [key ...]", Summary: "Combines strings bit by bit and stores the result."},
-		{Name: "bitfield", Arity: -2, Flags: grow, Keys: engine.FirstKey(updates | engine.VariableFlags), FindKeys: bitfieldKeys, Run: bitfield, Since: "3.2.0",
+		{Name: "bitfield", Arity: -2, Flags: grow, Keys: redis.FirstKey(updates | redis.VariableFlags), FindKeys: bitfieldKeys, Run: bitfield, Since: "3.2.0",
 			Syntax:  "key [GET encoding offset|SET encoding offset value|INCRBY encoding offset increment|OVERFLOW behavior ...]",
 			Summary: "Reads, writes and increments integers of any width inside a string."},
-		{Name: "bitfield_ro", Arity: -2, Flags: engine.ReadOnly | engine.Fast, Keys: looks, Run: bitfield, Since: "6.0.0",
+		{Name: "bitfield_ro", Arity: -2, Flags: redis.ReadOnly | redis.Fast, Keys: looks, Run: bitfield, Since: "6.0.0",
 			Syntax: "key [GET encoding offset ...]", Summary: "Reads integers of any width inside a string."},
 	}...)
 }
 
 // bitOffset reads an offset counted in units of some bits.
-func bitOffset(c *engine.Call, arg []byte, unit int64) (int64, error) {
-	offset, err := engine.IntegerIn(arg, 0, (c.MaxStringBytes()*8-1)/unit, errOffset)
+func bitOffset(c *command.Call, arg []byte, unit int64) (int64, error) {
+	offset, err := redis.IntegerIn(arg, 0, (c.MaxStringBytes()*8-1)/unit, errOffset)
 	return offset * unit, err
 }
 
@@ -57,12 +58,12 @@ func putBit(data []byte, offset int64, bit byte) {
 	data[offset>>3] = data[offset>>3]&^(1<<shift) | bit<<shift
 }
 
-func setBit(c *engine.Call) error {
+func setBit(c *command.Call) error {
 	offset, err := bitOffset(c, c.Args[2], 1)
 	if err != nil {
 		return err
 	}
-	bit, err := engine.IntegerIn(c.Args[3], 0, 1, engine.Error("ERR bit is not an integer or out of range"))
+	bit, err := redis.IntegerIn(c.Args[3], 0, 1, redis.Error("ERR bit is not an integer or out of range"))
 	if err != nil {
 		return err
 	}
@@ -73,13 +74,13 @@ func setBit(c *engine.Call) error {
 	size, old := int(offset>>3)+1, bitAt(item.Bytes(), offset)
 	if size > len(item.Bytes()) || old != byte(bit) {
 		putBit(item.EditString(size), offset, byte(bit))
-		c.Changed(item, 1, engine.EventString, "setbit")
+		c.Changed(item, 1, command.EventString, "setbit")
 	}
 	c.Int(int64(old))
 	return nil
 }
 
-func getBit(c *engine.Call) error {
+func getBit(c *command.Call) error {
 	offset, err := bitOffset(c, c.Args[2], 1)
 	if err != nil {
 		return err
@@ -98,13 +99,13 @@ var operators = map[string]func(a, b uint64) uint64{
 	"not": func(_, b uint64) uint64 { return ^b },
 }
 
-func bitOp(c *engine.Call) error {
+func bitOp(c *command.Call) error {
 	name := strings.ToLower(string(c.Args[1]))
 	if operators[name] == nil {
-		return engine.ErrSyntax
+		return redis.ErrSyntax
 	}
 	if name == "not" && len(c.Args) != 4 {
-		return engine.Error("ERR BITOP NOT must be called with a single source key.")
+		return redis.Error("ERR BITOP NOT must be called with a single source key.")
 	}
 	var sources [][]byte
 	size := 0
@@ -128,9 +129,9 @@ func bitOp(c *engine.Call) error {
 	}
 	if target := c.Write(c.Args[2]); size > 0 {
 		target.SetString(result, 0)
-		c.Changed(target, 1, engine.EventString, "set")
+		c.Changed(target, 1, command.EventString, "set")
 	} else if target.Delete() {
-		c.Changed(target, 1, engine.EventGeneric, "del")
+		c.Changed(target, 1, command.EventGeneric, "del")
 	}
 	c.Count(size)
 	return nil

@@ -4,7 +4,8 @@ import (
 	"encoding/binary"
 	"math/bits"
 
-	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
+	"github.com/understudy-db/understudy/actors/internal/redis"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/command"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/store"
 )
 
@@ -15,8 +16,8 @@ type span struct {
 }
 
 func (s *span) parseUnit(arg []byte) error {
-	if s.inBits = engine.Is(arg, "bit"); !s.inBits && !engine.Is(arg, "byte") {
-		return engine.ErrSyntax
+	if s.inBits = redis.Is(arg, "bit"); !s.inBits && !redis.Is(arg, "byte") {
+		return redis.ErrSyntax
 	}
 	return nil
 }
@@ -24,15 +25,15 @@ func (s *span) parseUnit(arg []byte) error {
 // within returns the first and last bit that the span covers in data.
 func (s span) within(data []byte) (first, last int64) {
 	if s.inBits {
-		return engine.ClampRange(s.start, s.end, int64(len(data))*8)
+		return redis.ClampRange(s.start, s.end, int64(len(data))*8)
 	}
-	if first, last = engine.ClampRange(s.start, s.end, int64(len(data))); first > last {
+	if first, last = redis.ClampRange(s.start, s.end, int64(len(data))); first > last {
 		return 0, -1
 	}
 	return first * 8, last*8 + 7
 }
 
-func bitCount(c *engine.Call) error {
+func bitCount(c *command.Call) error {
 	item, err := c.ReadAs(c.Args[1], store.String)
 	if err != nil {
 		return err
@@ -40,12 +41,12 @@ func bitCount(c *engine.Call) error {
 	s := span{end: -1}
 	if item.Exists() && len(c.Args) > 2 {
 		if len(c.Args) != 4 && len(c.Args) != 5 {
-			return engine.ErrSyntax
+			return redis.ErrSyntax
 		}
-		if s.start, err = engine.Integer(c.Args[2]); err != nil {
+		if s.start, err = redis.Integer(c.Args[2]); err != nil {
 			return err
 		}
-		if s.end, err = engine.Integer(c.Args[3]); err != nil {
+		if s.end, err = redis.Integer(c.Args[3]); err != nil {
 			return err
 		}
 	}
@@ -77,13 +78,13 @@ func countOnes(data []byte, at, last int64) (count int) {
 	return count
 }
 
-func bitPos(c *engine.Call) error {
-	bit, err := engine.Integer(c.Args[2])
+func bitPos(c *command.Call) error {
+	bit, err := redis.Integer(c.Args[2])
 	if err != nil {
 		return err
 	}
 	if bit != 0 && bit != 1 {
-		return engine.Error("ERR The bit argument must be 1 or 0.")
+		return redis.Error("ERR The bit argument must be 1 or 0.")
 	}
 	item, err := c.ReadAs(c.Args[1], store.String)
 	if err != nil {
@@ -109,16 +110,16 @@ func bitPos(c *engine.Call) error {
 
 func parseSearchSpan(args [][]byte) (s span, err error) {
 	if s.end = -1; len(args) > 3 {
-		return s, engine.ErrSyntax
+		return s, redis.ErrSyntax
 	}
 	if len(args) > 0 {
-		s.start, err = engine.Integer(args[0])
+		s.start, err = redis.Integer(args[0])
 	}
 	if err == nil && len(args) > 2 {
 		err = s.parseUnit(args[2])
 	}
 	if err == nil && len(args) > 1 {
-		s.end, err = engine.Integer(args[1])
+		s.end, err = redis.Integer(args[1])
 	}
 	return s, err
 }

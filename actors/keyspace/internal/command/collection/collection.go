@@ -7,24 +7,25 @@ import (
 	"math"
 	"strconv"
 
-	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
+	"github.com/understudy-db/understudy/actors/internal/redis"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/command"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/store"
 	"github.com/understudy-db/understudy/proto/resp"
 )
 
 // The flags and key uses that most of these commands have.
 const (
-	FastRead  = engine.ReadOnly | engine.Fast
-	FastWrite = engine.Write | engine.Fast
-	Grow      = engine.Write | engine.DenyOOM
-	FastGrow  = Grow | engine.Fast
+	FastRead  = redis.ReadOnly | redis.Fast
+	FastWrite = redis.Write | redis.Fast
+	Grow      = redis.Write | redis.DenyOOM
+	FastGrow  = Grow | redis.Fast
 
-	Reads      = engine.RO | engine.Access
-	Takes      = engine.RW | engine.Access | engine.Delete
-	Inserts    = engine.RW | engine.Insert
-	Updates    = engine.RW | engine.Update
-	Deletes    = engine.RW | engine.Delete
-	Overwrites = engine.OW | engine.Update
+	Reads      = redis.RO | redis.Access
+	Takes      = redis.RW | redis.Access | redis.Delete
+	Inserts    = redis.RW | redis.Insert
+	Updates    = redis.RW | redis.Update
+	Deletes    = redis.RW | redis.Delete
+	Overwrites = redis.OW | redis.Update
 )
 
 // Tips for cluster clients.
@@ -49,26 +50,26 @@ func Span(first, last int64, length int) (start, n int) {
 
 // TwoIntegers reads the first two arguments.
 func TwoIntegers(args [][]byte) (first, second int64, err error) {
-	if first, err = engine.Integer(args[0]); err == nil {
-		second, err = engine.Integer(args[1])
+	if first, err = redis.Integer(args[0]); err == nil {
+		second, err = redis.Integer(args[1])
 	}
 	return first, second, err
 }
 
 // AtLeast reads a count with a lower bound.
 func AtLeast(arg []byte, low int64, problem error) (int, error) {
-	n, err := engine.IntegerIn(arg, low, math.MaxInt64, problem)
+	n, err := redis.IntegerIn(arg, low, math.MaxInt64, problem)
 	return int(n), err
 }
 
 // Signed reads a count whose sign has a meaning of its own, and so must be negatable.
 func Signed(arg []byte) (int, error) {
-	n, err := engine.IntegerIn(arg, -math.MaxInt64, math.MaxInt64, nil)
+	n, err := redis.IntegerIn(arg, -math.MaxInt64, math.MaxInt64, nil)
 	return int(n), err
 }
 
 // Removed reports that a collection lost n elements, if any, and drops it if none are left.
-func Removed(c *engine.Call, item *store.Item, n, left int, class engine.EventClass, event string) {
+func Removed(c *command.Call, item *store.Item, n, left int, class command.EventClass, event string) {
 	if n == 0 {
 		return
 	}
@@ -83,12 +84,12 @@ type Result struct {
 	Len int
 	// Changes is what storing it counts for in the save rules.
 	Changes int
-	Class   engine.EventClass
+	Class   command.EventClass
 	Event   string
 }
 
 // Store has fill replace a key's value, or deletes the key if the result is empty, and replies.
-func (r Result) Store(c *engine.Call, key []byte, fill func(*store.Item)) {
+func (r Result) Store(c *command.Call, key []byte, fill func(*store.Item)) {
 	if item := c.Write(key); r.Len > 0 {
 		fill(item)
 		if item.ExpireAt() != 0 {
@@ -96,7 +97,7 @@ func (r Result) Store(c *engine.Call, key []byte, fill func(*store.Item)) {
 		}
 		c.Changed(item, r.Changes, r.Class, r.Event)
 	} else if item.Delete() {
-		c.Changed(item, 1, engine.EventGeneric, "del")
+		c.Changed(item, 1, command.EventGeneric, "del")
 	}
 	c.Count(r.Len)
 }

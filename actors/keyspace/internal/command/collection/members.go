@@ -1,8 +1,8 @@
 package collection
 
 import (
+	"github.com/understudy-db/understudy/actors/keyspace/internal/command"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command/scan"
-	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/store"
 )
 
@@ -17,7 +17,7 @@ type Members[T any] interface {
 
 // Scan runs HSCAN, SSCAN or ZSCAN. It calls reply for each entry, which returns how many replies it
 // wrote. A packed value comes in one page.
-func Scan[T any](c *engine.Call, kind store.Kind, view func(*store.Item) Members[T], reply func(T, *scan.Options) int) error {
+func Scan[T any](c *command.Call, kind store.Kind, view func(*store.Item) Members[T], reply func(T, *scan.Options) int) error {
 	cursor, err := scan.Cursor(c.Args[2])
 	if err != nil {
 		return err

@@ -1,12 +1,13 @@
 package collection
 
 import (
-	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
+	"github.com/understudy-db/understudy/actors/internal/redis"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/command"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/store"
 )
 
 // ErrNumKeys is the error for a count of keys that is not positive.
-const ErrNumKeys = engine.Error("ERR numkeys should be greater than 0")
+const ErrNumKeys = redis.Error("ERR numkeys should be greater than 0")
 
 // Pop is a request for elements from the first of several keys that has any.
 type Pop struct {
@@ -19,23 +20,23 @@ type Pop struct {
 }
 
 // BlockingPop reads "key [key ...] timeout".
-func BlockingPop(c *engine.Call, fromEnd bool) Pop {
+func BlockingPop(c *command.Call, fromEnd bool) Pop {
 	last := len(c.Args) - 1
 	return Pop{Keys: c.Args[1:last], FromEnd: fromEnd, Count: 1, Timeout: c.Args[last]}
 }
 
 // Side reads one of two words, and reports whether it is the one for the end.
 func Side(arg []byte, startWord, endWord string) (atEnd bool, err error) {
-	if atEnd = engine.Is(arg, endWord); !atEnd && !engine.Is(arg, startWord) {
-		return false, engine.ErrSyntax
+	if atEnd = redis.Is(arg, endWord); !atEnd && !redis.Is(arg, startWord) {
+		return false, redis.ErrSyntax
 	}
 	return atEnd, nil
 }
 
 // MultiPop reads "[timeout] numkeys key [key ...] side [COUNT count]".
-func MultiPop(c *engine.Call, startWord, endWord string) (Pop, error) {
+func MultiPop(c *command.Call, startWord, endWord string) (Pop, error) {
 	pop, args := Pop{Count: 1}, c.Args[1:]
-	if c.Spec.Flags&engine.Blocking != 0 {
+	if c.Command.Flags&redis.Blocking != 0 {
 		pop.Timeout, args = args[0], args[1:]
 	}
 	keys, err := AtLeast(args[0], 1, ErrNumKeys)
@@ -43,24 +44,24 @@ func MultiPop(c *engine.Call, startWord, endWord string) (Pop, error) {
 		return pop, err
 	}
 	if keys > len(args)-2 {
-		return pop, engine.ErrSyntax
+		return pop, redis.ErrSyntax
 	}
 	pop.Keys, args = args[1:1+keys], args[1+keys:]
 	if pop.FromEnd, err = Side(args[0], startWord, endWord); err != nil || len(args) == 1 {
 		return pop, err
 	}
-	if len(args) < 3 || !engine.Is(args[1], "count") {
-		return pop, engine.ErrSyntax
+	if len(args) < 3 || !redis.Is(args[1], "count") {
+		return pop, redis.ErrSyntax
 	}
-	if pop.Count, err = AtLeast(args[2], 1, engine.Error("ERR count should be greater than 0")); err == nil && len(args) > 3 {
-		err = engine.ErrSyntax
+	if pop.Count, err = AtLeast(args[2], 1, redis.Error("ERR count should be greater than 0")); err == nil && len(args) > 3 {
+		err = redis.ErrSyntax
 	}
 	return pop, err
 }
 
 // Serve hands the first present key to take. With none, it waits or replies with a null.
-func (p Pop) Serve(c *engine.Call, kind store.Kind, take func(*store.Item)) (err error) {
-	blocking := c.Spec.Flags&engine.Blocking != 0
+func (p Pop) Serve(c *command.Call, kind store.Kind, take func(*store.Item)) (err error) {
+	blocking := c.Command.Flags&redis.Blocking != 0
 	var deadlineMs int64
 	if blocking {
 		if deadlineMs, err = c.TimeoutSeconds(p.Timeout); err != nil {
@@ -78,7 +79,7 @@ func (p Pop) Serve(c *engine.Call, kind store.Kind, take func(*store.Item)) (err
 		}
 	}
 	if blocking && c.CanWait() {
-		return c.Wait(engine.Wait{DeadlineMs: deadlineMs, Keys: p.Keys, Kind: kind})
+		return c.WaitForKeys(command.Wait{DeadlineMs: deadlineMs, Keys: p.Keys, Kind: kind})
 	}
 	c.NullArray()
 	return nil

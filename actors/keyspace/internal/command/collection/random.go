@@ -4,7 +4,8 @@ import (
 	"math"
 	"math/rand/v2"
 
-	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
+	"github.com/understudy-db/understudy/actors/internal/redis"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/command"
 )
 
 // Draw is a request for random entries.
@@ -21,16 +22,16 @@ func ParseDraw(args [][]byte, word string) (Draw, error) {
 	switch {
 	case err != nil || len(args) == 1:
 		return Draw{Count: count}, err
-	case len(args) > 2 || !engine.Is(args[1], word):
-		return Draw{}, engine.ErrSyntax
+	case len(args) > 2 || !redis.Is(args[1], word):
+		return Draw{}, redis.ErrSyntax
 	case count < -math.MaxInt64/2 || count > math.MaxInt64/2:
-		return Draw{}, engine.Error("ERR value is out of range")
+		return Draw{}, redis.Error("ERR value is out of range")
 	}
 	return Draw{Count: count, Paired: true}, nil
 }
 
 // BeginList starts a reply of n entries. Pairs lie flat in RESP2 and are nested in RESP3.
-func BeginList(c *engine.Call, n int, paired bool) {
+func BeginList(c *command.Call, n int, paired bool) {
 	if paired && !c.RESP3 {
 		n *= 2
 	}
@@ -38,7 +39,7 @@ func BeginList(c *engine.Call, n int, paired bool) {
 }
 
 // BeginPair starts a pair in such a reply.
-func BeginPair(c *engine.Call) {
+func BeginPair(c *command.Call) {
 	if c.RESP3 {
 		c.Array(2)
 	}
@@ -63,7 +64,7 @@ func oneOfPacked[T any](members Members[T]) (picked T) {
 }
 
 // ReplyRandom answers a draw, with reply writing each entry.
-func ReplyRandom[T any](c *engine.Call, members Members[T], draw Draw, reply func(T)) error {
+func ReplyRandom[T any](c *command.Call, members Members[T], draw Draw, reply func(T)) error {
 	if draw.Count < 0 && members.Len() > 0 {
 		return replyWithRepeats(c, members, draw, reply)
 	}
@@ -98,10 +99,10 @@ func ReplyRandom[T any](c *engine.Call, members Members[T], draw Draw, reply fun
 const (
 	maxRepeatsBytes    = 1 << 30
 	repeatsSampleBytes = 16 << 20
-	errTooManyRepeats  = engine.Error("ERR value is out of range, the reply would exceed 1 GiB")
+	errTooManyRepeats  = redis.Error("ERR value is out of range, the reply would exceed 1 GiB")
 )
 
-func replyWithRepeats[T any](c *engine.Call, members Members[T], draw Draw, reply func(T)) error {
+func replyWithRepeats[T any](c *command.Call, members Members[T], draw Draw, reply func(T)) error {
 	pick := randomAccess(members)
 	if pick == nil {
 		entries := make([]T, 0, members.Len())

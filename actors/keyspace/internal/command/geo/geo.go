@@ -2,8 +2,9 @@
 package geo
 
 import (
+	"github.com/understudy-db/understudy/actors/internal/redis"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/command"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command/collection"
-	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
 	"github.com/understudy-db/understudy/proto/resp"
 )
 
@@ -15,36 +16,36 @@ const (
 )
 
 // Install adds the commands.
-func Install(e *engine.Engine) {
-	e.Commands.Add("geo", engine.CatGeo, []*engine.Spec{
+func Install(table command.Table) {
+	table.AddCommands("geo", redis.CatGeo, []*command.Spec{
 		{
 			Name: "geoadd", Arity: -5, Flags: collection.Grow, Run: geoadd, Since: "3.2.0",
-			Keys:   engine.FirstKey(collection.Updates),
+			Keys:   redis.FirstKey(collection.Updates),
 			Syntax: "key [NX|XX] [CH] longitude latitude member [longitude latitude member ...]", Summary: "Adds places to an index, or moves them.",
 		},
 		{
-			Name: "geopos", Arity: -2, Flags: engine.ReadOnly, Run: eachPlace(replyPosition, (*resp.Writer).NullArray), Since: "3.2.0",
-			Keys:   engine.FirstKey(collection.Reads),
+			Name: "geopos", Arity: -2, Flags: redis.ReadOnly, Run: eachPlace(replyPosition, (*resp.Writer).NullArray), Since: "3.2.0",
+			Keys:   redis.FirstKey(collection.Reads),
 			Syntax: "key [member [member ...]]", Summary: "Gets the coordinates of places.",
 		},
 		{
-			Name: "geohash", Arity: -2, Flags: engine.ReadOnly, Run: eachPlace(replyGeohash, (*resp.Writer).Null), Since: "3.2.0",
-			Keys:   engine.FirstKey(collection.Reads),
+			Name: "geohash", Arity: -2, Flags: redis.ReadOnly, Run: eachPlace(replyGeohash, (*resp.Writer).Null), Since: "3.2.0",
+			Keys:   redis.FirstKey(collection.Reads),
 			Syntax: "key [member [member ...]]", Summary: "Gets places as standard geohash strings.",
 		},
 		{
-			Name: "geodist", Arity: -4, Flags: engine.ReadOnly, Run: geodist, Since: "3.2.0",
-			Keys:   engine.FirstKey(collection.Reads),
+			Name: "geodist", Arity: -4, Flags: redis.ReadOnly, Run: geodist, Since: "3.2.0",
+			Keys:   redis.FirstKey(collection.Reads),
 			Syntax: "key member1 member2 [M|KM|FT|MI]", Summary: "Measures the way from one place to another.",
 		},
 		{
-			Name: "geosearch", Arity: -7, Flags: engine.ReadOnly, Run: geosearch, Since: "6.2.0",
-			Keys:   engine.FirstKey(collection.Reads),
+			Name: "geosearch", Arity: -7, Flags: redis.ReadOnly, Run: geosearch, Since: "6.2.0",
+			Keys:   redis.FirstKey(collection.Reads),
 			Syntax: "key " + searchSyntax + " [WITHCOORD] [WITHDIST] [WITHHASH]", Summary: "Finds the places within a circle or a box.",
 		},
 		{
 			Name: "geosearchstore", Arity: -8, Flags: collection.Grow, Run: geosearchstore, Since: "6.2.0",
-			Keys:   []engine.KeySpec{engine.Key(1, collection.Overwrites), engine.Key(2, collection.Reads)},
+			Keys:   []redis.KeySpec{redis.Key(1, collection.Overwrites), redis.Key(2, collection.Reads)},
 			Syntax: "destination source " + searchSyntax + " [STOREDIST]", Summary: "Saves the places within a circle or a box.",
 		},
 		{
@@ -53,8 +54,8 @@ func Install(e *engine.Engine) {
 			Syntax: "key longitude latitude " + radiusSyntax + storeSyntax, Summary: "Finds or saves the places around a point.",
 		},
 		{
-			Name: "georadius_ro", Arity: -6, Flags: engine.ReadOnly, Run: georadius, Since: "3.2.10",
-			Keys:   engine.FirstKey(collection.Reads),
+			Name: "georadius_ro", Arity: -6, Flags: redis.ReadOnly, Run: georadius, Since: "3.2.10",
+			Keys:   redis.FirstKey(collection.Reads),
 			Syntax: "key longitude latitude " + radiusSyntax, Summary: "Finds the places around a point.",
 		},
 		{
@@ -63,28 +64,28 @@ func Install(e *engine.Engine) {
 			Syntax: "key member " + radiusSyntax + storeSyntax, Summary: "Finds or saves the places around another.",
 		},
 		{
-			Name: "georadiusbymember_ro", Arity: -5, Flags: engine.ReadOnly, Run: georadiusByMember, Since: "3.2.10",
-			Keys:   engine.FirstKey(collection.Reads),
+			Name: "georadiusbymember_ro", Arity: -5, Flags: redis.ReadOnly, Run: georadiusByMember, Since: "3.2.10",
+			Keys:   redis.FirstKey(collection.Reads),
 			Syntax: "key member " + radiusSyntax, Summary: "Finds the places around another.",
 		},
 	}...)
 }
 
-func radiusKeys(firstOption int) []engine.KeySpec {
-	return []engine.KeySpec{
-		engine.Key(1, collection.Reads),
+func radiusKeys(firstOption int) []redis.KeySpec {
+	return []redis.KeySpec{
+		redis.Key(1, collection.Reads),
 		{Use: collection.Overwrites, Keyword: "STORE", StartFrom: firstOption, Step: 1},
 		{Use: collection.Overwrites, Keyword: "STOREDIST", StartFrom: firstOption, Step: 1},
 	}
 }
 
 // findRadiusKeys finds the last destination, which is the one written, where key specs find the first.
-func findRadiusKeys(args [][]byte) []engine.KeyRef {
-	refs := []engine.KeyRef{{Index: 1, Use: collection.Reads}}
+func findRadiusKeys(args [][]byte) []redis.KeyRef {
+	refs := []redis.KeyRef{{Index: 1, Use: collection.Reads}}
 	for i := 5; i < len(args)-1; i++ {
-		if engine.Is(args[i], "store") || engine.Is(args[i], "storedist") {
+		if redis.Is(args[i], "store") || redis.Is(args[i], "storedist") {
 			i++
-			refs = append(refs[:1], engine.KeyRef{Index: i, Use: collection.Overwrites})
+			refs = append(refs[:1], redis.KeyRef{Index: i, Use: collection.Overwrites})
 		}
 	}
 	return refs

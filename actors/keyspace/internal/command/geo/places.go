@@ -6,27 +6,28 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/understudy-db/understudy/actors/internal/redis"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/command"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command/zsets"
-	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/store"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/store/zset"
 	"github.com/understudy-db/understudy/proto/resp"
 )
 
-func readIndex(c *engine.Call, key []byte) (zset.SortedSet, error) {
+func readIndex(c *command.Call, key []byte) (zset.SortedSet, error) {
 	item, err := c.ReadAs(key, store.SortedSet)
 	return zset.SortedSet{Item: item}, err
 }
 
 func parsePoint(args [][]byte) (p point, err error) {
-	if p.longitude, err = engine.Float(args[0]); err != nil {
+	if p.longitude, err = redis.Float(args[0]); err != nil {
 		return p, err
 	}
-	if p.latitude, err = engine.Float(args[1]); err != nil {
+	if p.latitude, err = redis.Float(args[1]); err != nil {
 		return p, err
 	}
 	if math.Abs(p.longitude) > maxLongitude || math.Abs(p.latitude) > maxLatitude {
-		return p, engine.Errorf("invalid longitude,latitude pair %s,%s", sixPlaces(p.longitude), sixPlaces(p.latitude))
+		return p, redis.Errorf("invalid longitude,latitude pair %s,%s", sixPlaces(p.longitude), sixPlaces(p.latitude))
 	}
 	return p, nil
 }
@@ -38,38 +39,38 @@ func sixPlaces(f float64) string {
 // parseUnit returns the metres in a unit.
 func parseUnit(word []byte) (float64, error) {
 	switch {
-	case engine.Is(word, "m"):
+	case redis.Is(word, "m"):
 		return 1, nil
-	case engine.Is(word, "km"):
+	case redis.Is(word, "km"):
 		return 1000, nil
-	case engine.Is(word, "ft"):
+	case redis.Is(word, "ft"):
 		return 0.3048, nil
-	case engine.Is(word, "mi"):
+	case redis.Is(word, "mi"):
 		return 1609.34, nil
 	}
-	return 0, engine.Error("ERR unsupported unit provided. please use M, KM, FT, MI")
+	return 0, redis.Error("ERR unsupported unit provided. please use M, KM, FT, MI")
 }
 
 // geoadd is a ZADD, and is propagated as one.
-func geoadd(c *engine.Call) error {
+func geoadd(c *command.Call) error {
 	command, args := [][]byte{[]byte("zadd"), c.Args[1]}, c.Args[2:]
 	var onlyNew, onlyPresent bool
 	for ; len(args) > 0; args = args[1:] {
-		nx, xx := engine.Is(args[0], "nx"), engine.Is(args[0], "xx")
-		if !nx && !xx && !engine.Is(args[0], "ch") {
+		nx, xx := redis.Is(args[0], "nx"), redis.Is(args[0], "xx")
+		if !nx && !xx && !redis.Is(args[0], "ch") {
 			break
 		}
 		command, onlyNew, onlyPresent = append(command, args[0]), onlyNew || nx, onlyPresent || xx
 	}
 	if len(args)%3 != 0 || onlyNew && onlyPresent {
-		return engine.ErrSyntax
+		return redis.ErrSyntax
 	}
 	for ; len(args) > 0; args = args[3:] {
 		p, err := parsePoint(args)
 		if err != nil {
 			return err
 		}
-		command = append(command, engine.Digits(int64(p.score())), args[2])
+		command = append(command, redis.Digits(int64(p.score())), args[2])
 	}
 	changed, err := zsets.Add(c, command[2:])
 	if changed {
@@ -79,8 +80,8 @@ func geoadd(c *engine.Call) error {
 }
 
 // eachPlace makes a command that describes every member named after the key.
-func eachPlace(present func(*engine.Call, point), absent func(*resp.Writer)) func(*engine.Call) error {
-	return func(c *engine.Call) error {
+func eachPlace(present func(*command.Call, point), absent func(*resp.Writer)) func(*command.Call) error {
+	return func(c *command.Call) error {
 		index, err := readIndex(c, c.Args[1])
 		if err != nil {
 			return err
@@ -97,7 +98,7 @@ func eachPlace(present func(*engine.Call, point), absent func(*resp.Writer)) fun
 	}
 }
 
-func replyPosition(c *engine.Call, p point) {
+func replyPosition(c *command.Call, p point) {
 	c.Array(2)
 	for _, degrees := range [...]float64{p.longitude, p.latitude} {
 		var room [32]byte
@@ -106,20 +107,20 @@ func replyPosition(c *engine.Call, p point) {
 	}
 }
 
-func replyGeohash(c *engine.Call, p point) {
+func replyGeohash(c *command.Call, p point) {
 	text := p.geohash()
 	c.Bulk(text[:])
 }
 
-func replyDistance(c *engine.Call, distance float64) {
+func replyDistance(c *command.Call, distance float64) {
 	var room [32]byte
 	c.Bulk(strconv.AppendFloat(room[:0], distance, 'f', 4, 64))
 }
 
-func geodist(c *engine.Call) (err error) {
+func geodist(c *command.Call) (err error) {
 	unit := 1.0
 	if len(c.Args) > 5 {
-		return engine.ErrSyntax
+		return redis.ErrSyntax
 	}
 	if len(c.Args) == 5 {
 		if unit, err = parseUnit(c.Args[4]); err != nil {

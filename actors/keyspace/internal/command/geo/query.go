@@ -1,7 +1,8 @@
 package geo
 
 import (
-	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
+	"github.com/understudy-db/understudy/actors/internal/redis"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/command"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/store/zset"
 	"github.com/understudy-db/understudy/proto/resp"
 )
@@ -28,7 +29,7 @@ type query struct {
 	fromMember, fromPoint, byRadius, byBox bool
 }
 
-func georadius(c *engine.Call) error {
+func georadius(c *command.Call) error {
 	q := &query{}
 	return q.run(c, c.Args[1], c.Args[6:], func() (err error) {
 		if q.area.centre, err = parsePoint(c.Args[2:]); err != nil {
@@ -38,7 +39,7 @@ func georadius(c *engine.Call) error {
 	})
 }
 
-func georadiusByMember(c *engine.Call) error {
+func georadiusByMember(c *command.Call) error {
 	q := &query{}
 	return q.run(c, c.Args[1], c.Args[5:], func() error {
 		if err := q.centreOn(c.Args[2]); err != nil || !q.index.Exists() {
@@ -48,16 +49,16 @@ func georadiusByMember(c *engine.Call) error {
 	})
 }
 
-func geosearch(c *engine.Call) error {
+func geosearch(c *command.Call) error {
 	return (&query{searching: true}).run(c, c.Args[1], c.Args[2:], nil)
 }
 
-func geosearchstore(c *engine.Call) error {
+func geosearchstore(c *command.Call) error {
 	return (&query{searching: true, stores: true, destination: c.Args[1]}).run(c, c.Args[2], c.Args[3:], nil)
 }
 
 // run looks the index up, reads the arguments that have fixed places, then the options, and answers.
-func (q *query) run(c *engine.Call, key []byte, options [][]byte, parseFixed func() error) (err error) {
+func (q *query) run(c *command.Call, key []byte, options [][]byte, parseFixed func() error) (err error) {
 	if q.index, err = readIndex(c, key); err == nil && parseFixed != nil {
 		err = parseFixed()
 	}
@@ -81,7 +82,7 @@ func (q *query) run(c *engine.Call, key []byte, options [][]byte, parseFixed fun
 func (q *query) centreOn(member []byte) error {
 	score, found := q.index.Score(member)
 	if !found && q.index.Exists() {
-		return engine.Error("ERR could not decode requested zset member")
+		return redis.Error("ERR could not decode requested zset member")
 	}
 	q.area.centre = pointOf(score)
 	return nil
@@ -91,9 +92,9 @@ func (q *query) parseRadius(args [][]byte) (err error) {
 	radius, ok := resp.ParseDouble(args[0])
 	switch {
 	case !ok:
-		return engine.Error("ERR need numeric radius")
+		return redis.Error("ERR need numeric radius")
 	case radius < 0:
-		return engine.Error("ERR radius cannot be negative")
+		return redis.Error("ERR radius cannot be negative")
 	}
 	q.unit, err = parseUnit(args[1])
 	q.area.reachEast, q.area.reachNorth = radius*q.unit, radius*q.unit
@@ -105,68 +106,68 @@ func (q *query) parseBox(args [][]byte) (err error) {
 	height, heightOK := resp.ParseDouble(args[1])
 	switch {
 	case !widthOK:
-		return engine.Error("ERR need numeric width")
+		return redis.Error("ERR need numeric width")
 	case !heightOK:
-		return engine.Error("ERR need numeric height")
+		return redis.Error("ERR need numeric height")
 	case width < 0 || height < 0:
-		return engine.Error("ERR height or width cannot be negative")
+		return redis.Error("ERR height or width cannot be negative")
 	}
 	q.unit, err = parseUnit(args[2])
 	q.area.isBox, q.area.reachEast, q.area.reachNorth = true, width*q.unit/2, height*q.unit/2
 	return err
 }
 
-func (q *query) parseOption(c *engine.Call, word []byte, args [][]byte) (rest [][]byte, err error) {
+func (q *query) parseOption(c *command.Call, word []byte, args [][]byte) (rest [][]byte, err error) {
 	switch {
-	case engine.Is(word, "withdist"):
+	case redis.Is(word, "withdist"):
 		q.withDistance = true
-	case engine.Is(word, "withhash"):
+	case redis.Is(word, "withhash"):
 		q.withHash = true
-	case engine.Is(word, "withcoord"):
+	case redis.Is(word, "withcoord"):
 		q.withCoordinates = true
-	case engine.Is(word, "any"):
+	case redis.Is(word, "any"):
 		q.firstFound = true
-	case engine.Is(word, "asc"):
+	case redis.Is(word, "asc"):
 		q.order = 1
-	case engine.Is(word, "desc"):
+	case redis.Is(word, "desc"):
 		q.order = -1
-	case engine.Is(word, "count") && len(args) > 0:
-		count, err := engine.Integer(args[0])
+	case redis.Is(word, "count") && len(args) > 0:
+		count, err := redis.Integer(args[0])
 		if q.count = int(count); err == nil && count <= 0 {
-			err = engine.Error("ERR COUNT must be > 0")
+			err = redis.Error("ERR COUNT must be > 0")
 		}
 		return args[1:], err
 	case q.searching:
 		return q.parseSearchOption(word, args)
-	case (engine.Is(word, "store") || engine.Is(word, "storedist")) && len(args) > 0 && c.Spec.Flags&engine.Write != 0:
-		q.stores, q.storesDistance, q.destination = true, engine.Is(word, "storedist"), args[0]
+	case (redis.Is(word, "store") || redis.Is(word, "storedist")) && len(args) > 0 && c.Command.Flags&redis.Write != 0:
+		q.stores, q.storesDistance, q.destination = true, redis.Is(word, "storedist"), args[0]
 		return args[1:], nil
 	default:
-		return nil, engine.ErrSyntax
+		return nil, redis.ErrSyntax
 	}
 	return args, nil
 }
 
 func (q *query) parseSearchOption(word []byte, args [][]byte) (rest [][]byte, err error) {
 	switch {
-	case engine.Is(word, "storedist") && q.stores:
+	case redis.Is(word, "storedist") && q.stores:
 		q.storesDistance = true
 		return args, nil
-	case engine.Is(word, "frommember") && len(args) >= 1 && !q.fromPoint:
+	case redis.Is(word, "frommember") && len(args) >= 1 && !q.fromPoint:
 		q.fromMember = true
 		return args[1:], q.centreOn(args[0])
-	case engine.Is(word, "fromlonlat") && len(args) >= 2 && !q.fromMember:
+	case redis.Is(word, "fromlonlat") && len(args) >= 2 && !q.fromMember:
 		q.fromPoint = true
 		q.area.centre, err = parsePoint(args)
 		return args[2:], err
-	case engine.Is(word, "byradius") && len(args) >= 2 && !q.byBox:
+	case redis.Is(word, "byradius") && len(args) >= 2 && !q.byBox:
 		q.byRadius = true
 		return args[2:], q.parseRadius(args)
-	case engine.Is(word, "bybox") && len(args) >= 3 && !q.byRadius:
+	case redis.Is(word, "bybox") && len(args) >= 3 && !q.byRadius:
 		q.byBox = true
 		return args[3:], q.parseBox(args)
 	}
-	return nil, engine.ErrSyntax
+	return nil, redis.ErrSyntax
 }
 
 // details counts what the reply tells of each place besides its name.
@@ -179,19 +180,19 @@ func (q *query) details() (count int) {
 	return count
 }
 
-func (q *query) check(c *engine.Call) error {
+func (q *query) check(c *command.Call) error {
 	const clash = "%s is not compatible with WITHDIST, WITHHASH and WITHCOORD options"
 	switch {
 	case q.stores && q.details() > 0 && q.searching:
-		return engine.Errorf(clash, "GEOSEARCHSTORE")
+		return redis.Errorf(clash, "GEOSEARCHSTORE")
 	case q.stores && q.details() > 0:
-		return engine.Errorf(clash, "STORE option in GEORADIUS")
+		return redis.Errorf(clash, "STORE option in GEORADIUS")
 	case q.searching && !q.fromMember && !q.fromPoint:
-		return engine.Errorf("exactly one of FROMMEMBER or FROMLONLAT can be specified for %s", c.Args[0])
+		return redis.Errorf("exactly one of FROMMEMBER or FROMLONLAT can be specified for %s", c.Args[0])
 	case q.searching && !q.byRadius && !q.byBox:
-		return engine.Errorf("exactly one of BYRADIUS and BYBOX can be specified for %s", c.Args[0])
+		return redis.Errorf("exactly one of BYRADIUS and BYBOX can be specified for %s", c.Args[0])
 	case q.firstFound && q.count == 0:
-		return engine.Error("ERR the ANY argument requires COUNT argument")
+		return redis.Error("ERR the ANY argument requires COUNT argument")
 	}
 	return nil
 }

@@ -4,9 +4,9 @@ import (
 	"cmp"
 	"slices"
 
+	"github.com/understudy-db/understudy/actors/keyspace/internal/command"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command/collection"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command/zsets"
-	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/store/zset"
 )
 
@@ -44,7 +44,7 @@ func (q *query) search() (places []place) {
 	})
 }
 
-func (q *query) reply(c *engine.Call, places []place) {
+func (q *query) reply(c *command.Call, places []place) {
 	c.Array(len(places))
 	details := q.details()
 	for _, p := range places {
@@ -64,7 +64,7 @@ func (q *query) reply(c *engine.Call, places []place) {
 	}
 }
 
-func (q *query) store(c *engine.Call, places []place) {
+func (q *query) store(c *command.Call, places []place) {
 	entries := make([]zset.Entry, len(places))
 	for i, p := range places {
 		entries[i] = p.Entry

@@ -1,17 +1,17 @@
 package hashes
 
 import (
+	"github.com/understudy-db/understudy/actors/keyspace/internal/command"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command/collection"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command/scan"
-	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/store"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/store/hash"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/store/packed"
 )
 
 // reading makes a command that only has to look at the hash in its first argument.
-func reading(reply func(*engine.Call, hash.Hash)) func(*engine.Call) error {
-	return func(c *engine.Call) error {
+func reading(reply func(*command.Call, hash.Hash)) func(*command.Call) error {
+	return func(c *command.Call) error {
 		item, err := c.ReadAs(c.Args[1], store.Hash)
 		if err == nil {
 			reply(c, hash.Hash{Item: item})
@@ -20,7 +20,7 @@ func reading(reply func(*engine.Call, hash.Hash)) func(*engine.Call) error {
 	}
 }
 
-func replyValue(c *engine.Call, h hash.Hash, field []byte) {
+func replyValue(c *command.Call, h hash.Hash, field []byte) {
 	if value, found := h.Get(field); found {
 		value.Reply(c.Writer)
 	} else {
@@ -28,9 +28,9 @@ func replyValue(c *engine.Call, h hash.Hash, field []byte) {
 	}
 }
 
-func hget(c *engine.Call, h hash.Hash) { replyValue(c, h, c.Args[2]) }
+func hget(c *command.Call, h hash.Hash) { replyValue(c, h, c.Args[2]) }
 
-func hmget(c *engine.Call, h hash.Hash) {
+func hmget(c *command.Call, h hash.Hash) {
 	c.Array(len(c.Args) - 2)
 	for _, field := range c.Args[2:] {
 		if c.Overflowing() {
@@ -40,12 +40,12 @@ func hmget(c *engine.Call, h hash.Hash) {
 	}
 }
 
-func hexists(c *engine.Call, h hash.Hash) {
+func hexists(c *command.Call, h hash.Hash) {
 	_, found := h.Get(c.Args[2])
 	c.Flag(found)
 }
 
-func hstrlen(c *engine.Call, h hash.Hash) {
+func hstrlen(c *command.Call, h hash.Hash) {
 	if value, found := h.Get(c.Args[2]); found {
 		c.Count(value.Len())
 	} else {
@@ -53,9 +53,9 @@ func hstrlen(c *engine.Call, h hash.Hash) {
 	}
 }
 
-func hlen(c *engine.Call, h hash.Hash) { c.Count(h.Len()) }
+func hlen(c *command.Call, h hash.Hash) { c.Count(h.Len()) }
 
-func hgetall(c *engine.Call, h hash.Hash) {
+func hgetall(c *command.Call, h hash.Hash) {
 	c.Map(h.Len())
 	for pair := range h.All {
 		pair.Field.Reply(c.Writer)
@@ -63,21 +63,21 @@ func hgetall(c *engine.Call, h hash.Hash) {
 	}
 }
 
-func hkeys(c *engine.Call, h hash.Hash) {
+func hkeys(c *command.Call, h hash.Hash) {
 	c.Array(h.Len())
 	for pair := range h.All {
 		pair.Field.Reply(c.Writer)
 	}
 }
 
-func hvals(c *engine.Call, h hash.Hash) {
+func hvals(c *command.Call, h hash.Hash) {
 	c.Array(h.Len())
 	for pair := range h.All {
 		pair.Value.Reply(c.Writer)
 	}
 }
 
-func hrandfield(c *engine.Call) error {
+func hrandfield(c *command.Call) error {
 	if len(c.Args) == 2 {
 		return reading(randomField)(c)
 	}
@@ -100,7 +100,7 @@ func hrandfield(c *engine.Call) error {
 	})
 }
 
-func randomField(c *engine.Call, h hash.Hash) {
+func randomField(c *command.Call, h hash.Hash) {
 	if h.Exists() {
 		collection.One[hash.Pair](h).Field.Reply(c.Writer)
 	} else {
@@ -110,7 +110,7 @@ func randomField(c *engine.Call, h hash.Hash) {
 
 func members(item *store.Item) collection.Members[hash.Pair] { return hash.Hash{Item: item} }
 
-func hscan(c *engine.Call) error {
+func hscan(c *command.Call) error {
 	var scratch packed.Scratch
 	return collection.Scan(c, store.Hash, members, func(pair hash.Pair, options *scan.Options) int {
 		if !options.Wants(pair.Field.Bytes(&scratch)) {

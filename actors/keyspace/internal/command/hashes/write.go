@@ -1,20 +1,21 @@
 package hashes
 
 import (
+	"github.com/understudy-db/understudy/actors/internal/redis"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/command"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command/collection"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command/longdouble"
-	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/store"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/store/hash"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/store/packed"
 )
 
-func forWriting(c *engine.Call) (hash.Hash, error) {
+func forWriting(c *command.Call) (hash.Hash, error) {
 	item, err := c.WriteAs(c.Args[1], store.Hash)
 	return hash.Hash{Item: item}, err
 }
 
-func setFields(c *engine.Call) (added int, err error) {
+func setFields(c *command.Call) (added int, err error) {
 	pairs := c.Args[2:]
 	if len(pairs)%2 != 0 {
 		return 0, c.WrongArity()
@@ -24,11 +25,11 @@ func setFields(c *engine.Call) (added int, err error) {
 		return 0, err
 	}
 	added = h.Put(pairs...)
-	c.Changed(h.Item, len(pairs)/2, engine.EventHash, "hset")
+	c.Changed(h.Item, len(pairs)/2, command.EventHash, "hset")
 	return added, nil
 }
 
-func hset(c *engine.Call) error {
+func hset(c *command.Call) error {
 	added, err := setFields(c)
 	if err == nil {
 		c.Count(added)
@@ -36,7 +37,7 @@ func hset(c *engine.Call) error {
 	return err
 }
 
-func hmset(c *engine.Call) error {
+func hmset(c *command.Call) error {
 	_, err := setFields(c)
 	if err == nil {
 		c.OK()
@@ -44,7 +45,7 @@ func hmset(c *engine.Call) error {
 	return err
 }
 
-func hsetnx(c *engine.Call) error {
+func hsetnx(c *command.Call) error {
 	h, err := forWriting(c)
 	if err != nil {
 		return err
@@ -52,14 +53,14 @@ func hsetnx(c *engine.Call) error {
 	_, found := h.Get(c.Args[2])
 	if !found {
 		h.Put(c.Args[2:]...)
-		c.Changed(h.Item, 1, engine.EventHash, "hset")
+		c.Changed(h.Item, 1, command.EventHash, "hset")
 	}
 	c.Flag(!found)
 	return nil
 }
 
-func hincrby(c *engine.Call) error {
-	increment, err := engine.Integer(c.Args[3])
+func hincrby(c *command.Call) error {
+	increment, err := redis.Integer(c.Args[3])
 	if err != nil {
 		return err
 	}
@@ -71,29 +72,29 @@ func hincrby(c *engine.Call) error {
 	if value, found := h.Get(c.Args[2]); found {
 		var isInt bool
 		if current, isInt = value.Int(); !isInt {
-			return engine.Error("ERR hash value is not an integer")
+			return redis.Error("ERR hash value is not an integer")
 		}
 	}
 	sum := current + increment
 	if sum < current != (increment < 0) {
-		return engine.Error("ERR increment or decrement would overflow")
+		return redis.Error("ERR increment or decrement would overflow")
 	}
 	var scratch packed.Scratch
 	h.Put(c.Args[2], packed.Number(sum).Bytes(&scratch))
-	c.Changed(h.Item, 1, engine.EventHash, "hincrby")
+	c.Changed(h.Item, 1, command.EventHash, "hincrby")
 	c.Int(sum)
 	return nil
 }
 
 var wordHSet = []byte("HSET")
 
-func hincrbyfloat(c *engine.Call) error {
+func hincrbyfloat(c *command.Call) error {
 	increment, ok := longdouble.Parse(c.Args[3])
 	if !ok {
-		return engine.ErrNotFloat
+		return redis.ErrNotFloat
 	}
 	if increment.IsInf() {
-		return engine.Error("ERR value is NaN or Infinity")
+		return redis.Error("ERR value is NaN or Infinity")
 	}
 	h, err := forWriting(c)
 	if err != nil {
@@ -102,21 +103,21 @@ func hincrbyfloat(c *engine.Call) error {
 	var current longdouble.Number
 	if value, found := h.Get(c.Args[2]); found {
 		if current, ok = longdouble.Parse(value.Bytes(new(packed.Scratch))); !ok {
-			return engine.Error("ERR hash value is not a float")
+			return redis.Error("ERR hash value is not a float")
 		}
 	}
 	sum, finite := longdouble.Sum(current, increment)
 	if !finite {
-		return engine.Error("ERR increment would produce NaN or Infinity")
+		return redis.Error("ERR increment would produce NaN or Infinity")
 	}
 	h.Put(c.Args[2], sum)
-	c.Changed(h.Item, 1, engine.EventHash, "hincrbyfloat")
+	c.Changed(h.Item, 1, command.EventHash, "hincrbyfloat")
 	c.Propagate(wordHSet, c.Args[1], c.Args[2], sum)
 	c.Bulk(sum)
 	return nil
 }
 
-func hdel(c *engine.Call) error {
+func hdel(c *command.Call) error {
 	h, err := forWriting(c)
 	if err != nil {
 		return err
@@ -127,7 +128,7 @@ func hdel(c *engine.Call) error {
 			removed++
 		}
 	}
-	collection.Removed(c, h.Item, removed, h.Len(), engine.EventHash, "hdel")
+	collection.Removed(c, h.Item, removed, h.Len(), command.EventHash, "hdel")
 	c.Count(removed)
 	return nil
 }

@@ -4,25 +4,26 @@ package hyperloglog
 import (
 	"encoding/binary"
 
-	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
+	"github.com/understudy-db/understudy/actors/internal/redis"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/command"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/store"
 )
 
 // Install adds the commands.
-func Install(e *engine.Engine) {
-	const grow = engine.Write | engine.DenyOOM
-	e.Commands.Add("hyperloglog", engine.CatHyperLogLog, []*engine.Spec{
-		{Name: "pfadd", Arity: -2, Flags: grow | engine.Fast, Keys: engine.FirstKey(engine.RW | engine.Insert), Run: add, Since: "2.8.9",
+func Install(table command.Table) {
+	const grow = redis.Write | redis.DenyOOM
+	table.AddCommands("hyperloglog", redis.CatHyperLogLog, []*command.Spec{
+		{Name: "pfadd", Arity: -2, Flags: grow | redis.Fast, Keys: redis.FirstKey(redis.RW | redis.Insert), Run: add, Since: "2.8.9",
 			Syntax: "key [element ...]", Summary: "Shows elements to a sketch."},
-		{Name: "pfcount", Arity: -2, Flags: engine.ReadOnly | engine.MayReplicate, Run: count, Since: "2.8.9",
-			Keys:   []engine.KeySpec{engine.KeyRange(1, -1, 1, engine.RW|engine.Access)},
+		{Name: "pfcount", Arity: -2, Flags: redis.ReadOnly | redis.MayReplicate, Run: count, Since: "2.8.9",
+			Keys:   []redis.KeySpec{redis.KeyRange(1, -1, 1, redis.RW|redis.Access)},
 			Syntax: "key [key ...]", Summary: "Estimates how many distinct elements the sketches have seen between them."},
 		{Name: "pfmerge", Arity: -2, Flags: grow, Run: merge, Since: "2.8.9",
-			Keys:   []engine.KeySpec{engine.Key(1, engine.RW|engine.Access|engine.Insert), engine.KeyRange(2, -1, 1, engine.RO|engine.Access)},
+			Keys:   []redis.KeySpec{redis.Key(1, redis.RW|redis.Access|redis.Insert), redis.KeyRange(2, -1, 1, redis.RO|redis.Access)},
 			Syntax: "destkey [sourcekey ...]", Summary: "Adds what some sketches have seen to another."},
-		{Name: "pfdebug", Arity: 3, Flags: grow | engine.Admin, Keys: []engine.KeySpec{engine.Key(2, engine.RW|engine.Access)}, Run: inspect, Since: "2.8.9",
+		{Name: "pfdebug", Arity: 3, Flags: grow | redis.Admin, Keys: []redis.KeySpec{redis.Key(2, redis.RW|redis.Access)}, Run: inspect, Since: "2.8.9",
 			Syntax: "subcommand key", Summary: "Shows a sketch's registers or encoding, or makes it dense."},
-		{Name: "pfselftest", Arity: 1, Flags: engine.Admin, Run: selfTest, Since: "2.8.9",
+		{Name: "pfselftest", Arity: 1, Flags: redis.Admin, Run: selfTest, Since: "2.8.9",
 			Summary: "Checks the register packing and the accuracy of the estimate."},
 	}...)
 }
@@ -34,7 +35,7 @@ func sketchOf(item *store.Item, err error) (*store.Item, error) {
 	return item, err
 }
 
-func add(c *engine.Call) error {
+func add(c *command.Call) error {
 	item, err := sketchOf(c.WriteAs(c.Args[1], store.String))
 	if err != nil {
 		return err
@@ -55,7 +56,7 @@ func add(c *engine.Call) error {
 	}
 	if changes > 0 {
 		item.EditString(0)[staleAt] |= staleBit
-		c.Changed(item, changes, engine.EventString, "pfadd")
+		c.Changed(item, changes, command.EventString, "pfadd")
 	}
 	if err == nil {
 		c.Flag(changes > 0)
@@ -64,7 +65,7 @@ func add(c *engine.Call) error {
 }
 
 // union merges the sketches at the command's keys, and reports whether any is dense.
-func union(c *engine.Call, r *registers) (anyDense bool, err error) {
+func union(c *command.Call, r *registers) (anyDense bool, err error) {
 	for _, key := range c.Args[1:] {
 		item, err := sketchOf(c.ReadAs(key, store.String))
 		if err == nil && item.Exists() {
@@ -77,7 +78,7 @@ func union(c *engine.Call, r *registers) (anyDense bool, err error) {
 	return anyDense, nil
 }
 
-func count(c *engine.Call) error {
+func count(c *command.Call) error {
 	if len(c.Args) > 2 {
 		var r registers
 		_, err := union(c, &r)
@@ -106,7 +107,7 @@ func count(c *engine.Call) error {
 	return nil
 }
 
-func merge(c *engine.Call) error {
+func merge(c *command.Call) error {
 	var r registers
 	anyDense, err := union(c, &r)
 	if err != nil {
@@ -125,7 +126,7 @@ func merge(c *engine.Call) error {
 		}
 	}
 	item.EditString(0)[staleAt] |= staleBit
-	c.Changed(item, 1, engine.EventString, "pfadd")
+	c.Changed(item, 1, command.EventString, "pfadd")
 	if err == nil {
 		c.OK()
 	}

@@ -7,36 +7,37 @@ import (
 	"math/rand/v2"
 	"strings"
 
-	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
+	"github.com/understudy-db/understudy/actors/internal/redis"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/command"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/store"
 )
 
-func inspect(c *engine.Call) error {
+func inspect(c *command.Call) error {
 	item, err := sketchOf(c.WriteAs(c.Args[2], store.String))
 	if err != nil {
 		return err
 	}
 	if !item.Exists() {
-		return engine.Error("ERR The specified key does not exist")
+		return redis.Error("ERR The specified key does not exist")
 	}
 	wasDense := isDense(item.Bytes())
 	switch verb := c.Args[1]; {
-	case engine.Is(verb, "encoding") && wasDense:
+	case redis.Is(verb, "encoding") && wasDense:
 		c.Status("dense")
-	case engine.Is(verb, "encoding"):
+	case redis.Is(verb, "encoding"):
 		c.Status("sparse")
-	case engine.Is(verb, "decode") && wasDense:
-		return engine.Error("ERR HLL encoding is not sparse")
-	case engine.Is(verb, "decode"):
+	case redis.Is(verb, "decode") && wasDense:
+		return redis.Error("ERR HLL encoding is not sparse")
+	case redis.Is(verb, "decode"):
 		return describeRuns(c, item.Bytes()[headerBytes:])
-	case engine.Is(verb, "getreg"), engine.Is(verb, "todense"):
+	case redis.Is(verb, "getreg"), redis.Is(verb, "todense"):
 		if err := makeDense(item); err != nil {
 			return err
 		}
 		if !wasDense {
 			c.Dirty(1)
 		}
-		if engine.Is(verb, "todense") {
+		if redis.Is(verb, "todense") {
 			c.Flag(!wasDense)
 			return nil
 		}
@@ -45,12 +46,12 @@ func inspect(c *engine.Call) error {
 			c.Int(int64(denseGet(item.Bytes(), index)))
 		}
 	default:
-		return engine.Errorf("Unknown PFDEBUG subcommand '%s'", verb)
+		return redis.Errorf("Unknown PFDEBUG subcommand '%s'", verb)
 	}
 	return nil
 }
 
-func describeRuns(c *engine.Call, data []byte) error {
+func describeRuns(c *command.Call, data []byte) error {
 	var words []string
 	for len(data) > 0 {
 		next, size := decodeRun(data)
@@ -68,7 +69,7 @@ func describeRuns(c *engine.Call, data []byte) error {
 	return nil
 }
 
-func selfTest(c *engine.Call) error {
+func selfTest(c *command.Call) error {
 	var r registers
 	dense := make([]byte, denseBytes)
 	for index := range r {
@@ -77,7 +78,7 @@ func selfTest(c *engine.Call) error {
 	}
 	for index, want := range r {
 		if got := denseGet(dense, index); got != want {
-			return engine.Error(fmt.Sprintf("TESTFAILED Register %d holds %d instead of %d", index, got, want))
+			return redis.Error(fmt.Sprintf("TESTFAILED Register %d holds %d instead of %d", index, got, want))
 		}
 	}
 	// Six standard errors, and a few elements for collisions among small counts.
@@ -91,7 +92,7 @@ func selfTest(c *engine.Call) error {
 			continue
 		}
 		if got := r.estimate(); math.Abs(float64(got-seen)) > float64(seen)*tolerance+slack {
-			return engine.Error(fmt.Sprintf("TESTFAILED The estimate for %d elements is %d", seen, got))
+			return redis.Error(fmt.Sprintf("TESTFAILED The estimate for %d elements is %d", seen, got))
 		}
 		checkAt *= 10
 	}

@@ -1,7 +1,7 @@
 package hyperloglog
 
 import (
-	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
+	"github.com/understudy-db/understudy/actors/internal/redis"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/store"
 )
 
@@ -25,8 +25,8 @@ const (
 )
 
 const (
-	errNotSketch = engine.Error("WRONGTYPE Key is not a valid HyperLogLog string value.")
-	errCorrupt   = engine.Error("INVALIDOBJ Corrupted HLL object detected")
+	errNotSketch = redis.Error("WRONGTYPE Key is not a valid HyperLogLog string value.")
+	errCorrupt   = redis.Error("INVALIDOBJ Corrupted HLL object detected")
 )
 
 type registers [registerCount]byte

@@ -4,86 +4,81 @@ import (
 	"errors"
 	"math"
 
-	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
+	"github.com/understudy-db/understudy/actors/internal/redis"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/command"
 )
 
-func database(c *engine.Call, arg []byte) (*engine.Database, error) {
-	index, err := engine.IntegerIn(arg, math.MinInt32, math.MaxInt32, nil)
+func database(c *command.Call, arg []byte) (*command.Database, error) {
+	index, err := redis.IntegerIn(arg, math.MinInt32, math.MaxInt32, nil)
 	if err != nil {
 		return nil, err
 	}
-	if db := c.Engine().Database(index); db != nil {
+	if db := c.Database(index); db != nil {
 		return db, nil
 	}
-	return nil, engine.ErrDBRange
+	return nil, redis.ErrDBRange
 }
 
-func selectDB(c *engine.Call) error {
+func selectDB(c *command.Call) error {
 	db, err := database(c, c.Args[1])
-	if c.Engine().Settings.Cluster.Enabled && (errors.Is(err, engine.ErrDBRange) || err == nil && db.Index != 0) {
-		return engine.Error("ERR SELECT is not allowed in cluster mode")
+	if c.InCluster() && (errors.Is(err, redis.ErrDBRange) || err == nil && db.Index != 0) {
+		return redis.Error("ERR SELECT is not allowed in cluster mode")
 	}
 	if err == nil {
-		c.Client.DB = db
+		c.Selection.DB = db
 		c.OK()
 	}
 	return err
 }
 
-func size(c *engine.Call) error {
+func size(c *command.Call) error {
 	c.Count(c.DB().Data.Len())
 	return nil
 }
 
-func swap(c *engine.Call) error {
-	e := c.Engine()
-	if e.Settings.Cluster.Enabled {
-		return engine.Error("ERR SWAPDB is not allowed in cluster mode")
+func swap(c *command.Call) error {
+	if c.InCluster() {
+		return redis.Error("ERR SWAPDB is not allowed in cluster mode")
 	}
-	first, err := engine.IntegerIn(c.Args[1], math.MinInt32, math.MaxInt32, engine.Error("ERR invalid first DB index"))
+	first, err := redis.IntegerIn(c.Args[1], math.MinInt32, math.MaxInt32, redis.Error("ERR invalid first DB index"))
 	if err != nil {
 		return err
 	}
-	second, err := engine.IntegerIn(c.Args[2], math.MinInt32, math.MaxInt32, engine.Error("ERR invalid second DB index"))
+	second, err := redis.IntegerIn(c.Args[2], math.MinInt32, math.MaxInt32, redis.Error("ERR invalid second DB index"))
 	if err != nil {
 		return err
 	}
-	if e.Database(first) == nil || e.Database(second) == nil {
-		return engine.ErrDBRange
+	if c.Database(first) == nil || c.Database(second) == nil {
+		return redis.ErrDBRange
 	}
-	e.Swap(e.Database(first), e.Database(second))
+	c.Swap(c.Database(first), c.Database(second))
 	c.Dirty(1)
 	c.OK()
 	return nil
 }
 
-func flushDB(c *engine.Call) error { return flush(c, c.DB()) }
+func flushDB(c *command.Call) error { return flush(c, c.DB()) }
 
-func flushAll(c *engine.Call) error {
-	if err := flush(c, c.Engine().Databases()...); err != nil {
+func flushAll(c *command.Call) error {
+	if err := flush(c, c.Databases()...); err != nil {
 		return err
 	}
-	for _, hook := range c.Engine().Hooks.FlushedAll {
-		hook(c)
-	}
+	c.FlushedAll()
 	return nil
 }
 
-func flush(c *engine.Call, dbs ...*engine.Database) error {
+func flush(c *command.Call, dbs ...*command.Database) error {
 	lazy := c.Limits().LazyfreeLazyUserFlush
 	switch {
 	case len(c.Args) == 1:
-	case len(c.Args) == 2 && engine.Is(c.Args[1], "sync"):
+	case len(c.Args) == 2 && redis.Is(c.Args[1], "sync"):
 		lazy = false
-	case len(c.Args) == 2 && engine.Is(c.Args[1], "async"):
+	case len(c.Args) == 2 && redis.Is(c.Args[1], "async"):
 		lazy = true
 	default:
-		return engine.ErrSyntax
+		return redis.ErrSyntax
 	}
-	c.Dirty(c.Engine().Flush(dbs...))
-	if !lazy {
-		c.Engine().Store.CollectAll()
-	}
+	c.Dirty(c.Flush(lazy, dbs...))
 	// Even an empty database: a replica's might not be.
 	c.Propagate(c.Args...)
 	c.OK()

@@ -8,7 +8,8 @@ import (
 	"math"
 	"strconv"
 
-	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
+	"github.com/understudy-db/understudy/actors/internal/redis"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/command"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/store"
 	"github.com/understudy-db/understudy/proto/rdb"
 	"github.com/understudy-db/understudy/proto/resp"
@@ -64,10 +65,10 @@ func (d *digest) chainValue(item *store.Item) {
 	}
 }
 
-func digestDataset(c *engine.Call) error {
+func digestDataset(c *command.Call) error {
 	var all digest
 	var item store.Item
-	for _, db := range c.Engine().Databases() {
+	for _, db := range c.Databases() {
 		if db.Data.Len() > 0 {
 			all.chain(binary.BigEndian.AppendUint32(nil, uint32(db.Index)))
 		}
@@ -83,7 +84,7 @@ func digestDataset(c *engine.Call) error {
 	return nil
 }
 
-func digestValues(c *engine.Call) error {
+func digestValues(c *command.Call) error {
 	c.Array(len(c.Args) - 2)
 	var item store.Item
 	for _, key := range c.Args[2:] {
@@ -96,12 +97,12 @@ func digestValues(c *engine.Call) error {
 	return nil
 }
 
-func describe(c *engine.Call) error {
+func describe(c *command.Call) error {
 	var item store.Item
 	if c.DB().Data.Find(c.Args[2], &item); !item.Exists() {
-		return engine.ErrNoSuchKey
+		return redis.ErrNoSuchKey
 	}
-	encoder := rdb.Encoder{Compress: c.Engine().Settings.Persistence.Rdbcompression}
+	encoder := rdb.Encoder{Compress: c.Settings().Persistence.Rdbcompression}
 	payload, err := encoder.AppendPayload(nil, item.Export())
 	if err != nil {
 		return err
@@ -113,11 +114,11 @@ func describe(c *engine.Call) error {
 	return nil
 }
 
-func populate(c *engine.Call) error {
+func populate(c *command.Call) error {
 	if len(c.Args) > 5 {
 		return c.SubcommandSyntax()
 	}
-	count, err := engine.IntegerIn(c.Args[2], 0, math.MaxInt64, engine.ErrNotPositive)
+	count, err := redis.IntegerIn(c.Args[2], 0, math.MaxInt64, redis.ErrNotPositive)
 	if err != nil {
 		return err
 	}
@@ -126,7 +127,7 @@ func populate(c *engine.Call) error {
 		prefix = c.Args[3]
 	}
 	if len(c.Args) > 4 {
-		if size, err = engine.IntegerIn(c.Args[4], 0, c.MaxStringBytes(), engine.ErrNotPositive); err != nil {
+		if size, err = redis.IntegerIn(c.Args[4], 0, c.MaxStringBytes(), redis.ErrNotPositive); err != nil {
 			return err
 		}
 	}

@@ -4,7 +4,8 @@ import (
 	"math"
 	"strconv"
 
-	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
+	"github.com/understudy-db/understudy/actors/internal/redis"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/command"
 )
 
 const (
@@ -22,23 +23,23 @@ type expireCondition struct{ unset, set, later, sooner bool }
 func parseCondition(args [][]byte) (when expireCondition, err error) {
 	for _, arg := range args {
 		switch {
-		case engine.Is(arg, "nx"):
+		case redis.Is(arg, "nx"):
 			when.unset = true
-		case engine.Is(arg, "xx"):
+		case redis.Is(arg, "xx"):
 			when.set = true
-		case engine.Is(arg, "gt"):
+		case redis.Is(arg, "gt"):
 			when.later = true
-		case engine.Is(arg, "lt"):
+		case redis.Is(arg, "lt"):
 			when.sooner = true
 		default:
-			return when, engine.Errorf("Unsupported option %s", arg)
+			return when, redis.Errorf("Unsupported option %s", arg)
 		}
 	}
 	if when.unset && (when.set || when.later || when.sooner) {
-		return when, engine.Error("ERR NX and XX, GT or LT options at the same time are not compatible")
+		return when, redis.Error("ERR NX and XX, GT or LT options at the same time are not compatible")
 	}
 	if when.later && when.sooner {
-		return when, engine.Error("ERR GT and LT options at the same time are not compatible")
+		return when, redis.Error("ERR GT and LT options at the same time are not compatible")
 	}
 	return when, nil
 }
@@ -51,13 +52,13 @@ func (when expireCondition) allows(current, next int64) bool {
 	return !when.unset && (!when.later || next > current) && (!when.sooner || next < current)
 }
 
-func expire(unit int64, fromNow bool) func(*engine.Call) error {
-	return func(c *engine.Call) error {
+func expire(unit int64, fromNow bool) func(*command.Call) error {
+	return func(c *command.Call) error {
 		when, err := parseCondition(c.Args[3:])
 		if err != nil {
 			return err
 		}
-		amount, err := engine.Integer(c.Args[2])
+		amount, err := redis.Integer(c.Args[2])
 		if err != nil {
 			return err
 		}
@@ -66,7 +67,7 @@ func expire(unit int64, fromNow bool) func(*engine.Call) error {
 			base = c.NowMs()
 		}
 		if amount > (math.MaxInt64-base)/unit || amount < math.MinInt64/unit {
-			return engine.Errorf("invalid expire time in '%s' command", c.Spec.FullName)
+			return redis.Errorf("invalid expire time in '%s' command", c.Command.FullName)
 		}
 		at, item := base+amount*unit, c.Write(c.Args[1])
 		if !item.Exists() || !when.allows(item.ExpireAt(), at) {
@@ -75,11 +76,11 @@ func expire(unit int64, fromNow bool) func(*engine.Call) error {
 		}
 		if c.AlreadyPast(at) {
 			item.Delete()
-			c.Changed(item, 1, engine.EventGeneric, "del")
-			c.Propagate(engine.DeleteVerb(c.Limits().LazyfreeLazyExpire), item.Key())
+			c.Changed(item, 1, command.EventGeneric, "del")
+			c.Propagate(command.DeleteVerb(c.Limits().LazyfreeLazyExpire), item.Key())
 		} else {
 			item.SetExpireAt(max(at, 1))
-			c.Changed(item, 1, engine.EventGeneric, "expire")
+			c.Changed(item, 1, command.EventGeneric, "expire")
 			if c.Propagating() && (fromNow || unit != milliseconds) {
 				var digits [20]byte
 				c.Propagate(append([][]byte{wordPExpireAt, item.Key(), strconv.AppendInt(digits[:0], at, 10)}, c.Args[3:]...)...)
@@ -90,19 +91,19 @@ func expire(unit int64, fromNow bool) func(*engine.Call) error {
 	}
 }
 
-func persist(c *engine.Call) error {
+func persist(c *command.Call) error {
 	item := c.Write(c.Args[1])
 	c.Flag(item.ExpireAt() != 0)
 	if item.ExpireAt() != 0 {
 		item.SetExpireAt(0)
-		c.Changed(item, 1, engine.EventGeneric, "persist")
+		c.Changed(item, 1, command.EventGeneric, "persist")
 	}
 	return nil
 }
 
-func timeLeft(unit int64, fromNow bool) func(*engine.Call) error {
-	return func(c *engine.Call) error {
-		item := c.Find(c.DB(), c.Args[1], engine.Untouched)
+func timeLeft(unit int64, fromNow bool) func(*command.Call) error {
+	return func(c *command.Call) error {
+		item := c.Find(c.DB(), c.Args[1], command.Untouched)
 		switch at := item.ExpireAt(); {
 		case !item.Exists():
 			c.Int(-2)

@@ -3,18 +3,19 @@ package keys
 import (
 	"bytes"
 
-	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
+	"github.com/understudy-db/understudy/actors/internal/redis"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/command"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/store"
 )
 
-const errSameObject = engine.Error("ERR source and destination objects are the same")
+const errSameObject = redis.Error("ERR source and destination objects are the same")
 
-func del(c *engine.Call) error {
+func del(c *command.Call) error {
 	c.Prefetch(c.Args[1:], 1)
 	deleted := 0
 	for _, key := range c.Args[1:] {
-		if item := c.Find(c.DB(), key, engine.ForWriting|engine.Untouched); item.Delete() {
-			c.Changed(item, 1, engine.EventGeneric, "del")
+		if item := c.Find(c.DB(), key, command.ForWriting|command.Untouched); item.Delete() {
+			c.Changed(item, 1, command.EventGeneric, "del")
 			deleted++
 		}
 	}
@@ -22,14 +23,14 @@ func del(c *engine.Call) error {
 	return nil
 }
 
-func countPresent(how engine.Lookup) func(*engine.Call) error {
-	return func(c *engine.Call) error {
+func countPresent(how command.Lookup) func(*command.Call) error {
+	return func(c *command.Call) error {
 		present := 0
 		for _, key := range c.Args[1:] {
-			if item := c.Find(c.DB(), key, how|engine.Untouched); item.Exists() {
+			if item := c.Find(c.DB(), key, how|command.Untouched); item.Exists() {
 				present++
 				// TOUCH overrides CLIENT NO-TOUCH.
-				if how&engine.Untouched == 0 {
+				if how&command.Untouched == 0 {
 					item.Touch()
 				}
 			}
@@ -39,12 +40,12 @@ func countPresent(how engine.Lookup) func(*engine.Call) error {
 	}
 }
 
-func typeOf(c *engine.Call) error {
-	c.Status(c.Find(c.DB(), c.Args[1], engine.Untouched).Kind().String())
+func typeOf(c *command.Call) error {
+	c.Status(c.Find(c.DB(), c.Args[1], command.Untouched).Kind().String())
 	return nil
 }
 
-func rename(c *engine.Call) error {
+func rename(c *command.Call) error {
 	_, err := renameKey(c, true)
 	if err == nil {
 		c.OK()
@@ -52,7 +53,7 @@ func rename(c *engine.Call) error {
 	return err
 }
 
-func renameNX(c *engine.Call) error {
+func renameNX(c *command.Call) error {
 	renamed, err := renameKey(c, false)
 	if err == nil {
 		c.Flag(renamed)
@@ -60,10 +61,10 @@ func renameNX(c *engine.Call) error {
 	return err
 }
 
-func renameKey(c *engine.Call, replace bool) (renamed bool, err error) {
+func renameKey(c *command.Call, replace bool) (renamed bool, err error) {
 	source := c.Write(c.Args[1])
 	if !source.Exists() {
-		return false, engine.ErrNoSuchKey
+		return false, redis.ErrNoSuchKey
 	}
 	if bytes.Equal(c.Args[1], c.Args[2]) {
 		return false, nil
@@ -76,18 +77,18 @@ func renameKey(c *engine.Call, replace bool) (renamed bool, err error) {
 	return true, nil
 }
 
-func relocate(c *engine.Call, source, target *store.Item, to *engine.Database, verb string) {
+func relocate(c *command.Call, source, target *store.Item, to *command.Database, verb string) {
 	source.MoveTo(target)
 	if target.TakeCreated() {
-		c.Engine().Notify(engine.EventNew, "new", to, target.Key())
+		c.NotifyIn(to, command.EventNew, "new", target.Key())
 	}
-	c.Changed(source, 1, engine.EventGeneric, verb+"_from")
-	c.ChangedIn(to, target, 0, engine.EventGeneric, verb+"_to")
+	c.Changed(source, 1, command.EventGeneric, verb+"_from")
+	c.ChangedIn(to, target, 0, command.EventGeneric, verb+"_to")
 }
 
-func move(c *engine.Call) error {
-	if c.Engine().Settings.Cluster.Enabled {
-		return engine.Error("ERR MOVE is not allowed in cluster mode")
+func move(c *command.Call) error {
+	if c.InCluster() {
+		return redis.Error("ERR MOVE is not allowed in cluster mode")
 	}
 	to, err := database(c, c.Args[2])
 	if err != nil {
@@ -101,7 +102,7 @@ func move(c *engine.Call) error {
 		c.Int(0)
 		return nil
 	}
-	target := c.Find(to, c.Args[1], engine.ForWriting)
+	target := c.Find(to, c.Args[1], command.ForWriting)
 	c.Flag(!target.Exists())
 	if !target.Exists() {
 		relocate(c, source, target, to, "move")
@@ -109,23 +110,23 @@ func move(c *engine.Call) error {
 	return nil
 }
 
-func copyKey(c *engine.Call) (err error) {
+func copyKey(c *command.Call) (err error) {
 	to, replace := c.DB(), false
 	for i := 3; i < len(c.Args); i++ {
 		switch {
-		case engine.Is(c.Args[i], "replace"):
+		case redis.Is(c.Args[i], "replace"):
 			replace = true
-		case engine.Is(c.Args[i], "db") && i+1 < len(c.Args):
+		case redis.Is(c.Args[i], "db") && i+1 < len(c.Args):
 			i++
 			if to, err = database(c, c.Args[i]); err != nil {
 				return err
 			}
 		default:
-			return engine.ErrSyntax
+			return redis.ErrSyntax
 		}
 	}
-	if to.Index != 0 && c.Engine().Settings.Cluster.Enabled {
-		return engine.Error("ERR Copying to another database is not allowed in cluster mode")
+	if to.Index != 0 && c.InCluster() {
+		return redis.Error("ERR Copying to another database is not allowed in cluster mode")
 	}
 	if to == c.DB() && bytes.Equal(c.Args[1], c.Args[2]) {
 		return errSameObject
@@ -135,7 +136,7 @@ func copyKey(c *engine.Call) (err error) {
 		c.Int(0)
 		return nil
 	}
-	target := c.Find(to, c.Args[2], engine.ForWriting)
+	target := c.Find(to, c.Args[2], command.ForWriting)
 	if target.Exists() && !replace {
 		c.Int(0)
 		return nil
@@ -143,14 +144,14 @@ func copyKey(c *engine.Call) (err error) {
 	if err := source.CopyTo(target); err != nil {
 		return err
 	}
-	c.ChangedIn(to, target, 1, engine.EventGeneric, "copy_to")
+	c.ChangedIn(to, target, 1, command.EventGeneric, "copy_to")
 	c.Int(1)
 	return nil
 }
 
-func inspect(answer func(*engine.Call, *store.Item) error) func(*engine.Call) error {
-	return func(c *engine.Call) error {
-		if item := c.Find(c.DB(), c.Args[2], engine.Untouched|engine.Unannounced); item.Exists() {
+func inspect(answer func(*command.Call, *store.Item) error) func(*command.Call) error {
+	return func(c *command.Call) error {
+		if item := c.Find(c.DB(), c.Args[2], command.Untouched|command.Unannounced); item.Exists() {
 			return answer(c, item)
 		}
 		c.Null()
@@ -158,31 +159,31 @@ func inspect(answer func(*engine.Call, *store.Item) error) func(*engine.Call) er
 	}
 }
 
-func encoding(c *engine.Call, item *store.Item) error {
+func encoding(c *command.Call, item *store.Item) error {
 	c.BulkString(item.Encoding())
 	return nil
 }
 
-func references(c *engine.Call, _ *store.Item) error {
+func references(c *command.Call, _ *store.Item) error {
 	c.Int(1)
 	return nil
 }
 
 const policySwitchNote = " Please note that when switching between policies at runtime LRU and LFU data will take some time to adjust."
 
-func frequency(c *engine.Call, item *store.Item) error {
+func frequency(c *command.Call, item *store.Item) error {
 	usage := &item.Store().Usage
 	if !usage.ByFrequency {
-		return engine.Error("ERR An LFU maxmemory policy is not selected, access frequency not tracked." + policySwitchNote)
+		return redis.Error("ERR An LFU maxmemory policy is not selected, access frequency not tracked." + policySwitchNote)
 	}
 	c.Count(usage.Frequency(item.Access()))
 	return nil
 }
 
-func idleTime(c *engine.Call, item *store.Item) error {
+func idleTime(c *command.Call, item *store.Item) error {
 	usage := &item.Store().Usage
 	if usage.ByFrequency {
-		return engine.Error("ERR An LFU maxmemory policy is selected, idle time not tracked." + policySwitchNote)
+		return redis.Error("ERR An LFU maxmemory policy is selected, idle time not tracked." + policySwitchNote)
 	}
 	c.Int(usage.IdleMs(item.Access()) / 1000)
 	return nil

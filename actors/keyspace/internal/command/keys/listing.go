@@ -3,16 +3,17 @@ package keys
 import (
 	"bytes"
 
+	"github.com/understudy-db/understudy/actors/internal/redis"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/command"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command/scan"
-	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/store"
 	"github.com/understudy-db/understudy/proto/glob"
 )
 
-func listKeys(c *engine.Call) error {
+func listKeys(c *command.Call) error {
 	mark, count := c.Mark(), 0
 	for key := range c.DB().Data.All {
-		if glob.Match(c.Args[1], key.Key) && !c.Engine().Expired(key.ExpireAt) {
+		if glob.Match(c.Args[1], key.Key) && !c.Expired(key.ExpireAt) {
 			c.Bulk(key.Key)
 			if count++; c.Overflowing() {
 				break
@@ -23,7 +24,7 @@ func listKeys(c *engine.Call) error {
 	return nil
 }
 
-func scanKeys(c *engine.Call) error {
+func scanKeys(c *command.Call) error {
 	cursor, err := scan.Cursor(c.Args[1])
 	if err != nil {
 		return err
@@ -37,16 +38,16 @@ func scanKeys(c *engine.Call) error {
 	cursor = c.DB().Data.Scan(cursor, options.Count, func(key store.KeyView) {
 		switch {
 		case !options.Wants(key.Key):
-		case c.Engine().Expired(key.ExpireAt):
+		case c.Expired(key.ExpireAt):
 			expired = append(expired, bytes.Clone(key.Key))
-		case options.Type == nil || engine.Is(options.Type, key.Kind.String()):
+		case options.Type == nil || redis.Is(options.Type, key.Kind.String()):
 			c.Bulk(key.Key)
 			count++
 		}
 	})
 	scan.Reply(c, mark, count, cursor)
 	for _, key := range expired {
-		c.Find(c.DB(), key, engine.Untouched|engine.Uncounted)
+		c.Find(c.DB(), key, command.Untouched|command.Uncounted)
 	}
 	return nil
 }
@@ -54,7 +55,7 @@ func scanKeys(c *engine.Call) error {
 // Where expired keys cannot be deleted, there may be no others, so the search has to end.
 const maxUndeletableDraws = 100
 
-func randomKey(c *engine.Call) error {
+func randomKey(c *command.Call) error {
 	data := c.DB().Data
 	for draws := 0; ; {
 		key, found := data.Sample(false)
@@ -62,12 +63,12 @@ func randomKey(c *engine.Call) error {
 			c.Null()
 			return nil
 		}
-		if !c.Engine().Expired(key.ExpireAt) || draws == maxUndeletableDraws {
+		if !c.Expired(key.ExpireAt) || draws == maxUndeletableDraws {
 			c.Bulk(key.Key)
 			return nil
 		}
 		before := data.Len()
-		if c.Find(c.DB(), bytes.Clone(key.Key), engine.Untouched|engine.Uncounted); data.Len() == before {
+		if c.Find(c.DB(), bytes.Clone(key.Key), command.Untouched|command.Uncounted); data.Len() == before {
 			draws++
 		}
 	}

@@ -3,28 +3,29 @@ package lists
 import (
 	"math"
 
+	"github.com/understudy-db/understudy/actors/internal/redis"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/command"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command/collection"
-	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/store"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/store/list"
 	"github.com/understudy-db/understudy/proto/conf"
 )
 
 // forAdding looks up a list that may gain elements.
-func (f *family) forAdding(c *engine.Call, key []byte) (list.List, error) {
+func (f *family) forAdding(c *command.Call, key []byte) (list.List, error) {
 	item, err := c.WriteAs(key, store.List)
 	return list.List{Item: item, SolitaryBytes: f.solitaryBytes}, err
 }
 
 // forRemoving looks up the list in the first argument.
-func forRemoving(c *engine.Call) (list.List, error) {
+func forRemoving(c *command.Call) (list.List, error) {
 	item, err := c.WriteAs(c.Args[1], store.List)
 	return list.List{Item: item}, err
 }
 
 // shortened reports a removal, then drops or packs what is left.
-func shortened(c *engine.Call, l list.List, changes int, event string) {
-	c.Changed(l.Item, changes, engine.EventList, event)
+func shortened(c *command.Call, l list.List, changes int, event string) {
+	c.Changed(l.Item, changes, command.EventList, event)
 	if l.Len() == 0 {
 		c.Drop(l.Item)
 	} else {
@@ -32,7 +33,7 @@ func shortened(c *engine.Call, l list.List, changes int, event string) {
 	}
 }
 
-func (f *family) linsert(c *engine.Call) error {
+func (f *family) linsert(c *command.Call) error {
 	after, err := collection.Side(c.Args[2], "before", "after")
 	if err != nil {
 		return err
@@ -52,13 +53,13 @@ func (f *family) linsert(c *engine.Call) error {
 			index++
 		}
 		l.Insert(index, c.Args[4])
-		c.Changed(l.Item, 1, engine.EventList, "linsert")
+		c.Changed(l.Item, 1, command.EventList, "linsert")
 		c.Count(l.Len())
 	}
 	return nil
 }
 
-func (f *family) lset(c *engine.Call) error {
+func (f *family) lset(c *command.Call) error {
 	l, err := f.forAdding(c, c.Args[1])
 	if err != nil {
 		return err
@@ -66,11 +67,11 @@ func (f *family) lset(c *engine.Call) error {
 	index, inRange, err := position(l, c.Args[2])
 	switch {
 	case !l.Exists():
-		return engine.ErrNoSuchKey
+		return redis.ErrNoSuchKey
 	case err != nil:
 		return err
 	case !inRange:
-		return engine.Error("ERR index out of range")
+		return redis.Error("ERR index out of range")
 	}
 	l.Set(index, c.Args[3])
 	shortened(c, l, 1, "lset")
@@ -78,8 +79,8 @@ func (f *family) lset(c *engine.Call) error {
 	return nil
 }
 
-func lrem(c *engine.Call) error {
-	count, err := engine.Integer(c.Args[2])
+func lrem(c *command.Call) error {
+	count, err := redis.Integer(c.Args[2])
 	if err != nil {
 		return err
 	}
@@ -96,7 +97,7 @@ func lrem(c *engine.Call) error {
 	return nil
 }
 
-func ltrim(c *engine.Call) error {
+func ltrim(c *command.Call) error {
 	first, last, err := collection.TwoIntegers(c.Args[2:])
 	if err != nil {
 		return err
@@ -115,10 +116,10 @@ func ltrim(c *engine.Call) error {
 	return nil
 }
 
-func (f *family) setSolitaryBytes(c *engine.Call) error {
+func (f *family) setSolitaryBytes(c *command.Call) error {
 	size, ok := conf.ParseSize(string(c.Args[2]))
 	if !ok || size > store.MaxStringBytes {
-		return engine.Error("ERR argument must be a memory value bigger than 1 and smaller than 4gb")
+		return redis.Error("ERR argument must be a memory value bigger than 1 and smaller than 4gb")
 	}
 	f.solitaryBytes = int(size)
 	c.OK()

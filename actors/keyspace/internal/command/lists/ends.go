@@ -1,8 +1,9 @@
 package lists
 
 import (
+	"github.com/understudy-db/understudy/actors/internal/redis"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/command"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command/collection"
-	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/store"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/store/list"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/store/packed"
@@ -42,29 +43,29 @@ func (e *end) index(l list.List, n int) int {
 	return 0
 }
 
-func (f *family) push(at *end, creates bool) func(*engine.Call) error {
-	return func(c *engine.Call) error {
+func (f *family) push(at *end, creates bool) func(*command.Call) error {
+	return func(c *command.Call) error {
 		l, err := f.forAdding(c, c.Args[1])
 		if err != nil {
 			return err
 		}
 		if creates || l.Exists() {
 			l.Push(!at.isTail, c.Args[2:]...)
-			c.Changed(l.Item, len(c.Args)-2, engine.EventList, at.pushEvent)
+			c.Changed(l.Item, len(c.Args)-2, command.EventList, at.pushEvent)
 		}
 		c.Count(l.Len())
 		return nil
 	}
 }
 
-func (e *end) takeOne(c *engine.Call, l list.List) {
+func (e *end) takeOne(c *command.Call, l list.List) {
 	index := e.index(l, 1)
 	l.At(index).Reply(c.Writer)
 	l.Remove(index, 1)
 	shortened(c, l, 1, e.popEvent)
 }
 
-func (e *end) takeMany(c *engine.Call, l list.List, count int) (taken int) {
+func (e *end) takeMany(c *command.Call, l list.List, count int) (taken int) {
 	taken = min(count, l.Len())
 	replyElements(c, l, e.index(l, 1), taken, e.isTail)
 	if taken > 0 {
@@ -74,13 +75,13 @@ func (e *end) takeMany(c *engine.Call, l list.List, count int) (taken int) {
 	return taken
 }
 
-func (e *end) pop(c *engine.Call) (err error) {
+func (e *end) pop(c *command.Call) (err error) {
 	counted, count := len(c.Args) == 3, 0
 	if len(c.Args) > 3 {
 		return c.WrongArity()
 	}
 	if counted {
-		if count, err = collection.AtLeast(c.Args[2], 0, engine.ErrNotPositive); err != nil {
+		if count, err = collection.AtLeast(c.Args[2], 0, redis.ErrNotPositive); err != nil {
 			return err
 		}
 	}
@@ -99,7 +100,7 @@ func (e *end) pop(c *engine.Call) (err error) {
 	return nil
 }
 
-func (e *end) blockingPop(c *engine.Call) error {
+func (e *end) blockingPop(c *command.Call) error {
 	return collection.BlockingPop(c, e.isTail).Serve(c, store.List, func(item *store.Item) {
 		c.Array(2)
 		c.Bulk(item.Key())
@@ -108,7 +109,7 @@ func (e *end) blockingPop(c *engine.Call) error {
 	})
 }
 
-func multiPop(c *engine.Call) error {
+func multiPop(c *command.Call) error {
 	pop, err := collection.MultiPop(c, "left", "right")
 	if err != nil {
 		return err
@@ -118,11 +119,11 @@ func multiPop(c *engine.Call) error {
 		c.Bulk(item.Key())
 		from := endAt(pop.FromEnd)
 		taken := from.takeMany(c, list.List{Item: item}, pop.Count)
-		c.Propagate(from.popCommand, item.Key(), engine.Digits(int64(taken)))
+		c.Propagate(from.popCommand, item.Key(), redis.Digits(int64(taken)))
 	})
 }
 
-func (f *family) lmove(c *engine.Call) error {
+func (f *family) lmove(c *command.Call) error {
 	from, err := parseEnd(c.Args[3])
 	if err != nil {
 		return err
@@ -134,11 +135,11 @@ func (f *family) lmove(c *engine.Call) error {
 	return f.move(c, from, to, wordLMove)
 }
 
-func (f *family) rpoplpush(c *engine.Call) error { return f.move(c, right, left, wordRPopLPush) }
+func (f *family) rpoplpush(c *command.Call) error { return f.move(c, right, left, wordRPopLPush) }
 
 // move serves the blocking forms too. They end in a timeout, and propagate as plainCommand without it.
-func (f *family) move(c *engine.Call, from, to *end, plainCommand []byte) (err error) {
-	blocking, last := c.Spec.Flags&engine.Blocking != 0, len(c.Args)-1
+func (f *family) move(c *command.Call, from, to *end, plainCommand []byte) (err error) {
+	blocking, last := c.Command.Flags&redis.Blocking != 0, len(c.Args)-1
 	var deadlineMs int64
 	if blocking {
 		if deadlineMs, err = c.TimeoutSeconds(c.Args[last]); err != nil {
@@ -150,7 +151,7 @@ func (f *family) move(c *engine.Call, from, to *end, plainCommand []byte) (err e
 	case err != nil:
 		return err
 	case !source.Exists() && blocking && c.CanWait():
-		return c.Wait(engine.Wait{DeadlineMs: deadlineMs, Keys: c.Args[1:2], Kind: store.List})
+		return c.WaitForKeys(command.Wait{DeadlineMs: deadlineMs, Keys: c.Args[1:2], Kind: store.List})
 	case !source.Exists():
 		c.Null()
 		return nil
@@ -166,7 +167,7 @@ func (f *family) move(c *engine.Call, from, to *end, plainCommand []byte) (err e
 	value := append(f.moving[:0], source.At(index).Bytes(&scratch)...)
 	source.Remove(index, 1)
 	destination.Push(!to.isTail, value)
-	c.Changed(destination.Item, 0, engine.EventList, to.pushEvent)
+	c.Changed(destination.Item, 0, command.EventList, to.pushEvent)
 	shortened(c, source, 1, from.popEvent)
 	if blocking {
 		var effect [5][]byte

@@ -3,19 +3,20 @@ package lists
 import (
 	"math"
 
+	"github.com/understudy-db/understudy/actors/internal/redis"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/command"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command/collection"
-	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/store"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/store/list"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/store/packed"
 )
 
-func forReading(c *engine.Call) (list.List, error) {
+func forReading(c *command.Call) (list.List, error) {
 	item, err := c.ReadAs(c.Args[1], store.List)
 	return list.List{Item: item}, err
 }
 
-func replyElements(c *engine.Call, l list.List, index, n int, backwards bool) {
+func replyElements(c *command.Call, l list.List, index, n int, backwards bool) {
 	c.Array(n)
 	l.Walk(index, n, backwards, func(e packed.Element) bool {
 		e.Reply(c.Writer)
@@ -25,14 +26,14 @@ func replyElements(c *engine.Call, l list.List, index, n int, backwards bool) {
 
 // position reads an index that may count from the end.
 func position(l list.List, arg []byte) (index int, inRange bool, err error) {
-	n, err := engine.Integer(arg)
+	n, err := redis.Integer(arg)
 	if n < 0 {
 		n += int64(l.Len())
 	}
 	return int(n), n >= 0 && n < int64(l.Len()), err
 }
 
-func llen(c *engine.Call) error {
+func llen(c *command.Call) error {
 	l, err := forReading(c)
 	if err == nil {
 		c.Count(l.Len())
@@ -40,7 +41,7 @@ func llen(c *engine.Call) error {
 	return err
 }
 
-func lindex(c *engine.Call) error {
+func lindex(c *command.Call) error {
 	l, err := forReading(c)
 	if err != nil {
 		return err
@@ -56,7 +57,7 @@ func lindex(c *engine.Call) error {
 	return nil
 }
 
-func lrange(c *engine.Call) error {
+func lrange(c *command.Call) error {
 	first, last, err := collection.TwoIntegers(c.Args[2:])
 	if err != nil {
 		return err
@@ -79,25 +80,25 @@ type search struct {
 	many              bool
 }
 
-const errZeroRank = engine.Error("ERR RANK can't be zero: use 1 to start from the first match, " +
+const errZeroRank = redis.Error("ERR RANK can't be zero: use 1 to start from the first match, " +
 	"2 from the second ... or use negative to start from the end of the list")
 
 func parseSearch(args [][]byte) (s search, err error) {
 	for s = (search{rank: 1, matches: 1}); len(args) > 0; args = args[2:] {
 		switch {
 		case len(args) < 2:
-			err = engine.ErrSyntax
-		case engine.Is(args[0], "rank"):
+			err = redis.ErrSyntax
+		case redis.Is(args[0], "rank"):
 			if s.rank, err = collection.Signed(args[1]); err == nil && s.rank == 0 {
 				err = errZeroRank
 			}
-		case engine.Is(args[0], "count"):
+		case redis.Is(args[0], "count"):
 			s.many = true
-			s.matches, err = collection.AtLeast(args[1], 0, engine.Error("ERR COUNT can't be negative"))
-		case engine.Is(args[0], "maxlen"):
-			s.compared, err = collection.AtLeast(args[1], 0, engine.Error("ERR MAXLEN can't be negative"))
+			s.matches, err = collection.AtLeast(args[1], 0, redis.Error("ERR COUNT can't be negative"))
+		case redis.Is(args[0], "maxlen"):
+			s.compared, err = collection.AtLeast(args[1], 0, redis.Error("ERR MAXLEN can't be negative"))
 		default:
-			err = engine.ErrSyntax
+			err = redis.ErrSyntax
 		}
 		if err != nil {
 			break
@@ -132,7 +133,7 @@ func (s search) run(l list.List, value []byte, found func(index int)) (count int
 	return count
 }
 
-func lpos(c *engine.Call) error {
+func lpos(c *command.Call) error {
 	s, err := parseSearch(c.Args[3:])
 	if err != nil {
 		return err

@@ -6,7 +6,8 @@ import (
 	"slices"
 	"strconv"
 
-	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
+	"github.com/understudy-db/understudy/actors/internal/redis"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/command"
 	"github.com/understudy-db/understudy/proto/glob"
 	"github.com/understudy-db/understudy/proto/resp"
 )
@@ -33,7 +34,7 @@ func Cursor(arg []byte) (uint64, error) {
 	}
 	cursor, err := strconv.ParseUint(string(digits), 10, 64)
 	if err != nil {
-		return 0, engine.Error("ERR invalid cursor")
+		return 0, redis.Error("ERR invalid cursor")
 	}
 	if negative {
 		return -cursor, nil
@@ -47,22 +48,22 @@ func Parse(args [][]byte, allowType bool) (Options, error) {
 	for ; len(args) > 0; args = args[2:] {
 		switch {
 		case len(args) < 2:
-			return options, engine.ErrSyntax
-		case engine.Is(args[0], "count"):
-			count, err := engine.Integer(args[1])
+			return options, redis.ErrSyntax
+		case redis.Is(args[0], "count"):
+			count, err := redis.Integer(args[1])
 			if err != nil {
 				return options, err
 			}
 			if count < 1 {
-				return options, engine.ErrSyntax
+				return options, redis.ErrSyntax
 			}
 			options.Count = int(count)
-		case engine.Is(args[0], "match"):
+		case redis.Is(args[0], "match"):
 			options.pattern, options.matches = args[1], string(args[1]) != "*"
-		case engine.Is(args[0], "type") && allowType:
+		case redis.Is(args[0], "type") && allowType:
 			options.Type = args[1]
 		default:
-			return options, engine.ErrSyntax
+			return options, redis.ErrSyntax
 		}
 	}
 	return options, nil
@@ -72,7 +73,7 @@ func Parse(args [][]byte, allowType bool) (Options, error) {
 func (o *Options) Wants(name []byte) bool { return !o.matches || glob.Match(o.pattern, name) }
 
 // Reply wraps the count replies written since mark as a page that leads on to cursor.
-func Reply(c *engine.Call, mark, count int, cursor uint64) {
+func Reply(c *command.Call, mark, count int, cursor uint64) {
 	var digits [20]byte
 	var space [64]byte
 	head := resp.AppendBulk(resp.AppendArray(space[:0], 2), strconv.AppendUint(digits[:0], cursor, 10))

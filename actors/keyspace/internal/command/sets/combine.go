@@ -4,9 +4,10 @@ import (
 	"cmp"
 	"slices"
 
+	"github.com/understudy-db/understudy/actors/internal/redis"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/command"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command/algebra"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command/collection"
-	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/store"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/store/packed"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/store/set"
@@ -26,7 +27,7 @@ var (
 	difference   = combination{algebra.Difference, "sdiffstore", true}
 )
 
-func (k combination) compute(c *engine.Call, keys [][]byte) ([]zset.Entry, error) {
+func (k combination) compute(c *command.Call, keys [][]byte) ([]zset.Entry, error) {
 	operands, err := algebra.Read(c, keys, store.Set)
 	if err != nil {
 		return nil, err
@@ -53,7 +54,7 @@ func sortLeadingIntegers(entries []zset.Entry, limit int64) {
 	})
 }
 
-func (k combination) reply(c *engine.Call) error {
+func (k combination) reply(c *command.Call) error {
 	result, err := k.compute(c, c.Args[1:])
 	if err != nil {
 		return err
@@ -65,29 +66,29 @@ func (k combination) reply(c *engine.Call) error {
 	return nil
 }
 
-func (k combination) store(c *engine.Call) error {
+func (k combination) store(c *command.Call) error {
 	result, err := k.compute(c, c.Args[2:])
 	if err != nil {
 		return err
 	}
-	collection.Result{Len: len(result), Changes: 1, Class: engine.EventSet, Event: k.event}.Store(c, c.Args[1], func(item *store.Item) {
+	collection.Result{Len: len(result), Changes: 1, Class: command.EventSet, Event: k.event}.Store(c, c.Args[1], func(item *store.Item) {
 		set.Set{Item: item}.Replace(len(result), func(i int) packed.Element { return result[i].Member })
 	})
 	return nil
 }
 
-func sintercard(c *engine.Call) error {
+func sintercard(c *command.Call) error {
 	keys, err := collection.AtLeast(c.Args[1], 1, collection.ErrNumKeys)
 	if err != nil {
 		return err
 	}
 	if keys > len(c.Args)-2 {
-		return engine.Error("ERR Number of keys can't be greater than number of args")
+		return redis.Error("ERR Number of keys can't be greater than number of args")
 	}
 	limit := 0
 	for options := c.Args[2+keys:]; len(options) > 0; options = options[2:] {
-		if len(options) < 2 || !engine.Is(options[0], "limit") {
-			return engine.ErrSyntax
+		if len(options) < 2 || !redis.Is(options[0], "limit") {
+			return redis.ErrSyntax
 		}
 		if limit, err = collection.AtLeast(options[1], 0, algebra.ErrNegativeLimit); err != nil {
 			return err

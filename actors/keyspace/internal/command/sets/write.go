@@ -4,37 +4,38 @@ import (
 	"bytes"
 	"slices"
 
+	"github.com/understudy-db/understudy/actors/internal/redis"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/command"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command/collection"
-	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/store"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/store/packed"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/store/set"
 )
 
-func forWriting(c *engine.Call, key []byte) (set.Set, error) {
+func forWriting(c *command.Call, key []byte) (set.Set, error) {
 	item, err := c.WriteAs(key, store.Set)
 	return set.Set{Item: item}, err
 }
 
-func add(c *engine.Call, s set.Set, members [][]byte) int {
+func add(c *command.Call, s set.Set, members [][]byte) int {
 	added := s.Add(members...)
 	if added > 0 {
-		c.Changed(s.Item, added, engine.EventSet, "sadd")
+		c.Changed(s.Item, added, command.EventSet, "sadd")
 	}
 	return added
 }
 
-func remove(c *engine.Call, s set.Set, members [][]byte) (removed int) {
+func remove(c *command.Call, s set.Set, members [][]byte) (removed int) {
 	for _, member := range members {
 		if s.Remove(member) {
 			removed++
 		}
 	}
-	collection.Removed(c, s.Item, removed, s.Len(), engine.EventSet, "srem")
+	collection.Removed(c, s.Item, removed, s.Len(), command.EventSet, "srem")
 	return removed
 }
 
-func sadd(c *engine.Call) error {
+func sadd(c *command.Call) error {
 	s, err := forWriting(c, c.Args[1])
 	if err == nil {
 		c.Count(add(c, s, c.Args[2:]))
@@ -42,7 +43,7 @@ func sadd(c *engine.Call) error {
 	return err
 }
 
-func srem(c *engine.Call) error {
+func srem(c *command.Call) error {
 	s, err := forWriting(c, c.Args[1])
 	if err == nil {
 		c.Count(remove(c, s, c.Args[2:]))
@@ -50,7 +51,7 @@ func srem(c *engine.Call) error {
 	return err
 }
 
-func smove(c *engine.Call) error {
+func smove(c *command.Call) error {
 	source, err := forWriting(c, c.Args[1])
 	destination, destinationErr := forWriting(c, c.Args[2])
 	switch member := c.Args[3:]; {
@@ -75,13 +76,13 @@ const membersPerEffect = 1024
 
 var wordSRem = []byte("SREM")
 
-func spop(c *engine.Call) (err error) {
+func spop(c *command.Call) (err error) {
 	counted, count := len(c.Args) == 3, 1
 	if len(c.Args) > 3 {
-		return engine.ErrSyntax
+		return redis.ErrSyntax
 	}
 	if counted {
-		if count, err = collection.AtLeast(c.Args[2], 0, engine.ErrNotPositive); err != nil {
+		if count, err = collection.AtLeast(c.Args[2], 0, redis.ErrNotPositive); err != nil {
 			return err
 		}
 	}
@@ -98,24 +99,24 @@ func spop(c *engine.Call) (err error) {
 		c.Set(0)
 	case count >= length:
 		smembers(c, s)
-		collection.Removed(c, s.Item, length, 0, engine.EventSet, "spop")
-		c.Propagate(engine.DeleteVerb(c.Limits().LazyfreeLazyServerDel), s.Key())
+		collection.Removed(c, s.Item, length, 0, command.EventSet, "spop")
+		c.Propagate(command.DeleteVerb(c.Limits().LazyfreeLazyServerDel), s.Key())
 	default:
 		popSome(c, s, count)
 	}
 	return nil
 }
 
-func popOne(c *engine.Call, s set.Set) {
+func popOne(c *command.Call, s set.Set) {
 	s.Pop(1, func(member packed.Element) {
 		var scratch packed.Scratch
 		member.Reply(c.Writer)
 		c.Propagate(wordSRem, s.Key(), member.Bytes(&scratch))
 	})
-	collection.Removed(c, s.Item, 1, s.Len(), engine.EventSet, "spop")
+	collection.Removed(c, s.Item, 1, s.Len(), command.EventSet, "spop")
 }
 
-func popSome(c *engine.Call, s set.Set, count int) {
+func popSome(c *command.Call, s set.Set, count int) {
 	var popped [][]byte
 	var scratch packed.Scratch
 	c.Set(count)
@@ -124,7 +125,7 @@ func popSome(c *engine.Call, s set.Set, count int) {
 			popped = append(popped, bytes.Clone(member.Bytes(&scratch)))
 		}
 	})
-	c.Changed(s.Item, count, engine.EventSet, "spop")
+	c.Changed(s.Item, count, command.EventSet, "spop")
 	c.PropagateNothing()
 	for batch := range slices.Chunk(popped, membersPerEffect) {
 		c.Propagate(append([][]byte{wordSRem, s.Key()}, batch...)...)

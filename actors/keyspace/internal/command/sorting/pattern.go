@@ -3,7 +3,7 @@ package sorting
 import (
 	"bytes"
 
-	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/command"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/store"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/store/hash"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/store/packed"
@@ -26,7 +26,7 @@ func parsePattern(text []byte) *pattern {
 }
 
 // follow returns the value for an element. It is borrowed from the store.
-func (p *pattern) follow(c *engine.Call, element packed.Element) (value packed.Element, found bool) {
+func (p *pattern) follow(c *command.Call, element packed.Element) (value packed.Element, found bool) {
 	if !p.namesKey {
 		return element, p.itself
 	}

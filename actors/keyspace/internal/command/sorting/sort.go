@@ -4,8 +4,9 @@ import (
 	"bytes"
 	"cmp"
 
+	"github.com/understudy-db/understudy/actors/internal/redis"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/command"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command/collection"
-	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/store"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/store/list"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/store/packed"
@@ -22,7 +23,7 @@ type row struct {
 	position int
 }
 
-func sort(c *engine.Call) error {
+func sort(c *command.Call) error {
 	r, err := parse(c)
 	if err != nil {
 		return err
@@ -30,10 +31,10 @@ func sort(c *engine.Call) error {
 	item := c.Read(c.Args[1])
 	length, ok := lengthOf(item)
 	if !ok {
-		return engine.ErrWrongType
+		return redis.ErrWrongType
 	}
 	// A set's own order differs between servers, so it must not reach a replica or a script.
-	r.settlesTies = item.Kind() == store.Set && (r.stores || c.Client.Kind == engine.Script)
+	r.settlesTies = item.Kind() == store.Set && (r.stores || c.InScript())
 	if r.unsorted && r.settlesTies {
 		r.unsorted, r.alphabetic, r.by = false, true, nil
 	}
@@ -92,7 +93,7 @@ func gather(item *store.Item, length, start, end int, backwards bool) []row {
 	return rows
 }
 
-func (r *request) weigh(c *engine.Call, rows []row) error {
+func (r *request) weigh(c *command.Call, rows []row) error {
 	for i := range rows {
 		weight, found := rows[i].element, true
 		if r.by != nil {
@@ -108,7 +109,7 @@ func (r *request) weigh(c *engine.Call, rows []row) error {
 		} else if score, outOfRange, ok := collection.LooseFloat(textOf(weight)); ok && !outOfRange {
 			rows[i].score = score
 		} else {
-			return engine.Error("ERR One or more scores can't be converted into double")
+			return redis.Error("ERR One or more scores can't be converted into double")
 		}
 	}
 	return nil
@@ -138,7 +139,7 @@ func (r *request) compare(a, b row) (order int) {
 	return cmp.Or(order, a.position-b.position)
 }
 
-func (r *request) reply(c *engine.Call, rows []row) {
+func (r *request) reply(c *command.Call, rows []row) {
 	c.Array(len(rows) * len(r.gets))
 	for i := 0; i < len(rows) && !c.Overflowing(); i++ {
 		for _, get := range r.gets {
@@ -151,7 +152,7 @@ func (r *request) reply(c *engine.Call, rows []row) {
 	}
 }
 
-func (r *request) store(c *engine.Call, rows []row) {
+func (r *request) store(c *command.Call, rows []row) {
 	values := make([][]byte, 0, len(rows))
 	for i := range rows {
 		for _, get := range r.gets {
@@ -162,6 +163,6 @@ func (r *request) store(c *engine.Call, rows []row) {
 			values = append(values, text)
 		}
 	}
-	result := collection.Result{Len: len(values), Changes: len(values), Class: engine.EventList, Event: "sortstore"}
+	result := collection.Result{Len: len(values), Changes: len(values), Class: command.EventList, Event: "sortstore"}
 	result.Store(c, r.destination, func(item *store.Item) { list.List{Item: item}.Replace(values) })
 }

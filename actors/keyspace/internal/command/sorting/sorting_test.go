@@ -5,6 +5,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/understudy-db/understudy/actors/internal/redis"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command/collection/collectiontest"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command/hashes"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command/lists"
@@ -66,7 +67,7 @@ func TestTheLastDestinationIsTheKey(t *testing.T) {
 	for word := range strings.FieldsSeq("SORT l GET store STORE a STORE b") {
 		args = append(args, []byte(word))
 	}
-	want := []engine.KeyRef{{Index: 1, Use: engine.RO | engine.Access}, {Index: 7, Use: engine.OW | engine.Update}}
+	want := []redis.KeyRef{{Index: 1, Use: redis.RO | redis.Access}, {Index: 7, Use: redis.OW | redis.Update}}
 	if got := findKeys(args); !slices.Equal(got, want) {
 		t.Errorf("got %v", got)
 	}

@@ -4,7 +4,8 @@ import (
 	"math"
 	"slices"
 
-	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
+	"github.com/understudy-db/understudy/actors/internal/redis"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/command"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/store/stream"
 	"github.com/understudy-db/understudy/proto/resp"
 )
@@ -21,31 +22,31 @@ func numberFor(arg []byte, what string) (int64, error) {
 	if n, ok := resp.ParseInt(arg); ok {
 		return n, nil
 	}
-	return 0, engine.Errorf("Invalid %s", what)
+	return 0, redis.Errorf("Invalid %s", what)
 }
 
 func (o *claiming) parseOptions(args [][]byte, nowMs int64) (err error) {
 	for i := 0; i < len(args) && err == nil; i++ {
 		switch arg, more := args[i], i+1 < len(args); {
-		case engine.Is(arg, "force"):
+		case redis.Is(arg, "force"):
 			o.force = true
-		case engine.Is(arg, "justid"):
+		case redis.Is(arg, "justid"):
 			o.justID = true
-		case more && engine.Is(arg, "idle"):
+		case more && redis.Is(arg, "idle"):
 			i++
 			o.deliveredAtMs, err = numberFor(args[i], "IDLE option argument for XCLAIM")
 			o.deliveredAtMs = nowMs - o.deliveredAtMs
-		case more && engine.Is(arg, "time"):
+		case more && redis.Is(arg, "time"):
 			i++
 			o.deliveredAtMs, err = numberFor(args[i], "TIME option argument for XCLAIM")
-		case more && engine.Is(arg, "retrycount"):
+		case more && redis.Is(arg, "retrycount"):
 			i++
 			o.deliveries, err = numberFor(args[i], "RETRYCOUNT option argument for XCLAIM")
-		case more && engine.Is(arg, "lastid"):
+		case more && redis.Is(arg, "lastid"):
 			i++
 			o.lastID, err = parseID(args[i], 0)
 		default:
-			err = engine.Errorf("Unrecognized XCLAIM option '%s'", arg)
+			err = redis.Errorf("Unrecognized XCLAIM option '%s'", arg)
 		}
 	}
 	// The client's clock may be off, which is no reason to refuse.
@@ -84,7 +85,7 @@ func (m *membership) forget(p *stream.Pending) {
 	m.call.Dirty(1)
 }
 
-func claim(c *engine.Call) error {
+func claim(c *command.Call) error {
 	m, err := openGroup(c)
 	if err != nil {
 		return err
@@ -135,26 +136,26 @@ func claim(c *engine.Call) error {
 // XAUTOCLAIM looks at this many pending entries for each one that it may return.
 const attemptsPerClaim = 10
 
-func parseAutoClaim(c *engine.Call) (o claiming, start stream.ID, count int64, err error) {
+func parseAutoClaim(c *command.Call) (o claiming, start stream.ID, count int64, err error) {
 	o, count = claiming{deliveredAtMs: c.NowMs(), deliveries: -1}, 100
 	if o.minIdleMs, err = numberFor(c.Args[4], "min-idle-time argument for XAUTOCLAIM"); err == nil {
 		start, err = parseStart(c.Args[5])
 	}
 	for i := 6; i < len(c.Args) && err == nil; i++ {
 		switch {
-		case engine.Is(c.Args[i], "count") && i+1 < len(c.Args):
+		case redis.Is(c.Args[i], "count") && i+1 < len(c.Args):
 			i++
-			count, err = engine.IntegerIn(c.Args[i], 1, math.MaxInt64/16, engine.Error("ERR COUNT must be > 0"))
-		case engine.Is(c.Args[i], "justid"):
+			count, err = redis.IntegerIn(c.Args[i], 1, math.MaxInt64/16, redis.Error("ERR COUNT must be > 0"))
+		case redis.Is(c.Args[i], "justid"):
 			o.justID = true
 		default:
-			err = engine.ErrSyntax
+			err = redis.ErrSyntax
 		}
 	}
 	return o, start, count, err
 }
 
-func autoClaim(c *engine.Call) error {
+func autoClaim(c *command.Call) error {
 	o, start, count, err := parseAutoClaim(c)
 	if err != nil {
 		return err

@@ -5,13 +5,14 @@ import (
 	"cmp"
 	"slices"
 
-	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
+	"github.com/understudy-db/understudy/actors/internal/redis"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/command"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/store"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/store/stream"
 )
 
 const (
-	errNotIncreasing = engine.Error("ERR The ID specified in XADD is equal or smaller than the target stream top item")
+	errNotIncreasing = redis.Error("ERR The ID specified in XADD is equal or smaller than the target stream top item")
 	maxEntryBytes    = 1 << 30
 )
 
@@ -25,21 +26,21 @@ type trimming struct {
 }
 
 // parse reads options and returns where they end.
-func (t *trimming) parse(c *engine.Call, forAdd bool) (at int, err error) {
+func (t *trimming) parse(c *command.Call, forAdd bool) (at int, err error) {
 	for at = 2; at < len(c.Args) && err == nil; at++ {
 		switch arg, more := c.Args[at], at+1 < len(c.Args); {
-		case more && (engine.Is(arg, "maxlen") || engine.Is(arg, "minid")):
+		case more && (redis.Is(arg, "maxlen") || redis.Is(arg, "minid")):
 			at, err = t.parseThreshold(c.Args, at)
-		case more && engine.Is(arg, "limit"):
+		case more && redis.Is(arg, "limit"):
 			at++
 			t.limitGiven = true
 			t.Limit, err = notNegative(c.Args[at], "LIMIT")
-		case forAdd && engine.Is(arg, "nomkstream"):
+		case forAdd && redis.Is(arg, "nomkstream"):
 			t.onlyIfExists = true
 		case forAdd:
 			return at, nil
 		default:
-			err = engine.ErrSyntax
+			err = redis.ErrSyntax
 		}
 	}
 	return at, err
@@ -47,9 +48,9 @@ func (t *trimming) parse(c *engine.Call, forAdd bool) (at int, err error) {
 
 func (t *trimming) parseThreshold(args [][]byte, at int) (last int, err error) {
 	if t.thresholdAt != 0 {
-		return 0, engine.Error("ERR syntax error, MAXLEN and MINID options at the same time are not compatible")
+		return 0, redis.Error("ERR syntax error, MAXLEN and MINID options at the same time are not compatible")
 	}
-	t.ByID, t.thresholdAt = engine.Is(args[at], "minid"), at+1
+	t.ByID, t.thresholdAt = redis.Is(args[at], "minid"), at+1
 	if mode := string(args[at+1]); at+2 < len(args) && (mode == "~" || mode == "=") {
 		t.Approximate, t.thresholdAt = mode == "~", at+2
 	}
@@ -62,24 +63,24 @@ func (t *trimming) parseThreshold(args [][]byte, at int) (last int, err error) {
 }
 
 func notNegative(arg []byte, name string) (int64, error) {
-	n, err := engine.Integer(arg)
+	n, err := redis.Integer(arg)
 	if n < 0 {
-		return 0, engine.Errorf("The %s argument must be >= 0.", name)
+		return 0, redis.Errorf("The %s argument must be >= 0.", name)
 	}
 	return n, err
 }
 
 // settle checks the options against each other and gives Limit its default.
-func (t *trimming) settle(c *engine.Call, forAdd bool) error {
+func (t *trimming) settle(c *command.Call, forAdd bool) error {
 	switch {
 	case t.Limit != 0 && t.thresholdAt == 0:
-		return engine.Error("ERR syntax error, LIMIT cannot be used without specifying a trimming strategy")
+		return redis.Error("ERR syntax error, LIMIT cannot be used without specifying a trimming strategy")
 	case !forAdd && t.thresholdAt == 0:
-		return engine.Error("ERR syntax error, XTRIM must be called with a trimming strategy")
+		return redis.Error("ERR syntax error, XTRIM must be called with a trimming strategy")
 	case c.Obeyed():
 		t.Limit = 0
 	case t.limitGiven && !t.Approximate:
-		return engine.Error("ERR syntax error, LIMIT cannot be used without the special ~ option")
+		return redis.Error("ERR syntax error, LIMIT cannot be used without the special ~ option")
 	case !t.limitGiven && t.Approximate:
 		t.Limit = 100 * cmp.Or(min(c.Limits().StreamNodeMaxEntries, 10000), 100)
 	}
@@ -94,7 +95,7 @@ func (t *trimming) makeExact(args [][]byte, s *stream.Stream) {
 	args[t.thresholdAt-1] = []byte("=")
 	switch {
 	case !t.ByID:
-		args[t.thresholdAt] = engine.Digits(int64(s.Len()))
+		args[t.thresholdAt] = redis.Digits(int64(s.Len()))
 	case s.Len() == 0:
 		args[t.thresholdAt] = stream.MaxID.Append(nil)
 	default:
@@ -122,7 +123,7 @@ func parseWantedID(arg []byte) (w wantedID, err error) {
 func (w wantedID) after(last stream.ID, nowMs int64) (stream.ID, error) {
 	next, ok := last.Next()
 	if !ok {
-		return next, engine.Error("ERR The stream has exhausted the last possible ID, unable to add more items")
+		return next, redis.Error("ERR The stream has exhausted the last possible ID, unable to add more items")
 	}
 	if w.anyMs {
 		w.Ms = max(uint64(nowMs), next.Ms)
@@ -136,7 +137,7 @@ func (w wantedID) after(last stream.ID, nowMs int64) (stream.ID, error) {
 	return w.ID, nil
 }
 
-func parseAdd(c *engine.Call) (t trimming, idAt int, wanted wantedID, err error) {
+func parseAdd(c *command.Call) (t trimming, idAt int, wanted wantedID, err error) {
 	if idAt, err = t.parse(c, true); err == nil && idAt < len(c.Args) {
 		wanted, err = parseWantedID(c.Args[idAt])
 	}
@@ -148,12 +149,12 @@ func parseAdd(c *engine.Call) (t trimming, idAt int, wanted wantedID, err error)
 	case items < 2 || items%2 != 0:
 		err = c.WrongArity()
 	case !wanted.anySeq && wanted.IsZero():
-		err = engine.Error("ERR The ID specified in XADD must be greater than 0-0")
+		err = redis.Error("ERR The ID specified in XADD must be greater than 0-0")
 	}
 	return t, idAt, wanted, err
 }
 
-func add(c *engine.Call) error {
+func add(c *command.Call) error {
 	t, idAt, wanted, err := parseAdd(c)
 	if err != nil {
 		return err
@@ -171,7 +172,7 @@ func add(c *engine.Call) error {
 		size += len(text)
 	}
 	if size > maxEntryBytes {
-		return engine.Error("ERR Elements are too large to be stored")
+		return redis.Error("ERR Elements are too large to be stored")
 	}
 	s := stream.Ensure(item) // no id fails on a new stream
 	id, err := wanted.after(s.LastID, c.NowMs())
@@ -180,9 +181,9 @@ func add(c *engine.Call) error {
 	}
 	s.Append(id, items, c.Limits())
 	writeID(c, id)
-	c.Changed(item, 1, engine.EventStream, "xadd")
+	c.Changed(item, 1, command.EventStream, "xadd")
 	if t.thresholdAt != 0 && s.Trim(t.Trim) > 0 {
-		c.Notify(engine.EventStream, "xtrim", item.Key())
+		c.Notify(command.EventStream, "xtrim", item.Key())
 	}
 	if c.Propagating() && (wanted.anySeq || t.Approximate) {
 		effect := slices.Clone(c.Args)
@@ -193,7 +194,7 @@ func add(c *engine.Call) error {
 	return nil
 }
 
-func trimStream(c *engine.Call) error {
+func trimStream(c *command.Call) error {
 	var t trimming
 	if _, err := t.parse(c, false); err != nil {
 		return err
@@ -208,7 +209,7 @@ func trimStream(c *engine.Call) error {
 	removed := 0
 	if s := stream.Edit(item); s != nil {
 		if removed = s.Trim(t.Trim); removed > 0 {
-			c.Changed(item, removed, engine.EventStream, "xtrim")
+			c.Changed(item, removed, command.EventStream, "xtrim")
 			effect := slices.Clone(c.Args)
 			t.makeExact(effect, s)
 			c.Propagate(effect...)
@@ -218,7 +219,7 @@ func trimStream(c *engine.Call) error {
 	return nil
 }
 
-func deleteEntries(c *engine.Call) error {
+func deleteEntries(c *command.Call) error {
 	item, err := c.WriteAs(c.Args[1], store.Stream)
 	if err != nil {
 		return err
@@ -236,7 +237,7 @@ func deleteEntries(c *engine.Call) error {
 		}
 	}
 	if removed > 0 {
-		c.Changed(item, removed, engine.EventStream, "xdel")
+		c.Changed(item, removed, command.EventStream, "xdel")
 	}
 	c.Count(removed)
 	return nil
@@ -245,22 +246,22 @@ func deleteEntries(c *engine.Call) error {
 func parseCounters(args [][]byte, last stream.ID) (added int64, maxDeleted stream.ID, err error) {
 	for added = -1; len(args) > 0 && err == nil; args = args[min(2, len(args)):] {
 		switch {
-		case len(args) > 1 && engine.Is(args[0], "entriesadded"):
-			if added, err = engine.Integer(args[1]); added < 0 {
-				err = engine.Error("ERR entries_added must be positive")
+		case len(args) > 1 && redis.Is(args[0], "entriesadded"):
+			if added, err = redis.Integer(args[1]); added < 0 {
+				err = redis.Error("ERR entries_added must be positive")
 			}
-		case len(args) > 1 && engine.Is(args[0], "maxdeletedid"):
+		case len(args) > 1 && redis.Is(args[0], "maxdeletedid"):
 			if maxDeleted, err = parseID(args[1], 0); last.Before(maxDeleted) {
-				err = engine.Error("ERR The ID specified in XSETID is smaller than the provided max_deleted_entry_id")
+				err = redis.Error("ERR The ID specified in XSETID is smaller than the provided max_deleted_entry_id")
 			}
 		default:
-			err = engine.ErrSyntax
+			err = redis.ErrSyntax
 		}
 	}
 	return added, maxDeleted, err
 }
 
-func setID(c *engine.Call) error {
+func setID(c *command.Call) error {
 	last, err := parseID(c.Args[2], 0)
 	if err != nil {
 		return err
@@ -276,13 +277,13 @@ func setID(c *engine.Call) error {
 	s := stream.Edit(item)
 	switch {
 	case s == nil:
-		return engine.ErrNoSuchKey
+		return redis.ErrNoSuchKey
 	case last.Before(s.MaxDeletedID):
-		return engine.Error("ERR The ID specified in XSETID is smaller than current max_deleted_entry_id")
+		return redis.Error("ERR The ID specified in XSETID is smaller than current max_deleted_entry_id")
 	case last.Before(s.TopID()):
-		return engine.Error("ERR The ID specified in XSETID is smaller than the target stream top item")
+		return redis.Error("ERR The ID specified in XSETID is smaller than the target stream top item")
 	case added >= 0 && added < int64(s.Len()):
-		return engine.Error("ERR The entries_added specified in XSETID is smaller than the target stream length")
+		return redis.Error("ERR The entries_added specified in XSETID is smaller than the target stream length")
 	}
 	if s.LastID = last; added >= 0 {
 		s.EntriesAdded = uint64(added)
@@ -291,7 +292,7 @@ func setID(c *engine.Call) error {
 		s.MaxDeletedID = maxDeleted
 	}
 	c.Dirty(1)
-	c.Notify(engine.EventStream, "xsetid", item.Key())
+	c.Notify(command.EventStream, "xsetid", item.Key())
 	c.OK()
 	return nil
 }

@@ -1,23 +1,24 @@
 package streams
 
 import (
-	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
+	"github.com/understudy-db/understudy/actors/internal/redis"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/command"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/store"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/store/stream"
 )
 
-const errNeedsKey = engine.Error("ERR The XGROUP subcommand requires the key to exist. Note that for CREATE you may want to use the MKSTREAM option to create an empty stream automatically.")
+const errNeedsKey = redis.Error("ERR The XGROUP subcommand requires the key to exist. Note that for CREATE you may want to use the MKSTREAM option to create an empty stream automatically.")
 
-func parseGroupOptions(c *engine.Call, creating bool) (makeStream bool, entriesRead int64, err error) {
+func parseGroupOptions(c *command.Call, creating bool) (makeStream bool, entriesRead int64, err error) {
 	entriesRead = stream.Unknown
 	for i := 5; i < len(c.Args) && err == nil; i++ {
 		switch {
-		case creating && engine.Is(c.Args[i], "mkstream"):
+		case creating && redis.Is(c.Args[i], "mkstream"):
 			makeStream = true
-		case engine.Is(c.Args[i], "entriesread") && i+1 < len(c.Args):
+		case redis.Is(c.Args[i], "entriesread") && i+1 < len(c.Args):
 			i++
-			if entriesRead, err = engine.Integer(c.Args[i]); entriesRead < stream.Unknown {
-				err = engine.Error("ERR value for ENTRIESREAD must be positive or -1")
+			if entriesRead, err = redis.Integer(c.Args[i]); entriesRead < stream.Unknown {
+				err = redis.Error("ERR value for ENTRIESREAD must be positive or -1")
 			}
 		default:
 			err = c.SubcommandSyntax()
@@ -27,7 +28,7 @@ func parseGroupOptions(c *engine.Call, creating bool) (makeStream bool, entriesR
 }
 
 // editStream finds the stream of an XGROUP subcommand.
-func editStream(c *engine.Call, mayBeMissing bool) (*store.Item, *stream.Stream, error) {
+func editStream(c *command.Call, mayBeMissing bool) (*store.Item, *stream.Stream, error) {
 	item, err := c.WriteAs(c.Args[2], store.Stream)
 	if err != nil {
 		return nil, nil, err
@@ -38,7 +39,7 @@ func editStream(c *engine.Call, mayBeMissing bool) (*store.Item, *stream.Stream,
 	return item, stream.Edit(item), nil
 }
 
-func editGroup(c *engine.Call) (*stream.Stream, *stream.Group, error) {
+func editGroup(c *command.Call) (*stream.Stream, *stream.Group, error) {
 	_, s, err := editStream(c, false)
 	if err == nil && s.Group(c.Args[3]) == nil {
 		err = noGroup(c.Args[2], c.Args[3])
@@ -46,12 +47,12 @@ func editGroup(c *engine.Call) (*stream.Stream, *stream.Group, error) {
 	return s, s.Group(c.Args[3]), err
 }
 
-func groupChanged(c *engine.Call) {
+func groupChanged(c *command.Call) {
 	c.Dirty(1)
-	c.Notify(engine.EventStream, "xgroup-"+c.Spec.Name, c.Args[2])
+	c.Notify(command.EventStream, "xgroup-"+c.Command.Name, c.Args[2])
 }
 
-func createGroup(c *engine.Call) error {
+func createGroup(c *command.Call) error {
 	makeStream, entriesRead, err := parseGroupOptions(c, true)
 	if err != nil {
 		return err
@@ -73,14 +74,14 @@ func createGroup(c *engine.Call) error {
 		c.Changed(item, 0, 0, "")
 	}
 	if s.AddGroup(c.Args[3], after, entriesRead) == nil {
-		return engine.Error("BUSYGROUP Consumer Group name already exists")
+		return redis.Error("BUSYGROUP Consumer Group name already exists")
 	}
 	groupChanged(c)
 	c.OK()
 	return nil
 }
 
-func moveGroup(c *engine.Call) error {
+func moveGroup(c *command.Call) error {
 	_, entriesRead, err := parseGroupOptions(c, false)
 	if err != nil {
 		return err
@@ -101,7 +102,7 @@ func moveGroup(c *engine.Call) error {
 	return nil
 }
 
-func destroyGroup(c *engine.Call) error {
+func destroyGroup(c *command.Call) error {
 	_, s, err := editStream(c, false)
 	if err != nil {
 		return err
@@ -110,12 +111,12 @@ func destroyGroup(c *engine.Call) error {
 	if c.Flag(group != nil); group != nil {
 		s.RemoveGroup(group)
 		groupChanged(c)
-		c.Engine().SignalReady(c.DB(), c.Args[2])
+		c.SignalReady(c.DB(), c.Args[2])
 	}
 	return nil
 }
 
-func createConsumer(c *engine.Call) error {
+func createConsumer(c *command.Call) error {
 	_, group, err := editGroup(c)
 	if err != nil {
 		return err
@@ -128,7 +129,7 @@ func createConsumer(c *engine.Call) error {
 	return nil
 }
 
-func deleteConsumer(c *engine.Call) error {
+func deleteConsumer(c *command.Call) error {
 	_, group, err := editGroup(c)
 	if err != nil {
 		return err

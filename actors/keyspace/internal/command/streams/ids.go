@@ -5,13 +5,14 @@ import (
 	"math"
 	"strconv"
 
-	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
+	"github.com/understudy-db/understudy/actors/internal/redis"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/command"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/store/stream"
 	"github.com/understudy-db/understudy/proto/resp"
 )
 
 const (
-	errBadID  = engine.Error("ERR Invalid stream ID specified as stream command argument")
+	errBadID  = redis.Error("ERR Invalid stream ID specified as stream command argument")
 	maxIDText = 127
 )
 
@@ -67,7 +68,7 @@ func parseBound(arg []byte, defaultSeq uint64, inward func(stream.ID) (stream.ID
 	}
 	id, ok := inward(id)
 	if !ok {
-		return id, engine.Errorf("invalid %s ID for the interval", name)
+		return id, redis.Errorf("invalid %s ID for the interval", name)
 	}
 	return id, nil
 }
@@ -81,19 +82,19 @@ func parseInterval(startArg, endArg []byte) (start, end stream.ID, err error) {
 	return start, end, err
 }
 
-func writeID(c *engine.Call, id stream.ID) {
+func writeID(c *command.Call, id stream.ID) {
 	var text [41]byte
 	c.Bulk(id.Append(text[:0]))
 }
 
-func writeEntry(c *engine.Call, id stream.ID, items [][]byte) {
+func writeEntry(c *command.Call, id stream.ID, items [][]byte) {
 	c.Array(2)
 	writeID(c, id)
 	c.Buf = resp.AppendCommand(c.Buf, items...)
 }
 
 // writeEntryAt writes the entry with an id and reports whether it exists.
-func writeEntryAt(c *engine.Call, s *stream.Stream, id stream.ID) (found bool) {
+func writeEntryAt(c *command.Call, s *stream.Stream, id stream.ID) (found bool) {
 	s.Range(id, id, func(_ stream.ID, items [][]byte) bool {
 		writeEntry(c, id, items)
 		found = true
@@ -103,7 +104,7 @@ func writeEntryAt(c *engine.Call, s *stream.Stream, id stream.ID) (found bool) {
 }
 
 // writeRange writes an array of at most limit entries, or all of them if that is zero.
-func writeRange(c *engine.Call, s *stream.Stream, start, end stream.ID, limit int64, reverse bool) {
+func writeRange(c *command.Call, s *stream.Stream, start, end stream.ID, limit int64, reverse bool) {
 	mark, count := c.Mark(), 0
 	visit := func(id stream.ID, items [][]byte) bool {
 		writeEntry(c, id, items)

@@ -4,40 +4,41 @@ import (
 	"cmp"
 	"math"
 
-	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
+	"github.com/understudy-db/understudy/actors/internal/redis"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/command"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/store"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/store/stream"
 )
 
 const defaultFullCount = 10
 
-func withStream(describe func(*engine.Call, *stream.Stream) error) func(*engine.Call) error {
-	return func(c *engine.Call) error {
+func withStream(describe func(*command.Call, *stream.Stream) error) func(*command.Call) error {
+	return func(c *command.Call) error {
 		item, err := c.ReadAs(c.Args[2], store.Stream)
 		if err != nil {
 			return err
 		}
 		if !item.Exists() {
-			return engine.ErrNoSuchKey
+			return redis.ErrNoSuchKey
 		}
 		return describe(c, stream.Of(item))
 	}
 }
 
 // named writes a field's name, and returns the call for its value.
-func named(c *engine.Call, name string) *engine.Call {
+func named(c *command.Call, name string) *command.Call {
 	c.BulkString(name)
 	return c
 }
 
-func describeStream(c *engine.Call, s *stream.Stream) (err error) {
+func describeStream(c *command.Call, s *stream.Stream) (err error) {
 	options, limit := c.Args[3:], int64(defaultFullCount)
 	full := len(options) > 0
-	if full && (!engine.Is(options[0], "full") || len(options) != 1 && (len(options) != 3 || !engine.Is(options[1], "count"))) {
+	if full && (!redis.Is(options[0], "full") || len(options) != 1 && (len(options) != 3 || !redis.Is(options[1], "count"))) {
 		return c.SubcommandSyntax()
 	}
 	if len(options) == 3 {
-		if limit, err = engine.Integer(options[2]); err != nil {
+		if limit, err = redis.Integer(options[2]); err != nil {
 			return err
 		}
 		if limit < 0 {
@@ -75,14 +76,14 @@ func describeStream(c *engine.Call, s *stream.Stream) (err error) {
 	return nil
 }
 
-func describeProgress(c *engine.Call, group *stream.Group) {
+func describeProgress(c *command.Call, group *stream.Group) {
 	writeID(named(c, "last-delivered-id"), group.LastID)
 	writeIfKnown(named(c, "entries-read"), group.EntriesRead, group.EntriesRead != stream.Unknown)
 	lag, known := group.Lag()
 	writeIfKnown(named(c, "lag"), lag, known)
 }
 
-func writeIfKnown(c *engine.Call, n int64, known bool) {
+func writeIfKnown(c *command.Call, n int64, known bool) {
 	if known {
 		c.Int(n)
 	} else {
@@ -90,7 +91,7 @@ func writeIfKnown(c *engine.Call, n int64, known bool) {
 	}
 }
 
-func describeGroupFully(c *engine.Call, group *stream.Group, limit int64) {
+func describeGroupFully(c *command.Call, group *stream.Group, limit int64) {
 	c.Map(7)
 	named(c, "name").BulkString(group.Name)
 	describeProgress(c, group)
@@ -105,7 +106,7 @@ func describeGroupFully(c *engine.Call, group *stream.Group, limit int64) {
 	}
 }
 
-func describePending(c *engine.Call, list *stream.PendingList, limit int64, withOwner bool) {
+func describePending(c *command.Call, list *stream.PendingList, limit int64, withOwner bool) {
 	named(c, "pel-count").Count(list.Len())
 	count := min(int64(list.Len()), cmp.Or(limit, math.MaxInt64))
 	named(c, "pending").Array(int(count))
@@ -123,7 +124,7 @@ func describePending(c *engine.Call, list *stream.PendingList, limit int64, with
 	}
 }
 
-func describeGroups(c *engine.Call, s *stream.Stream) error {
+func describeGroups(c *command.Call, s *stream.Stream) error {
 	c.Array(s.GroupCount())
 	for _, group := range s.Groups() {
 		c.Map(6)
@@ -135,7 +136,7 @@ func describeGroups(c *engine.Call, s *stream.Stream) error {
 	return nil
 }
 
-func describeConsumers(c *engine.Call, s *stream.Stream) error {
+func describeConsumers(c *command.Call, s *stream.Stream) error {
 	group := s.Group(c.Args[3])
 	if group == nil {
 		return noGroup(c.Args[2], c.Args[3])

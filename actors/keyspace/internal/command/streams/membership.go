@@ -3,30 +3,31 @@ package streams
 import (
 	"fmt"
 
-	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
+	"github.com/understudy-db/understudy/actors/internal/redis"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/command"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/store"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/store/stream"
 )
 
 // membership is a consumer acting on its group during one command.
 type membership struct {
-	call     *engine.Call
+	call     *command.Call
 	key      []byte
 	stream   *stream.Stream
 	group    *stream.Group
 	consumer *stream.Consumer
 }
 
-func noKeyOrGroup(key, group []byte) engine.Error {
-	return engine.Error(fmt.Sprintf("NOGROUP No such key '%s' or consumer group '%s'", key, group))
+func noKeyOrGroup(key, group []byte) redis.Error {
+	return redis.Error(fmt.Sprintf("NOGROUP No such key '%s' or consumer group '%s'", key, group))
 }
 
 func noGroup(key, group []byte) error {
-	return engine.Error(fmt.Sprintf("NOGROUP No such consumer group '%s' for key name '%s'", group, key))
+	return redis.Error(fmt.Sprintf("NOGROUP No such consumer group '%s' for key name '%s'", group, key))
 }
 
 // openGroup finds the group named by a command's first two arguments, for changing.
-func openGroup(c *engine.Call) (membership, error) {
+func openGroup(c *command.Call) (membership, error) {
 	item, err := c.ReadAs(c.Args[1], store.Stream)
 	if err != nil {
 		return membership{}, err
@@ -44,7 +45,7 @@ func (m *membership) join(name []byte) (created bool) {
 	if m.consumer = m.group.Consumer(name); m.consumer == nil {
 		m.consumer, created = m.group.AddConsumer(name, m.call.NowMs()), true
 		m.call.Dirty(1)
-		m.call.Notify(engine.EventStream, "xgroup-createconsumer", m.key)
+		m.call.Notify(command.EventStream, "xgroup-createconsumer", m.key)
 	}
 	m.consumer.SeenAtMs = m.call.NowMs()
 	return created
@@ -108,7 +109,7 @@ func (m *membership) redeliver(after stream.ID, limit int64) {
 func (m *membership) propagateClaim(p *stream.Pending) {
 	if m.call.Propagating() {
 		m.call.Propagate([]byte("XCLAIM"), m.key, []byte(m.group.Name), []byte(m.consumer.Name), []byte("0"), p.ID.Append(nil),
-			[]byte("TIME"), engine.Digits(p.DeliveredAtMs), []byte("RETRYCOUNT"), engine.Digits(int64(p.Deliveries)),
+			[]byte("TIME"), redis.Digits(p.DeliveredAtMs), []byte("RETRYCOUNT"), redis.Digits(int64(p.Deliveries)),
 			[]byte("FORCE"), []byte("JUSTID"), []byte("LASTID"), m.group.LastID.Append(nil))
 	}
 }
@@ -116,7 +117,7 @@ func (m *membership) propagateClaim(p *stream.Pending) {
 func (m *membership) propagatePlace() {
 	if m.call.Propagating() {
 		m.call.Propagate([]byte("XGROUP"), []byte("SETID"), m.key, []byte(m.group.Name), m.group.LastID.Append(nil),
-			[]byte("ENTRIESREAD"), engine.Digits(m.group.EntriesRead))
+			[]byte("ENTRIESREAD"), redis.Digits(m.group.EntriesRead))
 	}
 }
 

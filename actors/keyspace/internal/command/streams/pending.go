@@ -4,12 +4,13 @@ import (
 	"slices"
 	"strconv"
 
-	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
+	"github.com/understudy-db/understudy/actors/internal/redis"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/command"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/store"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/store/stream"
 )
 
-func acknowledge(c *engine.Call) error {
+func acknowledge(c *command.Call) error {
 	item, err := c.ReadAs(c.Args[1], store.Stream)
 	if err != nil {
 		return err
@@ -40,24 +41,24 @@ type pendingQuery struct {
 
 func parsePendingQuery(args [][]byte) (q pendingQuery, err error) {
 	if len(args) < 3 || len(args) > 6 {
-		return q, engine.ErrSyntax
+		return q, redis.ErrSyntax
 	}
-	if engine.Is(args[0], "idle") {
-		if q.minIdleMs, err = engine.Integer(args[1]); err != nil {
+	if redis.Is(args[0], "idle") {
+		if q.minIdleMs, err = redis.Integer(args[1]); err != nil {
 			return q, err
 		}
 		if args = args[2:]; len(args) < 3 {
-			return q, engine.ErrSyntax
+			return q, redis.ErrSyntax
 		}
 	}
-	if q.limit, err = engine.Integer(args[2]); err == nil {
+	if q.limit, err = redis.Integer(args[2]); err == nil {
 		q.start, q.end, err = parseInterval(args[0], args[1])
 	}
 	q.consumer = args[3:]
 	return q, err
 }
 
-func pending(c *engine.Call) (err error) {
+func pending(c *command.Call) (err error) {
 	var q pendingQuery
 	if len(c.Args) > 3 {
 		if q, err = parsePendingQuery(c.Args[3:]); err != nil {
@@ -83,7 +84,7 @@ func pending(c *engine.Call) (err error) {
 	return nil
 }
 
-func summarisePending(c *engine.Call, group *stream.Group) {
+func summarisePending(c *command.Call, group *stream.Group) {
 	c.Array(4)
 	c.Count(group.Pending.Len())
 	if group.Pending.Len() == 0 {
@@ -101,7 +102,7 @@ func summarisePending(c *engine.Call, group *stream.Group) {
 	}
 }
 
-func listPending(c *engine.Call, list *stream.PendingList, q pendingQuery) {
+func listPending(c *command.Call, list *stream.PendingList, q pendingQuery) {
 	mark, count := c.Mark(), 0
 	for p := list.From(q.start); p != nil && int64(count) < q.limit && !q.end.Before(p.ID); p = list.After(p.ID) {
 		if idleMs := max(0, c.NowMs()-p.DeliveredAtMs); idleMs >= q.minIdleMs {

@@ -3,12 +3,13 @@ package streams
 import (
 	"math"
 
-	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
+	"github.com/understudy-db/understudy/actors/internal/redis"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/command"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/store"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/store/stream"
 )
 
-func length(c *engine.Call) error {
+func length(c *command.Call) error {
 	item, err := c.ReadAs(c.Args[1], store.Stream)
 	if err != nil {
 		return err
@@ -21,8 +22,8 @@ func length(c *engine.Call) error {
 	return nil
 }
 
-func listRange(reverse bool) func(*engine.Call) error {
-	return func(c *engine.Call) error {
+func listRange(reverse bool) func(*command.Call) error {
+	return func(c *command.Call) error {
 		startArg, endArg := c.Args[2], c.Args[3]
 		if reverse {
 			startArg, endArg = endArg, startArg
@@ -33,10 +34,10 @@ func listRange(reverse bool) func(*engine.Call) error {
 		}
 		limit := int64(math.MaxInt64)
 		for args := c.Args[4:]; len(args) > 0; args = args[2:] {
-			if len(args) < 2 || !engine.Is(args[0], "count") {
-				return engine.ErrSyntax
+			if len(args) < 2 || !redis.Is(args[0], "count") {
+				return redis.ErrSyntax
 			}
-			if limit, err = engine.Integer(args[1]); err != nil {
+			if limit, err = redis.Integer(args[1]); err != nil {
 				return err
 			}
 		}
@@ -55,17 +56,17 @@ func listRange(reverse bool) func(*engine.Call) error {
 }
 
 // readKeys skips options by their lengths, so that a group named "streams" is no keyword.
-func readKeys(args [][]byte) (refs []engine.KeyRef) {
+func readKeys(args [][]byte) (refs []redis.KeyRef) {
 	at := 1
-	for ; at < len(args) && !engine.Is(args[at], "streams"); at++ {
-		if engine.Is(args[at], "group") {
+	for ; at < len(args) && !redis.Is(args[at], "streams"); at++ {
+		if redis.Is(args[at], "group") {
 			at += 2
-		} else if !engine.Is(args[at], "noack") {
+		} else if !redis.Is(args[at], "noack") {
 			at++
 		}
 	}
 	for i := range (len(args) - at - 1) / 2 {
-		refs = append(refs, engine.KeyRef{Index: at + 1 + i, Use: engine.RO | engine.Access})
+		refs = append(refs, redis.KeyRef{Index: at + 1 + i, Use: redis.RO | redis.Access})
 	}
 	return refs
 }
@@ -80,38 +81,38 @@ type reading struct {
 	keys, ids       [][]byte
 }
 
-func parseReading(c *engine.Call) (r reading, err error) {
-	forGroups := c.Spec.Name == "xreadgroup"
+func parseReading(c *command.Call) (r reading, err error) {
+	forGroups := c.Command.Name == "xreadgroup"
 	for args := c.Args[1:]; r.keys == nil && err == nil; {
 		switch {
-		case len(args) > 1 && engine.Is(args[0], "block"):
-			if c.Client.Kind == engine.Script {
-				return r, engine.Errorf("%s command is not allowed with BLOCK option from scripts", c.Args[0])
+		case len(args) > 1 && redis.Is(args[0], "block"):
+			if c.InScript() {
+				return r, redis.Errorf("%s command is not allowed with BLOCK option from scripts", c.Args[0])
 			}
 			r.blocks = true
 			r.deadlineMs, err = c.TimeoutMs(args[1])
 			args = args[2:]
-		case len(args) > 1 && engine.Is(args[0], "count"):
-			r.limit, err = engine.Integer(args[1])
+		case len(args) > 1 && redis.Is(args[0], "count"):
+			r.limit, err = redis.Integer(args[1])
 			r.limit, args = max(r.limit, 0), args[2:]
-		case len(args) > 1 && engine.Is(args[0], "streams"):
+		case len(args) > 1 && redis.Is(args[0], "streams"):
 			if len(args)%2 == 0 {
-				return r, engine.Errorf("Unbalanced '%s' list of streams: for each stream key an ID or '%s' must be specified.",
-					c.Spec.Name, map[bool]string{false: "$", true: ">"}[forGroups])
+				return r, redis.Errorf("Unbalanced '%s' list of streams: for each stream key an ID or '%s' must be specified.",
+					c.Command.Name, map[bool]string{false: "$", true: ">"}[forGroups])
 			}
 			r.keys, r.ids = args[1:1+len(args)/2], args[1+len(args)/2:]
-		case len(args) > 2 && engine.Is(args[0], "group"):
+		case len(args) > 2 && redis.Is(args[0], "group"):
 			r.inGroup, r.group, r.consumer, args = true, args[1], args[2], args[3:]
 			err = onlyForGroups("GROUP", forGroups)
-		case len(args) > 0 && engine.Is(args[0], "noack"):
+		case len(args) > 0 && redis.Is(args[0], "noack"):
 			r.noAck, args = true, args[1:]
 			err = onlyForGroups("NOACK", forGroups)
 		default:
-			err = engine.ErrSyntax
+			err = redis.ErrSyntax
 		}
 	}
 	if err == nil && forGroups && !r.inGroup {
-		err = engine.Error("ERR Missing GROUP option for XREADGROUP")
+		err = redis.Error("ERR Missing GROUP option for XREADGROUP")
 	}
 	return r, err
 }
@@ -120,7 +121,7 @@ func onlyForGroups(option string, forGroups bool) error {
 	if forGroups {
 		return nil
 	}
-	return engine.Errorf("The %s option is only supported by XREADGROUP. You called XREAD instead.", option)
+	return redis.Errorf("The %s option is only supported by XREADGROUP. You called XREAD instead.", option)
 }
 
 // source is one stream of a reading, and the id to read after.
@@ -132,18 +133,18 @@ type source struct {
 // undelivered stands for ">".
 var undelivered = stream.MaxID
 
-func (r *reading) resolve(c *engine.Call, key, idArg []byte) (from source, err error) {
+func (r *reading) resolve(c *command.Call, key, idArg []byte) (from source, err error) {
 	if from.item, err = c.ReadAs(key, store.Stream); err != nil {
 		return from, err
 	}
 	s := stream.Of(from.item)
 	switch id := string(idArg); {
 	case r.inGroup && s.Group(r.group) == nil:
-		err = engine.Error(string(noKeyOrGroup(key, r.group)) + " in XREADGROUP with GROUP option")
+		err = redis.Error(string(noKeyOrGroup(key, r.group)) + " in XREADGROUP with GROUP option")
 	case id == "$" && r.inGroup:
-		err = engine.Error("ERR The $ ID is meaningless in the context of XREADGROUP: you want to read the history of this consumer by specifying a proper ID, or use the > ID to get new messages. The $ ID would just return an empty result set.")
+		err = redis.Error("ERR The $ ID is meaningless in the context of XREADGROUP: you want to read the history of this consumer by specifying a proper ID, or use the > ID to get new messages. The $ ID would just return an empty result set.")
 	case id == ">" && !r.inGroup:
-		err = engine.Error("ERR The > ID can be specified only when calling XREADGROUP using the GROUP <group> <consumer> option.")
+		err = redis.Error("ERR The > ID can be specified only when calling XREADGROUP using the GROUP <group> <consumer> option.")
 	case id == ">":
 		from.after = undelivered
 	case id != "$":
@@ -154,7 +155,7 @@ func (r *reading) resolve(c *engine.Call, key, idArg []byte) (from source, err e
 	return from, err
 }
 
-func readStreams(c *engine.Call) error {
+func readStreams(c *command.Call) error {
 	r, err := parseReading(c)
 	if err != nil {
 		return err
@@ -184,21 +185,21 @@ func readStreams(c *engine.Call) error {
 				r.ids[i] = sources[i].after.Append(nil)
 			}
 		}
-		return c.Wait(engine.Wait{DeadlineMs: r.deadlineMs, Keys: r.keys, Kind: store.Stream, EvenIfGone: r.inGroup})
+		return c.WaitForKeys(command.Wait{DeadlineMs: r.deadlineMs, Keys: r.keys, Kind: store.Stream, EvenIfGone: r.inGroup})
 	default:
 		c.NullArray()
 	}
 	return nil
 }
 
-func writeStreamName(c *engine.Call, key []byte) {
+func writeStreamName(c *command.Call, key []byte) {
 	if !c.RESP3 {
 		c.Array(2)
 	}
 	c.Bulk(key)
 }
 
-func (r *reading) serve(c *engine.Call, from source) bool {
+func (r *reading) serve(c *command.Call, from source) bool {
 	s := stream.Of(from.item)
 	if s == nil || !from.after.Before(s.TopID()) {
 		return false
@@ -209,7 +210,7 @@ func (r *reading) serve(c *engine.Call, from source) bool {
 	return true
 }
 
-func (r *reading) serveGroup(c *engine.Call, from source) bool {
+func (r *reading) serveGroup(c *command.Call, from source) bool {
 	s := stream.Edit(from.item)
 	m := membership{call: c, key: from.item.Key(), stream: s, group: s.Group(r.group)}
 	created := m.join(r.consumer)

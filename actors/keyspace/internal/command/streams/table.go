@@ -2,50 +2,51 @@
 package streams
 
 import (
-	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
+	"github.com/understudy-db/understudy/actors/internal/redis"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/command"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/store"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/store/stream"
 )
 
 // Install adds the type and its commands.
-func Install(e *engine.Engine) {
+func Install(table command.Table) {
 	const (
-		read   = engine.ReadOnly
-		write  = engine.Write
-		grow   = engine.Write | engine.DenyOOM
-		fast   = engine.Fast
-		looks  = engine.RO | engine.Access
+		read   = redis.ReadOnly
+		write  = redis.Write
+		grow   = redis.Write | redis.DenyOOM
+		fast   = redis.Fast
+		looks  = redis.RO | redis.Access
 		trim   = "MAXLEN|MINID [=|~] threshold [LIMIT count]"
 		reads  = "[COUNT count] [BLOCK milliseconds]"
 		listed = "STREAMS key [key ...] id [id ...]"
 	)
-	key := engine.FirstKey
-	second := func(use engine.KeyUse) []engine.KeySpec { return []engine.KeySpec{engine.Key(2, use)} }
-	afterStreams := func(from int) []engine.KeySpec {
-		return []engine.KeySpec{{Use: looks, Keyword: "STREAMS", StartFrom: from, LastKey: -1, Limit: 2, Step: 1}}
+	key := redis.FirstKey
+	second := func(use redis.KeyUse) []redis.KeySpec { return []redis.KeySpec{redis.Key(2, use)} }
+	afterStreams := func(from int) []redis.KeySpec {
+		return []redis.KeySpec{{Use: looks, Keyword: "STREAMS", StartFrom: from, LastKey: -1, Limit: 2, Step: 1}}
 	}
-	updates := key(engine.RW | engine.Update)
+	updates := key(redis.RW | redis.Update)
 	varies := []string{"nondeterministic_output"}
 
-	e.Store.Define(store.Stream, stream.Type)
-	e.Commands.Add("stream", engine.CatStream, []*engine.Spec{
+	table.DefineKind(store.Stream, stream.Type)
+	table.AddCommands("stream", redis.CatStream, []*command.Spec{
 		{Name: "xadd", Arity: -5, Flags: grow | fast, Keys: updates, Run: add, Since: "5.0.0", Tips: varies,
 			Syntax: "key [NOMKSTREAM] [" + trim + "] id field value [field value ...]", Summary: "Appends an entry, and may trim the oldest."},
-		{Name: "xtrim", Arity: -4, Flags: write, Keys: key(engine.RW | engine.Delete), Run: trimStream, Since: "5.0.0", Tips: varies,
+		{Name: "xtrim", Arity: -4, Flags: write, Keys: key(redis.RW | redis.Delete), Run: trimStream, Since: "5.0.0", Tips: varies,
 			Syntax: "key " + trim, Summary: "Removes the oldest entries."},
-		{Name: "xdel", Arity: -3, Flags: write | fast, Keys: key(engine.RW | engine.Delete), Run: deleteEntries, Since: "5.0.0",
+		{Name: "xdel", Arity: -3, Flags: write | fast, Keys: key(redis.RW | redis.Delete), Run: deleteEntries, Since: "5.0.0",
 			Syntax: "key id [id ...]", Summary: "Removes entries by id."},
 		{Name: "xsetid", Arity: -3, Flags: grow | fast, Keys: updates, Run: setID, Since: "5.0.0",
 			Syntax: "key last-id [ENTRIESADDED entries-added] [MAXDELETEDID max-deleted-id]", Summary: "Sets a stream's last id and counters."},
-		{Name: "xlen", Arity: 2, Flags: read | fast, Keys: key(engine.RO), Run: length, Since: "5.0.0",
+		{Name: "xlen", Arity: 2, Flags: read | fast, Keys: key(redis.RO), Run: length, Since: "5.0.0",
 			Syntax: "key", Summary: "Counts a stream's entries."},
 		{Name: "xrange", Arity: -4, Flags: read, Keys: key(looks), Run: listRange(false), Since: "5.0.0",
 			Syntax: "key start end [COUNT count]", Summary: "Reads the entries between two ids."},
 		{Name: "xrevrange", Arity: -4, Flags: read, Keys: key(looks), Run: listRange(true), Since: "5.0.0",
 			Syntax: "key end start [COUNT count]", Summary: "Reads the entries between two ids, newest first."},
-		{Name: "xread", Arity: -4, Flags: read | engine.Blocking, Keys: afterStreams(1), FindKeys: readKeys, Run: readStreams, Since: "5.0.0",
+		{Name: "xread", Arity: -4, Flags: read | redis.Blocking, Keys: afterStreams(1), FindKeys: readKeys, Run: readStreams, Since: "5.0.0",
 			Syntax: reads + " " + listed, Summary: "Reads what follows an id in each stream, and may wait for it."},
-		{Name: "xreadgroup", Arity: -7, Flags: write | engine.Blocking, Keys: afterStreams(4), FindKeys: readKeys, Run: readStreams, Since: "5.0.0",
+		{Name: "xreadgroup", Arity: -7, Flags: write | redis.Blocking, Keys: afterStreams(4), FindKeys: readKeys, Run: readStreams, Since: "5.0.0",
 			Syntax: "GROUP group consumer " + reads + " [NOACK] " + listed, Summary: "Reads new entries, or its own pending ones, as a member of a group."},
 		{Name: "xack", Arity: -4, Flags: write | fast, Keys: updates, Run: acknowledge, Since: "5.0.0",
 			Syntax: "key group id [id ...]", Summary: "Marks delivered entries as handled."},
@@ -54,21 +55,21 @@ func Install(e *engine.Engine) {
 		{Name: "xclaim", Arity: -6, Flags: write | fast, Keys: updates, Run: claim, Since: "5.0.0", Tips: varies,
 			Syntax:  "key group consumer min-idle-time id [id ...] [IDLE ms] [TIME unix-time-milliseconds] [RETRYCOUNT count] [FORCE] [JUSTID] [LASTID lastid]",
 			Summary: "Takes pending entries over, by id."},
-		{Name: "xautoclaim", Arity: -6, Flags: write | fast, Keys: key(engine.RW | engine.Delete), Run: autoClaim, Since: "6.2.0", Tips: varies,
+		{Name: "xautoclaim", Arity: -6, Flags: write | fast, Keys: key(redis.RW | redis.Delete), Run: autoClaim, Since: "6.2.0", Tips: varies,
 			Syntax: "key group consumer min-idle-time start [COUNT count] [JUSTID]", Summary: "Finds pending entries that have waited too long, and takes them over."},
-		{Name: "xgroup", Arity: -2, Since: "5.0.0", Summary: "Manages consumer groups.", Subcommands: []*engine.Spec{
-			{Name: "create", Arity: -5, Flags: grow, Keys: second(engine.RW | engine.Insert), Run: createGroup, Since: "5.0.0",
+		{Name: "xgroup", Arity: -2, Since: "5.0.0", Summary: "Manages consumer groups.", Subcommands: []*command.Spec{
+			{Name: "create", Arity: -5, Flags: grow, Keys: second(redis.RW | redis.Insert), Run: createGroup, Since: "5.0.0",
 				Syntax: "key group id [MKSTREAM] [ENTRIESREAD entries-read]", Summary: "Starts a group after an id, or after $ for the newest."},
-			{Name: "setid", Arity: -5, Flags: write, Keys: second(engine.RW | engine.Update), Run: moveGroup, Since: "5.0.0",
+			{Name: "setid", Arity: -5, Flags: write, Keys: second(redis.RW | redis.Update), Run: moveGroup, Since: "5.0.0",
 				Syntax: "key group id [ENTRIESREAD entries-read]", Summary: "Moves a group's place in the stream."},
-			{Name: "destroy", Arity: 4, Flags: write, Keys: second(engine.RW | engine.Delete), Run: destroyGroup, Since: "5.0.0",
+			{Name: "destroy", Arity: 4, Flags: write, Keys: second(redis.RW | redis.Delete), Run: destroyGroup, Since: "5.0.0",
 				Syntax: "key group", Summary: "Deletes a group."},
-			{Name: "createconsumer", Arity: 5, Flags: grow, Keys: second(engine.RW | engine.Insert), Run: createConsumer, Since: "6.2.0",
+			{Name: "createconsumer", Arity: 5, Flags: grow, Keys: second(redis.RW | redis.Insert), Run: createConsumer, Since: "6.2.0",
 				Syntax: "key group consumer", Summary: "Adds a consumer to a group."},
-			{Name: "delconsumer", Arity: 5, Flags: write, Keys: second(engine.RW | engine.Delete), Run: deleteConsumer, Since: "5.0.0",
+			{Name: "delconsumer", Arity: 5, Flags: write, Keys: second(redis.RW | redis.Delete), Run: deleteConsumer, Since: "5.0.0",
 				Syntax: "key group consumer", Summary: "Deletes a consumer and its pending entries."},
 		}},
-		{Name: "xinfo", Arity: -2, Since: "5.0.0", Summary: "Describes streams, groups and consumers.", Subcommands: []*engine.Spec{
+		{Name: "xinfo", Arity: -2, Since: "5.0.0", Summary: "Describes streams, groups and consumers.", Subcommands: []*command.Spec{
 			{Name: "stream", Arity: -3, Flags: read, Keys: second(looks), Run: withStream(describeStream), Since: "5.0.0",
 				Syntax: "key [FULL [COUNT count]]", Summary: "Describes a stream."},
 			{Name: "groups", Arity: 3, Flags: read, Keys: second(looks), Run: withStream(describeGroups), Since: "5.0.0",

@@ -4,56 +4,57 @@ import (
 	"math"
 	"strconv"
 
+	"github.com/understudy-db/understudy/actors/internal/redis"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/command"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command/longdouble"
-	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/store"
 )
 
-func incr(c *engine.Call) error { return add(c, 1) }
-func decr(c *engine.Call) error { return add(c, -1) }
+func incr(c *command.Call) error { return add(c, 1) }
+func decr(c *command.Call) error { return add(c, -1) }
 
-func incrBy(c *engine.Call) error {
-	delta, err := engine.Integer(c.Args[2])
+func incrBy(c *command.Call) error {
+	delta, err := redis.Integer(c.Args[2])
 	if err != nil {
 		return err
 	}
 	return add(c, delta)
 }
 
-func decrBy(c *engine.Call) error {
-	delta, err := engine.Integer(c.Args[2])
+func decrBy(c *command.Call) error {
+	delta, err := redis.Integer(c.Args[2])
 	if err != nil {
 		return err
 	}
 	if delta == math.MinInt64 {
-		return engine.Error("ERR decrement would overflow")
+		return redis.Error("ERR decrement would overflow")
 	}
 	return add(c, -delta)
 }
 
-func add(c *engine.Call, delta int64) error {
+func add(c *command.Call, delta int64) error {
 	item, err := c.WriteAs(c.Args[1], store.String)
 	if err != nil {
 		return err
 	}
 	var value int64
 	if item.Exists() {
-		if value, err = engine.Integer(item.Bytes()); err != nil {
+		if value, err = redis.Integer(item.Bytes()); err != nil {
 			return err
 		}
 	}
 	sum := value + delta
 	if sum < value != (delta < 0) {
-		return engine.Error("ERR increment or decrement would overflow")
+		return redis.Error("ERR increment or decrement would overflow")
 	}
 	var digits [20]byte
 	item.SetString(strconv.AppendInt(digits[:0], sum, 10), item.ExpireAt())
-	c.Changed(item, 1, engine.EventString, "incrby")
+	c.Changed(item, 1, command.EventString, "incrby")
 	c.Int(sum)
 	return nil
 }
 
-func incrByFloat(c *engine.Call) error {
+func incrByFloat(c *command.Call) error {
 	item, err := c.WriteAs(c.Args[1], store.String)
 	if err != nil {
 		return err
@@ -61,20 +62,20 @@ func incrByFloat(c *engine.Call) error {
 	value, valueOK := longdouble.Parse(item.Bytes())
 	delta, deltaOK := longdouble.Parse(c.Args[2])
 	if !deltaOK || !valueOK && item.Exists() {
-		return engine.ErrNotFloat
+		return redis.ErrNotFloat
 	}
 	sum, finite := longdouble.Sum(value, delta)
 	if !finite {
-		return engine.Error("ERR increment would produce NaN or Infinity")
+		return redis.Error("ERR increment would produce NaN or Infinity")
 	}
 	item.SetString(sum, item.ExpireAt())
-	c.Changed(item, 1, engine.EventString, "incrbyfloat")
+	c.Changed(item, 1, command.EventString, "incrbyfloat")
 	c.Propagate(wordSet, item.Key(), sum, wordKeepTTL)
 	c.Bulk(sum)
 	return nil
 }
 
-func appendTo(c *engine.Call) error {
+func appendTo(c *command.Call) error {
 	item, err := c.WriteAs(c.Args[1], store.String)
 	if err != nil {
 		return err
@@ -84,22 +85,22 @@ func appendTo(c *engine.Call) error {
 	case !item.Exists():
 		item.SetString(tail, 0)
 	case int64(size+len(tail)) > c.MaxStringBytes():
-		return engine.ErrTooLong
+		return redis.ErrTooLong
 	default:
 		copy(item.EditString(size + len(tail))[size:], tail)
 	}
-	c.Changed(item, 1, engine.EventString, "append")
+	c.Changed(item, 1, command.EventString, "append")
 	c.Count(size + len(tail))
 	return nil
 }
 
-func setRange(c *engine.Call) error {
-	offset, err := engine.Integer(c.Args[2])
+func setRange(c *command.Call) error {
+	offset, err := redis.Integer(c.Args[2])
 	if err != nil {
 		return err
 	}
 	if offset < 0 {
-		return engine.Error("ERR offset is out of range")
+		return redis.Error("ERR offset is out of range")
 	}
 	item, err := c.WriteAs(c.Args[1], store.String)
 	if err != nil {
@@ -107,10 +108,10 @@ func setRange(c *engine.Call) error {
 	}
 	if patch := c.Args[3]; len(patch) > 0 {
 		if offset > c.MaxStringBytes()-int64(len(patch)) {
-			return engine.ErrTooLong
+			return redis.ErrTooLong
 		}
 		copy(item.EditString(int(offset) + len(patch))[offset:], patch)
-		c.Changed(item, 1, engine.EventString, "setrange")
+		c.Changed(item, 1, command.EventString, "setrange")
 	}
 	c.Count(len(item.Bytes()))
 	return nil

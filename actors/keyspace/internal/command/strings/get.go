@@ -1,17 +1,18 @@
 package strings
 
 import (
-	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
+	"github.com/understudy-db/understudy/actors/internal/redis"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/command"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/store"
 )
 
-func get(c *engine.Call) error {
+func get(c *command.Call) error {
 	_, err := replyWith(c)
 	return err
 }
 
 // replyWith answers with the string at the command's key.
-func replyWith(c *engine.Call) (*store.Item, error) {
+func replyWith(c *command.Call) (*store.Item, error) {
 	item, err := c.ReadAs(c.Args[1], store.String)
 	switch {
 	case err != nil:
@@ -24,16 +25,16 @@ func replyWith(c *engine.Call) (*store.Item, error) {
 	return item, nil
 }
 
-func getDel(c *engine.Call) error {
+func getDel(c *command.Call) error {
 	item, err := replyWith(c)
 	if err == nil && item.Delete() {
-		c.Changed(item, 1, engine.EventGeneric, "del")
-		c.Propagate(engine.DeleteVerb(false), item.Key())
+		c.Changed(item, 1, command.EventGeneric, "del")
+		c.Propagate(command.DeleteVerb(false), item.Key())
 	}
 	return err
 }
 
-func getEx(c *engine.Call) error {
+func getEx(c *command.Call) error {
 	o, err := parseOptions(c.Args[2:], false)
 	if err != nil {
 		return err
@@ -54,21 +55,21 @@ func getEx(c *engine.Call) error {
 	switch {
 	case o.form.timed() && c.AlreadyPast(expireAt):
 		item.Delete()
-		c.Changed(item, 1, engine.EventGeneric, "del")
-		c.Propagate(engine.DeleteVerb(c.Limits().LazyfreeLazyExpire), item.Key())
+		c.Changed(item, 1, command.EventGeneric, "del")
+		c.Propagate(command.DeleteVerb(c.Limits().LazyfreeLazyExpire), item.Key())
 	case o.form.timed():
 		item.SetExpireAt(expireAt)
-		c.Changed(item, 1, engine.EventGeneric, "expire")
-		c.Propagate(wordPExpireAt, item.Key(), engine.Digits(expireAt))
+		c.Changed(item, 1, command.EventGeneric, "expire")
+		c.Propagate(wordPExpireAt, item.Key(), redis.Digits(expireAt))
 	case o.form == persist && item.ExpireAt() != 0:
 		item.SetExpireAt(0)
-		c.Changed(item, 1, engine.EventGeneric, "persist")
+		c.Changed(item, 1, command.EventGeneric, "persist")
 		c.Propagate(wordPersist, item.Key())
 	}
 	return nil
 }
 
-func mget(c *engine.Call) error {
+func mget(c *command.Call) error {
 	c.Prefetch(c.Args[1:], 1)
 	c.Array(len(c.Args) - 1)
 	for _, key := range c.Args[1:] {
@@ -81,7 +82,7 @@ func mget(c *engine.Call) error {
 	return nil
 }
 
-func length(c *engine.Call) error {
+func length(c *command.Call) error {
 	item, err := c.ReadAs(c.Args[1], store.String)
 	if err == nil {
 		c.Count(len(item.Bytes()))
@@ -89,12 +90,12 @@ func length(c *engine.Call) error {
 	return err
 }
 
-func getRange(c *engine.Call) error {
-	start, err := engine.Integer(c.Args[2])
+func getRange(c *command.Call) error {
+	start, err := redis.Integer(c.Args[2])
 	if err != nil {
 		return err
 	}
-	end, err := engine.Integer(c.Args[3])
+	end, err := redis.Integer(c.Args[3])
 	if err != nil {
 		return err
 	}
@@ -103,7 +104,7 @@ func getRange(c *engine.Call) error {
 		return err
 	}
 	data := item.Bytes()
-	if first, last := engine.ClampRange(start, end, int64(len(data))); first <= last && (start >= 0 || start <= end) {
+	if first, last := redis.ClampRange(start, end, int64(len(data))); first <= last && (start >= 0 || start <= end) {
 		c.Bulk(data[first : last+1])
 	} else {
 		c.Bulk(nil)

@@ -3,7 +3,8 @@ package strings
 import (
 	"slices"
 
-	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
+	"github.com/understudy-db/understudy/actors/internal/redis"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/command"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/store"
 )
 
@@ -15,18 +16,18 @@ type lcsOptions struct {
 // match is a run that the strings share.
 type match struct{ startA, startB, length int }
 
-func lcs(c *engine.Call) error {
+func lcs(c *command.Call) error {
 	first, second := c.Read(c.Args[1]), c.Read(c.Args[2])
 	if first.Exists() && first.Kind() != store.String || second.Exists() && second.Kind() != store.String {
-		return engine.Error("ERR The specified keys must contain string values")
+		return redis.Error("ERR The specified keys must contain string values")
 	}
 	o, err := parseLCSOptions(c.Args[3:])
 	if err != nil {
 		return err
 	}
 	a, b := first.Bytes(), second.Bytes()
-	if int64(len(a)+1) > c.Engine().Settings.Network.ProtoMaxBulkLen/4/int64(len(b)+1) {
-		return engine.Error("ERR Insufficient memory, transient memory for LCS exceeds proto-max-bulk-len")
+	if int64(len(a)+1) > c.Settings().Network.ProtoMaxBulkLen/4/int64(len(b)+1) {
+		return redis.Error("ERR Insufficient memory, transient memory for LCS exceeds proto-max-bulk-len")
 	}
 	matches, total := commonRuns(a, b)
 	switch {
@@ -47,23 +48,23 @@ func lcs(c *engine.Call) error {
 func parseLCSOptions(args [][]byte) (o lcsOptions, err error) {
 	for i := 0; i < len(args); i++ {
 		switch {
-		case engine.Is(args[i], "len"):
+		case redis.Is(args[i], "len"):
 			o.length = true
-		case engine.Is(args[i], "idx"):
+		case redis.Is(args[i], "idx"):
 			o.indexes = true
-		case engine.Is(args[i], "withmatchlen"):
+		case redis.Is(args[i], "withmatchlen"):
 			o.withLength = true
-		case engine.Is(args[i], "minmatchlen") && i+1 < len(args):
+		case redis.Is(args[i], "minmatchlen") && i+1 < len(args):
 			i++
-			if o.minLength, err = engine.Integer(args[i]); err != nil {
+			if o.minLength, err = redis.Integer(args[i]); err != nil {
 				return o, err
 			}
 		default:
-			return o, engine.ErrSyntax
+			return o, redis.ErrSyntax
 		}
 	}
 	if o.length && o.indexes {
-		return o, engine.Error("ERR If you want both the length and indexes, please just use IDX.")
+		return o, redis.Error("ERR If you want both the length and indexes, please just use IDX.")
 	}
 	return o, nil
 }
@@ -99,7 +100,7 @@ func commonRuns(a, b []byte) (matches []match, total int) {
 	return matches, int(best[len(best)-1])
 }
 
-func writeMatches(c *engine.Call, matches []match, total int, o lcsOptions) {
+func writeMatches(c *command.Call, matches []match, total int, o lcsOptions) {
 	matches = slices.DeleteFunc(matches, func(m match) bool { return int64(m.length) < o.minLength })
 	c.Map(2)
 	c.BulkString("matches")

@@ -5,7 +5,8 @@ import (
 	"slices"
 	"strconv"
 
-	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
+	"github.com/understudy-db/understudy/actors/internal/redis"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/command"
 )
 
 var (
@@ -47,17 +48,17 @@ func parseOptions(args [][]byte, forSet bool) (options, error) {
 	for i := 0; i < len(args); i++ {
 		arg := args[i]
 		switch {
-		case forSet && engine.Is(arg, "nx") && !o.ifPresent:
+		case forSet && redis.Is(arg, "nx") && !o.ifPresent:
 			o.ifMissing = true
-		case forSet && engine.Is(arg, "xx") && !o.ifMissing:
+		case forSet && redis.Is(arg, "xx") && !o.ifMissing:
 			o.ifPresent = true
-		case forSet && engine.Is(arg, "get"):
+		case forSet && redis.Is(arg, "get"):
 			o.get = true
 		default:
 			form := formNamed(arg)
 			misplaced := form == keepTTL && !forSet || form == persist && forSet
 			if form == unmentioned || misplaced || o.form != unmentioned && o.form != form || form.timed() && i+1 == len(args) {
-				return o, engine.ErrSyntax
+				return o, redis.ErrSyntax
 			}
 			if o.form = form; form.timed() {
 				i++
@@ -70,7 +71,7 @@ func parseOptions(args [][]byte, forSet bool) (options, error) {
 
 func formNamed(arg []byte) expiryForm {
 	for form := inSeconds; form <= persist; form++ {
-		if engine.Is(arg, expiryWords[form]) {
+		if redis.Is(arg, expiryWords[form]) {
 			return form
 		}
 	}
@@ -78,11 +79,11 @@ func formNamed(arg []byte) expiryForm {
 }
 
 // expireAt returns the Unix time that the options ask for, or zero.
-func (o *options) expireAt(c *engine.Call) (int64, error) {
+func (o *options) expireAt(c *command.Call) (int64, error) {
 	if !o.form.timed() {
 		return 0, nil
 	}
-	amount, err := engine.Integer(o.time)
+	amount, err := redis.Integer(o.time)
 	if err != nil {
 		return 0, err
 	}
@@ -94,12 +95,12 @@ func (o *options) expireAt(c *engine.Call) (int64, error) {
 		base = c.NowMs()
 	}
 	if amount <= 0 || amount > (math.MaxInt64-base)/unit {
-		return 0, engine.Errorf("invalid expire time in '%s' command", c.Spec.FullName)
+		return 0, redis.Errorf("invalid expire time in '%s' command", c.Command.FullName)
 	}
 	return base + amount*unit, nil
 }
 
-func set(c *engine.Call) error {
+func set(c *command.Call) error {
 	if len(c.Args) == 3 {
 		overwrite(c, c.Args[1], c.Args[2])
 		c.OK()
@@ -112,17 +113,17 @@ func set(c *engine.Call) error {
 	return setWith(c, c.Args[2], &o)
 }
 
-func overwrite(c *engine.Call, key, value []byte) {
+func overwrite(c *command.Call, key, value []byte) {
 	item := c.Write(key)
 	item.SetString(value, 0)
-	c.Changed(item, 1, engine.EventString, "set")
+	c.Changed(item, 1, command.EventString, "set")
 }
 
-func setExpiring(form expiryForm) func(*engine.Call) error {
-	return func(c *engine.Call) error { return setWith(c, c.Args[3], &options{form: form, time: c.Args[2]}) }
+func setExpiring(form expiryForm) func(*command.Call) error {
+	return func(c *command.Call) error { return setWith(c, c.Args[3], &options{form: form, time: c.Args[2]}) }
 }
 
-func setWith(c *engine.Call, value []byte, o *options) error {
+func setWith(c *command.Call, value []byte, o *options) error {
 	expireAt, err := o.expireAt(c)
 	if err != nil {
 		return err
@@ -144,9 +145,9 @@ func setWith(c *engine.Call, value []byte, o *options) error {
 		expireAt = item.ExpireAt()
 	}
 	item.SetString(value, expireAt)
-	c.Changed(item, 1, engine.EventString, "set")
+	c.Changed(item, 1, command.EventString, "set")
 	if o.form.timed() {
-		c.Notify(engine.EventGeneric, "expire", key)
+		c.Notify(command.EventGeneric, "expire", key)
 	}
 	switch {
 	case !c.Propagating():
@@ -154,7 +155,7 @@ func setWith(c *engine.Call, value []byte, o *options) error {
 		var digits [20]byte
 		c.Propagate(wordSet, key, value, wordPXAt, strconv.AppendInt(digits[:0], expireAt, 10))
 	case o.get:
-		rest := slices.DeleteFunc(slices.Clone(c.Args[3:]), func(arg []byte) bool { return engine.Is(arg, "get") })
+		rest := slices.DeleteFunc(slices.Clone(c.Args[3:]), func(arg []byte) bool { return redis.Is(arg, "get") })
 		c.Propagate(append(c.Args[:3:3], rest...)...)
 	}
 	if !o.get {
@@ -163,17 +164,17 @@ func setWith(c *engine.Call, value []byte, o *options) error {
 	return nil
 }
 
-func setNX(c *engine.Call) error {
+func setNX(c *command.Call) error {
 	item := c.Write(c.Args[1])
 	c.Flag(!item.Exists())
 	if !item.Exists() {
 		item.SetString(c.Args[2], 0)
-		c.Changed(item, 1, engine.EventString, "set")
+		c.Changed(item, 1, command.EventString, "set")
 	}
 	return nil
 }
 
-func getSet(c *engine.Call) error {
+func getSet(c *command.Call) error {
 	if err := get(c); err != nil {
 		return err
 	}
@@ -182,7 +183,7 @@ func getSet(c *engine.Call) error {
 	return nil
 }
 
-func mset(c *engine.Call) error {
+func mset(c *command.Call) error {
 	if len(c.Args)%2 == 0 {
 		return c.WrongArity()
 	}
@@ -191,14 +192,14 @@ func mset(c *engine.Call) error {
 	return nil
 }
 
-func overwriteAll(c *engine.Call) {
+func overwriteAll(c *command.Call) {
 	c.Prefetch(c.Args[1:], 2)
 	for i := 1; i < len(c.Args); i += 2 {
 		overwrite(c, c.Args[i], c.Args[i+1])
 	}
 }
 
-func msetNX(c *engine.Call) error {
+func msetNX(c *command.Call) error {
 	if len(c.Args)%2 == 0 {
 		return c.WrongArity()
 	}

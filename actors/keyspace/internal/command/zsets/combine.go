@@ -3,9 +3,10 @@ package zsets
 import (
 	"slices"
 
+	"github.com/understudy-db/understudy/actors/internal/redis"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/command"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command/algebra"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command/collection"
-	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/store"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/store/zset"
 	"github.com/understudy-db/understudy/proto/resp"
@@ -40,15 +41,15 @@ type request struct {
 }
 
 // parseRequest reads "numkeys key [key ...] [option ...]".
-func parseRequest(c *engine.Call, args [][]byte, takes options) (*request, error) {
-	keys, err := engine.Integer(args[0])
+func parseRequest(c *command.Call, args [][]byte, takes options) (*request, error) {
+	keys, err := redis.Integer(args[0])
 	switch {
 	case err != nil:
 		return nil, err
 	case keys < 1:
-		return nil, engine.Errorf("at least 1 input key is needed for '%s' command", c.Spec.FullName)
+		return nil, redis.Errorf("at least 1 input key is needed for '%s' command", c.Command.FullName)
 	case keys >= int64(len(args)):
-		return nil, engine.ErrSyntax
+		return nil, redis.ErrSyntax
 	}
 	r := &request{aggregate: algebra.Sum}
 	r.operands, err = algebra.Read(c, args[1:1+keys], store.SortedSet)
@@ -60,37 +61,37 @@ func parseRequest(c *engine.Call, args [][]byte, takes options) (*request, error
 
 func (r *request) parseOption(word []byte, args [][]byte, takes options) (rest [][]byte, err error) {
 	switch {
-	case takes&takesWeights != 0 && engine.Is(word, "weights") && len(args) >= len(r.operands):
+	case takes&takesWeights != 0 && redis.Is(word, "weights") && len(args) >= len(r.operands):
 		for i := range r.operands {
 			var ok bool
 			if r.operands[i].Weight, ok = resp.ParseDouble(args[i]); !ok {
-				return nil, engine.Error("ERR weight value is not a float")
+				return nil, redis.Error("ERR weight value is not a float")
 			}
 		}
 		return args[len(r.operands):], nil
-	case takes&takesWeights != 0 && engine.Is(word, "aggregate") && len(args) > 0:
+	case takes&takesWeights != 0 && redis.Is(word, "aggregate") && len(args) > 0:
 		r.aggregate, err = parseAggregate(args[0])
 		return args[1:], err
-	case takes&takesWithScores != 0 && engine.Is(word, "withscores"):
+	case takes&takesWithScores != 0 && redis.Is(word, "withscores"):
 		r.withScores = true
 		return args, nil
-	case takes&takesLimit != 0 && engine.Is(word, "limit") && len(args) > 0:
+	case takes&takesLimit != 0 && redis.Is(word, "limit") && len(args) > 0:
 		r.limit, err = collection.AtLeast(args[0], 0, algebra.ErrNegativeLimit)
 		return args[1:], err
 	}
-	return nil, engine.ErrSyntax
+	return nil, redis.ErrSyntax
 }
 
 func parseAggregate(word []byte) (algebra.Aggregate, error) {
 	switch {
-	case engine.Is(word, "sum"):
+	case redis.Is(word, "sum"):
 		return algebra.Sum, nil
-	case engine.Is(word, "min"):
+	case redis.Is(word, "min"):
 		return algebra.Min, nil
-	case engine.Is(word, "max"):
+	case redis.Is(word, "max"):
 		return algebra.Max, nil
 	}
-	return nil, engine.ErrSyntax
+	return nil, redis.ErrSyntax
 }
 
 func (k combination) compute(r *request) []zset.Entry {
@@ -102,7 +103,7 @@ func (k combination) compute(r *request) []zset.Entry {
 	return entries
 }
 
-func (k combination) reply(c *engine.Call) error {
+func (k combination) reply(c *command.Call) error {
 	r, err := parseRequest(c, c.Args[1:], k.takes|takesWithScores)
 	if err != nil {
 		return err
@@ -115,15 +116,15 @@ func (k combination) reply(c *engine.Call) error {
 	return nil
 }
 
-func (k combination) store(c *engine.Call) error {
+func (k combination) store(c *command.Call) error {
 	r, err := parseRequest(c, c.Args[2:], k.takes)
 	if err == nil {
-		Store(c, c.Args[1], k.compute(r), 1, c.Spec.Name)
+		Store(c, c.Args[1], k.compute(r), 1, c.Command.Name)
 	}
 	return err
 }
 
-func zintercard(c *engine.Call) error {
+func zintercard(c *command.Call) error {
 	r, err := parseRequest(c, c.Args[1:], takesLimit)
 	if err == nil {
 		c.Count(algebra.CountCommon(r.operands, r.limit))

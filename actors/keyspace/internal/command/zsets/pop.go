@@ -1,8 +1,9 @@
 package zsets
 
 import (
+	"github.com/understudy-db/understudy/actors/internal/redis"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/command"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command/collection"
-	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/store"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/store/zset"
 )
@@ -20,7 +21,7 @@ var (
 )
 
 // take replies with the n outermost entries, flat or as pairs, and removes them.
-func (d *direction) take(c *engine.Call, z zset.SortedSet, n int, nested bool) {
+func (d *direction) take(c *command.Call, z zset.SortedSet, n int, nested bool) {
 	taken := span{n: n, reverse: d.reverse}
 	if d.reverse {
 		taken.rank = z.Len() - n
@@ -36,13 +37,13 @@ func (d *direction) take(c *engine.Call, z zset.SortedSet, n int, nested bool) {
 	taken.remove(c, z, d.popEvent)
 }
 
-func (d *direction) pop(c *engine.Call) (err error) {
+func (d *direction) pop(c *command.Call) (err error) {
 	counted, count := len(c.Args) == 3, 1
 	if len(c.Args) > 3 {
-		return engine.ErrSyntax
+		return redis.ErrSyntax
 	}
 	if counted {
-		if count, err = collection.AtLeast(c.Args[2], 0, engine.ErrNotPositive); err != nil {
+		if count, err = collection.AtLeast(c.Args[2], 0, redis.ErrNotPositive); err != nil {
 			return err
 		}
 	}
@@ -60,7 +61,7 @@ func (d *direction) pop(c *engine.Call) (err error) {
 	return nil
 }
 
-func (d *direction) blockingPop(c *engine.Call) error {
+func (d *direction) blockingPop(c *command.Call) error {
 	return collection.BlockingPop(c, d.reverse).Serve(c, store.SortedSet, func(item *store.Item) {
 		c.Array(3)
 		c.Bulk(item.Key())
@@ -69,7 +70,7 @@ func (d *direction) blockingPop(c *engine.Call) error {
 	})
 }
 
-func multiPop(c *engine.Call) error {
+func multiPop(c *command.Call) error {
 	pop, err := collection.MultiPop(c, "min", "max")
 	if err != nil {
 		return err
@@ -85,6 +86,6 @@ func multiPop(c *engine.Call) error {
 		c.Bulk(item.Key())
 		c.Array(n)
 		d.take(c, z, n, true)
-		c.Propagate(d.popCommand, item.Key(), engine.Digits(int64(n)))
+		c.Propagate(d.popCommand, item.Key(), redis.Digits(int64(n)))
 	})
 }

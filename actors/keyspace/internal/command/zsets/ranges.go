@@ -5,8 +5,9 @@ import (
 	"math"
 	"slices"
 
+	"github.com/understudy-db/understudy/actors/internal/redis"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/command"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command/collection"
-	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/store/zset"
 )
 
@@ -27,7 +28,7 @@ type interval struct {
 }
 
 func (m measure) parse(low, high []byte) (interval, error) {
-	result, parseCut, problem := interval{by: m}, scoreCut, engine.Error("ERR min or max is not a float")
+	result, parseCut, problem := interval{by: m}, scoreCut, redis.Error("ERR min or max is not a float")
 	switch m {
 	case byRank:
 		var err error
@@ -101,16 +102,16 @@ func (s span) walk(z zset.SortedSet, yield func(zset.Entry) bool) {
 	z.Walk(s.rank, s.n, s.reverse, yield)
 }
 
-func (s span) remove(c *engine.Call, z zset.SortedSet, event string) {
+func (s span) remove(c *command.Call, z zset.SortedSet, event string) {
 	left := z.Len() - s.n
 	// Dropping the key is quicker than emptying it.
 	if left > 0 {
 		z.RemoveRanks(s.rank, s.n)
 	}
-	collection.Removed(c, z.Item, s.n, left, engine.EventSortedSet, event)
+	collection.Removed(c, z.Item, s.n, left, command.EventSortedSet, event)
 }
 
-func (m measure) count(c *engine.Call) error {
+func (m measure) count(c *command.Call) error {
 	bounds, err := m.parse(c.Args[2], c.Args[3])
 	if err != nil {
 		return err
@@ -122,7 +123,7 @@ func (m measure) count(c *engine.Call) error {
 	return err
 }
 
-func (m measure) remove(c *engine.Call) error {
+func (m measure) remove(c *command.Call) error {
 	bounds, err := m.parse(c.Args[2], c.Args[3])
 	if err != nil {
 		return err
@@ -132,7 +133,7 @@ func (m measure) remove(c *engine.Call) error {
 		return err
 	}
 	s := bounds.in(z, false)
-	s.remove(c, z, c.Spec.Name)
+	s.remove(c, z, c.Command.Name)
 	c.Count(s.n)
 	return nil
 }
@@ -151,34 +152,34 @@ type query struct {
 func (q *query) parseOptions(args [][]byte) (err error) {
 	for q.count = -1; len(args) > 0 && err == nil; args = args[1:] {
 		switch word := args[0]; {
-		case engine.Is(word, "withscores") && !q.stores:
+		case redis.Is(word, "withscores") && !q.stores:
 			q.withScores = true
-		case engine.Is(word, "limit") && len(args) > 2:
+		case redis.Is(word, "limit") && len(args) > 2:
 			q.offset, q.count, err = collection.TwoIntegers(args[1:])
 			args = args[2:]
-		case engine.Is(word, "rev") && q.open && !q.reverse:
+		case redis.Is(word, "rev") && q.open && !q.reverse:
 			q.reverse = true
-		case engine.Is(word, "byscore") && q.open && q.by == byRank:
+		case redis.Is(word, "byscore") && q.open && q.by == byRank:
 			q.by = byScore
-		case engine.Is(word, "bylex") && q.open && q.by == byRank:
+		case redis.Is(word, "bylex") && q.open && q.by == byRank:
 			q.by = byName
 		default:
-			err = engine.ErrSyntax
+			err = redis.ErrSyntax
 		}
 	}
 	switch {
 	case err != nil:
 		return err
 	case q.count != -1 && q.by == byRank:
-		return engine.Error("ERR syntax error, LIMIT is only supported in combination with either BYSCORE or BYLEX")
+		return redis.Error("ERR syntax error, LIMIT is only supported in combination with either BYSCORE or BYLEX")
 	case q.withScores && q.by == byName:
-		return engine.Error("ERR syntax error, WITHSCORES not supported in combination with BYLEX")
+		return redis.Error("ERR syntax error, WITHSCORES not supported in combination with BYLEX")
 	}
 	return nil
 }
 
 // find reads "key start stop [option ...]" and locates the entries.
-func (q *query) find(c *engine.Call, args [][]byte) (z zset.SortedSet, s span, err error) {
+func (q *query) find(c *command.Call, args [][]byte) (z zset.SortedSet, s span, err error) {
 	if err := q.parseOptions(args[3:]); err != nil {
 		return z, s, err
 	}
@@ -199,7 +200,7 @@ func (q *query) find(c *engine.Call, args [][]byte) (z zset.SortedSet, s span, e
 	return z, s, nil
 }
 
-func (q query) reply(c *engine.Call) error {
+func (q query) reply(c *command.Call) error {
 	z, s, err := q.find(c, c.Args[1:])
 	if err != nil {
 		return err
@@ -212,7 +213,7 @@ func (q query) reply(c *engine.Call) error {
 	return nil
 }
 
-func zrangestore(c *engine.Call) error {
+func zrangestore(c *command.Call) error {
 	q := query{open: true, stores: true}
 	z, s, err := q.find(c, c.Args[2:])
 	if err != nil {

@@ -1,23 +1,24 @@
 package zsets
 
 import (
+	"github.com/understudy-db/understudy/actors/internal/redis"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/command"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command/collection"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command/scan"
-	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/store"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/store/packed"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/store/zset"
 	"github.com/understudy-db/understudy/proto/resp"
 )
 
-func forReading(c *engine.Call, key []byte) (zset.SortedSet, error) {
+func forReading(c *command.Call, key []byte) (zset.SortedSet, error) {
 	item, err := c.ReadAs(key, store.SortedSet)
 	return zset.SortedSet{Item: item}, err
 }
 
 // reading makes a command that only has to look at the sorted set in its first argument.
-func reading(reply func(*engine.Call, zset.SortedSet)) func(*engine.Call) error {
-	return func(c *engine.Call) error {
+func reading(reply func(*command.Call, zset.SortedSet)) func(*command.Call) error {
+	return func(c *command.Call) error {
 		z, err := forReading(c, c.Args[1])
 		if err == nil {
 			reply(c, z)
@@ -27,7 +28,7 @@ func reading(reply func(*engine.Call, zset.SortedSet)) func(*engine.Call) error 
 }
 
 // replyEntry writes an entry of a reply begun by collection.BeginList.
-func replyEntry(c *engine.Call, entry zset.Entry, withScore bool) {
+func replyEntry(c *command.Call, entry zset.Entry, withScore bool) {
 	if !withScore {
 		entry.Member.Reply(c.Writer)
 		return
@@ -37,7 +38,7 @@ func replyEntry(c *engine.Call, entry zset.Entry, withScore bool) {
 	c.Double(entry.Score)
 }
 
-func replyScore(c *engine.Call, z zset.SortedSet, member []byte) {
+func replyScore(c *command.Call, z zset.SortedSet, member []byte) {
 	if score, found := z.Score(member); found {
 		c.Double(score)
 	} else {
@@ -45,24 +46,24 @@ func replyScore(c *engine.Call, z zset.SortedSet, member []byte) {
 	}
 }
 
-func zcard(c *engine.Call, z zset.SortedSet) { c.Count(z.Len()) }
+func zcard(c *command.Call, z zset.SortedSet) { c.Count(z.Len()) }
 
-func zscore(c *engine.Call, z zset.SortedSet) { replyScore(c, z, c.Args[2]) }
+func zscore(c *command.Call, z zset.SortedSet) { replyScore(c, z, c.Args[2]) }
 
-func zmscore(c *engine.Call, z zset.SortedSet) {
+func zmscore(c *command.Call, z zset.SortedSet) {
 	c.Array(len(c.Args) - 2)
 	for _, member := range c.Args[2:] {
 		replyScore(c, z, member)
 	}
 }
 
-func (d *direction) rank(c *engine.Call) error {
+func (d *direction) rank(c *command.Call) error {
 	withScore := len(c.Args) == 4
 	if len(c.Args) > 4 {
 		return c.WrongArity()
 	}
-	if withScore && !engine.Is(c.Args[3], "withscore") {
-		return engine.ErrSyntax
+	if withScore && !redis.Is(c.Args[3], "withscore") {
+		return redis.ErrSyntax
 	}
 	z, err := forReading(c, c.Args[1])
 	if err != nil {
@@ -87,7 +88,7 @@ func (d *direction) rank(c *engine.Call) error {
 	return nil
 }
 
-func zrandmember(c *engine.Call) error {
+func zrandmember(c *command.Call) error {
 	if len(c.Args) == 2 {
 		return reading(randomMember)(c)
 	}
@@ -102,7 +103,7 @@ func zrandmember(c *engine.Call) error {
 	return collection.ReplyRandom(c, z, draw, func(entry zset.Entry) { replyEntry(c, entry, draw.Paired) })
 }
 
-func randomMember(c *engine.Call, z zset.SortedSet) {
+func randomMember(c *command.Call, z zset.SortedSet) {
 	if z.Exists() {
 		collection.One[zset.Entry](z).Member.Reply(c.Writer)
 	} else {
@@ -110,7 +111,7 @@ func randomMember(c *engine.Call, z zset.SortedSet) {
 	}
 }
 
-func zscan(c *engine.Call) error {
+func zscan(c *command.Call) error {
 	var scratch packed.Scratch
 	view := func(item *store.Item) collection.Members[zset.Entry] { return zset.SortedSet{Item: item} }
 	return collection.Scan(c, store.SortedSet, view, func(entry zset.Entry, options *scan.Options) int {

@@ -3,13 +3,14 @@ package zsets
 import (
 	"math"
 
+	"github.com/understudy-db/understudy/actors/internal/redis"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/command"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command/collection"
-	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/store"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/store/zset"
 )
 
-func forWriting(c *engine.Call) (zset.SortedSet, error) {
+func forWriting(c *command.Call) (zset.SortedSet, error) {
 	item, err := c.WriteAs(c.Args[1], store.SortedSet)
 	return zset.SortedSet{Item: item}, err
 }
@@ -29,30 +30,30 @@ func (a *addition) parse(args [][]byte) (pairs [][]byte, err error) {
 	}
 	switch {
 	case len(args) == 0 || len(args)%2 != 0:
-		err = engine.ErrSyntax
+		err = redis.ErrSyntax
 	case a.onlyNew && a.onlyPresent:
-		err = engine.Error("ERR XX and NX options at the same time are not compatible")
+		err = redis.Error("ERR XX and NX options at the same time are not compatible")
 	case a.onlyNew && (a.onlyHigher || a.onlyLower) || a.onlyHigher && a.onlyLower:
-		err = engine.Error("ERR GT, LT, and/or NX options at the same time are not compatible")
+		err = redis.Error("ERR GT, LT, and/or NX options at the same time are not compatible")
 	case a.increments && len(args) > 2:
-		err = engine.Error("ERR INCR option supports a single increment-element pair")
+		err = redis.Error("ERR INCR option supports a single increment-element pair")
 	}
 	return args, err
 }
 
 func (a *addition) setOption(word []byte) bool {
 	switch {
-	case engine.Is(word, "nx"):
+	case redis.Is(word, "nx"):
 		a.onlyNew = true
-	case engine.Is(word, "xx"):
+	case redis.Is(word, "xx"):
 		a.onlyPresent = true
-	case engine.Is(word, "gt"):
+	case redis.Is(word, "gt"):
 		a.onlyHigher = true
-	case engine.Is(word, "lt"):
+	case redis.Is(word, "lt"):
 		a.onlyLower = true
-	case engine.Is(word, "ch"):
+	case redis.Is(word, "ch"):
 		a.countChanged = true
-	case engine.Is(word, "incr"):
+	case redis.Is(word, "incr"):
 		a.increments = true
 	default:
 		return false
@@ -83,14 +84,14 @@ func (a *addition) apply(z zset.SortedSet, member []byte, score float64) (result
 	return score, true
 }
 
-func (a *addition) run(c *engine.Call, args [][]byte) error {
+func (a *addition) run(c *command.Call, args [][]byte) error {
 	pairs, err := a.parse(args)
 	if err != nil {
 		return err
 	}
 	scores := make([]float64, 0, 16)
 	for i := 0; i < len(pairs); i += 2 {
-		score, err := engine.Float(pairs[i])
+		score, err := redis.Float(pairs[i])
 		if err != nil {
 			return err
 		}
@@ -111,7 +112,7 @@ func (a *addition) run(c *engine.Call, args [][]byte) error {
 	event := "zadd"
 	switch {
 	case math.IsNaN(result):
-		return engine.Error("ERR resulting score is not a number (NaN)")
+		return redis.Error("ERR resulting score is not a number (NaN)")
 	case a.increments && applied:
 		event = "zincr"
 		c.Double(result)
@@ -123,23 +124,23 @@ func (a *addition) run(c *engine.Call, args [][]byte) error {
 		c.Count(a.added)
 	}
 	if changes := a.added + a.updated; changes > 0 {
-		c.Changed(z.Item, changes, engine.EventSortedSet, event)
+		c.Changed(z.Item, changes, command.EventSortedSet, event)
 	}
 	return nil
 }
 
 // Add runs ZADD on the call's first argument, with args in place of the rest.
-func Add(c *engine.Call, args [][]byte) (changed bool, err error) {
+func Add(c *command.Call, args [][]byte) (changed bool, err error) {
 	var a addition
 	err = a.run(c, args)
 	return a.added+a.updated > 0, err
 }
 
-func zadd(c *engine.Call) error { return new(addition).run(c, c.Args[2:]) }
+func zadd(c *command.Call) error { return new(addition).run(c, c.Args[2:]) }
 
-func zincrby(c *engine.Call) error { return (&addition{increments: true}).run(c, c.Args[2:]) }
+func zincrby(c *command.Call) error { return (&addition{increments: true}).run(c, c.Args[2:]) }
 
-func zrem(c *engine.Call) error {
+func zrem(c *command.Call) error {
 	z, err := forWriting(c)
 	if err != nil {
 		return err
@@ -150,13 +151,13 @@ func zrem(c *engine.Call) error {
 			removed++
 		}
 	}
-	collection.Removed(c, z.Item, removed, z.Len(), engine.EventSortedSet, "zrem")
+	collection.Removed(c, z.Item, removed, z.Len(), command.EventSortedSet, "zrem")
 	c.Count(removed)
 	return nil
 }
 
 // Store replaces whatever a key holds with entries that are in order, and replies with their number.
-func Store(c *engine.Call, key []byte, entries []zset.Entry, changes int, event string) {
-	result := collection.Result{Len: len(entries), Changes: changes, Class: engine.EventSortedSet, Event: event}
+func Store(c *command.Call, key []byte, entries []zset.Entry, changes int, event string) {
+	result := collection.Result{Len: len(entries), Changes: changes, Class: command.EventSortedSet, Event: event}
 	result.Store(c, key, func(item *store.Item) { zset.SortedSet{Item: item}.Replace(entries) })
 }

@@ -11,6 +11,7 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
+	"github.com/understudy-db/understudy/actors/keyspace/internal/command"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
 	"github.com/understudy-db/understudy/proto/conf"
 	"github.com/understudy-db/understudy/proto/resp"
@@ -37,14 +38,24 @@ type Envelope struct {
 	Message proto.Message
 }
 
+// Feature is an Install function: a family's func(command.Table), or a func(*engine.Engine).
+type Feature any
+
 // New returns a server with default settings and the given features. Its effects are recorded.
-func New(t testing.TB, features ...func(*engine.Engine)) *Server {
+func New(t testing.TB, features ...Feature) *Server {
 	s := &Server{t: t}
 	s.Engine = engine.New(host{s}, slog.New(slog.DiscardHandler), conf.Default())
 	s.Engine.Effects.Stream.Enabled = true
 	t.Cleanup(s.Engine.Close)
 	for _, install := range features {
-		install(s.Engine)
+		switch install := install.(type) {
+		case func(command.Table):
+			install(s.Engine)
+		case func(*engine.Engine):
+			install(s.Engine)
+		default:
+			t.Fatalf("%T installs nothing", install)
+		}
 	}
 	s.Client = s.Connect()
 	return s

@@ -7,6 +7,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/understudy-db/understudy/actors/internal/acl"
+	"github.com/understudy-db/understudy/actors/internal/redis"
 	"github.com/understudy-db/understudy/actors/internal/tree"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/server/clients"
@@ -34,7 +35,7 @@ type Access struct {
 
 	// Reused, so that checking allocates nothing.
 	request acl.Request
-	refs    []engine.KeyRef
+	refs    []redis.KeyRef
 }
 
 // Install adds AUTH and ACL. They work once Start has run.
@@ -49,7 +50,7 @@ func (a *Access) Start(described *clients.Clients) (err error) {
 	e := a.engine
 	var commands []acl.Command
 	for _, spec := range e.Commands.All() {
-		commands = append(commands, acl.Command{Name: spec.FullName, Categories: acl.Category(spec.Categories), Unguarded: spec.Flags&engine.NoAuth != 0})
+		commands = append(commands, acl.Command{Name: spec.FullName, Categories: acl.Category(spec.Categories), Unguarded: spec.Flags&redis.NoAuth != 0})
 	}
 	a.clients, a.catalog = described, acl.NewCatalog(commands)
 	if a.users, err = acl.NewUsers(a.catalog, e.Settings.Security, a.file()); err != nil {
@@ -65,7 +66,7 @@ func (a *Access) Start(described *clients.Clients) (err error) {
 	e.Hooks.MayReadAllKeys = a.mayReadAllKeys
 	e.Guard(engine.StageAuth, a.guardAuthenticated)
 	e.Guard(engine.StageACL, a.guardPermitted)
-	e.AddInfo("stats", func(info *engine.Info) {
+	e.AddInfo("stats", func(info *redis.Info) {
 		for reason, name := range []string{acl.DeniedAuth: "auth", acl.DeniedCommand: "cmd", acl.DeniedKey: "key", acl.DeniedChannel: "channel"} {
 			info.Int("acl_access_denied_"+name, a.log.Counts[reason])
 		}
@@ -140,7 +141,7 @@ func (a *Access) Authenticate(c *engine.Call, name, password []byte) error {
 	if user == nil {
 		denial := &acl.Denial{Reason: acl.DeniedAuth, User: string(name), Object: string(c.Args[0])}
 		a.record(c, denial)
-		return engine.Error(denial.Reply())
+		return redis.Error(denial.Reply())
 	}
 	a.become(c.Client, user)
 	c.Client.Set(engine.Authenticated, true)
@@ -154,9 +155,9 @@ func (a *Access) auth(c *engine.Call) error {
 	name := c.Args[1]
 	switch {
 	case len(c.Args) > 3:
-		return engine.ErrSyntax
+		return redis.ErrSyntax
 	case len(c.Args) == 2 && a.users.Default().NoPassword():
-		return engine.Error("ERR AUTH <password> called without any password configured for the default user. " +
+		return redis.Error("ERR AUTH <password> called without any password configured for the default user. " +
 			"Are you sure your configuration is correct?")
 	case len(c.Args) == 2:
 		name = []byte(acl.DefaultUser)

@@ -2,22 +2,23 @@ package access
 
 import (
 	"github.com/understudy-db/understudy/actors/internal/acl"
+	"github.com/understudy-db/understudy/actors/internal/redis"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/server/clients"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/server/pubsub"
 )
 
-const errNoFile = engine.Error("ERR This Redis instance is not configured to use an ACL file. Name one with the aclfile directive, " +
+const errNoFile = redis.Error("ERR This Redis instance is not configured to use an ACL file. Name one with the aclfile directive, " +
 	"or keep the users in the config file with CONFIG REWRITE.")
 
 func (a *Access) addCommands() {
 	const (
-		open  = engine.NoScript | engine.Loading | engine.Stale
-		admin = open | engine.Admin
+		open  = redis.NoScript | redis.Loading | redis.Stale
+		admin = open | redis.Admin
 	)
 	everywhere := []string{"request_policy:all_nodes", "response_policy:all_succeeded"}
-	a.engine.Commands.Add("connection", engine.CatConnection, &engine.Spec{
-		Name: "auth", Arity: -2, Flags: open | engine.Fast | engine.NoAuth | engine.AllowBusy, Run: a.auth, Since: "1.0.0",
+	a.engine.Commands.Add("connection", redis.CatConnection, &engine.Spec{
+		Name: "auth", Arity: -2, Flags: open | redis.Fast | redis.NoAuth | redis.AllowBusy, Run: a.auth, Since: "1.0.0",
 		Syntax: "[username] password", Summary: "Logs the connection in as a user.",
 	})
 	a.engine.Commands.Add("server", 0, &engine.Spec{
@@ -148,7 +149,7 @@ func (a *Access) save(c *engine.Call) error {
 	}
 	if err := a.users.Save(a.file()); err != nil {
 		a.engine.Log.Warn("ACL SAVE failed: " + err.Error())
-		return engine.Errorf("There was an error trying to save the ACLs: %v", err)
+		return redis.Errorf("There was an error trying to save the ACLs: %v", err)
 	}
 	c.OK()
 	return nil
@@ -161,7 +162,7 @@ func (a *Access) categories(c *engine.Call) error {
 	case 3:
 		category := acl.Categories(string(c.Args[2]))
 		if category == 0 {
-			return engine.Errorf("Unknown category '%.128s'", c.Args[2])
+			return redis.Errorf("Unknown category '%.128s'", c.Args[2])
 		}
 		c.BulkStrings(a.catalog.InCategory(category)...)
 	default:
@@ -176,7 +177,7 @@ func optionalInteger(c *engine.Call, otherwise int64) (int64, error) {
 	case 2:
 		return otherwise, nil
 	case 3:
-		return engine.Integer(c.Args[2])
+		return redis.Integer(c.Args[2])
 	}
 	return 0, c.SubcommandSyntax()
 }
@@ -194,7 +195,7 @@ func generatePassword(c *engine.Call) error {
 }
 
 func (a *Access) showLog(c *engine.Call) error {
-	if len(c.Args) == 3 && engine.Is(c.Args[2], "reset") {
+	if len(c.Args) == 3 && redis.Is(c.Args[2], "reset") {
 		a.log.Reset()
 		c.OK()
 		return nil
@@ -209,11 +210,11 @@ func (a *Access) showLog(c *engine.Call) error {
 func (a *Access) dryRun(c *engine.Call) error {
 	user, args := a.users.Get(string(c.Args[2])), c.Args[3:]
 	if user == nil {
-		return engine.Errorf("User '%s' not found", c.Args[2])
+		return redis.Errorf("User '%s' not found", c.Args[2])
 	}
 	spec, err := a.engine.Commands.Find(args)
 	if spec == nil {
-		return engine.Errorf("Command '%s' not found", args[0])
+		return redis.Errorf("Command '%s' not found", args[0])
 	}
 	if err != nil {
 		return err

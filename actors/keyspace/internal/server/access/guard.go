@@ -2,6 +2,7 @@ package access
 
 import (
 	"github.com/understudy-db/understudy/actors/internal/acl"
+	"github.com/understudy-db/understudy/actors/internal/redis"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/server/pubsub"
 )
@@ -24,8 +25,8 @@ func (a *Access) guardAuthenticated(c *engine.Call) error {
 	case a.users.Default().Open():
 		// The password was removed after the client connected.
 		c.Client.Set(engine.Authenticated, true)
-	case c.Flags&engine.NoAuth == 0:
-		return engine.Error("NOAUTH Authentication required.")
+	case c.Flags&redis.NoAuth == 0:
+		return redis.Error("NOAUTH Authentication required.")
 	}
 	return nil
 }
@@ -55,9 +56,9 @@ func (a *Access) guardPermitted(c *engine.Call) error {
 		a.record(c, denial)
 	}
 	if c.Caller != nil && c.Client.Kind == engine.Connection {
-		return engine.Error(changedSinceText + changedSinceReasons[denial.Reason])
+		return redis.Error(changedSinceText + changedSinceReasons[denial.Reason])
 	}
-	return engine.Error(denial.Reply())
+	return redis.Error(denial.Reply())
 }
 
 func (a *Access) check(user *acl.User, spec *engine.Spec, args [][]byte) *acl.Denial {
@@ -79,13 +80,13 @@ func (a *Access) buildRequest(spec *engine.Spec, args [][]byte) *acl.Request {
 	a.refs, _ = spec.AppendKeys(a.refs[:0], args)
 	for _, ref := range a.refs {
 		key := acl.Key{Name: args[ref.Index]}
-		if ref.Use&engine.Access != 0 {
+		if ref.Use&redis.Access != 0 {
 			key.Access |= acl.Read
 		}
-		if ref.Use&(engine.Update|engine.Insert|engine.Delete) != 0 {
+		if ref.Use&(redis.Update|redis.Insert|redis.Delete) != 0 {
 			key.Access |= acl.Write
 		}
-		if ref.Use&engine.NotKey == 0 {
+		if ref.Use&redis.NotKey == 0 {
 			r.Keys = append(r.Keys, key)
 		}
 	}

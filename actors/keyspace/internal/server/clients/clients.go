@@ -4,6 +4,7 @@ package clients
 import (
 	"slices"
 
+	"github.com/understudy-db/understudy/actors/internal/redis"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
 )
 
@@ -31,12 +32,12 @@ type library struct{ name, version string }
 func Install(e *engine.Engine, peers Peers, more ...*engine.Spec) *Clients {
 	s := &Clients{engine: e, peers: peers, libraries: engine.NewAttachment[library](e)}
 	const (
-		own   = engine.NoScript | engine.Loading | engine.Stale
-		admin = own | engine.Admin
+		own   = redis.NoScript | redis.Loading | redis.Stale
+		admin = own | redis.Admin
 	)
 	varying := []string{"nondeterministic_output"}
 	everywhere := []string{"request_policy:all_nodes", "response_policy:all_succeeded"}
-	e.Commands.Add("connection", engine.CatConnection, &engine.Spec{
+	e.Commands.Add("connection", redis.CatConnection, &engine.Spec{
 		Name: "client", Arity: -2, Since: "2.4.0", Summary: "Inspects and controls connections.",
 		Subcommands: append([]*engine.Spec{
 			{Name: "id", Arity: 2, Flags: own, Run: id, Since: "5.0.0", Summary: "Gives the connection's id."},
@@ -87,7 +88,7 @@ func CheckName(name []byte) error { return checkWord("Client names", name) }
 
 func checkWord(what string, word []byte) error {
 	if slices.ContainsFunc(word, func(char byte) bool { return char < '!' || char > '~' }) {
-		return engine.Errorf("%s cannot contain spaces, newlines or special characters.", what)
+		return redis.Errorf("%s cannot contain spaces, newlines or special characters.", what)
 	}
 	return nil
 }
@@ -104,12 +105,12 @@ func setName(c *engine.Call) error {
 func (s *Clients) setInfo(c *engine.Call) error {
 	var field *string
 	switch known := s.libraries.Of(c.Client); {
-	case engine.Is(c.Args[2], "lib-name"):
+	case redis.Is(c.Args[2], "lib-name"):
 		field = &known.name
-	case engine.Is(c.Args[2], "lib-ver"):
+	case redis.Is(c.Args[2], "lib-ver"):
 		field = &known.version
 	default:
-		return engine.Errorf("Unrecognized option '%s'", c.Args[2])
+		return redis.Errorf("Unrecognized option '%s'", c.Args[2])
 	}
 	if err := checkWord(string(c.Args[2]), c.Args[3]); err != nil {
 		return err
@@ -121,9 +122,9 @@ func (s *Clients) setInfo(c *engine.Call) error {
 
 func toggle(flag engine.ClientFlags) func(*engine.Call) error {
 	return func(c *engine.Call) error {
-		on := engine.Is(c.Args[2], "on")
-		if !on && !engine.Is(c.Args[2], "off") {
-			return engine.ErrSyntax
+		on := redis.Is(c.Args[2], "on")
+		if !on && !redis.Is(c.Args[2], "off") {
+			return redis.ErrSyntax
 		}
 		c.Client.Set(flag, on)
 		c.OK()
@@ -133,17 +134,17 @@ func toggle(flag engine.ClientFlags) func(*engine.Call) error {
 
 func reply(c *engine.Call) error {
 	switch mode := c.Args[2]; {
-	case engine.Is(mode, "on"):
+	case redis.Is(mode, "on"):
 		c.Client.Set(engine.RepliesOff|engine.SkipNextReply, false)
 		c.KeepReply()
 		c.OK()
 		return nil
-	case engine.Is(mode, "off"):
+	case redis.Is(mode, "off"):
 		c.Client.Set(engine.RepliesOff, true)
-	case engine.Is(mode, "skip"):
+	case redis.Is(mode, "skip"):
 		c.Client.Set(engine.SkipNextReply, !c.Client.Has(engine.RepliesOff))
 	default:
-		return engine.ErrSyntax
+		return redis.ErrSyntax
 	}
 	if c.Caller != nil {
 		// EXEC has already promised an element for this command.
@@ -156,11 +157,11 @@ func unblock(c *engine.Call) error {
 	if len(c.Args) > 4 {
 		return c.SubcommandSyntax()
 	}
-	withError := len(c.Args) == 4 && engine.Is(c.Args[3], "error")
-	if len(c.Args) == 4 && !withError && !engine.Is(c.Args[3], "timeout") {
-		return engine.Error("ERR CLIENT UNBLOCK reason should be TIMEOUT or ERROR")
+	withError := len(c.Args) == 4 && redis.Is(c.Args[3], "error")
+	if len(c.Args) == 4 && !withError && !redis.Is(c.Args[3], "timeout") {
+		return redis.Error("ERR CLIENT UNBLOCK reason should be TIMEOUT or ERROR")
 	}
-	id, err := engine.Integer(c.Args[2])
+	id, err := redis.Integer(c.Args[2])
 	if err != nil {
 		return err
 	}
@@ -168,7 +169,7 @@ func unblock(c *engine.Call) error {
 	target := e.Client(uint64(id))
 	waiting := target != nil && target.Waiting().Spec != nil
 	if waiting && withError {
-		e.Resume(target, func(*engine.Call) error { return engine.Error("UNBLOCKED client unblocked via CLIENT UNBLOCK") })
+		e.Resume(target, func(*engine.Call) error { return redis.Error("UNBLOCKED client unblocked via CLIENT UNBLOCK") })
 	} else if waiting {
 		e.TimeOut(target)
 	}

@@ -7,6 +7,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/understudy-db/understudy/actors/internal/redis"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
 	"github.com/understudy-db/understudy/proto/resp"
 )
@@ -104,24 +105,24 @@ func (s *Clients) list(c *engine.Call) error {
 	switch {
 	case len(c.Args) == 2:
 		chosen = s.engine.Clients()
-	case len(c.Args) == 4 && engine.Is(c.Args[2], "type"):
+	case len(c.Args) == 4 && redis.Is(c.Args[2], "type"):
 		wanted, err := parseType(c.Args[3])
 		if err != nil {
 			return err
 		}
 		chosen = slices.DeleteFunc(s.engine.Clients(), func(client *engine.Client) bool { return typeOf(client) != wanted })
-	case len(c.Args) > 3 && engine.Is(c.Args[2], "id"):
+	case len(c.Args) > 3 && redis.Is(c.Args[2], "id"):
 		for _, arg := range c.Args[3:] {
 			id, ok := resp.ParseInt(arg)
 			if !ok {
-				return engine.Error("ERR Invalid client ID")
+				return redis.Error("ERR Invalid client ID")
 			}
 			if client := s.engine.Client(uint64(id)); client != nil {
 				chosen = append(chosen, client)
 			}
 		}
 	default:
-		return engine.ErrSyntax
+		return redis.ErrSyntax
 	}
 	var lines strings.Builder
 	for _, client := range chosen {
@@ -154,5 +155,5 @@ func parseType(arg []byte) (string, error) {
 	case "normal", "master", "replica", "pubsub":
 		return name, nil
 	}
-	return "", engine.Errorf("Unknown client type '%s'", arg)
+	return "", redis.Errorf("Unknown client type '%s'", arg)
 }

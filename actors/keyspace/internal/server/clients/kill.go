@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/understudy-db/understudy/actors/internal/redis"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
 )
 
@@ -14,7 +15,7 @@ func (s *Clients) kill(c *engine.Call) error {
 	if len(c.Args) == 3 {
 		byAddress, _ := s.parseFilter(c, "addr", c.Args[2])
 		if s.closeMatching(c, map[string]filter{"addr": byAddress}) == 0 {
-			return engine.Error("ERR No such client")
+			return redis.Error("ERR No such client")
 		}
 		c.OK()
 		return nil
@@ -23,7 +24,7 @@ func (s *Clients) kill(c *engine.Call) error {
 	filters := map[string]filter{"skipme": func(client *engine.Client) bool { return client != c.Client }}
 	for pair := range slices.Chunk(c.Args[2:], 2) {
 		if len(pair) < 2 {
-			return engine.ErrSyntax
+			return redis.ErrSyntax
 		}
 		option := strings.ToLower(string(pair[0]))
 		match, err := s.parseFilter(c, option, pair[1])
@@ -40,7 +41,7 @@ func (s *Clients) parseFilter(c *engine.Call, option string, arg []byte) (filter
 	value := string(arg)
 	switch option {
 	case "id":
-		id, err := engine.IntegerIn(arg, 1, math.MaxInt64, engine.Error("ERR client-id should be greater than 0"))
+		id, err := redis.IntegerIn(arg, 1, math.MaxInt64, redis.Error("ERR client-id should be greater than 0"))
 		return func(client *engine.Client) bool { return client.ID == uint64(id) }, err
 	case "type":
 		wanted, err := parseType(arg)
@@ -51,15 +52,15 @@ func (s *Clients) parseFilter(c *engine.Call, option string, arg []byte) (filter
 		return func(client *engine.Client) bool { return client.Peer.LocalAddress == value }, nil
 	case "user":
 		if !s.peers.UserExists(value) {
-			return nil, engine.Errorf("No such user '%s'", value)
+			return nil, redis.Errorf("No such user '%s'", value)
 		}
 		return func(client *engine.Client) bool { return client.User == value }, nil
 	case "skipme":
-		if skip := engine.Is(arg, "yes"); skip || engine.Is(arg, "no") {
+		if skip := redis.Is(arg, "yes"); skip || redis.Is(arg, "no") {
 			return func(client *engine.Client) bool { return !skip || client != c.Client }, nil
 		}
 	}
-	return nil, engine.ErrSyntax
+	return nil, redis.ErrSyntax
 }
 
 func (s *Clients) closeMatching(c *engine.Call, filters map[string]filter) int {

@@ -5,6 +5,7 @@ import (
 	"context"
 	"slices"
 
+	"github.com/understudy-db/understudy/actors/internal/redis"
 	"github.com/understudy-db/understudy/actors/internal/tree"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
@@ -42,7 +43,7 @@ func (s *Clients) installLimits() {
 	})
 	e.Hooks.ResetStats = append(e.Hooks.ResetStats, func() { s.limits.evicted = 0 })
 	e.AddInfo("clients", s.writeInfo)
-	e.AddInfo("stats", func(info *engine.Info) { info.Int("evicted_clients", s.limits.evicted) })
+	e.AddInfo("stats", func(info *redis.Info) { info.Int("evicted_clients", s.limits.evicted) })
 }
 
 func memoryLimit(settings *pb.KeyspaceSettings) int64 {
@@ -124,7 +125,7 @@ func (s *Clients) evictGreediest() {
 	}
 }
 
-func (s *Clients) writeInfo(info *engine.Info) {
+func (s *Clients) writeInfo(info *redis.Info) {
 	e := s.engine
 	var peak bufferPeak
 	for _, past := range s.limits.peaks {

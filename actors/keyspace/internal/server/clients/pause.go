@@ -3,6 +3,7 @@ package clients
 import (
 	"time"
 
+	"github.com/understudy-db/understudy/actors/internal/redis"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
 )
 
@@ -23,11 +24,11 @@ func (s *Clients) startPause(c *engine.Call) error {
 	switch {
 	case len(c.Args) > 4:
 		return c.SubcommandSyntax()
-	case len(c.Args) == 3 || engine.Is(c.Args[3], "all"):
-	case engine.Is(c.Args[3], "write"):
+	case len(c.Args) == 3 || redis.Is(c.Args[3], "all"):
+	case redis.Is(c.Args[3], "write"):
 		level = engine.PauseWrites
 	default:
-		return engine.Error("ERR CLIENT PAUSE mode must be WRITE or ALL")
+		return redis.Error("ERR CLIENT PAUSE mode must be WRITE or ALL")
 	}
 	untilMs, err := c.TimeoutMs(c.Args[2])
 	if err != nil {

@@ -7,16 +7,17 @@ import (
 	"strings"
 
 	"github.com/understudy-db/understudy/actors/internal/acl"
+	"github.com/understudy-db/understudy/actors/internal/redis"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
 	"github.com/understudy-db/understudy/proto/glob"
 )
 
 // Install adds COMMAND.
 func Install(e *engine.Engine) {
-	const anytime = engine.Loading | engine.Stale
+	const anytime = redis.Loading | redis.Stale
 	unordered := []string{"nondeterministic_output_order"}
-	e.Commands.Add("server", engine.CatConnection, &engine.Spec{
-		Name: "command", Arity: -1, Flags: anytime, Categories: engine.CatConnection, Run: info, Since: "2.8.13", Tips: unordered,
+	e.Commands.Add("server", redis.CatConnection, &engine.Spec{
+		Name: "command", Arity: -1, Flags: anytime, Categories: redis.CatConnection, Run: info, Since: "2.8.13", Tips: unordered,
 		Summary: "Describes every command.",
 		Subcommands: []*engine.Spec{
 			{Name: "count", Arity: 2, Flags: anytime, Run: count, Since: "2.8.13", Summary: "Counts the commands."},
@@ -81,16 +82,16 @@ func parseFilter(args [][]byte) (func(*engine.Spec) bool, error) {
 	switch {
 	case len(args) == 0:
 		return func(*engine.Spec) bool { return true }, nil
-	case len(args) != 3 || !engine.Is(args[0], "filterby"):
-	case engine.Is(args[1], "module"):
+	case len(args) != 3 || !redis.Is(args[0], "filterby"):
+	case redis.Is(args[1], "module"):
 		return func(*engine.Spec) bool { return false }, nil
-	case engine.Is(args[1], "aclcat"):
-		category := engine.Category(acl.Categories(string(args[2])))
+	case redis.Is(args[1], "aclcat"):
+		category := redis.Category(acl.Categories(string(args[2])))
 		return func(spec *engine.Spec) bool { return spec.Categories&category != 0 }, nil
-	case engine.Is(args[1], "pattern"):
+	case redis.Is(args[1], "pattern"):
 		return func(spec *engine.Spec) bool { return glob.MatchFold(args[2], spec.FullName) }, nil
 	}
-	return nil, engine.ErrSyntax
+	return nil, redis.ErrSyntax
 }
 
 func getKeys(withUses bool) func(*engine.Call) error {
@@ -99,15 +100,15 @@ func getKeys(withUses bool) func(*engine.Call) error {
 		spec, err := c.Engine().Commands.Find(args)
 		switch {
 		case spec == nil:
-			return engine.Error("ERR Invalid command specified")
-		case spec.FindKeys == nil && !slices.ContainsFunc(spec.Keys, func(k engine.KeySpec) bool { return k.Use&engine.NotKey == 0 }):
-			return engine.Error("ERR The command has no key arguments")
+			return redis.Error("ERR Invalid command specified")
+		case spec.FindKeys == nil && !slices.ContainsFunc(spec.Keys, func(k redis.KeySpec) bool { return k.Use&redis.NotKey == 0 }):
+			return redis.Error("ERR The command has no key arguments")
 		case err != nil:
-			return engine.Error("ERR Invalid number of arguments specified for command")
+			return redis.Error("ERR Invalid number of arguments specified for command")
 		}
 		refs, _ := spec.AppendKeys(nil, args)
-		if len(refs) == 0 && spec.Flags&engine.NoMandatoryKeys == 0 {
-			return engine.Error("ERR Invalid arguments specified for command")
+		if len(refs) == 0 && spec.Flags&redis.NoMandatoryKeys == 0 {
+			return redis.Error("ERR Invalid arguments specified for command")
 		}
 		c.Array(len(refs))
 		for _, ref := range refs {

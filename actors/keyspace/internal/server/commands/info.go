@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"github.com/understudy-db/understudy/actors/internal/acl"
+	"github.com/understudy-db/understudy/actors/internal/redis"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
 	"github.com/understudy-db/understudy/proto/resp"
 )
@@ -59,7 +60,7 @@ func info(c *engine.Call) error {
 
 func writeInfo(w *resp.Writer, spec *engine.Spec) {
 	keys := plainRange(spec.Keys)
-	flags := named(spec.Flags&^engine.AllowBusy, flagNames)
+	flags := named(spec.Flags&^redis.AllowBusy, flagNames)
 	if keys.movable {
 		flags = append(flags, "movablekeys")
 	}
@@ -70,7 +71,7 @@ func writeInfo(w *resp.Writer, spec *engine.Spec) {
 	w.Array(10)
 	w.BulkString(spec.FullName)
 	w.Count(spec.Arity)
-	writeStatusSet(w, slices.Concat(flags, named(spec.Flags&engine.AllowBusy, flagNames)))
+	writeStatusSet(w, slices.Concat(flags, named(spec.Flags&redis.AllowBusy, flagNames)))
 	w.Count(keys.first)
 	w.Count(keys.last)
 	w.Count(keys.step)
@@ -100,7 +101,7 @@ type keyRange struct {
 }
 
 // plainRange joins the runs of keys that are at fixed places and follow one another.
-func plainRange(specs []engine.KeySpec) (r keyRange) {
+func plainRange(specs []redis.KeySpec) (r keyRange) {
 	for _, k := range specs {
 		last := k.LastKey
 		if last >= 0 {
@@ -116,12 +117,12 @@ func plainRange(specs []engine.KeySpec) (r keyRange) {
 		default:
 			r.movable = true
 		}
-		r.movable = r.movable || k.Use&engine.Incomplete != 0
+		r.movable = r.movable || k.Use&redis.Incomplete != 0
 	}
 	return r
 }
 
-func writeKeySpec(w *resp.Writer, k engine.KeySpec) {
+func writeKeySpec(w *resp.Writer, k redis.KeySpec) {
 	method := func(name, kind string, fields int) {
 		w.BulkString(name)
 		w.Map(2)

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"slices"
 
+	"github.com/understudy-db/understudy/actors/internal/redis"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
 	"github.com/understudy-db/understudy/proto/conf"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
@@ -17,7 +18,7 @@ type setter struct {
 
 // Install adds CONFIG. It calls applied after each CONFIG SET that succeeds.
 func Install(e *engine.Engine, applied func()) {
-	const admin = engine.Admin | engine.NoScript | engine.Loading | engine.Stale
+	const admin = redis.Admin | redis.NoScript | redis.Loading | redis.Stale
 	everywhere := []string{"request_policy:all_nodes", "response_policy:all_succeeded"}
 	s := setter{newListeners(e), applied}
 	e.Commands.Add("server", 0, &engine.Spec{
@@ -25,7 +26,7 @@ func Install(e *engine.Engine, applied func()) {
 		Subcommands: []*engine.Spec{
 			{Name: "get", Arity: -3, Flags: admin, Run: get, Since: "2.0.0",
 				Syntax: "parameter [parameter ...]", Summary: "Gives the directives whose names match the patterns."},
-			{Name: "set", Arity: -4, Flags: admin | engine.Suspends, Run: s.set, Since: "2.0.0", Tips: everywhere,
+			{Name: "set", Arity: -4, Flags: admin | redis.Suspends, Run: s.set, Since: "2.0.0", Tips: everywhere,
 				Syntax: "parameter value [parameter value ...]", Summary: "Changes all of the directives, or none."},
 			{Name: "rewrite", Arity: 2, Flags: admin, Run: rewriteWith(conf.RewriteOptions{}), Since: "2.8.0", Tips: everywhere,
 				Summary: "Makes the config file say what is running, keeping its comments."},
@@ -66,7 +67,7 @@ func (s setter) set(c *engine.Call) error {
 	propose := func() (*pb.Settings, []string, error) {
 		next, names, err := conf.Set(e.Settings, conf.Caller{Local: c.Client.Peer.Local, Loading: e.Mode.Loading || e.Mode.AsyncLoading}, pairs...)
 		if err != nil {
-			return nil, nil, engine.Error(err.Error())
+			return nil, nil, redis.Error(err.Error())
 		}
 		return next, names, nil
 	}
@@ -95,13 +96,13 @@ func (s setter) set(c *engine.Call) error {
 			e.Log.Warn("Could not go back to the previous listeners: " + undoErr.Error())
 		}
 	}
-	if _, worded := errors.AsType[engine.Error](err); worded {
+	if _, worded := errors.AsType[redis.Error](err); worded {
 		return err
 	}
 	return setFailed(names[0], err.Error())
 }
 
-func setFailed(name, reason string) error { return engine.Error(conf.SetFailed(name, reason).Error()) }
+func setFailed(name, reason string) error { return redis.Error(conf.SetFailed(name, reason).Error()) }
 
 // Rewrite saves the running settings, ACL users included, to the config file, and logs the outcome.
 // Without a file it returns conf.ErrNoFile and logs nothing.
@@ -123,7 +124,7 @@ func rewriteWith(options conf.RewriteOptions) func(*engine.Call) error {
 		case errors.Is(err, conf.ErrNoFile):
 			return err
 		case err != nil:
-			return engine.Errorf("Rewriting config file: %v", err)
+			return redis.Errorf("Rewriting config file: %v", err)
 		}
 		c.OK()
 		return nil

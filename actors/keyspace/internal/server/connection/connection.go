@@ -2,6 +2,7 @@
 package connection
 
 import (
+	"github.com/understudy-db/understudy/actors/internal/redis"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
 	"github.com/understudy-db/understudy/proto/version"
 )
@@ -12,12 +13,12 @@ type Authenticator func(c *engine.Call, user, password []byte) error
 // Install adds the commands.
 func Install(e *engine.Engine, authenticate Authenticator) {
 	const (
-		anytime  = engine.Loading | engine.Stale | engine.Fast
-		greeting = anytime | engine.NoScript | engine.NoAuth | engine.AllowBusy
-		ending   = greeting | engine.Unqueued | engine.Subscribed
+		anytime  = redis.Loading | redis.Stale | redis.Fast
+		greeting = anytime | redis.NoScript | redis.NoAuth | redis.AllowBusy
+		ending   = greeting | redis.Unqueued | redis.Subscribed
 	)
-	e.Commands.Add("connection", engine.CatConnection,
-		&engine.Spec{Name: "ping", Arity: -1, Flags: engine.Fast | engine.Subscribed, Run: ping, Since: "1.0.0",
+	e.Commands.Add("connection", redis.CatConnection,
+		&engine.Spec{Name: "ping", Arity: -1, Flags: redis.Fast | redis.Subscribed, Run: ping, Since: "1.0.0",
 			Tips:   []string{"request_policy:all_shards", "response_policy:all_succeeded"},
 			Syntax: "[message]", Summary: "Answers PONG, or with the message."},
 		&engine.Spec{Name: "echo", Arity: 2, Flags: anytime, Run: echo, Since: "1.0.0",
@@ -32,7 +33,7 @@ func Install(e *engine.Engine, authenticate Authenticator) {
 	e.Commands.Add("server", 0,
 		&engine.Spec{Name: "time", Arity: 1, Flags: anytime, Run: unixTime, Since: "2.6.0", Tips: []string{"nondeterministic_output"},
 			Summary: "Gives the server's Unix time in seconds and microseconds."},
-		&engine.Spec{Name: "lolwut", Arity: -1, Flags: engine.ReadOnly | engine.Fast, Run: lolwut, Since: "5.0.0",
+		&engine.Spec{Name: "lolwut", Arity: -1, Flags: redis.ReadOnly | redis.Fast, Run: lolwut, Since: "5.0.0",
 			Syntax: "[VERSION version]", Summary: "Draws a stage and gives the version."},
 		moduleCommand(),
 	)
@@ -71,7 +72,7 @@ func quit(c *engine.Call) error {
 
 func reset(c *engine.Call) error {
 	if c.Client.Kind != engine.Connection || c.Client.Has(engine.IsReplica) {
-		return engine.Error("ERR can only reset normal client connections")
+		return redis.Error("ERR can only reset normal client connections")
 	}
 	c.Engine().ResetClient(c.Client)
 	c.Status("RESET")
@@ -95,8 +96,8 @@ const stage = `.-------------------------.
 `
 
 func lolwut(c *engine.Call) error {
-	if len(c.Args) > 2 && engine.Is(c.Args[1], "version") {
-		if _, err := engine.Integer(c.Args[2]); err != nil {
+	if len(c.Args) > 2 && redis.Is(c.Args[1], "version") {
+		if _, err := redis.Integer(c.Args[2]); err != nil {
 			return err
 		}
 	}
@@ -105,9 +106,9 @@ func lolwut(c *engine.Call) error {
 }
 
 func moduleCommand() *engine.Spec {
-	const listing = engine.Admin | engine.NoScript
-	const loading = listing | engine.NoAsyncLoading
-	unsupported := func(*engine.Call) error { return engine.Error("ERR modules are not supported by Understudy") }
+	const listing = redis.Admin | redis.NoScript
+	const loading = listing | redis.NoAsyncLoading
+	unsupported := func(*engine.Call) error { return redis.Error("ERR modules are not supported by Understudy") }
 	none := func(c *engine.Call) error {
 		c.Array(0)
 		return nil

@@ -1,6 +1,7 @@
 package connection
 
 import (
+	"github.com/understudy-db/understudy/actors/internal/redis"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/server/clients"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/server/info"
@@ -8,7 +9,7 @@ import (
 	"github.com/understudy-db/understudy/proto/version"
 )
 
-const errHelloNeedsAuth = engine.Error("NOAUTH HELLO must be called with the client already authenticated, " +
+const errHelloNeedsAuth = redis.Error("NOAUTH HELLO must be called with the client already authenticated, " +
 	"otherwise the HELLO <proto> AUTH <user> <pass> option can be used to authenticate the client and " +
 	"select the RESP protocol version at the same time")
 
@@ -25,30 +26,30 @@ func parseGreeting(c *engine.Call) (greeting, error) {
 	}
 	// First, so that no error below lets a password into a log.
 	for i, arg := range c.Args {
-		if engine.Is(arg, "auth") {
+		if redis.Is(arg, "auth") {
 			c.Redact(i + 1)
 			c.Redact(i + 2)
 		}
 	}
 	protocol, ok := resp.ParseInt(c.Args[1])
 	if !ok {
-		return g, engine.Error("ERR Protocol version is not an integer or out of range")
+		return g, redis.Error("ERR Protocol version is not an integer or out of range")
 	}
 	if protocol != 2 && protocol != 3 {
-		return g, engine.Error("NOPROTO unsupported protocol version")
+		return g, redis.Error("NOPROTO unsupported protocol version")
 	}
 	g.resp3 = protocol == 3
 	for i := 2; i < len(c.Args); {
 		switch option := c.Args[i]; {
-		case engine.Is(option, "auth") && i+2 < len(c.Args):
+		case redis.Is(option, "auth") && i+2 < len(c.Args):
 			g.credentials, i = i+1, i+3
-		case engine.Is(option, "setname") && i+1 < len(c.Args):
+		case redis.Is(option, "setname") && i+1 < len(c.Args):
 			if err := clients.CheckName(c.Args[i+1]); err != nil {
 				return g, err
 			}
 			g.name, i = i+1, i+2
 		default:
-			return g, engine.Errorf("Syntax error in HELLO option '%s'", option)
+			return g, redis.Errorf("Syntax error in HELLO option '%s'", option)
 		}
 	}
 	return g, nil

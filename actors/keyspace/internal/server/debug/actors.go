@@ -1,6 +1,7 @@
 package debug
 
 import (
+	"github.com/understudy-db/understudy/actors/internal/redis"
 	"github.com/understudy-db/understudy/actors/internal/tree"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
 	"github.com/understudy-db/understudy/proto/observe"
@@ -15,7 +16,7 @@ func installActors(e *engine.Engine, system *tree.System) {
 	e.Commands.Add("server", 0, &engine.Spec{
 		Name: "actor", Arity: -2, Since: "7.2.0", Summary: "Looks inside the process.",
 		Subcommands: []*engine.Spec{{
-			Name: "tree", Arity: 2, Flags: engine.Admin | engine.NoScript | engine.Loading | engine.Stale | engine.AllowBusy,
+			Name: "tree", Arity: 2, Flags: redis.Admin | redis.NoScript | redis.Loading | redis.Stale | redis.AllowBusy,
 			Run: showTree, Since: "7.2.0", Tips: []string{"nondeterministic_output"},
 			Summary: "Lists the actors with their states, mailboxes and restarts.",
 		}},
@@ -25,7 +26,7 @@ func installActors(e *engine.Engine, system *tree.System) {
 		Run: func(c *engine.Call) error {
 			path := string(c.Args[2])
 			if !system.Has(path) {
-				return engine.Errorf("no actor at '%s'. ACTOR TREE lists them.", path)
+				return redis.Errorf("no actor at '%s'. ACTOR TREE lists them.", path)
 			}
 			// Later, so that the reply is on its way first.
 			e.After(0, func() { e.Send(path, &pb.InjectPanic{}) })

@@ -5,11 +5,12 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/understudy-db/understudy/actors/internal/redis"
 	"github.com/understudy-db/understudy/actors/internal/tree"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
 )
 
-const errNotAllowed = engine.Error(`ERR DEBUG command not allowed. If the enable-debug-command option is set to "local", ` +
+const errNotAllowed = redis.Error(`ERR DEBUG command not allowed. If the enable-debug-command option is set to "local", ` +
 	`you can run it from a local connection, otherwise you need to set this option in the configuration file, and then restart the server.`)
 
 // Subcommands of Redis that reach into its C structures, allocator or process.
@@ -21,14 +22,14 @@ var unsupported = strings.Fields(`aof-flush-sleep assert client-eviction cluster
 func Install(e *engine.Engine, system *tree.System) {
 	e.Commands.Add("server", 0, &engine.Spec{
 		Name: "debug", Arity: -2, Run: dispatch, Since: "1.0.0",
-		Flags:  engine.Admin | engine.NoScript | engine.Loading | engine.Stale | engine.Protected | engine.Suspends,
+		Flags:  redis.Admin | redis.NoScript | redis.Loading | redis.Stale | redis.Protected | redis.Suspends,
 		Syntax: "subcommand [arg ...]", Summary: "Tools for testing the server. DEBUG HELP lists them.",
 	})
 	e.Commands.AddDebug(engine.DebugCommand{Name: "help", Arity: 2, Run: help, Summary: "Lists the subcommands."})
 	installTools(e)
 	installActors(e, system)
 	e.Guard(engine.StageProtected, func(c *engine.Call) error {
-		if c.Flags&engine.Protected == 0 {
+		if c.Flags&redis.Protected == 0 {
 			return nil
 		}
 		if who := e.Settings.Security.EnableDebugCommand; who == "yes" || who == "local" && c.Client.Peer.Local {
@@ -50,7 +51,7 @@ func dispatch(c *engine.Call) error {
 		return c.SubcommandSyntax()
 	}
 	if slices.Contains(unsupported, name) {
-		return engine.Errorf("DEBUG %s is not supported: it concerns internals of Redis that Understudy does not have", strings.ToUpper(name))
+		return redis.Errorf("DEBUG %s is not supported: it concerns internals of Redis that Understudy does not have", strings.ToUpper(name))
 	}
 	return c.SubcommandSyntax()
 }

@@ -5,6 +5,7 @@ import (
 	"strconv"
 	"time"
 
+	"github.com/understudy-db/understudy/actors/internal/redis"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
 	"github.com/understudy-db/understudy/proto/glob"
 	"github.com/understudy-db/understudy/proto/resp"
@@ -26,7 +27,7 @@ func installTools(e *engine.Engine) {
 // sleep blocks the actor on purpose: it is how a stuck keyspace is staged.
 func sleep(c *engine.Call) error {
 	const longestSeconds = 1e9
-	seconds, err := engine.Float(c.Args[2])
+	seconds, err := redis.Float(c.Args[2])
 	if err != nil {
 		return err
 	}
@@ -35,7 +36,7 @@ func sleep(c *engine.Call) error {
 	return nil
 }
 
-func echoError(c *engine.Call) error { return engine.Error(c.Args[2]) }
+func echoError(c *engine.Call) error { return redis.Error(c.Args[2]) }
 
 func writeLog(c *engine.Call) error {
 	quoted := strconv.Quote(string(c.Args[2]))
@@ -50,7 +51,7 @@ func crash(c *engine.Call) error { panic("DEBUG " + string(c.Args[1]) + " was ca
 type cron struct{ held []func() }
 
 func (p *cron) pause(c *engine.Call) error {
-	paused, err := engine.Integer(c.Args[2])
+	paused, err := redis.Integer(c.Args[2])
 	if err != nil {
 		return err
 	}
@@ -120,21 +121,21 @@ var samples = map[string]func(*resp.Writer){
 }
 
 func protocol(c *engine.Call) error {
-	if engine.Is(c.Args[2], "push") {
+	if redis.Is(c.Args[2], "push") {
 		return samplePush(c)
 	}
 	for name, write := range samples {
-		if engine.Is(c.Args[2], name) {
+		if redis.Is(c.Args[2], name) {
 			write(c.Writer)
 			return nil
 		}
 	}
-	return engine.Error("ERR Wrong protocol type name. Please use one of the following: " + typeNames)
+	return redis.Error("ERR Wrong protocol type name. Please use one of the following: " + typeNames)
 }
 
 func samplePush(c *engine.Call) error {
 	if !c.RESP3 {
-		return engine.Error("ERR RESP2 is not supported by this command")
+		return redis.Error("ERR RESP2 is not supported by this command")
 	}
 	c.BulkString("Some real reply following the push reply")
 	w := c.Engine().Push(c.Client)

@@ -9,12 +9,13 @@ import (
 	"strings"
 	"time"
 
+	"github.com/understudy-db/understudy/actors/internal/redis"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
 )
 
 func microseconds(d time.Duration) float64 { return float64(d) / float64(time.Microsecond) }
 
-func writeCommands(e *engine.Engine, info *engine.Info) {
+func writeCommands(e *engine.Engine, info *redis.Info) {
 	for _, spec := range e.Commands.All() {
 		if stats := spec.Stats; stats.Calls+stats.Rejected > 0 {
 			info.Format("cmdstat_"+spec.FullName, "calls=%d,usec=%d,usec_per_call=%.2f,rejected_calls=%d,failed_calls=%d",
@@ -26,13 +27,13 @@ func writeCommands(e *engine.Engine, info *engine.Info) {
 // Scripts choose error codes, and these characters would break a field's name.
 var fieldName = strings.NewReplacer("#", "_", ":", "_", "\r", "_", "\n", "_")
 
-func writeErrors(e *engine.Engine, info *engine.Info) {
+func writeErrors(e *engine.Engine, info *redis.Info) {
 	for _, code := range slices.Sorted(maps.Keys(e.Stats.ErrorsByCode)) {
 		info.Format("errorstat_"+fieldName.Replace(code), "count=%d", e.Stats.ErrorsByCode[code])
 	}
 }
 
-func writeLatencies(e *engine.Engine, info *engine.Info) {
+func writeLatencies(e *engine.Engine, info *redis.Info) {
 	if !e.Settings.Keyspace.LatencyTracking {
 		return
 	}
@@ -48,7 +49,7 @@ func writeLatencies(e *engine.Engine, info *engine.Info) {
 	}
 }
 
-func percentile(histogram *engine.Histogram, share float64) (bound time.Duration) {
+func percentile(histogram *redis.Histogram, share float64) (bound time.Duration) {
 	var total int64
 	for _, count := range histogram {
 		total += count

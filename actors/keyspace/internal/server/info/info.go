@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/understudy-db/understudy/actors/internal/redis"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
 )
 
@@ -31,19 +32,19 @@ var groups = map[string]reach{"default": inDefault, "all": inAll, "everything": 
 
 // Install adds INFO.
 func Install(e *engine.Engine) {
-	e.Commands.Add("server", engine.CatDangerous, &engine.Spec{
-		Name: "info", Arity: -1, Flags: engine.Loading | engine.Stale, Run: info, Since: "1.0.0",
+	e.Commands.Add("server", redis.CatDangerous, &engine.Spec{
+		Name: "info", Arity: -1, Flags: redis.Loading | redis.Stale, Run: info, Since: "1.0.0",
 		Tips:   []string{"nondeterministic_output", "request_policy:all_shards", "response_policy:special"},
 		Syntax: "[section [section ...]]", Summary: "Reports the server's state and counters.",
 	})
 	installServer(e)
 	installStats(e)
-	for section, write := range map[string]func(*engine.Engine, *engine.Info){
+	for section, write := range map[string]func(*engine.Engine, *redis.Info){
 		"cpu": writeCPU, "commandstats": writeCommands, "errorstats": writeErrors, "latencystats": writeLatencies, "keyspace": writeKeyspace,
 	} {
-		e.AddInfo(section, func(info *engine.Info) { write(e, info) })
+		e.AddInfo(section, func(info *redis.Info) { write(e, info) })
 	}
-	e.AddInfo("cluster", func(info *engine.Info) { info.Flag("cluster_enabled", e.Settings.Cluster.Enabled) })
+	e.AddInfo("cluster", func(info *redis.Info) { info.Flag("cluster_enabled", e.Settings.Cluster.Enabled) })
 }
 
 func info(c *engine.Call) error {
@@ -56,7 +57,7 @@ func info(c *engine.Call) error {
 	}
 	var parts []string
 	for _, section := range sections {
-		if section.reach <= group || slices.ContainsFunc(c.Args[1:], func(arg []byte) bool { return engine.Is(arg, section.title) }) {
+		if section.reach <= group || slices.ContainsFunc(c.Args[1:], func(arg []byte) bool { return redis.Is(arg, section.title) }) {
 			parts = append(parts, "# "+section.title+"\r\n"+c.Engine().InfoSection(strings.ToLower(section.title)))
 		}
 	}
@@ -64,7 +65,7 @@ func info(c *engine.Call) error {
 	return nil
 }
 
-func writeKeyspace(e *engine.Engine, info *engine.Info) {
+func writeKeyspace(e *engine.Engine, info *redis.Info) {
 	for _, db := range e.Databases() {
 		if db.Data.Len() == 0 {
 			continue
@@ -73,6 +74,6 @@ func writeKeyspace(e *engine.Engine, info *engine.Info) {
 		if db.Data.Volatile() > 0 {
 			averageTTL = max(0, db.Data.AverageExpireAt()-e.NowMs())
 		}
-		info.Format("db"+string(engine.Digits(int64(db.Index))), "keys=%d,expires=%d,avg_ttl=%d", db.Data.Len(), db.Data.Volatile(), averageTTL)
+		info.Format("db"+string(redis.Digits(int64(db.Index))), "keys=%d,expires=%d,avg_ttl=%d", db.Data.Len(), db.Data.Volatile(), averageTTL)
 	}
 }

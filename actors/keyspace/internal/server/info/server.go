@@ -9,6 +9,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/understudy-db/understudy/actors/internal/redis"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
 	"github.com/understudy-db/understudy/proto/version"
 )
@@ -27,7 +28,7 @@ func installServer(e *engine.Engine) {
 	runID, system := hex.EncodeToString(id[:]), operatingSystem()
 	executable, _ := os.Executable() // empty if unknown
 	built := readBuild()
-	e.AddInfo("server", func(info *engine.Info) {
+	e.AddInfo("server", func(info *redis.Info) {
 		settings := e.Settings
 		uptime := (e.NowMs() - e.Stats.StartedAtMs) / 1000
 		port := settings.Network.Port
@@ -81,7 +82,7 @@ func supervisor(setting string) string {
 	return "no"
 }
 
-func writeCPU(_ *engine.Engine, info *engine.Info) {
+func writeCPU(_ *engine.Engine, info *redis.Info) {
 	write := func(who int, suffix string) {
 		var usage unix.Rusage
 		if unix.Getrusage(who, &usage) == nil {

@@ -4,6 +4,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/understudy-db/understudy/actors/internal/redis"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
 )
 
@@ -42,7 +43,7 @@ func installStats(e *engine.Engine) {
 	e.Hooks.ResetStats = append(e.Hooks.ResetStats, func() { *s = stats{engine: e} })
 	e.Hooks.BeforeFlush = append(e.Hooks.BeforeFlush, s.endCycle)
 	e.AddInfo("stats", s.write)
-	e.AddInfo("debug", func(info *engine.Info) {
+	e.AddInfo("debug", func(info *redis.Info) {
 		// The AOF is written by an actor of its own, never in the keyspace's turns.
 		info.Int("eventloop_duration_aof_sum", 0)
 		info.Int("eventloop_duration_cron_sum", s.inTicks.Microseconds())
@@ -73,7 +74,7 @@ func (s *stats) takeSample() {
 	s.samples = append(s.samples, sample{now, counters.Commands, counters.BytesRead, counters.BytesWritten, s.cycles})
 }
 
-func (s *stats) write(info *engine.Info) {
+func (s *stats) write(info *redis.Info) {
 	var first, last sample
 	if len(s.samples) > 0 {
 		first, last = s.samples[0], s.samples[len(s.samples)-1]
@@ -101,7 +102,7 @@ func (s *stats) write(info *engine.Info) {
 	var inCommands time.Duration
 	for _, spec := range s.engine.Commands.All() {
 		// These include the time of the commands that they call.
-		if spec.Flags&engine.Scripted == 0 && spec.FullName != "exec" {
+		if spec.Flags&redis.Scripted == 0 && spec.FullName != "exec" {
 			inCommands += spec.Stats.Time
 		}
 	}

@@ -4,6 +4,7 @@ package inspect
 import (
 	"strings"
 
+	"github.com/understudy-db/understudy/actors/internal/redis"
 	"github.com/understudy-db/understudy/actors/internal/tree"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
 	"github.com/understudy-db/understudy/proto/conf"
@@ -23,7 +24,7 @@ func Install(e *engine.Engine, usersDiffer func(*pb.SecuritySettings) (bool, err
 		}
 		e.Send(tree.Admin, &pb.Inspection{Info: text.String(), Busy: e.Suspended()})
 	})
-	e.AddInfo("config", func(info *engine.Info) {
+	e.AddInfo("config", func(info *redis.Info) {
 		names, err := drift(e.Settings, usersDiffer)
 		// The error is left out, since it may quote a line of the file.
 		info.Flag("config_loadable", err == nil)

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/understudy-db/understudy/actors/internal/redis"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
@@ -30,7 +31,7 @@ type monitor struct {
 
 // Install adds LATENCY.
 func Install(e *engine.Engine) {
-	const admin = engine.Admin | engine.NoScript | engine.Loading | engine.Stale
+	const admin = redis.Admin | redis.NoScript | redis.Loading | redis.Stale
 	m := &monitor{engine: e, events: map[string]*history{}}
 	perNode := []string{"nondeterministic_output", "request_policy:all_nodes", "response_policy:special"}
 	e.Commands.Add("server", 0, &engine.Spec{
@@ -64,7 +65,7 @@ func Install(e *engine.Engine) {
 	e.Hooks.AfterCommand = append(e.Hooks.AfterCommand, func(c *engine.Call) {
 		switch {
 		case c.Duration < m.threshold || c.Origin().Kind == engine.Loader:
-		case c.Spec.Flags&engine.Fast != 0:
+		case c.Spec.Flags&redis.Fast != 0:
 			m.record("fast-command", c.Duration)
 		default:
 			m.record("command", c.Duration)
@@ -153,7 +154,7 @@ func histograms(c *engine.Call) error {
 }
 
 // writeHistogram counts the calls that took up to each power of two of microseconds.
-func writeHistogram(c *engine.Call, histogram *engine.Histogram) {
+func writeHistogram(c *engine.Call, histogram *redis.Histogram) {
 	var byPower [64]int64
 	var calls int64
 	for upTo, count := range histogram.Buckets {

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"strings"
 
+	"github.com/understudy-db/understudy/actors/internal/redis"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
 )
 
@@ -23,7 +24,7 @@ func (h *history) spread() (low, high, mean int64) {
 func (m *monitor) graph(c *engine.Call) error {
 	h := m.events[string(c.Args[2])]
 	if h == nil {
-		return engine.Errorf("No samples available for event '%s'", c.Args[2])
+		return redis.Errorf("No samples available for event '%s'", c.Args[2])
 	}
 	low, high, _ := h.spread()
 	var text strings.Builder

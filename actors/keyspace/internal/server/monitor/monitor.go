@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/understudy-db/understudy/actors/internal/redis"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
 )
 
@@ -15,7 +16,7 @@ type monitors struct{ clients []*engine.Client }
 func Install(e *engine.Engine) {
 	m := &monitors{}
 	e.Commands.Add("server", 0, &engine.Spec{
-		Name: "monitor", Arity: 1, Flags: engine.Admin | engine.NoScript | engine.Loading | engine.Stale, Run: m.start, Since: "1.0.0",
+		Name: "monitor", Arity: 1, Flags: redis.Admin | redis.NoScript | redis.Loading | redis.Stale, Run: m.start, Since: "1.0.0",
 		Summary: "Streams the commands that the server runs.",
 	})
 	// A script is shown ahead of the commands that it calls.
@@ -25,7 +26,7 @@ func Install(e *engine.Engine) {
 		}
 	})
 	e.Hooks.AfterCommand = append(e.Hooks.AfterCommand, func(c *engine.Call) {
-		if len(m.clients) != 0 && c.Spec.Flags&(engine.Admin|engine.SkipMonitor|engine.Scripted) == 0 && !c.Retried {
+		if len(m.clients) != 0 && c.Spec.Flags&(redis.Admin|redis.SkipMonitor|redis.Scripted) == 0 && !c.Retried {
 			m.show(c)
 		}
 	})
@@ -35,7 +36,7 @@ func Install(e *engine.Engine) {
 
 func (m *monitors) start(c *engine.Call) error {
 	if !c.CanWait() {
-		return engine.Error("ERR MONITOR isn't allowed for DENY BLOCKING client")
+		return redis.Error("ERR MONITOR isn't allowed for DENY BLOCKING client")
 	}
 	// As in Redis, a connection that is already a feed gets no reply.
 	if !c.Client.Has(engine.IsMonitor | engine.IsReplica) {

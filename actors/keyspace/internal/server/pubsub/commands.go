@@ -5,17 +5,19 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/understudy-db/understudy/actors/internal/redis"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/command"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
 	"github.com/understudy-db/understudy/proto/glob"
 )
 
 func (h *Hub) addCommands() {
 	const (
-		anytime     = engine.PubSub | engine.Loading | engine.Stale
-		subscribing = anytime | engine.NoScript | engine.Subscribed
-		publishing  = anytime | engine.Fast | engine.MayReplicate
+		anytime     = redis.PubSub | redis.Loading | redis.Stale
+		subscribing = anytime | redis.NoScript | redis.Subscribed
+		publishing  = anytime | redis.Fast | redis.MayReplicate
 	)
-	shardChannels := []engine.KeySpec{engine.KeyRange(1, -1, 1, engine.NotKey)}
+	shardChannels := []redis.KeySpec{redis.KeyRange(1, -1, 1, redis.NotKey)}
 	h.engine.Commands.Add("pubsub", 0,
 		&engine.Spec{Name: "subscribe", Arity: -2, Flags: subscribing, Run: h.subscribe(Channel), Since: "2.0.0",
 			Syntax: "channel [channel ...]", Summary: "Listens to channels."},
@@ -31,7 +33,7 @@ func (h *Hub) addCommands() {
 			Syntax: "[shardchannel ...]", Summary: "Stops listening to some shard channels, or all."},
 		&engine.Spec{Name: "publish", Arity: 3, Flags: publishing, Run: h.publish(Channel), Since: "2.0.0",
 			Syntax: "channel message", Summary: "Sends a message to a channel's listeners."},
-		&engine.Spec{Name: "spublish", Arity: 3, Flags: publishing, Keys: engine.FirstKey(engine.NotKey), Run: h.publish(Shard), Since: "7.0.0",
+		&engine.Spec{Name: "spublish", Arity: 3, Flags: publishing, Keys: redis.FirstKey(redis.NotKey), Run: h.publish(Shard), Since: "7.0.0",
 			Syntax: "shardchannel message", Summary: "Sends a message to a shard channel's listeners."},
 		&engine.Spec{Name: "pubsub", Arity: -2, Since: "2.8.0", Summary: "Inspects subscriptions.", Subcommands: []*engine.Spec{
 			{Name: "channels", Arity: -2, Flags: anytime, Run: h.listTopics(Channel), Since: "2.8.0",
@@ -63,16 +65,16 @@ func GuardedChannels(spec *engine.Spec, args [][]byte) (channels [][]byte, patte
 
 // guardSubscribed keeps replies off a RESP2 connection that could not tell them from messages.
 func guardSubscribed(c *engine.Call) error {
-	if !c.Client.Has(engine.IsSubscriber) || c.RESP3 || c.Flags&engine.Subscribed != 0 {
+	if !c.Client.Has(engine.IsSubscriber) || c.RESP3 || c.Flags&redis.Subscribed != 0 {
 		return nil
 	}
-	return engine.Errorf("Can't execute '%s': only (P|S)SUBSCRIBE / (P|S)UNSUBSCRIBE / PING / QUIT / RESET are allowed in this context", c.Spec.FullName)
+	return redis.Errorf("Can't execute '%s': only (P|S)SUBSCRIBE / (P|S)UNSUBSCRIBE / PING / QUIT / RESET are allowed in this context", c.Spec.FullName)
 }
 
 func (h *Hub) subscribe(kind Kind) func(*engine.Call) error {
 	return func(c *engine.Call) error {
 		if c.Client.Kind != engine.Connection || kind == Shard && c.Caller != nil {
-			return engine.Errorf("%s isn't allowed for a DENY BLOCKING client", strings.ToUpper(c.Spec.Name))
+			return redis.Errorf("%s isn't allowed for a DENY BLOCKING client", strings.ToUpper(c.Spec.Name))
 		}
 		c.KeepReply()
 		for _, arg := range c.Args[1:] {
@@ -113,7 +115,7 @@ func (h *Hub) publish(kind Kind) func(*engine.Call) error {
 		}
 		// Replicas have listeners of their own, which in a cluster the bus reaches. The AOF has none.
 		if e := h.engine; e.Effects.Stream.Enabled && !e.Settings.Cluster.Enabled {
-			c.Targets &= engine.ToStream
+			c.Targets &= command.ToStream
 			c.Propagate(c.Args...)
 		}
 		return nil

@@ -4,18 +4,18 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/command"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
 
-const everyChange = engine.EventGeneric | engine.EventString | engine.EventList | engine.EventSet | engine.EventHash |
-	engine.EventSortedSet | engine.EventExpired | engine.EventEvicted | engine.EventStream
+const everyChange = command.EventGeneric | command.EventString | command.EventList | command.EventSet | command.EventHash |
+	command.EventSortedSet | command.EventExpired | command.EventEvicted | command.EventStream
 
 // The letters of notify-keyspace-events.
-var eventClasses = map[rune]engine.EventClass{
-	'g': engine.EventGeneric, '$': engine.EventString, 'l': engine.EventList, 's': engine.EventSet, 'h': engine.EventHash,
-	'z': engine.EventSortedSet, 'x': engine.EventExpired, 'e': engine.EventEvicted, 't': engine.EventStream,
-	'm': engine.EventKeyMiss, 'n': engine.EventNew, 'A': everyChange,
+var eventClasses = map[rune]command.EventClass{
+	'g': command.EventGeneric, '$': command.EventString, 'l': command.EventList, 's': command.EventSet, 'h': command.EventHash,
+	'z': command.EventSortedSet, 'x': command.EventExpired, 'e': command.EventEvicted, 't': command.EventStream,
+	'm': command.EventKeyMiss, 'n': command.EventNew, 'A': everyChange,
 }
 
 type events struct {

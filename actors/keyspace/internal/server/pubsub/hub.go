@@ -6,6 +6,7 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/understudy-db/understudy/actors/internal/redis"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
 	"github.com/understudy-db/understudy/proto/glob"
 	"github.com/understudy-db/understudy/proto/resp"
@@ -67,7 +68,7 @@ func Install(e *engine.Engine) *Hub {
 	e.Hooks.ClientClosed = append(e.Hooks.ClientClosed, h.leaveAll)
 	e.Hooks.ClientReset = append(e.Hooks.ClientReset, h.leaveAll)
 	e.Guard(engine.StageSubscribed, guardSubscribed)
-	e.AddInfo("stats", func(info *engine.Info) {
+	e.AddInfo("stats", func(info *redis.Info) {
 		info.Count("pubsub_channels", len(h.topics[Channel]))
 		info.Count("pubsub_patterns", len(h.topics[Pattern]))
 		info.Count("pubsubshard_channels", len(h.topics[Shard]))

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/understudy-db/understudy/actors/internal/redis"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
@@ -32,7 +33,7 @@ type log struct {
 
 // Install adds SLOWLOG.
 func Install(e *engine.Engine) {
-	const admin = engine.Admin | engine.Loading | engine.Stale
+	const admin = redis.Admin | redis.Loading | redis.Stale
 	l := &log{}
 	e.Commands.Add("server", 0, &engine.Spec{
 		Name: "slowlog", Arity: -2, Since: "2.2.12", Summary: "Shows the commands that were slow.",
@@ -60,7 +61,7 @@ func Install(e *engine.Engine) {
 
 func (l *log) add(c *engine.Call) {
 	origin := c.Origin()
-	if c.Spec.Flags&engine.SkipSlowlog != 0 || origin.Kind == engine.Loader || origin.Waiting().Spec != nil {
+	if c.Spec.Flags&redis.SkipSlowlog != 0 || origin.Kind == engine.Loader || origin.Waiting().Spec != nil {
 		return
 	}
 	l.entries = append(l.entries, entry{l.nextID, c.NowMs() / 1000, c.Duration, abridge(c), origin.Peer.RemoteAddress, origin.Name})
@@ -90,7 +91,7 @@ func (l *log) get(c *engine.Call) (err error) {
 	if len(c.Args) > 3 {
 		return c.SubcommandSyntax()
 	} else if len(c.Args) == 3 {
-		if count, err = engine.IntegerIn(c.Args[2], -1, math.MaxInt64, engine.Error("ERR count should be greater than or equal to -1")); err != nil {
+		if count, err = redis.IntegerIn(c.Args[2], -1, math.MaxInt64, redis.Error("ERR count should be greater than or equal to -1")); err != nil {
 			return err
 		}
 	}

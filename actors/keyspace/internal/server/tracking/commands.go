@@ -4,6 +4,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/understudy-db/understudy/actors/internal/redis"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
 )
 
@@ -18,7 +19,7 @@ type options struct {
 
 // Commands returns the subcommands of CLIENT.
 func (t *Tracking) Commands() []*engine.Spec {
-	const own = engine.NoScript | engine.Loading | engine.Stale
+	const own = redis.NoScript | redis.Loading | redis.Stale
 	return []*engine.Spec{
 		{Name: "tracking", Arity: -3, Flags: own, Run: t.tracking, Since: "6.0.0",
 			Syntax:  "<ON|OFF> [REDIRECT client-id] [PREFIX prefix ...] [BCAST] [OPTIN] [OPTOUT] [NOLOOP]",
@@ -61,16 +62,16 @@ func (t *Tracking) parseOptions(args [][]byte) (o options, err error) {
 			o.prefixes = append(o.prefixes, string(args[0]))
 		case word == "redirect" && len(args) > 1:
 			if args = args[1:]; o.redirect != 0 {
-				return o, engine.Error("ERR A client can only redirect to a single other client")
+				return o, redis.Error("ERR A client can only redirect to a single other client")
 			}
-			if o.redirect, err = engine.Integer(args[0]); err != nil {
+			if o.redirect, err = redis.Integer(args[0]); err != nil {
 				return o, err
 			}
 			if t.engine.Client(uint64(o.redirect)) == nil {
-				return o, engine.Error("ERR The client ID you want redirect to does not exist")
+				return o, redis.Error("ERR The client ID you want redirect to does not exist")
 			}
 		default:
-			return o, engine.ErrSyntax
+			return o, redis.ErrSyntax
 		}
 	}
 	return o, nil
@@ -81,15 +82,15 @@ func (o *options) check(current *tracker) error {
 	const restart = " before disabling tracking for this client, and then re-enabling it with a different mode."
 	switch {
 	case !o.broadcast && len(o.prefixes) > 0:
-		return engine.Error("ERR PREFIX option requires BCAST mode to be enabled")
+		return redis.Error("ERR PREFIX option requires BCAST mode to be enabled")
 	case current != nil && current.broadcast != o.broadcast:
-		return engine.Error("ERR You can't switch BCAST mode on/off" + restart)
+		return redis.Error("ERR You can't switch BCAST mode on/off" + restart)
 	case o.broadcast && (o.optIn || o.optOut):
-		return engine.Error("ERR OPTIN and OPTOUT are not compatible with BCAST")
+		return redis.Error("ERR OPTIN and OPTOUT are not compatible with BCAST")
 	case o.optIn && o.optOut:
-		return engine.Error("ERR You can't specify both OPTIN mode and OPTOUT mode")
+		return redis.Error("ERR You can't specify both OPTIN mode and OPTOUT mode")
 	case current != nil && (o.optIn && current.optOut || o.optOut && current.optIn):
-		return engine.Error("ERR You can't switch OPTIN/OPTOUT mode" + restart)
+		return redis.Error("ERR You can't switch OPTIN/OPTOUT mode" + restart)
 	case current != nil:
 		return checkPrefixes(o.prefixes, current.prefixes)
 	}
@@ -99,15 +100,15 @@ func (o *options) check(current *tracker) error {
 func checkPrefixes(added, existing []string) error {
 	const overlap = "Prefix '%s' overlaps with %s prefix '%s'. Prefixes for a single client must not overlap."
 	if len(added)+len(existing) > maxPrefixes {
-		return engine.Errorf("A client can track at most %d prefixes", maxPrefixes)
+		return redis.Errorf("A client can track at most %d prefixes", maxPrefixes)
 	}
 	for i, prefix := range added {
 		overlaps := func(other string) bool { return strings.HasPrefix(prefix, other) || strings.HasPrefix(other, prefix) }
 		if at := slices.IndexFunc(existing, overlaps); at >= 0 {
-			return engine.Errorf(overlap, prefix, "an existing", existing[at])
+			return redis.Errorf(overlap, prefix, "an existing", existing[at])
 		}
 		if at := slices.IndexFunc(added[i+1:], overlaps); at >= 0 {
-			return engine.Errorf(overlap, prefix, "another provided", added[i+1+at])
+			return redis.Errorf(overlap, prefix, "another provided", added[i+1+at])
 		}
 	}
 	return nil
@@ -118,15 +119,15 @@ func (t *Tracking) tracking(c *engine.Call) error {
 	switch {
 	case err != nil:
 		return err
-	case engine.Is(c.Args[2], "off"):
+	case redis.Is(c.Args[2], "off"):
 		t.disable(c.Client)
-	case engine.Is(c.Args[2], "on"):
+	case redis.Is(c.Args[2], "on"):
 		if err := o.check(t.trackers[c.Client.ID]); err != nil {
 			return err
 		}
 		t.enable(c.Client, o)
 	default:
-		return engine.ErrSyntax
+		return redis.ErrSyntax
 	}
 	c.OK()
 	return nil
@@ -153,15 +154,15 @@ func (t *Tracking) enable(client *engine.Client, o options) {
 
 func (t *Tracking) caching(c *engine.Call) error {
 	k := t.trackers[c.Client.ID]
-	switch yes, no := engine.Is(c.Args[2], "yes"), engine.Is(c.Args[2], "no"); {
+	switch yes, no := redis.Is(c.Args[2], "yes"), redis.Is(c.Args[2], "no"); {
 	case k == nil:
-		return engine.Error("ERR CLIENT CACHING can be called only when the client is in tracking mode with OPTIN or OPTOUT mode enabled")
+		return redis.Error("ERR CLIENT CACHING can be called only when the client is in tracking mode with OPTIN or OPTOUT mode enabled")
 	case !yes && !no:
-		return engine.ErrSyntax
+		return redis.ErrSyntax
 	case yes && !k.optIn:
-		return engine.Error("ERR CLIENT CACHING YES is only valid when tracking is enabled in OPTIN mode.")
+		return redis.Error("ERR CLIENT CACHING YES is only valid when tracking is enabled in OPTIN mode.")
 	case no && !k.optOut:
-		return engine.Error("ERR CLIENT CACHING NO is only valid when tracking is enabled in OPTOUT mode.")
+		return redis.Error("ERR CLIENT CACHING NO is only valid when tracking is enabled in OPTOUT mode.")
 	}
 	k.caching, k.errorsAtCaching = true, t.engine.Stats.ErrorReplies
 	c.OK()

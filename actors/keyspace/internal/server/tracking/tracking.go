@@ -5,6 +5,8 @@ import (
 	"bytes"
 	"slices"
 
+	"github.com/understudy-db/understudy/actors/internal/redis"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/command"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
 	"github.com/understudy-db/understudy/proto/resp"
 )
@@ -24,7 +26,7 @@ type Tracking struct {
 	shrinking  *engine.Job
 	broadcasts map[string]*broadcast
 	due        []*broadcast
-	refs       []engine.KeyRef
+	refs       []redis.KeyRef
 }
 
 type tracker struct {
@@ -45,7 +47,7 @@ func Install(e *engine.Engine) *Tracking {
 			t.afterCommand(c)
 		}
 	})
-	e.Hooks.KeyModified = append(e.Hooks.KeyModified, func(_ *engine.Database, key []byte, by *engine.Client) {
+	e.Hooks.KeyModified = append(e.Hooks.KeyModified, func(_ *command.Database, key []byte, by *engine.Client) {
 		if len(t.trackers) != 0 {
 			t.keyModified(key, by)
 		}
@@ -58,7 +60,7 @@ func Install(e *engine.Engine) *Tracking {
 	e.Hooks.DataReplaced = append(e.Hooks.DataReplaced, t.invalidateAll)
 	e.Hooks.ClientClosed = append(e.Hooks.ClientClosed, t.disable)
 	e.Hooks.ClientReset = append(e.Hooks.ClientReset, t.disable)
-	e.AddInfo("stats", func(info *engine.Info) {
+	e.AddInfo("stats", func(info *redis.Info) {
 		info.Count("tracking_total_keys", len(t.readers))
 		info.Count("tracking_total_items", t.items)
 		info.Count("tracking_total_prefixes", len(t.broadcasts))
@@ -86,7 +88,7 @@ func (t *Tracking) afterCommand(c *engine.Call) {
 	}
 	k := t.trackers[origin.ID]
 	// A script's keys count only when its commands read them.
-	if c.Spec.Flags&(engine.ReadOnly|engine.Scripted) == engine.ReadOnly && t.wantsReads(k) {
+	if c.Spec.Flags&(redis.ReadOnly|redis.Scripted) == redis.ReadOnly && t.wantsReads(k) {
 		t.refs, _ = c.Spec.AppendKeys(t.refs[:0], c.Args)
 		for _, ref := range t.refs {
 			t.remember(c.Args[ref.Index], origin.ID)

@@ -5,6 +5,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/understudy-db/understudy/actors/keyspace/internal/command"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command/keys"
 	stringcommands "github.com/understudy-db/understudy/actors/keyspace/internal/command/strings"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
@@ -21,10 +22,10 @@ type Server struct {
 }
 
 // New returns a server with the given families.
-func New(t *testing.T, families ...func(*engine.Engine)) *Server {
+func New(t *testing.T, families ...enginetest.Feature) *Server {
 	s := &Server{Server: enginetest.New(t, append(families, keys.Install, stringcommands.Install)...), t: t}
 	s.Engine.Events = engine.Events{
-		Wanted:  ^engine.EventKeyMiss,
+		Wanted:  ^command.EventKeyMiss,
 		Publish: func(event string, _ int, key []byte) { s.events = append(s.events, event+" "+string(key)) },
 	}
 	return s
@@ -96,7 +97,7 @@ func (s *Server) ExpectNoAllocations(commands ...string) {
 }
 
 // InBothLayouts runs a test with the default limits, and then with limits that pack next to nothing.
-func InBothLayouts(t *testing.T, family func(*engine.Engine), test func(*Server)) {
+func InBothLayouts(t *testing.T, family enginetest.Feature, test func(*Server)) {
 	t.Run("packed", func(t *testing.T) { test(New(t, family)) })
 	t.Run("large", func(t *testing.T) {
 		s := New(t, family)

@@ -1,4 +1,4 @@
-package engine
+package redis
 
 import "github.com/understudy-db/understudy/proto/resp"
 
@@ -59,7 +59,7 @@ func CountedKeys(index int, use KeyUse) KeySpec {
 }
 
 // AppendKeys appends where a call's keys are. It reports false if the arguments make no sense.
-func (s *Spec) AppendKeys(refs []KeyRef, args [][]byte) ([]KeyRef, bool) {
+func (s *Spec[C]) AppendKeys(refs []KeyRef, args [][]byte) ([]KeyRef, bool) {
 	if s.FindKeys != nil {
 		return append(refs, s.FindKeys(args)...), true
 	}

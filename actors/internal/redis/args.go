@@ -1,7 +1,6 @@
-package engine
+package redis
 
 import (
-	"math"
 	"strconv"
 
 	"github.com/understudy-db/understudy/proto/resp"
@@ -60,50 +59,9 @@ func Float(arg []byte) (float64, error) {
 // Digits returns a number as an argument.
 func Digits(n int64) []byte { return strconv.AppendInt(nil, n, 10) }
 
-const (
-	errNegativeTimeout = Error("ERR timeout is negative")
-	errTimeoutRange    = Error("ERR timeout is out of range")
-)
-
-// TimeoutSeconds reads a timeout in seconds and returns its deadline, or zero for none.
-func (c *Call) TimeoutSeconds(arg []byte) (deadlineMs int64, err error) {
-	seconds, ok := resp.ParseDouble(arg)
-	switch ms := math.Ceil(seconds * 1000); {
-	case !ok:
-		return 0, Error("ERR timeout is not a float or out of range")
-	case ms >= math.MaxInt64:
-		return 0, errTimeoutRange
-	case ms < 0:
-		return 0, errNegativeTimeout
-	default:
-		return c.deadline(int64(ms))
-	}
-}
-
-// TimeoutMs reads a timeout in milliseconds and returns its deadline, or zero for none.
-func (c *Call) TimeoutMs(arg []byte) (deadlineMs int64, err error) {
-	ms, ok := resp.ParseInt(arg)
-	if !ok {
-		return 0, Error("ERR timeout is not an integer or out of range")
-	}
-	return c.deadline(ms)
-}
-
-func (c *Call) deadline(ms int64) (int64, error) {
-	switch {
-	case ms < 0:
-		return 0, errNegativeTimeout
-	case ms == 0:
-		return 0, nil
-	case ms > math.MaxInt64-c.NowMs():
-		return 0, errTimeoutRange
-	}
-	return c.NowMs() + ms, nil
-}
-
 // CloneArgs copies arguments out of the buffers that they arrived in.
 func CloneArgs(args [][]byte) [][]byte {
-	held, copied := make([]byte, 0, argBytes(args)), make([][]byte, len(args))
+	held, copied := make([]byte, 0, ArgBytes(args)), make([][]byte, len(args))
 	for i, arg := range args {
 		held = append(held, arg...)
 		copied[i] = held[len(held)-len(arg) : len(held) : len(held)]
@@ -111,16 +69,14 @@ func CloneArgs(args [][]byte) [][]byte {
 	return copied
 }
 
-func argBytes(args [][]byte) int {
+// ArgBytes returns the total length of arguments.
+func ArgBytes(args [][]byte) int {
 	total := 0
 	for _, arg := range args {
 		total += len(arg)
 	}
 	return total
 }
-
-// heldBytes is what keeping a command costs.
-func heldBytes(args [][]byte) int64 { return int64(argBytes(args) + 24*(len(args)+1)) }
 
 // ClampRange turns inclusive indexes, negative ones counting from the end, into places within
 // size, as Redis does for strings. The range is empty when first is after last.

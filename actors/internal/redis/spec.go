@@ -1,4 +1,4 @@
-package engine
+package redis
 
 // Flags describe a command.
 type Flags uint32
@@ -70,7 +70,8 @@ const (
 )
 
 // Spec is a row of the command table. Dispatch, ACL, cluster routing and COMMAND all read it.
-type Spec struct {
+// C is the view of a call that its handlers get.
+type Spec[C Caller] struct {
 	// Name is in lower case.
 	Name string
 	// Arity counts the name too. A negative arity is a minimum.
@@ -79,14 +80,14 @@ type Spec struct {
 	Categories Category
 	Keys       []KeySpec
 	// Run writes one reply, or returns an error having written nothing, or leaves the client waiting.
-	Run func(*Call) error
+	Run func(C) error
 	// Subcommands are chosen by the second argument. HELP is added from their syntax and summaries.
-	Subcommands []*Spec
+	Subcommands []*Spec[C]
 
 	// FindKeys replaces Keys for finding keys when their places or uses depend on options.
 	FindKeys func(args [][]byte) []KeyRef
 	// FlagsOf gives a call's flags when they depend on more than the name, as a script's do.
-	FlagsOf func(*Call) Flags
+	FlagsOf func(C) Flags
 
 	// Since is the Redis version that introduced the command.
 	Since string
@@ -100,12 +101,13 @@ type Spec struct {
 	Group    string
 	ID       int
 	FullName string // "config|get"
-	Parent   *Spec
+	Parent   *Spec[C]
 	Stats    CommandStats
+	command  Command
 	spelling string
 }
 
-func (s *Spec) accepts(argCount int) bool {
+func (s *Spec[C]) accepts(argCount int) bool {
 	return argCount == s.Arity || s.Arity < 0 && argCount >= -s.Arity
 }
 
@@ -123,4 +125,38 @@ func impliedCategories(flags Flags, declared Category) Category {
 		}
 	}
 	return implied
+}
+
+// Command returns what a call may know of its row.
+func (s *Spec[C]) Command() *Command { return &s.command }
+
+// Widen turns rows written against a narrow view of a call into rows for a wider one. The
+// function makes a handler of the wider view from one of the narrow.
+func Widen[Narrow, Wide Caller](specs []*Spec[Narrow], widen func(func(Narrow) error) func(Wide) error) []*Spec[Wide] {
+	var widened []*Spec[Wide]
+	for _, s := range specs {
+		if s.FlagsOf != nil {
+			panic("FlagsOf needs the wider view: " + s.Name)
+		}
+		wide := &Spec[Wide]{
+			Name: s.Name, Arity: s.Arity, Flags: s.Flags, Categories: s.Categories, Keys: s.Keys, FindKeys: s.FindKeys,
+			Since: s.Since, Syntax: s.Syntax, Summary: s.Summary, Tips: s.Tips,
+			Subcommands: Widen(s.Subcommands, widen),
+		}
+		if s.Run != nil {
+			wide.Run = widen(s.Run)
+		}
+		widened = append(widened, wide)
+	}
+	return widened
+}
+
+// DebugCommand is a subcommand of DEBUG. Each feature adds those that concern it.
+type DebugCommand[C Caller] struct {
+	// Name is in lower case, and Arity counts DEBUG and the name.
+	Name            string
+	Arity           int
+	Syntax, Summary string
+	// Run may suspend.
+	Run func(C) error
 }

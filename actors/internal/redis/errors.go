@@ -1,4 +1,4 @@
-package engine
+package redis
 
 import (
 	"errors"
@@ -25,12 +25,7 @@ const (
 	ErrDBRange     = Error("ERR DB index is out of range")
 	ErrTooLong     = Error("ERR string exceeds maximum allowed size (proto-max-bulk-len)")
 	ErrOutOfMemory = Error("OOM command not allowed when used memory > 'maxmemory'.")
-
-	errDemoted = Error("UNBLOCKED force unblock from blocking operation, instance state changed (master -> replica?)")
 )
-
-// ErrPostpone, from a guard, holds the command and those behind it until ResumePostponed.
-var ErrPostpone = errors.New("postponed")
 
 // ErrorText returns an error as a client sees it.
 func ErrorText(err error) string {
@@ -42,7 +37,7 @@ func ErrorText(err error) string {
 
 // WrongArity is the error for a wrong number of arguments.
 func (c *Call) WrongArity() error {
-	return Errorf("wrong number of arguments for '%s' command", c.Spec.FullName)
+	return Errorf("wrong number of arguments for '%s' command", c.Command.FullName)
 }
 
 // SubcommandSyntax is the error for a subcommand with arguments that it cannot take.
@@ -53,10 +48,11 @@ func (c *Call) SubcommandSyntax() error {
 
 const excerptBytes = 128
 
-func unknownCommand(args [][]byte, container *Spec) error {
-	if container != nil {
-		return Errorf("unknown subcommand '%s'. Try %s HELP.", excerpt(args[1], excerptBytes), strings.ToUpper(string(args[0])))
-	}
+func unknownSubcommand(args [][]byte) error {
+	return Errorf("unknown subcommand '%s'. Try %s HELP.", excerpt(args[1], excerptBytes), strings.ToUpper(string(args[0])))
+}
+
+func unknownCommand(args [][]byte) error {
 	var quoted strings.Builder
 	for _, arg := range args[1:] {
 		if quoted.Len() >= excerptBytes {
