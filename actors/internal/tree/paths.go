@@ -11,6 +11,8 @@ const (
 	Migrate     = "migrate"
 	Backup      = "backup"
 	Replication = "replication"
+	Quorum      = "quorum"
+	Rescue      = "rescue"
 	Gossip      = "gossip"
 	Sentinel    = "sentinel"
 	Cluster     = "cluster"

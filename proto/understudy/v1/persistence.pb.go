@@ -83,9 +83,14 @@ type DataPosition struct {
 	ReplicationId string `protobuf:"bytes,1,opt,name=replication_id,json=replicationId,proto3" json:"replication_id,omitempty"`
 	Offset        int64  `protobuf:"varint,2,opt,name=offset,proto3" json:"offset,omitempty"`
 	// The database that the stream has selected, or -1.
-	StreamDb      int64  `protobuf:"varint,3,opt,name=stream_db,json=streamDb,proto3" json:"stream_db,omitempty"`
-	Lineage       string `protobuf:"bytes,4,opt,name=lineage,proto3" json:"lineage,omitempty"`
-	Epoch         uint64 `protobuf:"varint,5,opt,name=epoch,proto3" json:"epoch,omitempty"`
+	StreamDb int64  `protobuf:"varint,3,opt,name=stream_db,json=streamDb,proto3" json:"stream_db,omitempty"`
+	Lineage  string `protobuf:"bytes,4,opt,name=lineage,proto3" json:"lineage,omitempty"`
+	Epoch    uint64 `protobuf:"varint,5,opt,name=epoch,proto3" json:"epoch,omitempty"`
+	// The epoch and the recent branches of the stream, in at most 1,024 characters. With it the
+	// offset is stored even if the point is not exact.
+	History string `protobuf:"bytes,6,opt,name=history,proto3" json:"history,omitempty"`
+	// Where the last write ends, or later if that is not known. At most offset.
+	WrittenOffset int64 `protobuf:"varint,7,opt,name=written_offset,json=writtenOffset,proto3" json:"written_offset,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -151,6 +156,20 @@ func (x *DataPosition) GetLineage() string {
 func (x *DataPosition) GetEpoch() uint64 {
 	if x != nil {
 		return x.Epoch
+	}
+	return 0
+}
+
+func (x *DataPosition) GetHistory() string {
+	if x != nil {
+		return x.History
+	}
+	return ""
+}
+
+func (x *DataPosition) GetWrittenOffset() int64 {
+	if x != nil {
+		return x.WrittenOffset
 	}
 	return 0
 }
@@ -2192,13 +2211,15 @@ var File_understudy_v1_persistence_proto protoreflect.FileDescriptor
 
 const file_understudy_v1_persistence_proto_rawDesc = "" +
 	"\n" +
-	"\x1funderstudy/v1/persistence.proto\x12\runderstudy.v1\x1a\x1bunderstudy/v1/gateway.proto\x1a\x1bunderstudy/v1/records.proto\x1a\x1cunderstudy/v1/settings.proto\"\x9a\x01\n" +
+	"\x1funderstudy/v1/persistence.proto\x12\runderstudy.v1\x1a\x1bunderstudy/v1/gateway.proto\x1a\x1bunderstudy/v1/records.proto\x1a\x1cunderstudy/v1/settings.proto\"\xdb\x01\n" +
 	"\fDataPosition\x12%\n" +
 	"\x0ereplication_id\x18\x01 \x01(\tR\rreplicationId\x12\x16\n" +
 	"\x06offset\x18\x02 \x01(\x03R\x06offset\x12\x1b\n" +
 	"\tstream_db\x18\x03 \x01(\x03R\bstreamDb\x12\x18\n" +
 	"\alineage\x18\x04 \x01(\tR\alineage\x12\x14\n" +
-	"\x05epoch\x18\x05 \x01(\x04R\x05epoch\"4\n" +
+	"\x05epoch\x18\x05 \x01(\x04R\x05epoch\x12\x18\n" +
+	"\ahistory\x18\x06 \x01(\tR\ahistory\x12%\n" +
+	"\x0ewritten_offset\x18\a \x01(\x03R\rwrittenOffset\"4\n" +
 	"\bAuxField\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\tR\x05value\">\n" +

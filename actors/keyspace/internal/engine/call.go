@@ -17,6 +17,8 @@ type unit struct {
 	calls   []*Call
 	items   []*store.Item
 	effects command.EffectList
+	// wrote says that a command has changed data, and not merely expired or evicted some.
+	wrote bool
 }
 
 // Call is one command being run, as the engine and the features beside it see it. Commands on

@@ -100,6 +100,7 @@ func (e *Engine) beginUnit(client *Client) (outer *unit) {
 		outer, e.unit = e.unit, &unit{}
 	}
 	e.unit.client, client.running = client, true
+	e.unit.wrote = false
 	e.unit.nowUs = e.clock.unixUs()
 	e.Store.Usage.NowMs = e.unit.nowUs / 1000
 	return outer
@@ -109,6 +110,9 @@ func (e *Engine) endUnit(c *Call, replyStart int, outer *unit) {
 	u, client := e.unit, c.Client
 	if len(u.effects.Entries) > 0 && e.Effects.commit(&u.effects, c.Flags&redis.Roaming == 0) {
 		client.Sequence, client.StreamOffset = e.Effects.Sequence, e.Effects.Stream.Offset
+		if u.wrote {
+			e.Effects.Written = e.Effects.Stream.Offset
+		}
 		// A read that only expired a key has no write to be acknowledged.
 		if client.gate = max(client.gate, pb.Gate_GATE_READS); c.Flags&(redis.Write|redis.MayReplicate|redis.Scripted) != 0 {
 			client.gate = pb.Gate_GATE_WRITES

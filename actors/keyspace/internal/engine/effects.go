@@ -18,6 +18,10 @@ type Effects struct {
 	Log, Stream Sink
 	// Sequence counts the atomic units that reached the log. The gate speaks in these.
 	Sequence uint64
+	// Written is the stream's offset after the last write of a client.
+	Written int64
+	// Logged is kept current by whoever feeds the AOF.
+	Logged LogState
 }
 
 // Sink collects whole units until its owner takes them.

@@ -47,6 +47,7 @@ type Engine struct {
 	Mode     Mode
 	Hooks    Hooks
 	Effects  Effects
+	Mark     Mark
 	Gate     Gate
 	Stats    Stats
 	Events   Events
@@ -62,9 +63,11 @@ type Engine struct {
 	guards      []guard
 	handlers    map[reflect.Type]func(proto.Message)
 	infoWriters map[string][]func(*redis.Info)
+	infoFields  []*pb.InfoFields
 
 	unit       *unit
 	suspension suspension
+	referrals  referrals
 	pauses     pauses
 	ready      readyKeys
 	// Clients that stopped waiting and may have a backlog, and those held by a pause or suspension.
@@ -93,6 +96,7 @@ func New(host Host, log *slog.Logger, settings *pb.Settings) *Engine {
 		e.databases = append(e.databases, &command.Database{Index: index, Data: e.Store.NewDB()})
 	}
 	e.installTransactions()
+	e.installReferrals()
 	e.Guard(StageBusy, e.guardBusy)
 	e.Guard(StagePause, e.guardPause)
 	Handle(e, e.handleRound)
@@ -131,6 +135,7 @@ func (e *Engine) finishMessage() {
 		e.runBacklogs()
 	}
 	e.Store.Settle()
+	e.resumeOrders()
 	run(e.Hooks.BeforeFlush)
 	e.flushOutput()
 	e.armTimers()

@@ -123,7 +123,7 @@ func (c *Call) ApplySettings(next *pb.Settings) error {
 
 // AnnounceSettings gives every other actor a copy of the settings.
 func (e *Engine) AnnounceSettings() {
-	for _, path := range []string{tree.Node, tree.Admin, tree.Gateway, tree.AOF, tree.Snapshot, tree.Backup, tree.Replication, tree.Cluster} {
+	for _, path := range []string{tree.Node, tree.Admin, tree.Gateway, tree.AOF, tree.Snapshot, tree.Backup, tree.Replication, tree.Quorum, tree.Rescue, tree.Cluster} {
 		e.Send(path, &pb.Reconfigure{Settings: proto.CloneOf(e.Settings)})
 	}
 	// Directly, so that a loop has new limits before it has the reply to CONFIG SET.

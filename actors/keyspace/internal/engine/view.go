@@ -75,7 +75,10 @@ func (v dataView) Modified(db *command.Database, item *store.Item, changes int, 
 	e.Stats.Changes += int64(changes)
 }
 
-func (v dataView) CountChanges(changes int) { v.call.engine.Stats.Changes += int64(changes) }
+func (v dataView) CountChanges(changes int) {
+	v.call.engine.Stats.Changes += int64(changes)
+	v.call.engine.unit.wrote = true
+}
 
 func (v dataView) SignalReady(db *command.Database, key []byte) { v.call.engine.SignalReady(db, key) }
 
