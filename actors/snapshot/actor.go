@@ -87,6 +87,14 @@ func (s *snapshotter) Receive(ctx actor.Context) {
 		if j := s.jobs[message.Id]; j != nil {
 			j.cancel(errCancelled)
 		}
+	case *pb.SnapshotRequest, *pb.SnapshotWithdrawn, *pb.SyncFileUnneeded, *pb.LoadRequest, *pb.LoadWithdrawn, *pb.ShutdownCleared:
+		s.system.SendTo(tree.Keyspace, message.(proto.Message))
+	case *pb.DataLoaded:
+		s.system.SendTo(tree.Quorum, proto.CloneOf(message))
+		s.system.SendTo(tree.Replication, &pb.DataFound{Position: proto.CloneOf(message.Position)})
+		s.askReplication(message, &pb.DataAdopted{})
+	case *pb.ShutdownNotice:
+		s.askReplication(message, &pb.ShutdownCleared{Id: message.Id})
 	case *pb.FileKeep:
 		s.inTurn(func() { s.keep(message) })
 	case *pb.FileSweep:
@@ -99,6 +107,15 @@ func (s *snapshotter) Receive(ctx actor.Context) {
 		s.cancelAll(errCancelled)
 		await(s.lastWriter)
 		await(s.lastLoader)
+	}
+}
+
+// askReplication gives the answer itself in a tool, which has no replication actor.
+func (s *snapshotter) askReplication(question, fallback proto.Message) {
+	if s.system.Has(tree.Replication) {
+		s.system.SendTo(tree.Replication, question)
+	} else {
+		s.system.SendTo(tree.Keyspace, fallback)
 	}
 }
 

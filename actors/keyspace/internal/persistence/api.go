@@ -19,6 +19,8 @@ type Hooks struct {
 	// LogInterrupted says that the batches to come no longer follow from those so far: the AOF was
 	// turned off, or a load has replaced the data.
 	LogInterrupted func()
+	// FlushStream sends the stream's bytes so far, ahead of a SnapshotTaken for a replica.
+	FlushStream func()
 	// DelayShutdown is asked before a shutdown without NOW. It returns nil to let it go on at once.
 	// Otherwise it calls proceed later, and release runs if the shutdown is aborted or fails.
 	DelayShutdown func(proceed func()) (release func())

@@ -33,6 +33,9 @@ type Load struct {
 	// done runs at the end, with the modes already put back.
 	done      func(*pb.LoadEnded, error)
 	cancelled bool
+	// stage, if set, takes a whole load in place of done, and ended is then its result.
+	stage func(*pb.LoadEnded)
+	ended *pb.LoadEnded
 
 	importer
 	began                   time.Duration
@@ -66,7 +69,9 @@ func (p *Persistence) installLoads() {
 	})
 	engine.Handle(p.e, func(ended *pb.LoadEnded) {
 		finish := func() {
-			if l := p.loads.running; l != nil && l.ID == ended.Id {
+			if l := p.loads.running; l != nil && l.ID == ended.Id && l.stage != nil && ended.Error == "" {
+				l.stage(ended)
+			} else if l != nil && l.ID == ended.Id {
 				l.end(ended, failure(ended.Error))
 			} else if ended.TempPath != "" {
 				p.e.Send(tree.Snapshot, &pb.FileKeep{TempPath: ended.TempPath})
@@ -127,13 +132,14 @@ func (l *Load) Cancel() {
 func (l *Load) stop(cause error) {
 	if l.p.loads.running == l {
 		l.p.e.Send(tree.Snapshot, &pb.SnapshotCancel{Id: l.ID})
-		l.end(&pb.LoadEnded{}, cause)
+		l.end(&pb.LoadEnded{TempPath: l.ended.GetTempPath()}, cause)
 	}
 }
 
 func (l *Load) end(ended *pb.LoadEnded, err error) {
 	p := l.p
 	p.loads.running, p.e.Mode.AsyncLoading = nil, false
+	p.requests.load, p.requests.accept = nil, nil
 	l.closeClient()
 	p.block(false)
 	if ended.Position == nil {

@@ -47,6 +47,7 @@ type log struct {
 	spare                   *pb.LogAppend
 	// noted is the position in the last append.
 	noted       notedPosition
+	mark        engine.Mark
 	positionDue bool
 
 	stalled, syncLate, paused bool
@@ -57,13 +58,13 @@ type log struct {
 }
 
 type notedPosition struct {
-	id, lineage string
-	offset      int64
-	epoch       uint64
+	id, lineage, history string
+	offset               int64
+	epoch                uint64
 }
 
 func note(position *pb.DataPosition) notedPosition {
-	return notedPosition{position.GetReplicationId(), position.GetLineage(), position.GetOffset(), position.GetEpoch()}
+	return notedPosition{position.GetReplicationId(), position.GetLineage(), position.GetHistory(), position.GetOffset(), position.GetEpoch()}
 }
 
 func (p *Persistence) installLog() {
@@ -95,7 +96,7 @@ func (p *Persistence) LogState() LogState {
 // NotePosition stores the position in the AOF now. Otherwise that happens with the next write or tick.
 func (p *Persistence) NotePosition() {
 	// A log that has never had anything in it stays empty.
-	if p.log.phase != logOff && (p.e.Effects.Sequence > 0 || p.e.KeyCount() > 0) && note(p.position(true)) != p.log.noted {
+	if p.log.phase != logOff && (p.e.Effects.Sequence > 0 || p.e.KeyCount() > 0 || p.e.Mark.Stamp().Replicated) && note(p.position(true)) != p.log.noted {
 		p.log.positionDue = true
 	}
 }
@@ -208,6 +209,10 @@ func (p *Persistence) sendPolicy() {
 func (p *Persistence) feedLog() {
 	l, sink := &p.log, &p.e.Effects.Log
 	p.sendPolicy()
+	if l.mark != p.e.Mark {
+		l.mark = p.e.Mark
+		p.NotePosition()
+	}
 	if l.inFlight == 0 && (sink.Pending() > 0 || l.positionDue) && (p.Hooks.Gathers == nil || !p.Hooks.Gathers()) {
 		p.sendEffects(true)
 	}
@@ -225,13 +230,17 @@ func (p *Persistence) sendEffects(withPosition bool) {
 		batch = &pb.LogAppend{}
 	}
 	batch.Data, batch.Sequence, batch.TimestampSeconds = e.Effects.Log.Take(batch.Data), e.Effects.Sequence, p.timestamp()
-	if !withPosition || p.Hooks.Position == nil {
+	if !withPosition {
 		batch.Position = nil
 	} else {
 		if batch.Position == nil {
 			batch.Position = &pb.DataPosition{}
 		}
-		p.Hooks.Position(batch.Position)
+		if p.Hooks.Position != nil {
+			p.Hooks.Position(batch.Position)
+		} else {
+			e.Position(batch.Position, false)
+		}
 	}
 	if l.inFlight == 0 {
 		l.heardAt = e.Elapsed()
@@ -272,6 +281,8 @@ func (p *Persistence) logChanged() {
 	}
 	p.updateGate()
 	p.updatePause()
+	p.e.Effects.Logged = engine.LogState(p.LogState())
+	p.reportDisk()
 	for _, hook := range p.Hooks.LogAdvanced {
 		hook()
 	}

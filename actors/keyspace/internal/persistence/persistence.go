@@ -28,6 +28,7 @@ type Persistence struct {
 	deferred []func()
 
 	claims    claims
+	requests  requests
 	snapshots snapshots
 	saves     saves
 	log       log
@@ -48,6 +49,7 @@ func Install(e *engine.Engine, functions *script.Functions) *Persistence {
 	p.installRewrites()
 	p.installLoads()
 	p.installShutdown()
+	p.installRequests()
 	p.installDebug()
 	p.installInfo()
 	installTransfers(e)
@@ -104,6 +106,7 @@ func (p *Persistence) tick() {
 		return
 	}
 	p.watchLog()
+	p.reportDisk()
 	p.rewriteIfDue()
 	p.saveIfDue()
 }
@@ -113,6 +116,8 @@ func (p *Persistence) position(exact bool) *pb.DataPosition {
 	position := &pb.DataPosition{StreamDb: -1}
 	if p.Hooks.Position != nil {
 		p.Hooks.Position(position)
+	} else {
+		p.e.Position(position, false)
 	}
 	if !exact {
 		position.ReplicationId = ""

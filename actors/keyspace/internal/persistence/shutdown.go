@@ -3,6 +3,7 @@ package persistence
 import (
 	"fmt"
 	"strings"
+	"time"
 
 	"github.com/understudy-db/understudy/actors/internal/tree"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
@@ -15,7 +16,7 @@ const (
 	errShutdownFailed = engine.Error("ERR Errors trying to SHUTDOWN. Check logs.")
 )
 
-type shutdownOptions struct{ save, noSave, now, force, abort bool }
+type shutdownOptions struct{ save, noSave, now, force, abort, signalled bool }
 
 // shutdown is one attempt to stop. It may first wait for replicas; then it finishes: clients are
 // paused, the log is synced, the RDB file is saved, and the node is told to exit.
@@ -36,13 +37,16 @@ func (p *Persistence) installShutdown() {
 		Syntax: "[NOSAVE|SAVE] [NOW] [FORCE] [ABORT]", Summary: "Makes the data safe on disk and stops the server.",
 	})
 	engine.Handle(p.e, func(request *pb.ShutdownRequest) {
-		options := shutdownOptions{now: request.Now}
+		options := shutdownOptions{now: request.Now, signalled: true}
 		for _, word := range request.Options {
 			options.set(word)
 		}
 		// Asking twice changes nothing, unless more firmly.
 		if s := p.shutdown; s == nil || options.now && !s.now || options.force && !s.force || options.noSave && !s.noSave {
 			p.signalled = &options
+		} else {
+			s.signalled = true
+			p.repeatNotice()
 		}
 	})
 }
@@ -106,8 +110,15 @@ func (p *Persistence) beginShutdown(options shutdownOptions, client *engine.Clie
 		})
 	}
 	urgent := options.now || p.e.Mode.Loading || p.e.Suspended()
-	if first && !urgent && p.Hooks.DelayShutdown != nil {
-		s.release = p.Hooks.DelayShutdown(func() {
+	delay := p.Hooks.DelayShutdown
+	if delay == nil {
+		delay = p.announceShutdown
+	}
+	if !first && !urgent && options.signalled {
+		p.repeatNotice()
+	}
+	if first && !urgent {
+		s.release = delay(func() {
 			if !s.finishing() {
 				proceed()
 			}
@@ -119,6 +130,15 @@ func (p *Persistence) beginShutdown(options shutdownOptions, client *engine.Clie
 }
 
 func (p *Persistence) finishShutdown(s *shutdown) {
+	// Staged data may have been accepted already, which cannot be refused.
+	if p.requests.accept != nil {
+		p.e.After(time.Millisecond, func() {
+			if p.shutdown == s {
+				p.finishShutdown(s)
+			}
+		})
+		return
+	}
 	s.attempt++
 	attempt := s.attempt
 	// step guards each stage against the attempt having ended or begun again meanwhile.

@@ -108,13 +108,27 @@ func (p *Persistence) becomeReady(l *Load, ended *pb.LoadEnded) {
 	if p.shutdown != nil {
 		return
 	}
-	p.loads.starting, e.Mode.Loading = false, false
-	e.ResumePostponed()
-	p.saves.savedChanges, p.saves.savedAtMs = e.Stats.Changes, e.NowMs()
 	// Replicas that go on from this position still have the expired keys, and must be told of each.
 	if l.expired > int64(len(l.dropped)) {
 		ended.Position.ReplicationId = ""
 	}
+	if p.Hooks.Position != nil {
+		p.serve(l, ended)
+		return
+	}
+	e.AdoptPosition(ended.Position)
+	p.requests.adopted = func() { p.serve(l, ended) }
+	e.Send(tree.Snapshot, &pb.DataLoaded{Position: proto.CloneOf(ended.Position), Keys: int64(e.KeyCount())})
+}
+
+func (p *Persistence) serve(l *Load, ended *pb.LoadEnded) {
+	e := p.e
+	if p.shutdown != nil {
+		return
+	}
+	p.loads.starting, e.Mode.Loading = false, false
+	e.ResumePostponed()
+	p.saves.savedChanges, p.saves.savedAtMs = e.Stats.Changes, e.NowMs()
 	resumable := ended.Position.ReplicationId != ""
 	p.log.noted = note(ended.Position)
 	for _, hook := range p.Hooks.Started {
