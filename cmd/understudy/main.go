@@ -67,6 +67,7 @@ redis-check-rdb, it takes that program's arguments.`,
 	root.AddCommand(upCommand(), serverCommand(), sentinelCommand(), joinCommand(), formCommand(), cliCommand(), statusCommand(), treeCommand())
 	root.AddCommand(checkCommands()...)
 	root.AddCommand(backupCommands()...)
+	root.AddCommand(rescueCommand())
 	return root
 }
 

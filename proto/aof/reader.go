@@ -55,6 +55,8 @@ type Reader struct {
 	Start int64
 	// Seconds is the last timestamp passed, or zero.
 	Seconds int64
+	// AtBatch, if set, is told where each batch leads, ahead of its commands, also if it has none.
+	AtBatch func(*pb.DataPosition)
 
 	file io.ReaderAt
 	// The content ends where the trailing zeros begin.
@@ -247,6 +249,9 @@ func (r *Reader) beginBatch(line, buffered []byte) error {
 	r.position.Offset, r.position.StreamDb = h.offset, h.db
 	if h.named {
 		r.position.ReplicationId, r.position.Lineage, r.position.Epoch = wordText(h.id), wordText(h.lineage), uint64(h.epoch)
+	}
+	if r.AtBatch != nil {
+		r.AtBatch(r.Position())
 	}
 	return nil
 }

@@ -37,6 +37,9 @@ func replicationDirectives() []*directive {
 		size("repl-sync-spill-limit", "8gb", 0, maxLong),
 		choice("durability", "async", "async", "quorum").with(fixedAtStart),
 		integer("durability-timeout", "2000", 100, maxInt),
+		boolean("rescue-writes", "yes"),
+		size("rescue-max-size", "1gb", 0, maxLong),
+		integer("rescue-max-age", "2592000", 0, maxLong),
 	)
 }
 

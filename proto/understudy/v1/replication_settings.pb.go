@@ -53,6 +53,9 @@ type ReplicationSettings struct {
 	Durability                   string                 `protobuf:"bytes,27,opt,name=durability,proto3" json:"durability,omitempty"`
 	ReplSyncSpillLimit           int64                  `protobuf:"varint,28,opt,name=repl_sync_spill_limit,json=replSyncSpillLimit,proto3" json:"repl_sync_spill_limit,omitempty"`
 	DurabilityTimeout            int64                  `protobuf:"varint,29,opt,name=durability_timeout,json=durabilityTimeout,proto3" json:"durability_timeout,omitempty"`
+	RescueWrites                 bool                   `protobuf:"varint,40,opt,name=rescue_writes,json=rescueWrites,proto3" json:"rescue_writes,omitempty"`
+	RescueMaxSize                int64                  `protobuf:"varint,41,opt,name=rescue_max_size,json=rescueMaxSize,proto3" json:"rescue_max_size,omitempty"`
+	RescueMaxAge                 int64                  `protobuf:"varint,42,opt,name=rescue_max_age,json=rescueMaxAge,proto3" json:"rescue_max_age,omitempty"`
 	unknownFields                protoimpl.UnknownFields
 	sizeCache                    protoimpl.SizeCache
 }
@@ -290,11 +293,32 @@ func (x *ReplicationSettings) GetDurabilityTimeout() int64 {
 	return 0
 }
 
+func (x *ReplicationSettings) GetRescueWrites() bool {
+	if x != nil {
+		return x.RescueWrites
+	}
+	return false
+}
+
+func (x *ReplicationSettings) GetRescueMaxSize() int64 {
+	if x != nil {
+		return x.RescueMaxSize
+	}
+	return 0
+}
+
+func (x *ReplicationSettings) GetRescueMaxAge() int64 {
+	if x != nil {
+		return x.RescueMaxAge
+	}
+	return 0
+}
+
 var File_understudy_v1_replication_settings_proto protoreflect.FileDescriptor
 
 const file_understudy_v1_replication_settings_proto_rawDesc = "" +
 	"\n" +
-	"(understudy/v1/replication_settings.proto\x12\runderstudy.v1\"\x80\v\n" +
+	"(understudy/v1/replication_settings.proto\x12\runderstudy.v1\"\xf3\v\n" +
 	"\x13ReplicationSettings\x12\x1f\n" +
 	"\vmaster_host\x18\x01 \x01(\tR\n" +
 	"masterHost\x12\x1f\n" +
@@ -333,7 +357,10 @@ const file_understudy_v1_replication_settings_proto_rawDesc = "" +
 	"durability\x18\x1b \x01(\tR\n" +
 	"durability\x121\n" +
 	"\x15repl_sync_spill_limit\x18\x1c \x01(\x03R\x12replSyncSpillLimit\x12-\n" +
-	"\x12durability_timeout\x18\x1d \x01(\x03R\x11durabilityTimeoutBFZDgithub.com/understudy-db/understudy/proto/understudy/v1;understudyv1b\x06proto3"
+	"\x12durability_timeout\x18\x1d \x01(\x03R\x11durabilityTimeout\x12#\n" +
+	"\rrescue_writes\x18( \x01(\bR\frescueWrites\x12&\n" +
+	"\x0frescue_max_size\x18) \x01(\x03R\rrescueMaxSize\x12$\n" +
+	"\x0erescue_max_age\x18* \x01(\x03R\frescueMaxAgeBFZDgithub.com/understudy-db/understudy/proto/understudy/v1;understudyv1b\x06proto3"
 
 var (
 	file_understudy_v1_replication_settings_proto_rawDescOnce sync.Once

@@ -189,6 +189,43 @@ func (x *RescueEnded) GetId() uint64 {
 	return 0
 }
 
+// RescueWorked wakes the rescue actor when its worker has let go of the disk.
+type RescueWorked struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RescueWorked) Reset() {
+	*x = RescueWorked{}
+	mi := &file_understudy_v1_rescue_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RescueWorked) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RescueWorked) ProtoMessage() {}
+
+func (x *RescueWorked) ProtoReflect() protoreflect.Message {
+	mi := &file_understudy_v1_rescue_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RescueWorked.ProtoReflect.Descriptor instead.
+func (*RescueWorked) Descriptor() ([]byte, []int) {
+	return file_understudy_v1_rescue_proto_rawDescGZIP(), []int{2}
+}
+
 var File_understudy_v1_rescue_proto protoreflect.FileDescriptor
 
 const file_understudy_v1_rescue_proto_rawDesc = "" +
@@ -208,7 +245,8 @@ const file_understudy_v1_rescue_proto_rawDesc = "" +
 	"\tstream_db\x18\n" +
 	" \x01(\x03R\bstreamDb\"\x1d\n" +
 	"\vRescueEnded\x12\x0e\n" +
-	"\x02id\x18\x01 \x01(\x04R\x02idBFZDgithub.com/understudy-db/understudy/proto/understudy/v1;understudyv1b\x06proto3"
+	"\x02id\x18\x01 \x01(\x04R\x02id\"\x0e\n" +
+	"\fRescueWorkedBFZDgithub.com/understudy-db/understudy/proto/understudy/v1;understudyv1b\x06proto3"
 
 var (
 	file_understudy_v1_rescue_proto_rawDescOnce sync.Once
@@ -222,10 +260,11 @@ func file_understudy_v1_rescue_proto_rawDescGZIP() []byte {
 	return file_understudy_v1_rescue_proto_rawDescData
 }
 
-var file_understudy_v1_rescue_proto_msgTypes = make([]protoimpl.MessageInfo, 2)
+var file_understudy_v1_rescue_proto_msgTypes = make([]protoimpl.MessageInfo, 3)
 var file_understudy_v1_rescue_proto_goTypes = []any{
 	(*RescueRequest)(nil), // 0: understudy.v1.RescueRequest
 	(*RescueEnded)(nil),   // 1: understudy.v1.RescueEnded
+	(*RescueWorked)(nil),  // 2: understudy.v1.RescueWorked
 }
 var file_understudy_v1_rescue_proto_depIdxs = []int32{
 	0, // [0:0] is the sub-list for method output_type
@@ -246,7 +285,7 @@ func file_understudy_v1_rescue_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_understudy_v1_rescue_proto_rawDesc), len(file_understudy_v1_rescue_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   2,
+			NumMessages:   3,
 			NumExtensions: 0,
 			NumServices:   0,
 		},
