@@ -108,7 +108,7 @@ func (r *rescuer) Receive(ctx actor.Context) {
 
 func (r *rescuer) accept(request *pb.RescueRequest) {
 	r.lastID++
-	j := newJob(r.lastID, request, r.settings, time.Now())
+	j := newJob(r.lastID, request, r.settings, r.freeTime())
 	reason := whyNoRescue(r.settings)
 	switch {
 	case !j.mayHaveWrites() || slices.ContainsFunc(r.kept, j.description.repeats):
@@ -124,6 +124,17 @@ func (r *rescuer) accept(request *pb.RescueRequest) {
 		r.jobs = append(r.jobs, j)
 		r.startAwaited()
 	}
+}
+
+// freeTime returns the time that names a rescue. A retry keeps it, and so replaces its own leftovers.
+func (r *rescuer) freeTime() time.Time {
+	at := time.Now().UTC().Truncate(time.Millisecond)
+	kept := func(d description) bool { return d.Time.Equal(at) }
+	queued := func(j *job) bool { return kept(j.description) }
+	for slices.ContainsFunc(r.kept, kept) || slices.ContainsFunc(r.jobs, queued) {
+		at = at.Add(time.Millisecond)
+	}
+	return at
 }
 
 func whyNoRescue(s *pb.Settings) string {

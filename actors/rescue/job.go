@@ -44,9 +44,10 @@ func newJob(id uint64, request *pb.RescueRequest, settings *pb.Settings, now tim
 	return &job{
 		id: id, request: request, own: own.Position, snapshot: make(chan *pb.SnapshotFinished, 1),
 		description: description{
-			Version: descriptionVersion, Time: now.UTC().Truncate(time.Millisecond), Port: portOf(settings),
+			Version: descriptionVersion, Time: now, Port: portOf(settings),
 			Master: request.Master, OwnPosition: request.OwnPosition, MasterPosition: request.MasterPosition,
 			Fork: request.Fork, Offset: request.Offset,
+			name: fmt.Sprintf("%s-%d", now.Format(nameLayout), portOf(settings)),
 		},
 	}
 }
@@ -106,7 +107,6 @@ func (t task) run(ctx context.Context) (done result) {
 
 func (t task) rescue(ctx context.Context, s store) (*description, error) {
 	d := t.job.description
-	d.name = s.freeName(d)
 	var err error
 	switch {
 	case t.job.hasStream():

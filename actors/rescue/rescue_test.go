@@ -35,7 +35,7 @@ func encode(commands ...string) (encoded []byte) {
 	return encoded
 }
 
-// rig is the actor between a stand-in for its peers and a disk in memory, on a virtual clock.
+// rig is the actor between fakes of its peers and a disk in memory, on a virtual clock.
 type rig struct {
 	*testing.T
 	files    *disk.Memory
@@ -45,6 +45,7 @@ type rig struct {
 	info     map[string]string
 	log      bytes.Buffer
 	framer   aof.Framer
+	snapshot string
 }
 
 func inRig(t *testing.T, test func(*rig)) {
@@ -95,7 +96,11 @@ func (r *rig) Receive(ctx actor.Context) {
 		if err != nil {
 			finished.Error = err.Error()
 		}
+		r.snapshot = message.Path
 		r.system.SendTo(message.Requester, finished)
+	case *pb.SnapshotWithdrawn:
+		// The real one would have heard this before it named the file.
+		_ = r.files.Remove(r.snapshot)
 	}
 }
 

@@ -113,16 +113,6 @@ func (s store) make() error {
 	return s.files.SyncDir(filepath.Dir(s.dir))
 }
 
-func (s store) freeName(d description) string {
-	taken, _ := s.files.List(s.dir) // writing meets the error
-	for at := d.Time; ; at = at.Add(time.Millisecond) {
-		name := fmt.Sprintf("%s-%d", at.Format(nameLayout), d.Port)
-		if !slices.ContainsFunc(taken, func(file string) bool { return strings.HasPrefix(file, name+".") }) {
-			return name
-		}
-	}
-}
-
 // keepWrites makes a file of what fill puts in the transcript and notes it in d, unless that is nothing.
 func (s store) keepWrites(d *description, source string, fill func(*transcript) error) error {
 	err := s.make()
@@ -142,7 +132,6 @@ func (s store) keepWrites(d *description, source string, fill func(*transcript) 
 	}
 	if err != nil || out.writes == 0 {
 		_ = s.files.Remove(s.temp()) // the first error is the one to report
-		_ = s.files.Remove(s.path(name))
 		return err
 	}
 	d.Source, d.File, d.Writes, d.Bytes = source, name, out.writes, out.bytes
