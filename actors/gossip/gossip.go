@@ -2,7 +2,8 @@
 //
 // One actor, the owner, drives it with the messages of gossip.proto. GossipConfigure starts it,
 // GossipSeeds says whom to join, and GossipSend carries the owner's own payloads. The owner gets
-// GossipMember when a node comes, changes or goes, and GossipReceived for each payload.
+// GossipMember when a node comes, changes or goes, and GossipReceived for each payload
+// that GossipRoutes does not give to another actor.
 //
 // Delivery is not acknowledged, ordered or protected from replay: an owner repeats a request until
 // it is answered, and its handlers are idempotent. Every payload comes from a holder of the key.
@@ -34,6 +35,7 @@ const (
 type orders struct {
 	config *pb.GossipConfigure
 	seeds  []string
+	routes map[string]string
 }
 
 // Spawn starts the gossip actor, which is idle until it gets a GossipConfigure.
@@ -79,6 +81,11 @@ func (g *gossiper) Receive(ctx actor.Context) {
 	case *pb.GossipSeeds:
 		g.seeds = message.Addresses
 		g.maintain()
+	case *pb.GossipRoutes:
+		g.routes = message.Paths
+		if g.session != nil {
+			g.session.setRoutes(g.routes)
+		}
 	case *pb.GossipJoined:
 		g.joined(message)
 	case *pb.GossipMember:
@@ -141,6 +148,7 @@ func (g *gossiper) start(seeds []string) bool {
 		}
 		return false
 	}
+	started.setRoutes(g.routes)
 	g.session, g.problem = started, ""
 	return true
 }

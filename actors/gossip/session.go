@@ -1,6 +1,7 @@
 package gossip
 
 import (
+	"cmp"
 	"context"
 	"crypto/pbkdf2"
 	"crypto/sha256"
@@ -42,6 +43,7 @@ type session struct {
 
 	mu      sync.Mutex
 	meta    []byte
+	routes  map[string]string
 	members map[string]*pb.GossipMember
 }
 
@@ -52,7 +54,7 @@ type destination struct {
 
 // outbox holds what waits for a connection to one destination.
 type outbox struct {
-	payloads chan []byte
+	payloads chan *pb.GossipSend
 	usedAt   time.Time
 }
 
@@ -153,34 +155,39 @@ func (s *session) send(member *pb.GossipMember, message *pb.GossipSend) {
 	to := &memberlist.Node{Name: member.Node, Addr: net.ParseIP(member.Ip), Port: uint16(member.Port)}
 	// Over TLS a datagram rides a connection that stays open, which saves a handshake.
 	if (message.Datagram || s.transport.overTLS()) && len(message.Payload) <= maxDatagramBytes {
-		_ = s.list.SendBestEffort(to, s.seal(to, message.Payload))
+		_ = s.list.SendBestEffort(to, s.seal(to, message))
 		return
 	}
 	where := destination{member.Node, member.Ip, member.Port}
 	box := s.outboxes[where]
 	if box == nil {
-		box = &outbox{payloads: make(chan []byte, outboxLength)}
+		box = &outbox{payloads: make(chan *pb.GossipSend, outboxLength)}
 		s.outboxes[where] = box
 		go s.drain(to, box.payloads)
 	}
 	box.usedAt = time.Now()
 	select {
-	case box.payloads <- message.Payload:
+	case box.payloads <- message:
 	default:
 	}
 }
 
-func (s *session) seal(to *memberlist.Node, payloads ...[]byte) []byte {
+func (s *session) seal(to *memberlist.Node, messages ...*pb.GossipSend) []byte {
+	envelope := &pb.GossipEnvelope{From: s.node, To: to.Name}
+	for _, message := range messages {
+		envelope.Payloads = append(envelope.Payloads, message.Payload)
+		envelope.Topics = append(envelope.Topics, message.Topic)
+	}
 	// Only a name that is not UTF-8 fails, and an empty envelope is ignored.
-	data, _ := proto.Marshal(&pb.GossipEnvelope{From: s.node, To: to.Name, Payloads: payloads})
+	data, _ := proto.Marshal(envelope)
 	return data
 }
 
 // drain sends all that has queued in one envelope, since the library dials for each.
-func (s *session) drain(to *memberlist.Node, queue chan []byte) {
+func (s *session) drain(to *memberlist.Node, queue chan *pb.GossipSend) {
 	for next := range queue {
-		payloads := [][]byte{next}
-		for size := len(next); len(queue) > 0 && size < maxPayloadBytes; size += len(next) {
+		payloads := []*pb.GossipSend{next}
+		for size := len(next.Payload); len(queue) > 0 && size < maxPayloadBytes; size += len(next.Payload) {
 			next = <-queue
 			payloads = append(payloads, next)
 		}
@@ -214,9 +221,23 @@ func (s *session) NotifyMsg(data []byte) {
 	if proto.Unmarshal(data, &envelope) != nil || envelope.To != s.node && envelope.To != "" {
 		return
 	}
-	for _, payload := range envelope.Payloads {
-		s.system.SendTo(s.owner, &pb.GossipReceived{Node: envelope.From, Payload: payload})
+	s.mu.Lock()
+	routes := s.routes
+	s.mu.Unlock()
+	for i, payload := range envelope.Payloads {
+		receiver := s.owner
+		if i < len(envelope.Topics) {
+			receiver = cmp.Or(routes[envelope.Topics[i]], s.owner)
+		}
+		s.system.SendTo(receiver, &pb.GossipReceived{Node: envelope.From, Payload: payload})
 	}
+}
+
+// setRoutes takes a table that is never changed afterwards.
+func (s *session) setRoutes(routes map[string]string) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.routes = routes
 }
 
 func (*session) GetBroadcasts(int, int) [][]byte { return nil }

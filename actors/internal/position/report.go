@@ -46,6 +46,8 @@ type Report struct {
 	Adopted bool
 	// StartedBlank says that it started without data a short while ago, and has copied none since.
 	StartedBlank bool
+	// Volatile says that it keeps no files, so that a restart leaves it blank.
+	Volatile bool
 	// OrphanedMs is, for a promoted replica, the time since it last heard from its master.
 	OrphanedMs int64
 
@@ -63,6 +65,7 @@ type Report struct {
 
 func (r *Report) flags() []namedFlag {
 	return []namedFlag{
+		{"volatile", &r.Volatile},
 		{"empty", &r.Empty}, {"adopted", &r.Adopted}, {"blank", &r.StartedBlank}, {"replica", &r.Replica},
 		{"loading", &r.Loading}, {"watched", &r.Watched}, {"elected", &r.Elected}, {"halted", &r.Halted},
 	}

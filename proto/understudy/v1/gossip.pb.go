@@ -301,7 +301,9 @@ type GossipSend struct {
 	// Prefer a datagram to a connection, if the payload fits in one.
 	Datagram bool `protobuf:"varint,3,opt,name=datagram,proto3" json:"datagram,omitempty"`
 	// An ip:port to send to whether or not a member is there. An empty node then means whoever is.
-	Address       string `protobuf:"bytes,4,opt,name=address,proto3" json:"address,omitempty"`
+	Address string `protobuf:"bytes,4,opt,name=address,proto3" json:"address,omitempty"`
+	// Chooses the receiver on the other node: see GossipRoutes.
+	Topic         string `protobuf:"bytes,5,opt,name=topic,proto3" json:"topic,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -364,6 +366,60 @@ func (x *GossipSend) GetAddress() string {
 	return ""
 }
 
+func (x *GossipSend) GetTopic() string {
+	if x != nil {
+		return x.Topic
+	}
+	return ""
+}
+
+// GossipRoutes replaces the table of the actors that get payloads in the owner's place. A payload
+// whose topic is not in it goes to the owner.
+type GossipRoutes struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// From a topic to an actor's path.
+	Paths         map[string]string `protobuf:"bytes,1,rep,name=paths,proto3" json:"paths,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *GossipRoutes) Reset() {
+	*x = GossipRoutes{}
+	mi := &file_understudy_v1_gossip_proto_msgTypes[4]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *GossipRoutes) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*GossipRoutes) ProtoMessage() {}
+
+func (x *GossipRoutes) ProtoReflect() protoreflect.Message {
+	mi := &file_understudy_v1_gossip_proto_msgTypes[4]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use GossipRoutes.ProtoReflect.Descriptor instead.
+func (*GossipRoutes) Descriptor() ([]byte, []int) {
+	return file_understudy_v1_gossip_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *GossipRoutes) GetPaths() map[string]string {
+	if x != nil {
+		return x.Paths
+	}
+	return nil
+}
+
 // GossipReceived is a payload from a node that holds the key.
 type GossipReceived struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -375,7 +431,7 @@ type GossipReceived struct {
 
 func (x *GossipReceived) Reset() {
 	*x = GossipReceived{}
-	mi := &file_understudy_v1_gossip_proto_msgTypes[4]
+	mi := &file_understudy_v1_gossip_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -387,7 +443,7 @@ func (x *GossipReceived) String() string {
 func (*GossipReceived) ProtoMessage() {}
 
 func (x *GossipReceived) ProtoReflect() protoreflect.Message {
-	mi := &file_understudy_v1_gossip_proto_msgTypes[4]
+	mi := &file_understudy_v1_gossip_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -400,7 +456,7 @@ func (x *GossipReceived) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GossipReceived.ProtoReflect.Descriptor instead.
 func (*GossipReceived) Descriptor() ([]byte, []int) {
-	return file_understudy_v1_gossip_proto_rawDescGZIP(), []int{4}
+	return file_understudy_v1_gossip_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *GossipReceived) GetNode() string {
@@ -422,15 +478,17 @@ type GossipEnvelope struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	From  string                 `protobuf:"bytes,1,opt,name=from,proto3" json:"from,omitempty"`
 	// Guards against an address that now belongs to another node. Empty means any node.
-	To            string   `protobuf:"bytes,2,opt,name=to,proto3" json:"to,omitempty"`
-	Payloads      [][]byte `protobuf:"bytes,3,rep,name=payloads,proto3" json:"payloads,omitempty"`
+	To       string   `protobuf:"bytes,2,opt,name=to,proto3" json:"to,omitempty"`
+	Payloads [][]byte `protobuf:"bytes,3,rep,name=payloads,proto3" json:"payloads,omitempty"`
+	// The topic of each payload. Earlier releases send none.
+	Topics        []string `protobuf:"bytes,4,rep,name=topics,proto3" json:"topics,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *GossipEnvelope) Reset() {
 	*x = GossipEnvelope{}
-	mi := &file_understudy_v1_gossip_proto_msgTypes[5]
+	mi := &file_understudy_v1_gossip_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -442,7 +500,7 @@ func (x *GossipEnvelope) String() string {
 func (*GossipEnvelope) ProtoMessage() {}
 
 func (x *GossipEnvelope) ProtoReflect() protoreflect.Message {
-	mi := &file_understudy_v1_gossip_proto_msgTypes[5]
+	mi := &file_understudy_v1_gossip_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -455,7 +513,7 @@ func (x *GossipEnvelope) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GossipEnvelope.ProtoReflect.Descriptor instead.
 func (*GossipEnvelope) Descriptor() ([]byte, []int) {
-	return file_understudy_v1_gossip_proto_rawDescGZIP(), []int{5}
+	return file_understudy_v1_gossip_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *GossipEnvelope) GetFrom() string {
@@ -479,6 +537,13 @@ func (x *GossipEnvelope) GetPayloads() [][]byte {
 	return nil
 }
 
+func (x *GossipEnvelope) GetTopics() []string {
+	if x != nil {
+		return x.Topics
+	}
+	return nil
+}
+
 // GossipJoined tells the gossip actor that an attempt to join through an address has ended.
 type GossipJoined struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -490,7 +555,7 @@ type GossipJoined struct {
 
 func (x *GossipJoined) Reset() {
 	*x = GossipJoined{}
-	mi := &file_understudy_v1_gossip_proto_msgTypes[6]
+	mi := &file_understudy_v1_gossip_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -502,7 +567,7 @@ func (x *GossipJoined) String() string {
 func (*GossipJoined) ProtoMessage() {}
 
 func (x *GossipJoined) ProtoReflect() protoreflect.Message {
-	mi := &file_understudy_v1_gossip_proto_msgTypes[6]
+	mi := &file_understudy_v1_gossip_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -515,7 +580,7 @@ func (x *GossipJoined) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GossipJoined.ProtoReflect.Descriptor instead.
 func (*GossipJoined) Descriptor() ([]byte, []int) {
-	return file_understudy_v1_gossip_proto_rawDescGZIP(), []int{6}
+	return file_understudy_v1_gossip_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *GossipJoined) GetAddress() string {
@@ -550,7 +615,7 @@ type TunnelData struct {
 
 func (x *TunnelData) Reset() {
 	*x = TunnelData{}
-	mi := &file_understudy_v1_gossip_proto_msgTypes[7]
+	mi := &file_understudy_v1_gossip_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -562,7 +627,7 @@ func (x *TunnelData) String() string {
 func (*TunnelData) ProtoMessage() {}
 
 func (x *TunnelData) ProtoReflect() protoreflect.Message {
-	mi := &file_understudy_v1_gossip_proto_msgTypes[7]
+	mi := &file_understudy_v1_gossip_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -575,7 +640,7 @@ func (x *TunnelData) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TunnelData.ProtoReflect.Descriptor instead.
 func (*TunnelData) Descriptor() ([]byte, []int) {
-	return file_understudy_v1_gossip_proto_rawDescGZIP(), []int{7}
+	return file_understudy_v1_gossip_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *TunnelData) GetLoop() string {
@@ -646,20 +711,28 @@ const file_understudy_v1_gossip_proto_rawDesc = "" +
 	"\x02ip\x18\x02 \x01(\tR\x02ip\x12\x12\n" +
 	"\x04port\x18\x03 \x01(\x03R\x04port\x12\x12\n" +
 	"\x04meta\x18\x04 \x01(\fR\x04meta\x12\x14\n" +
-	"\x05alive\x18\x05 \x01(\bR\x05alive\"p\n" +
+	"\x05alive\x18\x05 \x01(\bR\x05alive\"\x86\x01\n" +
 	"\n" +
 	"GossipSend\x12\x12\n" +
 	"\x04node\x18\x01 \x01(\tR\x04node\x12\x18\n" +
 	"\apayload\x18\x02 \x01(\fR\apayload\x12\x1a\n" +
 	"\bdatagram\x18\x03 \x01(\bR\bdatagram\x12\x18\n" +
-	"\aaddress\x18\x04 \x01(\tR\aaddress\">\n" +
+	"\aaddress\x18\x04 \x01(\tR\aaddress\x12\x14\n" +
+	"\x05topic\x18\x05 \x01(\tR\x05topic\"\x86\x01\n" +
+	"\fGossipRoutes\x12<\n" +
+	"\x05paths\x18\x01 \x03(\v2&.understudy.v1.GossipRoutes.PathsEntryR\x05paths\x1a8\n" +
+	"\n" +
+	"PathsEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\">\n" +
 	"\x0eGossipReceived\x12\x12\n" +
 	"\x04node\x18\x01 \x01(\tR\x04node\x12\x18\n" +
-	"\apayload\x18\x02 \x01(\fR\apayload\"P\n" +
+	"\apayload\x18\x02 \x01(\fR\apayload\"h\n" +
 	"\x0eGossipEnvelope\x12\x12\n" +
 	"\x04from\x18\x01 \x01(\tR\x04from\x12\x0e\n" +
 	"\x02to\x18\x02 \x01(\tR\x02to\x12\x1a\n" +
-	"\bpayloads\x18\x03 \x03(\fR\bpayloads\">\n" +
+	"\bpayloads\x18\x03 \x03(\fR\bpayloads\x12\x16\n" +
+	"\x06topics\x18\x04 \x03(\tR\x06topics\">\n" +
 	"\fGossipJoined\x12\x18\n" +
 	"\aaddress\x18\x01 \x01(\tR\aaddress\x12\x14\n" +
 	"\x05error\x18\x02 \x01(\tR\x05error\"\xa9\x01\n" +
@@ -686,25 +759,28 @@ func file_understudy_v1_gossip_proto_rawDescGZIP() []byte {
 	return file_understudy_v1_gossip_proto_rawDescData
 }
 
-var file_understudy_v1_gossip_proto_msgTypes = make([]protoimpl.MessageInfo, 8)
+var file_understudy_v1_gossip_proto_msgTypes = make([]protoimpl.MessageInfo, 10)
 var file_understudy_v1_gossip_proto_goTypes = []any{
 	(*GossipConfigure)(nil), // 0: understudy.v1.GossipConfigure
 	(*GossipSeeds)(nil),     // 1: understudy.v1.GossipSeeds
 	(*GossipMember)(nil),    // 2: understudy.v1.GossipMember
 	(*GossipSend)(nil),      // 3: understudy.v1.GossipSend
-	(*GossipReceived)(nil),  // 4: understudy.v1.GossipReceived
-	(*GossipEnvelope)(nil),  // 5: understudy.v1.GossipEnvelope
-	(*GossipJoined)(nil),    // 6: understudy.v1.GossipJoined
-	(*TunnelData)(nil),      // 7: understudy.v1.TunnelData
-	(*Settings)(nil),        // 8: understudy.v1.Settings
+	(*GossipRoutes)(nil),    // 4: understudy.v1.GossipRoutes
+	(*GossipReceived)(nil),  // 5: understudy.v1.GossipReceived
+	(*GossipEnvelope)(nil),  // 6: understudy.v1.GossipEnvelope
+	(*GossipJoined)(nil),    // 7: understudy.v1.GossipJoined
+	(*TunnelData)(nil),      // 8: understudy.v1.TunnelData
+	nil,                     // 9: understudy.v1.GossipRoutes.PathsEntry
+	(*Settings)(nil),        // 10: understudy.v1.Settings
 }
 var file_understudy_v1_gossip_proto_depIdxs = []int32{
-	8, // 0: understudy.v1.GossipConfigure.settings:type_name -> understudy.v1.Settings
-	1, // [1:1] is the sub-list for method output_type
-	1, // [1:1] is the sub-list for method input_type
-	1, // [1:1] is the sub-list for extension type_name
-	1, // [1:1] is the sub-list for extension extendee
-	0, // [0:1] is the sub-list for field type_name
+	10, // 0: understudy.v1.GossipConfigure.settings:type_name -> understudy.v1.Settings
+	9,  // 1: understudy.v1.GossipRoutes.paths:type_name -> understudy.v1.GossipRoutes.PathsEntry
+	2,  // [2:2] is the sub-list for method output_type
+	2,  // [2:2] is the sub-list for method input_type
+	2,  // [2:2] is the sub-list for extension type_name
+	2,  // [2:2] is the sub-list for extension extendee
+	0,  // [0:2] is the sub-list for field type_name
 }
 
 func init() { file_understudy_v1_gossip_proto_init() }
@@ -719,7 +795,7 @@ func file_understudy_v1_gossip_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_understudy_v1_gossip_proto_rawDesc), len(file_understudy_v1_gossip_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   8,
+			NumMessages:   10,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

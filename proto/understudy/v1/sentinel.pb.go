@@ -681,6 +681,10 @@ type SentinelServerInfo struct {
 	DiskFailing   bool   `protobuf:"varint,18,opt,name=disk_failing,json=diskFailing,proto3" json:"disk_failing,omitempty"`
 	QuorumState   string `protobuf:"bytes,20,opt,name=quorum_state,json=quorumState,proto3" json:"quorum_state,omitempty"`
 	QuorumStatus  string `protobuf:"bytes,21,opt,name=quorum_status,json=quorumStatus,proto3" json:"quorum_status,omitempty"`
+	Durability    string `protobuf:"bytes,22,opt,name=durability,proto3" json:"durability,omitempty"`
+	// From here on, Redis's servers too. The position is empty while it is not known.
+	Position      string `protobuf:"bytes,23,opt,name=position,proto3" json:"position,omitempty"`
+	Loading       bool   `protobuf:"varint,24,opt,name=loading,proto3" json:"loading,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -862,6 +866,27 @@ func (x *SentinelServerInfo) GetQuorumStatus() string {
 	return ""
 }
 
+func (x *SentinelServerInfo) GetDurability() string {
+	if x != nil {
+		return x.Durability
+	}
+	return ""
+}
+
+func (x *SentinelServerInfo) GetPosition() string {
+	if x != nil {
+		return x.Position
+	}
+	return ""
+}
+
+func (x *SentinelServerInfo) GetLoading() bool {
+	if x != nil {
+		return x.Loading
+	}
+	return false
+}
+
 // SentinelInstance is a monitor's knowledge of one server or sentinel.
 type SentinelInstance struct {
 	state   protoimpl.MessageState `protogen:"open.v1"`
@@ -883,7 +908,9 @@ type SentinelInstance struct {
 	// A replica of the current master that has turned master without a restart.
 	Detached bool `protobuf:"varint,14,opt,name=detached,proto3" json:"detached,omitempty"`
 	// Its INFO names the current master.
-	FollowsMaster  bool          `protobuf:"varint,15,opt,name=follows_master,json=followsMaster,proto3" json:"follows_master,omitempty"`
+	FollowsMaster bool `protobuf:"varint,15,opt,name=follows_master,json=followsMaster,proto3" json:"follows_master,omitempty"`
+	// When its link to the group's master was last seen up.
+	LinkedAt       int64         `protobuf:"varint,21,opt,name=linked_at,json=linkedAt,proto3" json:"linked_at,omitempty"`
 	Voter          bool          `protobuf:"varint,16,opt,name=voter,proto3" json:"voter,omitempty"`
 	HelloAt        int64         `protobuf:"varint,17,opt,name=hello_at,json=helloAt,proto3" json:"hello_at,omitempty"`
 	SeesMasterDown bool          `protobuf:"varint,18,opt,name=sees_master_down,json=seesMasterDown,proto3" json:"sees_master_down,omitempty"`
@@ -1029,6 +1056,13 @@ func (x *SentinelInstance) GetFollowsMaster() bool {
 	return false
 }
 
+func (x *SentinelInstance) GetLinkedAt() int64 {
+	if x != nil {
+		return x.LinkedAt
+	}
+	return 0
+}
+
 func (x *SentinelInstance) GetVoter() bool {
 	if x != nil {
 		return x.Voter
@@ -1081,7 +1115,21 @@ type SentinelView struct {
 	CanHandOver bool              `protobuf:"varint,10,opt,name=can_hand_over,json=canHandOver,proto3" json:"can_hand_over,omitempty"`
 	Progress    *SentinelProgress `protobuf:"bytes,11,opt,name=progress,proto3" json:"progress,omitempty"`
 	// This sentinel's address on its link to the master.
-	LocalIp       string `protobuf:"bytes,12,opt,name=local_ip,json=localIp,proto3" json:"local_ip,omitempty"`
+	LocalIp string `protobuf:"bytes,12,opt,name=local_ip,json=localIp,proto3" json:"local_ip,omitempty"`
+	// The furthest position seen in the group. Its node is its holder.
+	Position   string `protobuf:"bytes,13,opt,name=position,proto3" json:"position,omitempty"`
+	Durability string `protobuf:"bytes,14,opt,name=durability,proto3" json:"durability,omitempty"`
+	// When a master with the group's data last answered.
+	MasterSeenAt int64 `protobuf:"varint,15,opt,name=master_seen_at,json=masterSeenAt,proto3" json:"master_seen_at,omitempty"`
+	// Why the master must be replaced though it answers.
+	Unfitness string `protobuf:"bytes,16,opt,name=unfitness,proto3" json:"unfitness,omitempty"`
+	// The master has asked for a handover, since it is shutting down.
+	MasterLeaving bool `protobuf:"varint,17,opt,name=master_leaving,json=masterLeaving,proto3" json:"master_leaving,omitempty"`
+	// Another group's server answers at the master's address.
+	MasterIsStranger bool `protobuf:"varint,18,opt,name=master_is_stranger,json=masterIsStranger,proto3" json:"master_is_stranger,omitempty"`
+	// What the sentinel will not or cannot do unasked, and the command that ends that.
+	Refusal       string `protobuf:"bytes,19,opt,name=refusal,proto3" json:"refusal,omitempty"`
+	WayOut        string `protobuf:"bytes,20,opt,name=way_out,json=wayOut,proto3" json:"way_out,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1200,13 +1248,73 @@ func (x *SentinelView) GetLocalIp() string {
 	return ""
 }
 
+func (x *SentinelView) GetPosition() string {
+	if x != nil {
+		return x.Position
+	}
+	return ""
+}
+
+func (x *SentinelView) GetDurability() string {
+	if x != nil {
+		return x.Durability
+	}
+	return ""
+}
+
+func (x *SentinelView) GetMasterSeenAt() int64 {
+	if x != nil {
+		return x.MasterSeenAt
+	}
+	return 0
+}
+
+func (x *SentinelView) GetUnfitness() string {
+	if x != nil {
+		return x.Unfitness
+	}
+	return ""
+}
+
+func (x *SentinelView) GetMasterLeaving() bool {
+	if x != nil {
+		return x.MasterLeaving
+	}
+	return false
+}
+
+func (x *SentinelView) GetMasterIsStranger() bool {
+	if x != nil {
+		return x.MasterIsStranger
+	}
+	return false
+}
+
+func (x *SentinelView) GetRefusal() string {
+	if x != nil {
+		return x.Refusal
+	}
+	return ""
+}
+
+func (x *SentinelView) GetWayOut() string {
+	if x != nil {
+		return x.WayOut
+	}
+	return ""
+}
+
 // SentinelProgress tells the monitor what the failover coordinator is doing.
 type SentinelProgress struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Phase         SentinelPhase          `protobuf:"varint,1,opt,name=phase,proto3,enum=understudy.v1.SentinelPhase" json:"phase,omitempty"`
-	Forced        bool                   `protobuf:"varint,2,opt,name=forced,proto3" json:"forced,omitempty"`
-	Chosen        *SentinelAddress       `protobuf:"bytes,3,opt,name=chosen,proto3" json:"chosen,omitempty"`
-	Replicas      []*SentinelRepointing  `protobuf:"bytes,4,rep,name=replicas,proto3" json:"replicas,omitempty"`
+	state    protoimpl.MessageState `protogen:"open.v1"`
+	Phase    SentinelPhase          `protobuf:"varint,1,opt,name=phase,proto3,enum=understudy.v1.SentinelPhase" json:"phase,omitempty"`
+	Forced   bool                   `protobuf:"varint,2,opt,name=forced,proto3" json:"forced,omitempty"`
+	Chosen   *SentinelAddress       `protobuf:"bytes,3,opt,name=chosen,proto3" json:"chosen,omitempty"`
+	Replicas []*SentinelRepointing  `protobuf:"bytes,4,rep,name=replicas,proto3" json:"replicas,omitempty"`
+	// The highest epoch that the coordinator has met.
+	Epoch int64 `protobuf:"varint,5,opt,name=epoch,proto3" json:"epoch,omitempty"`
+	// Each peer's last known vote, by its id.
+	Votes         map[string]*SentinelVote `protobuf:"bytes,6,rep,name=votes,proto3" json:"votes,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1269,6 +1377,20 @@ func (x *SentinelProgress) GetReplicas() []*SentinelRepointing {
 	return nil
 }
 
+func (x *SentinelProgress) GetEpoch() int64 {
+	if x != nil {
+		return x.Epoch
+	}
+	return 0
+}
+
+func (x *SentinelProgress) GetVotes() map[string]*SentinelVote {
+	if x != nil {
+		return x.Votes
+	}
+	return nil
+}
+
 // SentinelRepointing follows one replica on its way to the new master.
 type SentinelRepointing struct {
 	state         protoimpl.MessageState   `protogen:"open.v1"`
@@ -1324,12 +1446,14 @@ func (x *SentinelRepointing) GetStage() SentinelRepointing_Stage {
 
 // SentinelOrder is the failover coordinator telling the monitor, which holds the links, to act.
 type SentinelOrder struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Action        SentinelOrder_Action   `protobuf:"varint,1,opt,name=action,proto3,enum=understudy.v1.SentinelOrder_Action" json:"action,omitempty"`
-	Address       *SentinelAddress       `protobuf:"bytes,2,opt,name=address,proto3" json:"address,omitempty"`
-	Epoch         int64                  `protobuf:"varint,3,opt,name=epoch,proto3" json:"epoch,omitempty"`
-	PauseMs       int64                  `protobuf:"varint,4,opt,name=pause_ms,json=pauseMs,proto3" json:"pause_ms,omitempty"`
-	Arguments     []string               `protobuf:"bytes,5,rep,name=arguments,proto3" json:"arguments,omitempty"`
+	state     protoimpl.MessageState `protogen:"open.v1"`
+	Action    SentinelOrder_Action   `protobuf:"varint,1,opt,name=action,proto3,enum=understudy.v1.SentinelOrder_Action" json:"action,omitempty"`
+	Address   *SentinelAddress       `protobuf:"bytes,2,opt,name=address,proto3" json:"address,omitempty"`
+	Epoch     int64                  `protobuf:"varint,3,opt,name=epoch,proto3" json:"epoch,omitempty"`
+	PauseMs   int64                  `protobuf:"varint,4,opt,name=pause_ms,json=pauseMs,proto3" json:"pause_ms,omitempty"`
+	Arguments []string               `protobuf:"bytes,5,rep,name=arguments,proto3" json:"arguments,omitempty"`
+	// An operator has chosen the master, and gives up whatever it lacks.
+	AcceptLoss    bool `protobuf:"varint,6,opt,name=accept_loss,json=acceptLoss,proto3" json:"accept_loss,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1399,6 +1523,13 @@ func (x *SentinelOrder) GetArguments() []string {
 	return nil
 }
 
+func (x *SentinelOrder) GetAcceptLoss() bool {
+	if x != nil {
+		return x.AcceptLoss
+	}
+	return false
+}
+
 // SentinelPaused answers ACTION_PAUSE.
 type SentinelPaused struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -1464,10 +1595,14 @@ func (x *SentinelPaused) GetError() string {
 
 // SentinelRequest is a client's command that a monitor or a coordinator must answer.
 type SentinelRequest struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Request       uint64                 `protobuf:"varint,1,opt,name=request,proto3" json:"request,omitempty"`
-	Action        SentinelRequest_Action `protobuf:"varint,2,opt,name=action,proto3,enum=understudy.v1.SentinelRequest_Action" json:"action,omitempty"`
-	Peer          string                 `protobuf:"bytes,3,opt,name=peer,proto3" json:"peer,omitempty"`
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	Request uint64                 `protobuf:"varint,1,opt,name=request,proto3" json:"request,omitempty"`
+	Action  SentinelRequest_Action `protobuf:"varint,2,opt,name=action,proto3,enum=understudy.v1.SentinelRequest_Action" json:"action,omitempty"`
+	Peer    string                 `protobuf:"bytes,3,opt,name=peer,proto3" json:"peer,omitempty"`
+	// With ACTION_FAILOVER, the server that an operator wants as master whatever it lacks.
+	Target *SentinelAddress `protobuf:"bytes,4,opt,name=target,proto3" json:"target,omitempty"`
+	// With ACTION_FORGET, the peers to drop without a majority.
+	ForcedPeers   []string `protobuf:"bytes,5,rep,name=forced_peers,json=forcedPeers,proto3" json:"forced_peers,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1521,6 +1656,20 @@ func (x *SentinelRequest) GetPeer() string {
 		return x.Peer
 	}
 	return ""
+}
+
+func (x *SentinelRequest) GetTarget() *SentinelAddress {
+	if x != nil {
+		return x.Target
+	}
+	return nil
+}
+
+func (x *SentinelRequest) GetForcedPeers() []string {
+	if x != nil {
+		return x.ForcedPeers
+	}
+	return nil
 }
 
 // SentinelAnswer answers a SentinelRequest.
@@ -1729,8 +1878,13 @@ type SentinelSave struct {
 	state    protoimpl.MessageState `protogen:"open.v1"`
 	Watch    uint64                 `protobuf:"varint,1,opt,name=watch,proto3" json:"watch,omitempty"`
 	Topology *SentinelTopology      `protobuf:"bytes,2,opt,name=topology,proto3" json:"topology,omitempty"`
-	// Answered with SentinelSaved.
-	Vote          *SentinelVote `protobuf:"bytes,3,opt,name=vote,proto3" json:"vote,omitempty"`
+	// From a coordinator to the store, which answers with SentinelSaved. The sentinel gets a copy.
+	Vote *SentinelVote `protobuf:"bytes,3,opt,name=vote,proto3" json:"vote,omitempty"`
+	// The master that a vote is about, and the path of its coordinator.
+	Master  string `protobuf:"bytes,4,opt,name=master,proto3" json:"master,omitempty"`
+	ReplyTo string `protobuf:"bytes,5,opt,name=reply_to,json=replyTo,proto3" json:"reply_to,omitempty"`
+	// Nothing has changed that sentinel.conf holds.
+	NotesOnly     bool `protobuf:"varint,6,opt,name=notes_only,json=notesOnly,proto3" json:"notes_only,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1784,6 +1938,27 @@ func (x *SentinelSave) GetVote() *SentinelVote {
 		return x.Vote
 	}
 	return nil
+}
+
+func (x *SentinelSave) GetMaster() string {
+	if x != nil {
+		return x.Master
+	}
+	return ""
+}
+
+func (x *SentinelSave) GetReplyTo() string {
+	if x != nil {
+		return x.ReplyTo
+	}
+	return ""
+}
+
+func (x *SentinelSave) GetNotesOnly() bool {
+	if x != nil {
+		return x.NotesOnly
+	}
+	return false
 }
 
 // SentinelSaved says that a vote is on disk, or why not.
@@ -1841,8 +2016,10 @@ func (x *SentinelSaved) GetError() string {
 
 // SentinelWrite asks the store to replace the stored state.
 type SentinelWrite struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	State         *SentinelState         `protobuf:"bytes,1,opt,name=state,proto3" json:"state,omitempty"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	State *SentinelState         `protobuf:"bytes,1,opt,name=state,proto3" json:"state,omitempty"`
+	// Nothing has changed that sentinel.conf holds.
+	NotesOnly     bool `protobuf:"varint,2,opt,name=notes_only,json=notesOnly,proto3" json:"notes_only,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1882,6 +2059,13 @@ func (x *SentinelWrite) GetState() *SentinelState {
 		return x.State
 	}
 	return nil
+}
+
+func (x *SentinelWrite) GetNotesOnly() bool {
+	if x != nil {
+		return x.NotesOnly
+	}
+	return false
 }
 
 // SentinelWritten answers SentinelWrite.
@@ -2411,9 +2595,13 @@ type SentinelHello struct {
 	Master       *SentinelAddress       `protobuf:"bytes,4,opt,name=master,proto3" json:"master,omitempty"`
 	ConfigEpoch  int64                  `protobuf:"varint,5,opt,name=config_epoch,json=configEpoch,proto3" json:"config_epoch,omitempty"`
 	// Sentinels that a majority has lately agreed to forget.
-	Forgotten     []string `protobuf:"bytes,6,rep,name=forgotten,proto3" json:"forgotten,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	Forgotten []string `protobuf:"bytes,6,rep,name=forgotten,proto3" json:"forgotten,omitempty"`
+	// Only gossip carries the rest, which is as in SentinelTopology.
+	Position         string `protobuf:"bytes,7,opt,name=position,proto3" json:"position,omitempty"`
+	Durability       string `protobuf:"bytes,8,opt,name=durability,proto3" json:"durability,omitempty"`
+	HighestDataEpoch uint64 `protobuf:"varint,9,opt,name=highest_data_epoch,json=highestDataEpoch,proto3" json:"highest_data_epoch,omitempty"`
+	unknownFields    protoimpl.UnknownFields
+	sizeCache        protoimpl.SizeCache
 }
 
 func (x *SentinelHello) Reset() {
@@ -2486,6 +2674,27 @@ func (x *SentinelHello) GetForgotten() []string {
 		return x.Forgotten
 	}
 	return nil
+}
+
+func (x *SentinelHello) GetPosition() string {
+	if x != nil {
+		return x.Position
+	}
+	return ""
+}
+
+func (x *SentinelHello) GetDurability() string {
+	if x != nil {
+		return x.Durability
+	}
+	return ""
+}
+
+func (x *SentinelHello) GetHighestDataEpoch() uint64 {
+	if x != nil {
+		return x.HighestDataEpoch
+	}
+	return 0
 }
 
 // SentinelAsk asks whether the master is down and, if it names a candidate, for a vote.
@@ -2778,7 +2987,7 @@ const file_understudy_v1_sentinel_proto_rawDesc = "" +
 	" \x03(\tR\amembers\x120\n" +
 	"\x14crash_after_election\x18\v \x01(\bR\x12crashAfterElection\x122\n" +
 	"\x15crash_after_promotion\x18\f \x01(\bR\x13crashAfterPromotion\x123\n" +
-	"\bsettings\x18\r \x01(\v2\x17.understudy.v1.SettingsR\bsettings\"\xa7\x05\n" +
+	"\bsettings\x18\r \x01(\v2\x17.understudy.v1.SettingsR\bsettings\"\xfd\x05\n" +
 	"\x12SentinelServerInfo\x12\x19\n" +
 	"\basked_at\x18\x01 \x01(\x03R\aaskedAt\x12\x1f\n" +
 	"\vreceived_at\x18\x02 \x01(\x03R\n" +
@@ -2805,7 +3014,12 @@ const file_understudy_v1_sentinel_proto_rawDesc = "" +
 	"\x0erefuses_master\x18\x11 \x01(\bR\rrefusesMaster\x12!\n" +
 	"\fdisk_failing\x18\x12 \x01(\bR\vdiskFailing\x12!\n" +
 	"\fquorum_state\x18\x14 \x01(\tR\vquorumState\x12#\n" +
-	"\rquorum_status\x18\x15 \x01(\tR\fquorumStatus\"\xcd\x05\n" +
+	"\rquorum_status\x18\x15 \x01(\tR\fquorumStatus\x12\x1e\n" +
+	"\n" +
+	"durability\x18\x16 \x01(\tR\n" +
+	"durability\x12\x1a\n" +
+	"\bposition\x18\x17 \x01(\tR\bposition\x12\x18\n" +
+	"\aloading\x18\x18 \x01(\bR\aloading\"\xea\x05\n" +
 	"\x10SentinelInstance\x128\n" +
 	"\aaddress\x18\x01 \x01(\v2\x1e.understudy.v1.SentinelAddressR\aaddress\x12\x0e\n" +
 	"\x02id\x18\x02 \x01(\tR\x02id\x12\x1c\n" +
@@ -2826,13 +3040,14 @@ const file_understudy_v1_sentinel_proto_rawDesc = "" +
 	"\n" +
 	"role_since\x18\r \x01(\x03R\troleSince\x12\x1a\n" +
 	"\bdetached\x18\x0e \x01(\bR\bdetached\x12%\n" +
-	"\x0efollows_master\x18\x0f \x01(\bR\rfollowsMaster\x12\x14\n" +
+	"\x0efollows_master\x18\x0f \x01(\bR\rfollowsMaster\x12\x1b\n" +
+	"\tlinked_at\x18\x15 \x01(\x03R\blinkedAt\x12\x14\n" +
 	"\x05voter\x18\x10 \x01(\bR\x05voter\x12\x19\n" +
 	"\bhello_at\x18\x11 \x01(\x03R\ahelloAt\x12(\n" +
 	"\x10sees_master_down\x18\x12 \x01(\bR\x0eseesMasterDown\x12/\n" +
 	"\x04vote\x18\x13 \x01(\v2\x1b.understudy.v1.SentinelVoteR\x04vote\x12\x1d\n" +
 	"\n" +
-	"may_gossip\x18\x14 \x01(\bR\tmayGossip\"\x84\x04\n" +
+	"may_gossip\x18\x14 \x01(\bR\tmayGossip\"\x8c\x06\n" +
 	"\fSentinelView\x12\x14\n" +
 	"\x05watch\x18\x01 \x01(\x04R\x05watch\x127\n" +
 	"\x06master\x18\x02 \x01(\v2\x1f.understudy.v1.SentinelInstanceR\x06master\x12;\n" +
@@ -2847,12 +3062,28 @@ const file_understudy_v1_sentinel_proto_rawDesc = "" +
 	"\rcan_hand_over\x18\n" +
 	" \x01(\bR\vcanHandOver\x12;\n" +
 	"\bprogress\x18\v \x01(\v2\x1f.understudy.v1.SentinelProgressR\bprogress\x12\x19\n" +
-	"\blocal_ip\x18\f \x01(\tR\alocalIp\"\xd5\x01\n" +
+	"\blocal_ip\x18\f \x01(\tR\alocalIp\x12\x1a\n" +
+	"\bposition\x18\r \x01(\tR\bposition\x12\x1e\n" +
+	"\n" +
+	"durability\x18\x0e \x01(\tR\n" +
+	"durability\x12$\n" +
+	"\x0emaster_seen_at\x18\x0f \x01(\x03R\fmasterSeenAt\x12\x1c\n" +
+	"\tunfitness\x18\x10 \x01(\tR\tunfitness\x12%\n" +
+	"\x0emaster_leaving\x18\x11 \x01(\bR\rmasterLeaving\x12,\n" +
+	"\x12master_is_stranger\x18\x12 \x01(\bR\x10masterIsStranger\x12\x18\n" +
+	"\arefusal\x18\x13 \x01(\tR\arefusal\x12\x17\n" +
+	"\away_out\x18\x14 \x01(\tR\x06wayOut\"\x84\x03\n" +
 	"\x10SentinelProgress\x122\n" +
 	"\x05phase\x18\x01 \x01(\x0e2\x1c.understudy.v1.SentinelPhaseR\x05phase\x12\x16\n" +
 	"\x06forced\x18\x02 \x01(\bR\x06forced\x126\n" +
 	"\x06chosen\x18\x03 \x01(\v2\x1e.understudy.v1.SentinelAddressR\x06chosen\x12=\n" +
-	"\breplicas\x18\x04 \x03(\v2!.understudy.v1.SentinelRepointingR\breplicas\"\xe0\x01\n" +
+	"\breplicas\x18\x04 \x03(\v2!.understudy.v1.SentinelRepointingR\breplicas\x12\x14\n" +
+	"\x05epoch\x18\x05 \x01(\x03R\x05epoch\x12@\n" +
+	"\x05votes\x18\x06 \x03(\v2*.understudy.v1.SentinelProgress.VotesEntryR\x05votes\x1aU\n" +
+	"\n" +
+	"VotesEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x121\n" +
+	"\x05value\x18\x02 \x01(\v2\x1b.understudy.v1.SentinelVoteR\x05value:\x028\x01\"\xe0\x01\n" +
 	"\x12SentinelRepointing\x128\n" +
 	"\aaddress\x18\x01 \x01(\v2\x1e.understudy.v1.SentinelAddressR\aaddress\x12=\n" +
 	"\x05stage\x18\x02 \x01(\x0e2'.understudy.v1.SentinelRepointing.StageR\x05stage\"Q\n" +
@@ -2862,13 +3093,15 @@ const file_understudy_v1_sentinel_proto_rawDesc = "" +
 	"STAGE_SENT\x10\x01\x12\x11\n" +
 	"\rSTAGE_SYNCING\x10\x02\x12\x0e\n" +
 	"\n" +
-	"STAGE_DONE\x10\x03\"\x8f\x03\n" +
+	"STAGE_DONE\x10\x03\"\xb0\x03\n" +
 	"\rSentinelOrder\x12;\n" +
 	"\x06action\x18\x01 \x01(\x0e2#.understudy.v1.SentinelOrder.ActionR\x06action\x128\n" +
 	"\aaddress\x18\x02 \x01(\v2\x1e.understudy.v1.SentinelAddressR\aaddress\x12\x14\n" +
 	"\x05epoch\x18\x03 \x01(\x03R\x05epoch\x12\x19\n" +
 	"\bpause_ms\x18\x04 \x01(\x03R\apauseMs\x12\x1c\n" +
-	"\targuments\x18\x05 \x03(\tR\targuments\"\xb7\x01\n" +
+	"\targuments\x18\x05 \x03(\tR\targuments\x12\x1f\n" +
+	"\vaccept_loss\x18\x06 \x01(\bR\n" +
+	"acceptLoss\"\xb7\x01\n" +
 	"\x06Action\x12\x16\n" +
 	"\x12ACTION_UNSPECIFIED\x10\x00\x12\x12\n" +
 	"\x0eACTION_REFRESH\x10\x01\x12\x10\n" +
@@ -2882,11 +3115,13 @@ const file_understudy_v1_sentinel_proto_rawDesc = "" +
 	"\x0eSentinelPaused\x12\x14\n" +
 	"\x05epoch\x18\x01 \x01(\x03R\x05epoch\x125\n" +
 	"\x04info\x18\x02 \x01(\v2!.understudy.v1.SentinelServerInfoR\x04info\x12\x14\n" +
-	"\x05error\x18\x03 \x01(\tR\x05error\"\xeb\x01\n" +
+	"\x05error\x18\x03 \x01(\tR\x05error\"\xc6\x02\n" +
 	"\x0fSentinelRequest\x12\x18\n" +
 	"\arequest\x18\x01 \x01(\x04R\arequest\x12=\n" +
 	"\x06action\x18\x02 \x01(\x0e2%.understudy.v1.SentinelRequest.ActionR\x06action\x12\x12\n" +
-	"\x04peer\x18\x03 \x01(\tR\x04peer\"k\n" +
+	"\x04peer\x18\x03 \x01(\tR\x04peer\x126\n" +
+	"\x06target\x18\x04 \x01(\v2\x1e.understudy.v1.SentinelAddressR\x06target\x12!\n" +
+	"\fforced_peers\x18\x05 \x03(\tR\vforcedPeers\"k\n" +
 	"\x06Action\x12\x16\n" +
 	"\x12ACTION_UNSPECIFIED\x10\x00\x12\x0f\n" +
 	"\vACTION_VIEW\x10\x01\x12\x10\n" +
@@ -2906,16 +3141,22 @@ const file_understudy_v1_sentinel_proto_rawDesc = "" +
 	"\x05watch\x18\x01 \x01(\x04R\x05watch\x122\n" +
 	"\x04from\x18\x02 \x01(\v2\x1e.understudy.v1.SentinelAddressR\x04from\x12.\n" +
 	"\x02to\x18\x03 \x01(\v2\x1e.understudy.v1.SentinelAddressR\x02to\x12\x16\n" +
-	"\x06leader\x18\x04 \x01(\bR\x06leader\"\x92\x01\n" +
+	"\x06leader\x18\x04 \x01(\bR\x06leader\"\xe4\x01\n" +
 	"\fSentinelSave\x12\x14\n" +
 	"\x05watch\x18\x01 \x01(\x04R\x05watch\x12;\n" +
 	"\btopology\x18\x02 \x01(\v2\x1f.understudy.v1.SentinelTopologyR\btopology\x12/\n" +
-	"\x04vote\x18\x03 \x01(\v2\x1b.understudy.v1.SentinelVoteR\x04vote\";\n" +
+	"\x04vote\x18\x03 \x01(\v2\x1b.understudy.v1.SentinelVoteR\x04vote\x12\x16\n" +
+	"\x06master\x18\x04 \x01(\tR\x06master\x12\x19\n" +
+	"\breply_to\x18\x05 \x01(\tR\areplyTo\x12\x1d\n" +
+	"\n" +
+	"notes_only\x18\x06 \x01(\bR\tnotesOnly\";\n" +
 	"\rSentinelSaved\x12\x14\n" +
 	"\x05epoch\x18\x01 \x01(\x03R\x05epoch\x12\x14\n" +
-	"\x05error\x18\x02 \x01(\tR\x05error\"C\n" +
+	"\x05error\x18\x02 \x01(\tR\x05error\"b\n" +
 	"\rSentinelWrite\x122\n" +
-	"\x05state\x18\x01 \x01(\v2\x1c.understudy.v1.SentinelStateR\x05state\"'\n" +
+	"\x05state\x18\x01 \x01(\v2\x1c.understudy.v1.SentinelStateR\x05state\x12\x1d\n" +
+	"\n" +
+	"notes_only\x18\x02 \x01(\bR\tnotesOnly\"'\n" +
 	"\x0fSentinelWritten\x12\x14\n" +
 	"\x05error\x18\x01 \x01(\tR\x05error\"\\\n" +
 	"\x13SentinelScriptEnded\x12\x10\n" +
@@ -2955,14 +3196,19 @@ const file_understudy_v1_sentinel_proto_rawDesc = "" +
 	"\x06report\x18\a \x01(\v2\x1d.understudy.v1.SentinelReportH\x00R\x06report\x124\n" +
 	"\x05claim\x18\b \x01(\v2\x1c.understudy.v1.SentinelClaimH\x00R\x05claim\x127\n" +
 	"\x06forget\x18\t \x01(\v2\x1d.understudy.v1.SentinelForgetH\x00R\x06forgetB\x06\n" +
-	"\x04body\"\xf7\x01\n" +
+	"\x04body\"\xe1\x02\n" +
 	"\rSentinelHello\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x128\n" +
 	"\aaddress\x18\x02 \x01(\v2\x1e.understudy.v1.SentinelAddressR\aaddress\x12#\n" +
 	"\rcurrent_epoch\x18\x03 \x01(\x03R\fcurrentEpoch\x126\n" +
 	"\x06master\x18\x04 \x01(\v2\x1e.understudy.v1.SentinelAddressR\x06master\x12!\n" +
 	"\fconfig_epoch\x18\x05 \x01(\x03R\vconfigEpoch\x12\x1c\n" +
-	"\tforgotten\x18\x06 \x03(\tR\tforgotten\"\x94\x01\n" +
+	"\tforgotten\x18\x06 \x03(\tR\tforgotten\x12\x1a\n" +
+	"\bposition\x18\a \x01(\tR\bposition\x12\x1e\n" +
+	"\n" +
+	"durability\x18\b \x01(\tR\n" +
+	"durability\x12,\n" +
+	"\x12highest_data_epoch\x18\t \x01(\x04R\x10highestDataEpoch\"\x94\x01\n" +
 	"\vSentinelAsk\x12\x19\n" +
 	"\basked_at\x18\x01 \x01(\x03R\aaskedAt\x126\n" +
 	"\x06master\x18\x02 \x01(\v2\x1e.understudy.v1.SentinelAddressR\x06master\x12\x14\n" +
@@ -3007,7 +3253,7 @@ func file_understudy_v1_sentinel_proto_rawDescGZIP() []byte {
 }
 
 var file_understudy_v1_sentinel_proto_enumTypes = make([]protoimpl.EnumInfo, 6)
-var file_understudy_v1_sentinel_proto_msgTypes = make([]protoimpl.MessageInfo, 28)
+var file_understudy_v1_sentinel_proto_msgTypes = make([]protoimpl.MessageInfo, 29)
 var file_understudy_v1_sentinel_proto_goTypes = []any{
 	(SentinelTrust)(0),            // 0: understudy.v1.SentinelTrust
 	(SentinelPhase)(0),            // 1: understudy.v1.SentinelPhase
@@ -3043,61 +3289,65 @@ var file_understudy_v1_sentinel_proto_goTypes = []any{
 	(*SentinelReport)(nil),        // 31: understudy.v1.SentinelReport
 	(*SentinelClaim)(nil),         // 32: understudy.v1.SentinelClaim
 	(*SentinelForget)(nil),        // 33: understudy.v1.SentinelForget
-	(*SentinelOptions)(nil),       // 34: understudy.v1.SentinelOptions
-	(*SentinelGlobals)(nil),       // 35: understudy.v1.SentinelGlobals
-	(*Settings)(nil),              // 36: understudy.v1.Settings
-	(*SentinelAddress)(nil),       // 37: understudy.v1.SentinelAddress
-	(*SentinelVote)(nil),          // 38: understudy.v1.SentinelVote
-	(*SentinelTopology)(nil),      // 39: understudy.v1.SentinelTopology
-	(*SentinelState)(nil),         // 40: understudy.v1.SentinelState
-	(*Words)(nil),                 // 41: understudy.v1.Words
+	nil,                           // 34: understudy.v1.SentinelProgress.VotesEntry
+	(*SentinelOptions)(nil),       // 35: understudy.v1.SentinelOptions
+	(*SentinelGlobals)(nil),       // 36: understudy.v1.SentinelGlobals
+	(*Settings)(nil),              // 37: understudy.v1.Settings
+	(*SentinelAddress)(nil),       // 38: understudy.v1.SentinelAddress
+	(*SentinelVote)(nil),          // 39: understudy.v1.SentinelVote
+	(*SentinelTopology)(nil),      // 40: understudy.v1.SentinelTopology
+	(*SentinelState)(nil),         // 41: understudy.v1.SentinelState
+	(*Words)(nil),                 // 42: understudy.v1.Words
 }
 var file_understudy_v1_sentinel_proto_depIdxs = []int32{
-	34, // 0: understudy.v1.SentinelWatch.options:type_name -> understudy.v1.SentinelOptions
-	35, // 1: understudy.v1.SentinelWatch.globals:type_name -> understudy.v1.SentinelGlobals
+	35, // 0: understudy.v1.SentinelWatch.options:type_name -> understudy.v1.SentinelOptions
+	36, // 1: understudy.v1.SentinelWatch.globals:type_name -> understudy.v1.SentinelGlobals
 	6,  // 2: understudy.v1.SentinelWatch.periods:type_name -> understudy.v1.SentinelPeriods
 	0,  // 3: understudy.v1.SentinelWatch.trust:type_name -> understudy.v1.SentinelTrust
-	36, // 4: understudy.v1.SentinelWatch.settings:type_name -> understudy.v1.Settings
-	37, // 5: understudy.v1.SentinelServerInfo.replicas:type_name -> understudy.v1.SentinelAddress
-	37, // 6: understudy.v1.SentinelInstance.address:type_name -> understudy.v1.SentinelAddress
+	37, // 4: understudy.v1.SentinelWatch.settings:type_name -> understudy.v1.Settings
+	38, // 5: understudy.v1.SentinelServerInfo.replicas:type_name -> understudy.v1.SentinelAddress
+	38, // 6: understudy.v1.SentinelInstance.address:type_name -> understudy.v1.SentinelAddress
 	8,  // 7: understudy.v1.SentinelInstance.info:type_name -> understudy.v1.SentinelServerInfo
-	38, // 8: understudy.v1.SentinelInstance.vote:type_name -> understudy.v1.SentinelVote
+	39, // 8: understudy.v1.SentinelInstance.vote:type_name -> understudy.v1.SentinelVote
 	9,  // 9: understudy.v1.SentinelView.master:type_name -> understudy.v1.SentinelInstance
 	9,  // 10: understudy.v1.SentinelView.replicas:type_name -> understudy.v1.SentinelInstance
 	9,  // 11: understudy.v1.SentinelView.peers:type_name -> understudy.v1.SentinelInstance
 	11, // 12: understudy.v1.SentinelView.progress:type_name -> understudy.v1.SentinelProgress
 	1,  // 13: understudy.v1.SentinelProgress.phase:type_name -> understudy.v1.SentinelPhase
-	37, // 14: understudy.v1.SentinelProgress.chosen:type_name -> understudy.v1.SentinelAddress
+	38, // 14: understudy.v1.SentinelProgress.chosen:type_name -> understudy.v1.SentinelAddress
 	12, // 15: understudy.v1.SentinelProgress.replicas:type_name -> understudy.v1.SentinelRepointing
-	37, // 16: understudy.v1.SentinelRepointing.address:type_name -> understudy.v1.SentinelAddress
-	2,  // 17: understudy.v1.SentinelRepointing.stage:type_name -> understudy.v1.SentinelRepointing.Stage
-	3,  // 18: understudy.v1.SentinelOrder.action:type_name -> understudy.v1.SentinelOrder.Action
-	37, // 19: understudy.v1.SentinelOrder.address:type_name -> understudy.v1.SentinelAddress
-	8,  // 20: understudy.v1.SentinelPaused.info:type_name -> understudy.v1.SentinelServerInfo
-	4,  // 21: understudy.v1.SentinelRequest.action:type_name -> understudy.v1.SentinelRequest.Action
-	10, // 22: understudy.v1.SentinelAnswer.view:type_name -> understudy.v1.SentinelView
-	37, // 23: understudy.v1.SentinelSwitched.from:type_name -> understudy.v1.SentinelAddress
-	37, // 24: understudy.v1.SentinelSwitched.to:type_name -> understudy.v1.SentinelAddress
-	39, // 25: understudy.v1.SentinelSave.topology:type_name -> understudy.v1.SentinelTopology
-	38, // 26: understudy.v1.SentinelSave.vote:type_name -> understudy.v1.SentinelVote
-	40, // 27: understudy.v1.SentinelWrite.state:type_name -> understudy.v1.SentinelState
-	37, // 28: understudy.v1.SentinelLinkOrder.dial:type_name -> understudy.v1.SentinelAddress
-	41, // 29: understudy.v1.SentinelLinkOrder.commands:type_name -> understudy.v1.Words
-	5,  // 30: understudy.v1.SentinelLinkEvent.kind:type_name -> understudy.v1.SentinelLinkEvent.Kind
-	29, // 31: understudy.v1.SentinelMessage.hello:type_name -> understudy.v1.SentinelHello
-	30, // 32: understudy.v1.SentinelMessage.ask:type_name -> understudy.v1.SentinelAsk
-	31, // 33: understudy.v1.SentinelMessage.report:type_name -> understudy.v1.SentinelReport
-	32, // 34: understudy.v1.SentinelMessage.claim:type_name -> understudy.v1.SentinelClaim
-	33, // 35: understudy.v1.SentinelMessage.forget:type_name -> understudy.v1.SentinelForget
-	37, // 36: understudy.v1.SentinelHello.address:type_name -> understudy.v1.SentinelAddress
-	37, // 37: understudy.v1.SentinelHello.master:type_name -> understudy.v1.SentinelAddress
-	37, // 38: understudy.v1.SentinelAsk.master:type_name -> understudy.v1.SentinelAddress
-	38, // 39: understudy.v1.SentinelReport.vote:type_name -> understudy.v1.SentinelVote
-	40, // [40:40] is the sub-list for method output_type
-	40, // [40:40] is the sub-list for method input_type
-	40, // [40:40] is the sub-list for extension type_name
-	40, // [40:40] is the sub-list for extension extendee
-	0,  // [0:40] is the sub-list for field type_name
+	34, // 16: understudy.v1.SentinelProgress.votes:type_name -> understudy.v1.SentinelProgress.VotesEntry
+	38, // 17: understudy.v1.SentinelRepointing.address:type_name -> understudy.v1.SentinelAddress
+	2,  // 18: understudy.v1.SentinelRepointing.stage:type_name -> understudy.v1.SentinelRepointing.Stage
+	3,  // 19: understudy.v1.SentinelOrder.action:type_name -> understudy.v1.SentinelOrder.Action
+	38, // 20: understudy.v1.SentinelOrder.address:type_name -> understudy.v1.SentinelAddress
+	8,  // 21: understudy.v1.SentinelPaused.info:type_name -> understudy.v1.SentinelServerInfo
+	4,  // 22: understudy.v1.SentinelRequest.action:type_name -> understudy.v1.SentinelRequest.Action
+	38, // 23: understudy.v1.SentinelRequest.target:type_name -> understudy.v1.SentinelAddress
+	10, // 24: understudy.v1.SentinelAnswer.view:type_name -> understudy.v1.SentinelView
+	38, // 25: understudy.v1.SentinelSwitched.from:type_name -> understudy.v1.SentinelAddress
+	38, // 26: understudy.v1.SentinelSwitched.to:type_name -> understudy.v1.SentinelAddress
+	40, // 27: understudy.v1.SentinelSave.topology:type_name -> understudy.v1.SentinelTopology
+	39, // 28: understudy.v1.SentinelSave.vote:type_name -> understudy.v1.SentinelVote
+	41, // 29: understudy.v1.SentinelWrite.state:type_name -> understudy.v1.SentinelState
+	38, // 30: understudy.v1.SentinelLinkOrder.dial:type_name -> understudy.v1.SentinelAddress
+	42, // 31: understudy.v1.SentinelLinkOrder.commands:type_name -> understudy.v1.Words
+	5,  // 32: understudy.v1.SentinelLinkEvent.kind:type_name -> understudy.v1.SentinelLinkEvent.Kind
+	29, // 33: understudy.v1.SentinelMessage.hello:type_name -> understudy.v1.SentinelHello
+	30, // 34: understudy.v1.SentinelMessage.ask:type_name -> understudy.v1.SentinelAsk
+	31, // 35: understudy.v1.SentinelMessage.report:type_name -> understudy.v1.SentinelReport
+	32, // 36: understudy.v1.SentinelMessage.claim:type_name -> understudy.v1.SentinelClaim
+	33, // 37: understudy.v1.SentinelMessage.forget:type_name -> understudy.v1.SentinelForget
+	38, // 38: understudy.v1.SentinelHello.address:type_name -> understudy.v1.SentinelAddress
+	38, // 39: understudy.v1.SentinelHello.master:type_name -> understudy.v1.SentinelAddress
+	38, // 40: understudy.v1.SentinelAsk.master:type_name -> understudy.v1.SentinelAddress
+	39, // 41: understudy.v1.SentinelReport.vote:type_name -> understudy.v1.SentinelVote
+	39, // 42: understudy.v1.SentinelProgress.VotesEntry.value:type_name -> understudy.v1.SentinelVote
+	43, // [43:43] is the sub-list for method output_type
+	43, // [43:43] is the sub-list for method input_type
+	43, // [43:43] is the sub-list for extension type_name
+	43, // [43:43] is the sub-list for extension extendee
+	0,  // [0:43] is the sub-list for field type_name
 }
 
 func init() { file_understudy_v1_sentinel_proto_init() }
@@ -3120,7 +3370,7 @@ func file_understudy_v1_sentinel_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_understudy_v1_sentinel_proto_rawDesc), len(file_understudy_v1_sentinel_proto_rawDesc)),
 			NumEnums:      6,
-			NumMessages:   28,
+			NumMessages:   29,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

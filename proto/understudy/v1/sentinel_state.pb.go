@@ -308,7 +308,13 @@ type SentinelKnown struct {
 	state   protoimpl.MessageState `protogen:"open.v1"`
 	Address *SentinelAddress       `protobuf:"bytes,1,opt,name=address,proto3" json:"address,omitempty"`
 	// A sentinel's id. Empty for a replica.
-	Id            string `protobuf:"bytes,2,opt,name=id,proto3" json:"id,omitempty"`
+	Id string `protobuf:"bytes,2,opt,name=id,proto3" json:"id,omitempty"`
+	// The id of the server that was last there with the group's data.
+	Node string `protobuf:"bytes,3,opt,name=node,proto3" json:"node,omitempty"`
+	// The Unix time in milliseconds at which its link to the master was last seen up.
+	LinkedAt int64 `protobuf:"varint,4,opt,name=linked_at,json=linkedAt,proto3" json:"linked_at,omitempty"`
+	// It keeps no files.
+	Volatile      bool `protobuf:"varint,5,opt,name=volatile,proto3" json:"volatile,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -357,6 +363,27 @@ func (x *SentinelKnown) GetId() string {
 	return ""
 }
 
+func (x *SentinelKnown) GetNode() string {
+	if x != nil {
+		return x.Node
+	}
+	return ""
+}
+
+func (x *SentinelKnown) GetLinkedAt() int64 {
+	if x != nil {
+		return x.LinkedAt
+	}
+	return 0
+}
+
+func (x *SentinelKnown) GetVolatile() bool {
+	if x != nil {
+		return x.Volatile
+	}
+	return false
+}
+
 // SentinelTopology is what a monitor has learnt and must not forget.
 type SentinelTopology struct {
 	state        protoimpl.MessageState `protogen:"open.v1"`
@@ -367,7 +394,17 @@ type SentinelTopology struct {
 	// With this sentinel, these are the voters.
 	Peers []*SentinelKnown `protobuf:"bytes,5,rep,name=peers,proto3" json:"peers,omitempty"`
 	// The lineage of the group's data, if its servers have one.
-	Lineage       string `protobuf:"bytes,6,opt,name=lineage,proto3" json:"lineage,omitempty"`
+	Lineage string `protobuf:"bytes,6,opt,name=lineage,proto3" json:"lineage,omitempty"`
+	// The furthest position seen, as a server's INFO writes one. Its node is its holder.
+	Position string `protobuf:"bytes,7,opt,name=position,proto3" json:"position,omitempty"`
+	// "async" or "quorum". Empty until a server has said.
+	Durability string `protobuf:"bytes,8,opt,name=durability,proto3" json:"durability,omitempty"`
+	// The Unix time in milliseconds at which a master with the group's data last answered.
+	MasterSeenAt int64 `protobuf:"varint,9,opt,name=master_seen_at,json=masterSeenAt,proto3" json:"master_seen_at,omitempty"`
+	// The highest epoch that any server's data has had, even one that no sentinel promoted.
+	HighestDataEpoch uint64 `protobuf:"varint,10,opt,name=highest_data_epoch,json=highestDataEpoch,proto3" json:"highest_data_epoch,omitempty"`
+	// The master's id.
+	MasterNode    string `protobuf:"bytes,11,opt,name=master_node,json=masterNode,proto3" json:"master_node,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -440,6 +477,41 @@ func (x *SentinelTopology) GetPeers() []*SentinelKnown {
 func (x *SentinelTopology) GetLineage() string {
 	if x != nil {
 		return x.Lineage
+	}
+	return ""
+}
+
+func (x *SentinelTopology) GetPosition() string {
+	if x != nil {
+		return x.Position
+	}
+	return ""
+}
+
+func (x *SentinelTopology) GetDurability() string {
+	if x != nil {
+		return x.Durability
+	}
+	return ""
+}
+
+func (x *SentinelTopology) GetMasterSeenAt() int64 {
+	if x != nil {
+		return x.MasterSeenAt
+	}
+	return 0
+}
+
+func (x *SentinelTopology) GetHighestDataEpoch() uint64 {
+	if x != nil {
+		return x.HighestDataEpoch
+	}
+	return 0
+}
+
+func (x *SentinelTopology) GetMasterNode() string {
+	if x != nil {
+		return x.MasterNode
 	}
 	return ""
 }
@@ -660,12 +732,14 @@ type SentinelStateFile struct {
 	Version int64                  `protobuf:"varint,1,opt,name=version,proto3" json:"version,omitempty"`
 	// The sentinel that wrote it.
 	Id string `protobuf:"bytes,2,opt,name=id,proto3" json:"id,omitempty"`
-	// From a master's name to its group's lineage.
+	// From a master's name to its group's lineage. Version 1 has only this of the notes.
 	Lineages map[string]string `protobuf:"bytes,3,rep,name=lineages,proto3" json:"lineages,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
 	// Set only while sentinel.conf is read-only.
 	State *SentinelState `protobuf:"bytes,4,opt,name=state,proto3" json:"state,omitempty"`
 	// What sentinel.conf said when state was written, so that later edits to it can be told apart.
-	Declared      *SentinelState `protobuf:"bytes,5,opt,name=declared,proto3" json:"declared,omitempty"`
+	Declared *SentinelState `protobuf:"bytes,5,opt,name=declared,proto3" json:"declared,omitempty"`
+	// From a master's name to what sentinel.conf cannot say of its servers and their data.
+	Notes         map[string]*SentinelTopology `protobuf:"bytes,6,rep,name=notes,proto3" json:"notes,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -735,6 +809,13 @@ func (x *SentinelStateFile) GetDeclared() *SentinelState {
 	return nil
 }
 
+func (x *SentinelStateFile) GetNotes() map[string]*SentinelTopology {
+	if x != nil {
+		return x.Notes
+	}
+	return nil
+}
+
 var File_understudy_v1_sentinel_state_proto protoreflect.FileDescriptor
 
 const file_understudy_v1_sentinel_state_proto_rawDesc = "" +
@@ -768,17 +849,29 @@ const file_understudy_v1_sentinel_state_proto_rawDesc = "" +
 	"\rannounce_port\x18\x04 \x01(\x03R\fannouncePort\x12\x12\n" +
 	"\x04user\x18\x05 \x01(\tR\x04user\x12\x12\n" +
 	"\x04pass\x18\x06 \x01(\tR\x04pass\x122\n" +
-	"\x15deny_scripts_reconfig\x18\a \x01(\bR\x13denyScriptsReconfig\"Y\n" +
+	"\x15deny_scripts_reconfig\x18\a \x01(\bR\x13denyScriptsReconfig\"\xa6\x01\n" +
 	"\rSentinelKnown\x128\n" +
 	"\aaddress\x18\x01 \x01(\v2\x1e.understudy.v1.SentinelAddressR\aaddress\x12\x0e\n" +
-	"\x02id\x18\x02 \x01(\tR\x02id\"\x9a\x02\n" +
+	"\x02id\x18\x02 \x01(\tR\x02id\x12\x12\n" +
+	"\x04node\x18\x03 \x01(\tR\x04node\x12\x1b\n" +
+	"\tlinked_at\x18\x04 \x01(\x03R\blinkedAt\x12\x1a\n" +
+	"\bvolatile\x18\x05 \x01(\bR\bvolatile\"\xcb\x03\n" +
 	"\x10SentinelTopology\x126\n" +
 	"\x06master\x18\x01 \x01(\v2\x1e.understudy.v1.SentinelAddressR\x06master\x12!\n" +
 	"\fconfig_epoch\x18\x02 \x01(\x03R\vconfigEpoch\x12#\n" +
 	"\rcurrent_epoch\x18\x03 \x01(\x03R\fcurrentEpoch\x128\n" +
 	"\breplicas\x18\x04 \x03(\v2\x1c.understudy.v1.SentinelKnownR\breplicas\x122\n" +
 	"\x05peers\x18\x05 \x03(\v2\x1c.understudy.v1.SentinelKnownR\x05peers\x12\x18\n" +
-	"\alineage\x18\x06 \x01(\tR\alineage\"<\n" +
+	"\alineage\x18\x06 \x01(\tR\alineage\x12\x1a\n" +
+	"\bposition\x18\a \x01(\tR\bposition\x12\x1e\n" +
+	"\n" +
+	"durability\x18\b \x01(\tR\n" +
+	"durability\x12$\n" +
+	"\x0emaster_seen_at\x18\t \x01(\x03R\fmasterSeenAt\x12,\n" +
+	"\x12highest_data_epoch\x18\n" +
+	" \x01(\x04R\x10highestDataEpoch\x12\x1f\n" +
+	"\vmaster_node\x18\v \x01(\tR\n" +
+	"masterNode\"<\n" +
 	"\fSentinelVote\x12\x14\n" +
 	"\x05epoch\x18\x01 \x01(\x03R\x05epoch\x12\x16\n" +
 	"\x06leader\x18\x02 \x01(\tR\x06leader\"\xcc\x01\n" +
@@ -793,16 +886,21 @@ const file_understudy_v1_sentinel_state_proto_rawDesc = "" +
 	"\aglobals\x18\x03 \x01(\v2\x1e.understudy.v1.SentinelGlobalsR\aglobals\x127\n" +
 	"\amasters\x18\x04 \x03(\v2\x1d.understudy.v1.SentinelMasterR\amasters\x12\x14\n" +
 	"\x05users\x18\x05 \x03(\tR\x05users\x12\x1a\n" +
-	"\bloglevel\x18\x06 \x01(\tR\bloglevel\"\xb4\x02\n" +
+	"\bloglevel\x18\x06 \x01(\tR\bloglevel\"\xd2\x03\n" +
 	"\x11SentinelStateFile\x12\x18\n" +
 	"\aversion\x18\x01 \x01(\x03R\aversion\x12\x0e\n" +
 	"\x02id\x18\x02 \x01(\tR\x02id\x12J\n" +
 	"\blineages\x18\x03 \x03(\v2..understudy.v1.SentinelStateFile.LineagesEntryR\blineages\x122\n" +
 	"\x05state\x18\x04 \x01(\v2\x1c.understudy.v1.SentinelStateR\x05state\x128\n" +
-	"\bdeclared\x18\x05 \x01(\v2\x1c.understudy.v1.SentinelStateR\bdeclared\x1a;\n" +
+	"\bdeclared\x18\x05 \x01(\v2\x1c.understudy.v1.SentinelStateR\bdeclared\x12A\n" +
+	"\x05notes\x18\x06 \x03(\v2+.understudy.v1.SentinelStateFile.NotesEntryR\x05notes\x1a;\n" +
 	"\rLineagesEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01BFZDgithub.com/understudy-db/understudy/proto/understudy/v1;understudyv1b\x06proto3"
+	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\x1aY\n" +
+	"\n" +
+	"NotesEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x125\n" +
+	"\x05value\x18\x02 \x01(\v2\x1f.understudy.v1.SentinelTopologyR\x05value:\x028\x01BFZDgithub.com/understudy-db/understudy/proto/understudy/v1;understudyv1b\x06proto3"
 
 var (
 	file_understudy_v1_sentinel_state_proto_rawDescOnce sync.Once
@@ -816,7 +914,7 @@ func file_understudy_v1_sentinel_state_proto_rawDescGZIP() []byte {
 	return file_understudy_v1_sentinel_state_proto_rawDescData
 }
 
-var file_understudy_v1_sentinel_state_proto_msgTypes = make([]protoimpl.MessageInfo, 11)
+var file_understudy_v1_sentinel_state_proto_msgTypes = make([]protoimpl.MessageInfo, 12)
 var file_understudy_v1_sentinel_state_proto_goTypes = []any{
 	(*SentinelAddress)(nil),   // 0: understudy.v1.SentinelAddress
 	(*SentinelOptions)(nil),   // 1: understudy.v1.SentinelOptions
@@ -829,6 +927,7 @@ var file_understudy_v1_sentinel_state_proto_goTypes = []any{
 	(*SentinelStateFile)(nil), // 8: understudy.v1.SentinelStateFile
 	nil,                       // 9: understudy.v1.SentinelOptions.RenamedCommandsEntry
 	nil,                       // 10: understudy.v1.SentinelStateFile.LineagesEntry
+	nil,                       // 11: understudy.v1.SentinelStateFile.NotesEntry
 }
 var file_understudy_v1_sentinel_state_proto_depIdxs = []int32{
 	9,  // 0: understudy.v1.SentinelOptions.renamed_commands:type_name -> understudy.v1.SentinelOptions.RenamedCommandsEntry
@@ -844,11 +943,13 @@ var file_understudy_v1_sentinel_state_proto_depIdxs = []int32{
 	10, // 10: understudy.v1.SentinelStateFile.lineages:type_name -> understudy.v1.SentinelStateFile.LineagesEntry
 	7,  // 11: understudy.v1.SentinelStateFile.state:type_name -> understudy.v1.SentinelState
 	7,  // 12: understudy.v1.SentinelStateFile.declared:type_name -> understudy.v1.SentinelState
-	13, // [13:13] is the sub-list for method output_type
-	13, // [13:13] is the sub-list for method input_type
-	13, // [13:13] is the sub-list for extension type_name
-	13, // [13:13] is the sub-list for extension extendee
-	0,  // [0:13] is the sub-list for field type_name
+	11, // 13: understudy.v1.SentinelStateFile.notes:type_name -> understudy.v1.SentinelStateFile.NotesEntry
+	4,  // 14: understudy.v1.SentinelStateFile.NotesEntry.value:type_name -> understudy.v1.SentinelTopology
+	15, // [15:15] is the sub-list for method output_type
+	15, // [15:15] is the sub-list for method input_type
+	15, // [15:15] is the sub-list for extension type_name
+	15, // [15:15] is the sub-list for extension extendee
+	0,  // [0:15] is the sub-list for field type_name
 }
 
 func init() { file_understudy_v1_sentinel_state_proto_init() }
@@ -862,7 +963,7 @@ func file_understudy_v1_sentinel_state_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_understudy_v1_sentinel_state_proto_rawDesc), len(file_understudy_v1_sentinel_state_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   11,
+			NumMessages:   12,
 			NumExtensions: 0,
 			NumServices:   0,
 		},
