@@ -52,9 +52,7 @@ type System struct {
 // New returns an empty system. It calls fatal when going on would be unsafe.
 func New(log *slog.Logger, fatal func(error)) *System {
 	s := &System{log: log, fatal: fatal, disk: disk.OS, network: network.OS, mailboxes: map[string]*mailbox{}}
-	// The library logs undelivered messages whole, values and passwords included.
-	silent := func(*actor.ActorSystem) *slog.Logger { return slog.New(slog.DiscardHandler) }
-	s.actors = actor.NewActorSystem(actor.WithLoggerFactory(silent))
+	s.actors = newActorSystem()
 	s.root = actor.NewRootContext(s.actors, nil).WithGuardian(supervisor{s})
 	return s
 }

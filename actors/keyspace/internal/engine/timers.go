@@ -51,10 +51,11 @@ func (e *Engine) MessageAge() time.Duration { return e.clock.read() - e.clock.me
 
 // Timer is a pending call.
 type Timer struct {
-	queue *timerQueue
-	due   time.Duration
-	index int // in the queue, or -1
-	fire  func()
+	queue  *timerQueue
+	due    time.Duration
+	number uint64 // orders the timers that are due at one instant
+	index  int    // in the queue, or -1
+	fire   func()
 }
 
 // Stop cancels the call. A nil or fired timer is left alone.
@@ -69,23 +70,30 @@ func (t *Timer) Pending() bool { return t != nil && t.index >= 0 }
 
 type timers struct {
 	queue timerQueue
+	made  uint64
 	armed time.Duration // when the host will wake us, or zero
 }
 
 // After calls fire after delay, between commands. With no delay it runs once the messages now in
 // the mailbox have been handled, which is how long work goes on in slices.
 func (e *Engine) After(delay time.Duration, fire func()) *Timer {
-	t := &Timer{queue: &e.timers.queue, due: e.clock.read() + max(delay, 0), fire: fire}
+	e.timers.made++
+	t := &Timer{queue: &e.timers.queue, number: e.timers.made, due: e.clock.read() + max(delay, 0), fire: fire}
 	heap.Push(t.queue, t)
 	return t
 }
 
-// RunDue fires the timers that are due.
+// RunDue fires the timers that are due. Those that they set wait for the next call, even on a clock
+// that has not moved.
 func (e *Engine) RunDue() {
 	e.readClock()
 	e.timers.armed = 0
-	for now := e.clock.elapsed; len(e.timers.queue) > 0 && e.timers.queue[0].due < now; {
+	now, newest := e.clock.elapsed, e.timers.made
+	for len(e.timers.queue) > 0 {
 		next := e.timers.queue[0]
+		if next.due > now || next.number > newest {
+			break
+		}
 		next.Stop()
 		next.fire()
 	}
@@ -134,8 +142,12 @@ func (j *Job) Start() {
 
 type timerQueue []*Timer
 
-func (q *timerQueue) Len() int           { return len(*q) }
-func (q *timerQueue) Less(i, j int) bool { return (*q)[i].due < (*q)[j].due }
+func (q *timerQueue) Len() int { return len(*q) }
+
+func (q *timerQueue) Less(i, j int) bool {
+	a, b := (*q)[i], (*q)[j]
+	return a.due < b.due || a.due == b.due && a.number < b.number
+}
 
 func (q *timerQueue) Swap(i, j int) {
 	all := *q
