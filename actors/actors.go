@@ -4,6 +4,7 @@ package actors
 import (
 	"log/slog"
 
+	"github.com/understudy-db/understudy/actors/internal/disk"
 	"github.com/understudy-db/understudy/actors/internal/tree"
 )
 
@@ -12,6 +13,8 @@ type (
 	System = tree.System
 	// Spec describes an actor to spawn.
 	Spec = tree.Spec
+	// File is an open file of a system's disk.
+	File = disk.File
 )
 
 // LevelVerbose is Redis's log level between debug and notice (slog's info).

@@ -1,0 +1,3 @@
+package simulation
+
+func (g *group) takeWayOut() bool { return false }

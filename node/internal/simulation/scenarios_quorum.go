@@ -1,0 +1,104 @@
+package simulation
+
+import (
+	"time"
+
+	"github.com/understudy-db/understudy/node/internal/simulation/simdisk"
+	"github.com/understudy-db/understudy/proto/resp"
+)
+
+// formQuorum also waits until all three voters have joined.
+func (w *world) formQuorum(servers ...storage) *group {
+	g := w.form(layout{servers: append(three(voter), servers...)})
+	time.Sleep(time.Second)
+	return g
+}
+
+func readReplicaBootsFirst(w *world) {
+	g := w.formQuorum(logEverysec)
+	reader := g.servers[3]
+	g.replicate(g.servers[0], 10)
+	reader.cutPower()
+	g.write(g.servers[0], 200, 0)
+	cutPower(g.machines()...)
+	reader.start()
+	start(g.sentinels...)
+	g.startClients(1, time.Second)
+	time.Sleep(15 * time.Second)
+	g.heal()
+	g.expectNothingLost()
+}
+
+func masterLosesEndOfLog(w *world) {
+	g := w.formQuorum()
+	master := g.servers[0]
+	g.write(master, 200, 1000)
+	master.cutLog(0.5)
+	master.start()
+	g.expectNothingLost()
+}
+
+// votersKilledInFlushAll kills each voter at one of the disk operations that FLUSHALL causes.
+func votersKilledInFlushAll(w *world) {
+	const rounds = 12
+	g := w.formQuorum()
+	ids := func() (all string) {
+		for _, m := range g.servers {
+			all += m.info("replication")["node_id"] + " "
+		}
+		return all
+	}
+	before := ids()
+	for round := range rounds {
+		connection, err := connect(w.operator, g.master().endpoint(), replyTimeout)
+		w.must(err)
+		sprung := g.servers[round%len(g.servers)].disk.Trap(1 + round)
+		_, err = connection.Conn.Write(resp.AppendCommand(resp.AppendCommand(nil, "SET", "key", "value"), "FLUSHALL"))
+		w.must(err)
+		select {
+		case <-sprung:
+		case <-time.After(100 * time.Millisecond):
+		}
+		kill(g.servers...)
+		_ = connection.Close()
+		start(g.servers...)
+		g.settleUnaided()
+		if ids() != before {
+			w.failf("the voters were %s and are now %s", before, ids())
+		}
+	}
+}
+
+func stalledMaster(w *world, kind storage) {
+	g := w.form(layout{servers: three(kind)})
+	master := g.servers[0]
+	g.replicate(master, 100)
+	g.startClients(1, time.Second)
+	master.setHealth(simdisk.Health{SyncsStall: true})
+	g.awaitFailover(master)
+	g.heal()
+	g.expectNothingLost()
+}
+
+// largeWriteOnNarrowLink lets the write itself time out, since it needs 12 s to reach both replicas.
+func largeWriteOnNarrowLink(w *world) {
+	g := w.formQuorum()
+	master, began := g.servers[0], time.Now()
+	master.setLink(eightMegabits)
+	_ = g.tryWrite(master.endpoint(), 6_000_000) // the history has its result
+	time.Sleep(20 * time.Second)
+	g.expectNoFailover(began)
+	g.heal()
+	g.expectNothingLost()
+}
+
+func slowCommand(w *world) {
+	g := w.form(layout{servers: three(voter), downAfter: 5 * time.Second})
+	master := g.servers[0]
+	g.replicate(master, 10)
+	began := time.Now()
+	master.do("DEBUG", "SLEEP", "2.5")
+	g.write(master, 10, 0)
+	g.expectNoFailover(began)
+	g.expectNothingLost()
+}
