@@ -6,6 +6,8 @@ import (
 	"io"
 	"path/filepath"
 
+	"google.golang.org/protobuf/proto"
+
 	"github.com/understudy-db/understudy/actors/internal/disk"
 	"github.com/understudy-db/understudy/actors/internal/logdir"
 	"github.com/understudy-db/understudy/proto/aof"
@@ -54,9 +56,6 @@ func (l *load) readLog() error {
 		if err != nil {
 			return err
 		}
-	}
-	if l.result.Edited {
-		l.result.Position.ReplicationId = ""
 	}
 	l.result.Empty = l.result.Empty && manifest.Base.Sequence <= 1 && rdb.AuxValue(l.result.Aux, aof.LiveField) == ""
 	l.result.RdbHasData = l.rdbHasData()
@@ -118,16 +117,19 @@ func (l *load) readPart(path string) error {
 			return err
 		}
 	}
-	reader, err := aof.NewReader(file, from, size, l.result.Position)
+	reader, err := aof.NewReader(file, from, size, proto.CloneOf(l.result.Position))
 	for err == nil {
 		err = l.readCommands(reader)
 	}
 	if reader != nil {
+		// Nothing that follows an edit counts, in this file or a later one.
+		if !l.result.Edited {
+			l.result.Position = proto.CloneOf(reader.Position())
+		}
 		for _, edit := range reader.Edits {
 			l.system.Log().Warn(fmt.Sprintf("The AOF file %s has been edited: %s. It is loaded as it is now.", l.file, edit))
 			l.result.Edited = true
 		}
-		l.result.Position = reader.Position()
 	}
 	if l.passed += size; errors.Is(err, io.EOF) {
 		return nil

@@ -2,11 +2,14 @@ package aof
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"hash/crc32"
 	"io"
 	"slices"
+
+	"google.golang.org/protobuf/proto"
 
 	"github.com/understudy-db/understudy/proto/rdb"
 	"github.com/understudy-db/understudy/proto/resp"
@@ -74,6 +77,9 @@ type Reader struct {
 
 	position *pb.DataPosition
 	exact    bool
+	// checkpoint is the last one read, and unedited the position just before the first edit.
+	checkpoint *checkpoint
+	unedited   *pb.DataPosition
 }
 
 // NewReader reads a file from an offset. It goes on from position, which it changes: that of the
@@ -101,11 +107,18 @@ func NewReader(file io.ReaderAt, from, size int64, position *pb.DataPosition) (*
 func (r *Reader) Offset() int64 { return r.passed + int64(r.at) }
 
 // Position returns where the commands read so far lead. Its id is empty unless that is certain.
+// It is then the last point up to which the file holds every write.
 func (r *Reader) Position() *pb.DataPosition {
-	if !r.exact || len(r.Edits) > 0 {
-		return &pb.DataPosition{StreamDb: -1, Lineage: r.position.Lineage, Epoch: r.position.Epoch}
+	if r.exact && r.unedited == nil {
+		return r.position
 	}
-	return r.position
+	known := proto.CloneOf(cmp.Or(r.unedited, r.position))
+	known.ReplicationId, known.StreamDb = "", -1
+	known.Lineage = cmp.Or(known.Lineage, r.position.Lineage)
+	if known.History == "" {
+		known.Offset = 0
+	}
+	return known
 }
 
 // Next returns a command, which lasts until the next call, or io.EOF, or why it stopped.
@@ -213,6 +226,8 @@ func (r *Reader) annotation(rest []byte) (int, error) {
 		if err := r.beginBatch(line, rest[len(line):]); err != nil {
 			return 0, err
 		}
+	case bytes.HasPrefix(line, []byte(checkpointPrefix)):
+		r.checkpoint = parseCheckpoint(line)
 	case bytes.HasPrefix(line, []byte(timestampPrefix)):
 		seconds, _ := resp.ParseInt(bytes.TrimSpace(line[len(timestampPrefix):]))
 		if r.Until != 0 && seconds > r.Until {
@@ -246,9 +261,8 @@ func (r *Reader) beginBatch(line, buffered []byte) error {
 		}
 	}
 	r.batchStart, r.batchEnd, r.exact = r.Start, from+h.length, h.positioned
-	r.position.Offset, r.position.StreamDb = h.offset, h.db
-	if h.named {
-		r.position.ReplicationId, r.position.Lineage, r.position.Epoch = wordText(h.id), wordText(h.lineage), uint64(h.epoch)
+	if h.positioned {
+		r.advance(&h, line)
 	}
 	if r.AtBatch != nil {
 		r.AtBatch(r.Position())
@@ -256,8 +270,30 @@ func (r *Reader) beginBatch(line, buffered []byte) error {
 	return nil
 }
 
+// advance moves the position past a batch.
+func (r *Reader) advance(h *batchHeader, annotation []byte) {
+	at := r.position
+	at.Offset, at.StreamDb = h.offset, h.db
+	if !h.named {
+		if h.length > 0 && hasCheckpoint(at) {
+			at.WrittenOffset = h.offset
+			at.Revision += h.length
+		}
+		return
+	}
+	at.ReplicationId, at.Lineage, at.Epoch = wordText(h.id), wordText(h.lineage), uint64(h.epoch)
+	rest := &checkpoint{}
+	if r.checkpoint.belongsTo(annotation) {
+		rest = r.checkpoint
+	}
+	at.History, at.WrittenOffset, at.Series, at.Revision = rest.history, rest.written, rest.series, rest.revision
+}
+
 func (r *Reader) noteEdit(what string) {
 	const maxEdits = 8
+	if r.unedited == nil {
+		r.unedited = proto.CloneOf(r.position)
+	}
 	if len(r.Edits) < maxEdits {
 		r.Edits = append(r.Edits, what)
 	}

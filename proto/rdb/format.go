@@ -109,6 +109,10 @@ const (
 	auxOffset        = "repl-offset"
 	auxLineage       = "understudy-lineage"
 	auxEpoch         = "understudy-epoch"
+	// "<offset> <written offset> <history>", which hold also where the point is not exact.
+	auxHistory = "understudy-history-1"
+	// "<series> <revision>".
+	auxRevision = "understudy-revision-1"
 	// Follows a stream whose consumers' active times, which version 10 has no place for, matter.
 	auxActiveTimes = "understudy-active-times-1"
 )
@@ -129,6 +133,12 @@ func PositionFields(position *pb.DataPosition) []*pb.AuxField {
 	if position.GetEpoch() != 0 {
 		add(auxEpoch, strconv.FormatUint(position.Epoch, 10))
 	}
+	if position.GetHistory() != "" {
+		add(auxHistory, fmt.Sprintf("%d %d %s", position.Offset, position.WrittenOffset, position.History))
+	}
+	if position.GetSeries() != 0 {
+		add(auxRevision, fmt.Sprintf("%d %d", position.Series, position.Revision))
+	}
 	return fields
 }
 
@@ -141,6 +151,16 @@ func PositionIn(fields []*pb.AuxField) *pb.DataPosition {
 	}
 	if offset, err := strconv.ParseInt(AuxValue(fields, auxOffset), 10, 64); err == nil {
 		position.ReplicationId, position.Offset = AuxValue(fields, auxReplicationID), offset
+	}
+	var offset, written, series, revision int64
+	var history string
+	_, err := fmt.Sscan(AuxValue(fields, auxHistory), &offset, &written, &history)
+	if err == nil {
+		position.Offset, position.WrittenOffset, position.History = offset, written, history
+	}
+	_, err = fmt.Sscan(AuxValue(fields, auxRevision), &series, &revision)
+	if err == nil {
+		position.Series, position.Revision = series, revision
 	}
 	return position
 }

@@ -91,6 +91,10 @@ type DataPosition struct {
 	History string `protobuf:"bytes,6,opt,name=history,proto3" json:"history,omitempty"`
 	// Where the last write ends, or later if that is not known. At most offset.
 	WrittenOffset int64 `protobuf:"varint,7,opt,name=written_offset,json=writtenOffset,proto3" json:"written_offset,omitempty"`
+	// These order one server's own RDB file and AOF, even where there is no stream. Within a series
+	// the revision rises with every change of the data. They mean nothing to another server.
+	Series        int64 `protobuf:"varint,8,opt,name=series,proto3" json:"series,omitempty"`
+	Revision      int64 `protobuf:"varint,9,opt,name=revision,proto3" json:"revision,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -170,6 +174,20 @@ func (x *DataPosition) GetHistory() string {
 func (x *DataPosition) GetWrittenOffset() int64 {
 	if x != nil {
 		return x.WrittenOffset
+	}
+	return 0
+}
+
+func (x *DataPosition) GetSeries() int64 {
+	if x != nil {
+		return x.Series
+	}
+	return 0
+}
+
+func (x *DataPosition) GetRevision() int64 {
+	if x != nil {
+		return x.Revision
 	}
 	return 0
 }
@@ -2211,7 +2229,7 @@ var File_understudy_v1_persistence_proto protoreflect.FileDescriptor
 
 const file_understudy_v1_persistence_proto_rawDesc = "" +
 	"\n" +
-	"\x1funderstudy/v1/persistence.proto\x12\runderstudy.v1\x1a\x1bunderstudy/v1/gateway.proto\x1a\x1bunderstudy/v1/records.proto\x1a\x1cunderstudy/v1/settings.proto\"\xdb\x01\n" +
+	"\x1funderstudy/v1/persistence.proto\x12\runderstudy.v1\x1a\x1bunderstudy/v1/gateway.proto\x1a\x1bunderstudy/v1/records.proto\x1a\x1cunderstudy/v1/settings.proto\"\x8f\x02\n" +
 	"\fDataPosition\x12%\n" +
 	"\x0ereplication_id\x18\x01 \x01(\tR\rreplicationId\x12\x16\n" +
 	"\x06offset\x18\x02 \x01(\x03R\x06offset\x12\x1b\n" +
@@ -2219,7 +2237,9 @@ const file_understudy_v1_persistence_proto_rawDesc = "" +
 	"\alineage\x18\x04 \x01(\tR\alineage\x12\x14\n" +
 	"\x05epoch\x18\x05 \x01(\x04R\x05epoch\x12\x18\n" +
 	"\ahistory\x18\x06 \x01(\tR\ahistory\x12%\n" +
-	"\x0ewritten_offset\x18\a \x01(\x03R\rwrittenOffset\"4\n" +
+	"\x0ewritten_offset\x18\a \x01(\x03R\rwrittenOffset\x12\x16\n" +
+	"\x06series\x18\b \x01(\x03R\x06series\x12\x1a\n" +
+	"\brevision\x18\t \x01(\x03R\brevision\"4\n" +
 	"\bAuxField\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\tR\x05value\">\n" +

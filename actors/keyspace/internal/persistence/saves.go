@@ -155,8 +155,9 @@ func (p *Persistence) flushedAll(c *engine.Call) {
 		return
 	}
 	// In a batch of its own, FLUSHALL can be cut from the log without harm to the writes before it.
-	if p.e.Effects.Log.Pending() > 0 {
-		p.sendEffects(false)
+	// Amid a master's stream the position is not known, and no batch leaves without one.
+	if p.e.Effects.Log.Pending() > 0 && !c.Obeyed() {
+		p.sendEffects(true)
 	}
 	p.preempt(forRDBFile)
 	switch {
