@@ -1,120 +1,93 @@
-// Package backup is the actor that verifies, keeps and copies backups and archives the log, and the
-// tools that list, verify and restore what it has stored.
+// Package backup takes, verifies, keeps and copies backups, and has the tools that read them.
+//
+// The backup actor is a shell around package schedule, and waits for nothing. Its child, the
+// archive, has the directory: it writes the log, and starts goroutines that verify snapshots and
+// copy files to the bucket. A snapshot is a backup only once its description has been written,
+// and old files go only after that, in the directory and in the bucket alike.
+//
+// A Tool reads what they have stored, from another process, and changes none of it.
 package backup
 
 import (
-	"errors"
-	"fmt"
+	"os"
 	"time"
 
 	"github.com/asynkron/protoactor-go/actor"
 	"google.golang.org/protobuf/proto"
 
+	"github.com/understudy-db/understudy/actors/backup/internal/schedule"
 	"github.com/understudy-db/understudy/actors/internal/disk"
 	"github.com/understudy-db/understudy/actors/internal/tree"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
 
-const (
-	syncInterval = time.Second
-	// How long a shutdown waits for the end of the log to reach the bucket.
-	shutdownGrace = 3 * time.Second
-)
-
-var errRestarted = errors.New("the backup actor failed")
-
-// Spawn starts the actor, idle until the keyspace opens a directory. When it fails, the keyspace
-// opens the directory again and takes a new backup.
-func Spawn(system *tree.System) error { return SpawnOn(system, disk.OS) }
+// Spawn starts the actor, which is idle without backup-dir. After a failure it opens the directory
+// again and takes a new backup.
+func Spawn(system *tree.System) error { return SpawnOn(system, system.Disk()) }
 
 // SpawnOn is Spawn on any file system.
 func SpawnOn(system *tree.System, files disk.FS) error {
-	k := &keeper{system: system, files: files, timer: system.NewTimer(system.PID(tree.Backup))}
-	_, err := system.Spawn(tree.Spec{Name: tree.Backup, New: func() actor.Actor { return k }})
+	host, _ := os.Hostname() // the port alone will do
+	s := &scheduler{system: system, files: files, core: schedule.New(host), timer: system.NewTimer(system.PID(tree.Backup))}
+	_, err := system.Spawn(tree.Spec{Name: tree.Backup, New: func() actor.Actor { return s }})
 	return err
 }
 
-type keeper struct {
-	system  *tree.System
-	files   disk.FS
-	timer   *tree.Timer
-	session *session
+type scheduler struct {
+	system *tree.System
+	files  disk.FS
+	core   *schedule.Schedule
+	timer  *tree.Timer
+	failed bool
 }
 
-func (k *keeper) Receive(ctx actor.Context) {
-	if request, ok := ctx.Message().(*pb.BackupOpen); ok {
-		if k.close(0); request.Settings.GetDir() != "" {
-			k.session = newSession(k.system, k.files, request)
-			k.failOn(k.session.open())
-		}
-		return
-	}
-	s := k.session
-	if addressed, ok := ctx.Message().(interface{ GetSession() uint64 }); s == nil || ok && addressed.GetSession() != s.id {
-		return
-	}
+func (s *scheduler) Receive(ctx actor.Context) {
 	switch message := ctx.Message().(type) {
-	case *pb.BackupLog:
-		k.failOn(k.append(message))
-	case *pb.Tick:
-		if k.timer.Fired(message) {
-			k.failOn(k.tend(true))
-		}
-	case *pb.BackupBegin:
-		k.failOn(s.begin(message))
-	case *pb.BackupWritten:
-		s.finish(message.TempPath)
-	case *pb.BackupLogEnd:
-		k.failOn(s.endLog(message.Discard))
-	case *pb.Reconfigure:
-		if !proto.Equal(s.settings.Load(), message.Settings.Backup) {
-			s.settings.Store(message.Settings.Backup)
-			s.announce()
-		}
 	case *actor.Restarting:
-		k.failOn(errRestarted)
-	case *actor.Stopped:
-		if err := s.sealLog(); err != nil {
-			k.system.Log().Warn(fmt.Sprintf("Can't seal the archived log: %v", err))
+		s.failed = true
+	case *actor.Started:
+		// By now the archive has been stopped, with the instance that failed.
+		if s.failed {
+			s.carryOut(ctx, s.core.Restart(time.Now(), errRestarted.Error()))
 		}
-		k.close(shutdownGrace)
+	case *actor.Stopping:
+		s.timer.Stop()
+		// A parent's stop would overtake the end of the log in the child's mailbox.
+		err := s.system.Stop(schedule.Archive)
+		if err != nil {
+			s.system.Log().Warn("The end of the archived log may be missing: " + err.Error())
+		}
+	case *actor.Stopped, *actor.Terminated:
+	case *pb.Tick:
+		if s.timer.Fired(message) {
+			s.carryOut(ctx, s.core.Step(time.Now(), nil))
+		}
+	case proto.Message:
+		s.carryOut(ctx, s.core.Step(time.Now(), message))
 	}
 }
 
-func (k *keeper) append(chunk *pb.BackupLog) error {
-	if err := k.session.log.append(chunk); err != nil {
-		return err
+func (s *scheduler) carryOut(ctx actor.Context, out schedule.Output) {
+	for _, warning := range out.Warnings {
+		s.system.Log().Warn(warning)
 	}
-	k.system.SendTo(tree.Keyspace, chunk)
-	return k.tend(false)
+	for _, send := range out.Sends {
+		_, opens := send.Message.(*pb.BackupOpen)
+		if opens && !s.system.Has(schedule.Archive) {
+			s.spawnArchive(ctx)
+		}
+		s.system.SendTo(send.To, send.Message)
+	}
+	s.timer.Stop()
+	if out.Wake > 0 {
+		s.timer.Reset(out.Wake)
+	}
 }
 
-// tend seals a full segment, and keeps the timer going for one that stays open.
-func (k *keeper) tend(sync bool) error {
-	s := k.session
-	if s.log.full() {
-		return s.sealLog()
-	}
-	if s.log.file != nil && !k.timer.Pending() {
-		k.timer.Reset(syncInterval)
-	}
-	if sync {
-		return s.log.sync()
-	}
-	return nil
-}
-
-func (k *keeper) failOn(err error) {
+func (s *scheduler) spawnArchive(ctx actor.Context) {
+	a := &archiver{system: s.system, files: s.files, timer: s.system.NewTimer(s.system.PID(schedule.Archive))}
+	_, err := s.system.SpawnChild(ctx, tree.Spec{Name: "archive", New: func() actor.Actor { return a }})
 	if err != nil {
-		k.system.SendTo(tree.Keyspace, &pb.BackupFailed{Session: k.session.id, Error: err.Error()})
-		k.close(0)
-	}
-}
-
-func (k *keeper) close(grace time.Duration) {
-	if s := k.session; s != nil {
-		k.session = nil
-		k.timer.Stop()
-		s.close(grace)
+		panic(err)
 	}
 }

@@ -67,7 +67,8 @@ func (c *copier) attempt(ctx context.Context) bool {
 		c.system.Log().Info("Backups are copied to the bucket again.")
 	}
 	c.lastError = report.Error
-	c.system.SendTo(tree.Keyspace, report)
+	c.system.SendTo(tree.Backup, &pb.BackupCopied{Session: c.id, TriedMs: report.TriedMs, Log: true})
+	c.system.SendTo(tree.Backup, report)
 	return c.lastError == ""
 }
 

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"hash/crc32"
 	"io"
+	"strconv"
 	"time"
 
 	"github.com/understudy-db/understudy/actors/internal/disk"
@@ -18,6 +19,14 @@ const (
 	maxSegmentBytes = 64 << 20
 )
 
+const (
+	// This annotation says how far into the second of the last timestamp a batch lies. The digit is
+	// its version. A reader that does not know it passes over it.
+	microsecondsPrefix = "#TU1:"
+	usPerSecond        = 1_000_000
+	maxKeptBytes       = 4 << 20
+)
+
 // logWriter cuts a log into segments. After any error it must not be used again.
 type logWriter struct {
 	dir directory
@@ -28,7 +37,7 @@ type logWriter struct {
 	began   time.Time
 	dirty   bool
 	framer  aof.Framer
-	header  []byte
+	framed  []byte
 }
 
 func (w *logWriter) append(chunk *pb.BackupLog) (err error) {
@@ -41,15 +50,37 @@ func (w *logWriter) append(chunk *pb.BackupLog) (err error) {
 		}
 		w.size, w.began, w.framer = 0, time.Now(), aof.Framer{}
 	}
-	w.header = w.framer.AppendAnnotations(w.header[:0], w.size, chunk.Data, chunk.Position, chunk.Seconds)
-	for _, data := range [][]byte{w.header, chunk.Data} {
-		if _, err := w.file.Write(data); err != nil {
-			return err
-		}
-		w.size, w.segment.CRC = w.size+int64(len(data)), crc32.Update(w.segment.CRC, castagnoli, data)
+	w.framed = w.frame(w.framed[:0], chunk)
+	_, err = w.file.Write(w.framed)
+	if err != nil {
+		return err
 	}
+	w.size += int64(len(w.framed))
+	w.segment.CRC = crc32.Update(w.segment.CRC, castagnoli, w.framed)
 	w.segment.LastSeconds, w.dirty = chunk.Seconds, true
+	if cap(w.framed) > maxKeptBytes {
+		w.framed = nil
+	}
 	return nil
+}
+
+// frame puts before each batch its time and its checksum.
+func (w *logWriter) frame(buf []byte, chunk *pb.BackupLog) []byte {
+	var start int64
+	for i, end := range chunk.BatchEnds {
+		position := chunk.Position
+		position.Offset, position.WrittenOffset = chunk.BatchOffsets[i], chunk.BatchOffsets[i]
+		if position.Offset < 0 {
+			position = nil
+		}
+		commands := chunk.Data[start:end]
+		buf = strconv.AppendInt(append(buf, microsecondsPrefix...), chunk.BatchTimesUs[i]%usPerSecond, 10)
+		buf = append(buf, '\r', '\n')
+		buf = w.framer.AppendAnnotations(buf, w.size+int64(len(buf)), commands, position, chunk.Seconds)
+		buf = append(buf, commands...)
+		start = end
+	}
+	return buf
 }
 
 func (w *logWriter) full() bool {

@@ -13,6 +13,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/understudy-db/understudy/actors/backup/internal/schedule"
 	"github.com/understudy-db/understudy/actors/internal/disk"
 	"github.com/understudy-db/understudy/actors/internal/tree"
 	"github.com/understudy-db/understudy/proto/archive"
@@ -20,12 +21,12 @@ import (
 )
 
 const (
-	tempPrefix = "temp-backup-"
+	tempPrefix = schedule.TempPrefix
 	lockName   = ".backup.lock"
 )
 
-// session is the hold on one directory. The actor writes the log; verifying and copying, which take
-// long, have goroutines that report to the keyspace.
+// session is the hold on one directory. The archive writes the log; verifying and copying, which take
+// long, have goroutines that report to the backup actor.
 type session struct {
 	system *tree.System
 	id     uint64
@@ -61,7 +62,7 @@ func (s *session) open() (err error) {
 		return err
 	}
 	// Any other failure is a file system without locks, or will show in writing.
-	if s.lock, err = disk.Lock(s.dir.file(lockName)); errors.Is(err, disk.ErrLocked) {
+	if s.lock, err = s.dir.files.Lock(s.dir.file(lockName)); errors.Is(err, disk.ErrLocked) {
 		return fmt.Errorf("another server is using %s; give this one its own backup-dir", s.dir)
 	}
 	if err := s.tidy(); err != nil {
@@ -74,7 +75,7 @@ func (s *session) open() (err error) {
 	for _, problem := range catalog.Unreadable {
 		s.system.Log().Warn(fmt.Sprintf("A backup in %s can't be used, and is left alone: %v", s.dir, problem))
 	}
-	s.system.SendTo(tree.Keyspace, &pb.BackupOpened{Session: s.id, Holdings: holdings(catalog)})
+	s.system.SendTo(tree.Backup, &pb.BackupOpened{Session: s.id, Holdings: holdings(catalog)})
 	s.workers.Go(func() { (&copier{session: s}).run(s.ctx) })
 	s.announce()
 	return nil
@@ -168,7 +169,7 @@ func (s *session) endLog(discard bool) error {
 	}))
 }
 
-// finish makes a backup of the snapshot that began last. The keyspace starts no other meanwhile.
+// finish makes a backup of the snapshot that began last. No other is begun meanwhile.
 func (s *session) finish(tempPath string) {
 	b := s.begun
 	s.workers.Go(func() {
@@ -181,7 +182,7 @@ func (s *session) finish(tempPath string) {
 			}
 			return err
 		}))
-		s.system.SendTo(tree.Keyspace, ended)
+		s.system.SendTo(tree.Backup, ended)
 		s.announce()
 	})
 }

@@ -2,7 +2,6 @@ package keyspace
 
 import (
 	"github.com/understudy-db/understudy/actors/internal/tree"
-	"github.com/understudy-db/understudy/actors/keyspace/internal/backup"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/cluster"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command/bitmaps"
@@ -17,6 +16,7 @@ import (
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command/strings"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command/zsets"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/logcopy"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/memory"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/persistence"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/replication"
@@ -36,7 +36,7 @@ func install(e *engine.Engine, system *tree.System) error {
 	memory.Install(e)
 	functions := script.Install(e)
 	files := persistence.Install(e, functions)
-	backup.Install(e, files)
+	logcopy.Install(e, files)
 	peers := replication.Install(e, files)
 	hub := pubsub.Install(e)
 	cluster.Install(e, files, peers, hub)

@@ -1,0 +1,64 @@
+// Package logcopy is all that backups need of the keyspace: a copy of the batches that go to the
+// AOF, word of the conditions that the backup actor decides by, and the check of BACKUP.
+//
+// It decides nothing, and never makes a writer wait: a copy that falls too far behind is broken
+// off, and begins again at the next snapshot that cuts the log.
+package logcopy
+
+import (
+	"cmp"
+
+	"google.golang.org/protobuf/proto"
+
+	"github.com/understudy-db/understudy/actors/internal/tree"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/persistence"
+	"github.com/understudy-db/understudy/proto/conf"
+	pb "github.com/understudy-db/understudy/proto/understudy/v1"
+)
+
+// Install adds BACKUP and the copy, which is idle until the backup actor orders it.
+func Install(e *engine.Engine, files *persistence.Persistence) {
+	reporter := &conditions{e: e, logEnabled: func() bool { return files.LogState().Enabled }}
+	copied := &logCopy{e: e}
+	files.Hooks.Logged = copied.add
+	files.Hooks.LogInterrupted = func() { copied.breakOff(false) }
+	files.Hooks.LogCut = func() {
+		reporter.report()
+		copied.cut()
+	}
+	engine.Handle(e, copied.obey)
+	engine.Handle(e, copied.takeBack)
+	installCommand(e, reporter)
+	e.After(0, reporter.report)
+	e.Hooks.Tick = append(e.Hooks.Tick, reporter.report, copied.flush)
+	e.Hooks.Closing = append(e.Hooks.Closing, copied.flush)
+}
+
+// conditions remembers what the backup actor was last told.
+type conditions struct {
+	e          *engine.Engine
+	logEnabled func() bool
+
+	settings         *pb.Settings
+	loading, logging bool
+}
+
+func (c *conditions) report() {
+	settings, loading, logging := c.e.Settings, c.e.Mode.Loading, c.logEnabled()
+	if settings == c.settings && loading == c.loading && logging == c.logging {
+		return
+	}
+	c.settings, c.loading, c.logging = settings, loading, logging
+	backup := proto.CloneOf(settings.Backup)
+	if backup.Dir != "" {
+		backup.Dir = conf.Resolve(settings, backup.Dir)
+	}
+	c.e.Send(tree.Backup, &pb.BackupConditions{
+		Settings:   backup,
+		Port:       cmp.Or(int64(settings.Network.Port), int64(settings.Tls.Port)),
+		Databases:  int64(len(c.e.Databases())),
+		Loading:    loading,
+		LogEnabled: logging,
+	})
+}
