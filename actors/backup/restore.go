@@ -11,8 +11,10 @@ import (
 
 	"github.com/understudy-db/understudy/actors/internal/disk"
 	"github.com/understudy-db/understudy/actors/internal/logdir"
+	"github.com/understudy-db/understudy/actors/internal/position"
 	"github.com/understudy-db/understudy/proto/aof"
 	"github.com/understudy-db/understudy/proto/archive"
+	"github.com/understudy-db/understudy/proto/rdb"
 	"github.com/understudy-db/understudy/proto/resp"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
@@ -23,6 +25,7 @@ const (
 	stagedSnapshot = "snapshot.rdb"
 	stagedLog      = "log.aof"
 	stagedResult   = "result.rdb"
+	stagedMarked   = "restored.rdb"
 )
 
 // restore is one run of Tool.Restore.
@@ -32,6 +35,8 @@ type restore struct {
 	catalog       *archive.Catalog
 	to            target
 	data, staging directory
+	// reached is the last position in the part of the log that is restored.
+	reached *pb.DataPosition
 }
 
 // Restore puts the data as of a time into the settings' dir. The result is an RDB file and no AOF,
@@ -53,7 +58,7 @@ func (t Tool) Restore(ctx context.Context, when string, spawn Spawner) (err erro
 		return err
 	}
 	for _, name := range []string{logdir.RDBLockName(t.Settings.Persistence), logdir.LockName(t.Settings.Persistence)} {
-		lock, err := disk.Lock(r.data.file(name))
+		lock, err := r.data.files.Lock(r.data.file(name))
 		if errors.Is(err, disk.ErrLocked) {
 			return fmt.Errorf("a server is using %s; stop it first, or restore into another --dir", r.data)
 		}
@@ -104,7 +109,11 @@ func (r *restore) run(ctx context.Context, chosen archive.Backup, spawn Spawner)
 	if err := ctx.Err(); err != nil {
 		return err
 	}
-	if err := r.install(r.staging.file(result)); err != nil {
+	err = r.mark(result)
+	if err != nil {
+		return err
+	}
+	if err := r.install(r.staging.file(stagedMarked)); err != nil {
 		return err
 	}
 	r.say("Restored %d keys to %s, as of %s.", keys, r.data.file(r.Settings.Persistence.Dbfilename), moment(reached))
@@ -154,7 +163,7 @@ func (r *restore) stageLog(ctx context.Context, base, chosen archive.Backup) (re
 	if r.to.backupMs != 0 {
 		segments, gap = segments[:chosen.FirstSegment-base.FirstSegment], nil
 	}
-	later, position := false, &pb.DataPosition{}
+	later, last := false, &pb.DataPosition{}
 	if len(segments) == 0 && gap == nil {
 		r.explainShortfall(reached)
 		return reached, 0, nil
@@ -175,11 +184,12 @@ func (r *restore) stageLog(ctx context.Context, base, chosen archive.Backup) (re
 				return err
 			}
 			if reached = max(reached, reader.Seconds); reader.Seconds != 0 {
-				position = reader.Position()
+				last = reader.Position()
+				r.reached = last
 			}
 			progress.done.Add(1)
 		}
-		_, err := file.Write(new(aof.Framer).AppendAnnotations(nil, size, nil, position, 0))
+		_, err := file.Write(new(aof.Framer).AppendAnnotations(nil, size, nil, last, 0))
 		return err
 	})
 	progress.stop()
@@ -215,4 +225,24 @@ func (r *restore) warnOfOtherData(chosen archive.Backup, keys int64) {
 			return
 		}
 	}
+}
+
+// mark says in the result that an operator has put it there, so that it wins over the group's data.
+func (r *restore) mark(result string) error {
+	file, err := r.staging.files.Open(r.staging.file(result))
+	if err != nil {
+		return err
+	}
+	defer file.Close()
+	base, err := r.staging.files.Open(r.staging.file(stagedSnapshot))
+	if err != nil {
+		return err
+	}
+	defer base.Close()
+	aux, err := auxOf(io.NewSectionReader(base, 0, 1<<62))
+	if err != nil {
+		return err
+	}
+	at := cmp.Or(r.reached, rdb.PositionIn(aux))
+	return r.stage(stagedMarked, func(to io.Writer) error { return restamp(to, file, position.MarkRestored(at)) })
 }

@@ -36,7 +36,8 @@ func install(e *engine.Engine, system *tree.System) error {
 	memory.Install(e)
 	functions := script.Install(e)
 	files := persistence.Install(e, functions)
-	logcopy.Install(e, files)
+	taps := logcopy.Install(e)
+	files.Hooks.Logged, files.Hooks.LogInterrupted, files.Hooks.LogCut = taps.Logged, taps.Interrupted, taps.Cut
 	peers := replication.Install(e, files)
 	hub := pubsub.Install(e)
 	cluster.Install(e, files, peers, hub)

@@ -21,7 +21,304 @@ const (
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
 
-// BackupOpen makes the backup actor take over a directory. It answers BackupOpened or BackupFailed.
+// BackupConditions tells the backup actor of each change in what its decisions rest on. It precedes
+// any BackupRequest or SnapshotTaken that comes after the change.
+type BackupConditions struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Its dir is absolute, or empty.
+	Settings  *BackupSettings `protobuf:"bytes,1,opt,name=settings,proto3" json:"settings,omitempty"`
+	Port      int64           `protobuf:"varint,2,opt,name=port,proto3" json:"port,omitempty"`
+	Databases int64           `protobuf:"varint,3,opt,name=databases,proto3" json:"databases,omitempty"`
+	Loading   bool            `protobuf:"varint,4,opt,name=loading,proto3" json:"loading,omitempty"`
+	// The AOF is on, so there are effects to archive.
+	LogEnabled    bool `protobuf:"varint,5,opt,name=log_enabled,json=logEnabled,proto3" json:"log_enabled,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *BackupConditions) Reset() {
+	*x = BackupConditions{}
+	mi := &file_understudy_v1_backup_proto_msgTypes[0]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *BackupConditions) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*BackupConditions) ProtoMessage() {}
+
+func (x *BackupConditions) ProtoReflect() protoreflect.Message {
+	mi := &file_understudy_v1_backup_proto_msgTypes[0]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use BackupConditions.ProtoReflect.Descriptor instead.
+func (*BackupConditions) Descriptor() ([]byte, []int) {
+	return file_understudy_v1_backup_proto_rawDescGZIP(), []int{0}
+}
+
+func (x *BackupConditions) GetSettings() *BackupSettings {
+	if x != nil {
+		return x.Settings
+	}
+	return nil
+}
+
+func (x *BackupConditions) GetPort() int64 {
+	if x != nil {
+		return x.Port
+	}
+	return 0
+}
+
+func (x *BackupConditions) GetDatabases() int64 {
+	if x != nil {
+		return x.Databases
+	}
+	return 0
+}
+
+func (x *BackupConditions) GetLoading() bool {
+	if x != nil {
+		return x.Loading
+	}
+	return false
+}
+
+func (x *BackupConditions) GetLogEnabled() bool {
+	if x != nil {
+		return x.LogEnabled
+	}
+	return false
+}
+
+// BackupRequest is a client that waits in BACKUP NOW.
+type BackupRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Id    uint64                 `protobuf:"varint,1,opt,name=id,proto3" json:"id,omitempty"`
+	// The client waits no longer.
+	Withdrawn     bool `protobuf:"varint,2,opt,name=withdrawn,proto3" json:"withdrawn,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *BackupRequest) Reset() {
+	*x = BackupRequest{}
+	mi := &file_understudy_v1_backup_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *BackupRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*BackupRequest) ProtoMessage() {}
+
+func (x *BackupRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_understudy_v1_backup_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use BackupRequest.ProtoReflect.Descriptor instead.
+func (*BackupRequest) Descriptor() ([]byte, []int) {
+	return file_understudy_v1_backup_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *BackupRequest) GetId() uint64 {
+	if x != nil {
+		return x.Id
+	}
+	return 0
+}
+
+func (x *BackupRequest) GetWithdrawn() bool {
+	if x != nil {
+		return x.Withdrawn
+	}
+	return false
+}
+
+// BackupAnswer ends a BackupRequest.
+type BackupAnswer struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Zero, from an actor that has restarted, ends them all.
+	Id            uint64 `protobuf:"varint,1,opt,name=id,proto3" json:"id,omitempty"`
+	Name          string `protobuf:"bytes,2,opt,name=name,proto3" json:"name,omitempty"`
+	Error         string `protobuf:"bytes,3,opt,name=error,proto3" json:"error,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *BackupAnswer) Reset() {
+	*x = BackupAnswer{}
+	mi := &file_understudy_v1_backup_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *BackupAnswer) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*BackupAnswer) ProtoMessage() {}
+
+func (x *BackupAnswer) ProtoReflect() protoreflect.Message {
+	mi := &file_understudy_v1_backup_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use BackupAnswer.ProtoReflect.Descriptor instead.
+func (*BackupAnswer) Descriptor() ([]byte, []int) {
+	return file_understudy_v1_backup_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *BackupAnswer) GetId() uint64 {
+	if x != nil {
+		return x.Id
+	}
+	return 0
+}
+
+func (x *BackupAnswer) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *BackupAnswer) GetError() string {
+	if x != nil {
+		return x.Error
+	}
+	return ""
+}
+
+// LogCopyOrder has the keyspace send BackupLog from the next snapshot that cuts the log.
+type LogCopyOrder struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Zero stops the copy.
+	Session       uint64 `protobuf:"varint,1,opt,name=session,proto3" json:"session,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *LogCopyOrder) Reset() {
+	*x = LogCopyOrder{}
+	mi := &file_understudy_v1_backup_proto_msgTypes[3]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *LogCopyOrder) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*LogCopyOrder) ProtoMessage() {}
+
+func (x *LogCopyOrder) ProtoReflect() protoreflect.Message {
+	mi := &file_understudy_v1_backup_proto_msgTypes[3]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use LogCopyOrder.ProtoReflect.Descriptor instead.
+func (*LogCopyOrder) Descriptor() ([]byte, []int) {
+	return file_understudy_v1_backup_proto_rawDescGZIP(), []int{3}
+}
+
+func (x *LogCopyOrder) GetSession() uint64 {
+	if x != nil {
+		return x.Session
+	}
+	return 0
+}
+
+// LogCopyBroken says that the effects to come do not follow from the BackupLog so far. The copy
+// begins again at the next snapshot that cuts the log.
+type LogCopyBroken struct {
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	Session uint64                 `protobuf:"varint,1,opt,name=session,proto3" json:"session,omitempty"`
+	// Too much was waiting to be written. Otherwise the AOF was turned off, or the data replaced.
+	TooSlow       bool `protobuf:"varint,2,opt,name=too_slow,json=tooSlow,proto3" json:"too_slow,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *LogCopyBroken) Reset() {
+	*x = LogCopyBroken{}
+	mi := &file_understudy_v1_backup_proto_msgTypes[4]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *LogCopyBroken) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*LogCopyBroken) ProtoMessage() {}
+
+func (x *LogCopyBroken) ProtoReflect() protoreflect.Message {
+	mi := &file_understudy_v1_backup_proto_msgTypes[4]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use LogCopyBroken.ProtoReflect.Descriptor instead.
+func (*LogCopyBroken) Descriptor() ([]byte, []int) {
+	return file_understudy_v1_backup_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *LogCopyBroken) GetSession() uint64 {
+	if x != nil {
+		return x.Session
+	}
+	return 0
+}
+
+func (x *LogCopyBroken) GetTooSlow() bool {
+	if x != nil {
+		return x.TooSlow
+	}
+	return false
+}
+
+// BackupOpen makes the archive take over a directory. It answers BackupOpened or BackupFailed.
 // A session lasts until the next BackupOpen or a BackupFailed; messages of any other are dropped.
 type BackupOpen struct {
 	state   protoimpl.MessageState `protogen:"open.v1"`
@@ -36,7 +333,7 @@ type BackupOpen struct {
 
 func (x *BackupOpen) Reset() {
 	*x = BackupOpen{}
-	mi := &file_understudy_v1_backup_proto_msgTypes[0]
+	mi := &file_understudy_v1_backup_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -48,7 +345,7 @@ func (x *BackupOpen) String() string {
 func (*BackupOpen) ProtoMessage() {}
 
 func (x *BackupOpen) ProtoReflect() protoreflect.Message {
-	mi := &file_understudy_v1_backup_proto_msgTypes[0]
+	mi := &file_understudy_v1_backup_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -61,7 +358,7 @@ func (x *BackupOpen) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BackupOpen.ProtoReflect.Descriptor instead.
 func (*BackupOpen) Descriptor() ([]byte, []int) {
-	return file_understudy_v1_backup_proto_rawDescGZIP(), []int{0}
+	return file_understudy_v1_backup_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *BackupOpen) GetSession() uint64 {
@@ -98,7 +395,7 @@ type BackupHoldings struct {
 
 func (x *BackupHoldings) Reset() {
 	*x = BackupHoldings{}
-	mi := &file_understudy_v1_backup_proto_msgTypes[1]
+	mi := &file_understudy_v1_backup_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -110,7 +407,7 @@ func (x *BackupHoldings) String() string {
 func (*BackupHoldings) ProtoMessage() {}
 
 func (x *BackupHoldings) ProtoReflect() protoreflect.Message {
-	mi := &file_understudy_v1_backup_proto_msgTypes[1]
+	mi := &file_understudy_v1_backup_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -123,7 +420,7 @@ func (x *BackupHoldings) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BackupHoldings.ProtoReflect.Descriptor instead.
 func (*BackupHoldings) Descriptor() ([]byte, []int) {
-	return file_understudy_v1_backup_proto_rawDescGZIP(), []int{1}
+	return file_understudy_v1_backup_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *BackupHoldings) GetCount() int64 {
@@ -158,7 +455,7 @@ type BackupOpened struct {
 
 func (x *BackupOpened) Reset() {
 	*x = BackupOpened{}
-	mi := &file_understudy_v1_backup_proto_msgTypes[2]
+	mi := &file_understudy_v1_backup_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -170,7 +467,7 @@ func (x *BackupOpened) String() string {
 func (*BackupOpened) ProtoMessage() {}
 
 func (x *BackupOpened) ProtoReflect() protoreflect.Message {
-	mi := &file_understudy_v1_backup_proto_msgTypes[2]
+	mi := &file_understudy_v1_backup_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -183,7 +480,7 @@ func (x *BackupOpened) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BackupOpened.ProtoReflect.Descriptor instead.
 func (*BackupOpened) Descriptor() ([]byte, []int) {
-	return file_understudy_v1_backup_proto_rawDescGZIP(), []int{2}
+	return file_understudy_v1_backup_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *BackupOpened) GetSession() uint64 {
@@ -200,7 +497,7 @@ func (x *BackupOpened) GetHoldings() *BackupHoldings {
 	return nil
 }
 
-// BackupFailed tells the keyspace that a session is over, with its log and any backup under way.
+// BackupFailed says that a session is over, with its log and any backup under way.
 type BackupFailed struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Session       uint64                 `protobuf:"varint,1,opt,name=session,proto3" json:"session,omitempty"`
@@ -211,7 +508,7 @@ type BackupFailed struct {
 
 func (x *BackupFailed) Reset() {
 	*x = BackupFailed{}
-	mi := &file_understudy_v1_backup_proto_msgTypes[3]
+	mi := &file_understudy_v1_backup_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -223,7 +520,7 @@ func (x *BackupFailed) String() string {
 func (*BackupFailed) ProtoMessage() {}
 
 func (x *BackupFailed) ProtoReflect() protoreflect.Message {
-	mi := &file_understudy_v1_backup_proto_msgTypes[3]
+	mi := &file_understudy_v1_backup_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -236,7 +533,7 @@ func (x *BackupFailed) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BackupFailed.ProtoReflect.Descriptor instead.
 func (*BackupFailed) Descriptor() ([]byte, []int) {
-	return file_understudy_v1_backup_proto_rawDescGZIP(), []int{3}
+	return file_understudy_v1_backup_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *BackupFailed) GetSession() uint64 {
@@ -268,7 +565,7 @@ type BackupBegin struct {
 
 func (x *BackupBegin) Reset() {
 	*x = BackupBegin{}
-	mi := &file_understudy_v1_backup_proto_msgTypes[4]
+	mi := &file_understudy_v1_backup_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -280,7 +577,7 @@ func (x *BackupBegin) String() string {
 func (*BackupBegin) ProtoMessage() {}
 
 func (x *BackupBegin) ProtoReflect() protoreflect.Message {
-	mi := &file_understudy_v1_backup_proto_msgTypes[4]
+	mi := &file_understudy_v1_backup_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -293,7 +590,7 @@ func (x *BackupBegin) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BackupBegin.ProtoReflect.Descriptor instead.
 func (*BackupBegin) Descriptor() ([]byte, []int) {
-	return file_understudy_v1_backup_proto_rawDescGZIP(), []int{4}
+	return file_understudy_v1_backup_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *BackupBegin) GetSession() uint64 {
@@ -342,7 +639,7 @@ type BackupWritten struct {
 
 func (x *BackupWritten) Reset() {
 	*x = BackupWritten{}
-	mi := &file_understudy_v1_backup_proto_msgTypes[5]
+	mi := &file_understudy_v1_backup_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -354,7 +651,7 @@ func (x *BackupWritten) String() string {
 func (*BackupWritten) ProtoMessage() {}
 
 func (x *BackupWritten) ProtoReflect() protoreflect.Message {
-	mi := &file_understudy_v1_backup_proto_msgTypes[5]
+	mi := &file_understudy_v1_backup_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -367,7 +664,7 @@ func (x *BackupWritten) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BackupWritten.ProtoReflect.Descriptor instead.
 func (*BackupWritten) Descriptor() ([]byte, []int) {
-	return file_understudy_v1_backup_proto_rawDescGZIP(), []int{5}
+	return file_understudy_v1_backup_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *BackupWritten) GetSession() uint64 {
@@ -396,7 +693,7 @@ type BackupEnded struct {
 
 func (x *BackupEnded) Reset() {
 	*x = BackupEnded{}
-	mi := &file_understudy_v1_backup_proto_msgTypes[6]
+	mi := &file_understudy_v1_backup_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -408,7 +705,7 @@ func (x *BackupEnded) String() string {
 func (*BackupEnded) ProtoMessage() {}
 
 func (x *BackupEnded) ProtoReflect() protoreflect.Message {
-	mi := &file_understudy_v1_backup_proto_msgTypes[6]
+	mi := &file_understudy_v1_backup_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -421,7 +718,7 @@ func (x *BackupEnded) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BackupEnded.ProtoReflect.Descriptor instead.
 func (*BackupEnded) Descriptor() ([]byte, []int) {
-	return file_understudy_v1_backup_proto_rawDescGZIP(), []int{6}
+	return file_understudy_v1_backup_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *BackupEnded) GetSession() uint64 {
@@ -445,21 +742,26 @@ func (x *BackupEnded) GetHoldings() *BackupHoldings {
 	return nil
 }
 
-// BackupLog carries effects of one second to the backup actor, which sends it back as credit.
+// BackupLog carries effects of one second from the keyspace. Whoever has done with it sends it back as credit.
 type BackupLog struct {
 	state   protoimpl.MessageState `protogen:"open.v1"`
 	Session uint64                 `protobuf:"varint,1,opt,name=session,proto3" json:"session,omitempty"`
 	Seconds int64                  `protobuf:"varint,2,opt,name=seconds,proto3" json:"seconds,omitempty"`
 	Data    []byte                 `protobuf:"bytes,3,opt,name=data,proto3" json:"data,omitempty"`
-	// Only its lineage and epoch are set.
-	Position      *DataPosition `protobuf:"bytes,4,opt,name=position,proto3" json:"position,omitempty"`
+	// Where the data stands after each batch, but for the offset.
+	Position *DataPosition `protobuf:"bytes,4,opt,name=position,proto3" json:"position,omitempty"`
+	// For each batch: where it ends in data, the Unix time of its last write, and the offset in the
+	// replication stream after it, or -1 if that is unknown.
+	BatchEnds     []int64 `protobuf:"varint,5,rep,packed,name=batch_ends,json=batchEnds,proto3" json:"batch_ends,omitempty"`
+	BatchTimesUs  []int64 `protobuf:"varint,6,rep,packed,name=batch_times_us,json=batchTimesUs,proto3" json:"batch_times_us,omitempty"`
+	BatchOffsets  []int64 `protobuf:"varint,7,rep,packed,name=batch_offsets,json=batchOffsets,proto3" json:"batch_offsets,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *BackupLog) Reset() {
 	*x = BackupLog{}
-	mi := &file_understudy_v1_backup_proto_msgTypes[7]
+	mi := &file_understudy_v1_backup_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -471,7 +773,7 @@ func (x *BackupLog) String() string {
 func (*BackupLog) ProtoMessage() {}
 
 func (x *BackupLog) ProtoReflect() protoreflect.Message {
-	mi := &file_understudy_v1_backup_proto_msgTypes[7]
+	mi := &file_understudy_v1_backup_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -484,7 +786,7 @@ func (x *BackupLog) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BackupLog.ProtoReflect.Descriptor instead.
 func (*BackupLog) Descriptor() ([]byte, []int) {
-	return file_understudy_v1_backup_proto_rawDescGZIP(), []int{7}
+	return file_understudy_v1_backup_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *BackupLog) GetSession() uint64 {
@@ -515,6 +817,27 @@ func (x *BackupLog) GetPosition() *DataPosition {
 	return nil
 }
 
+func (x *BackupLog) GetBatchEnds() []int64 {
+	if x != nil {
+		return x.BatchEnds
+	}
+	return nil
+}
+
+func (x *BackupLog) GetBatchTimesUs() []int64 {
+	if x != nil {
+		return x.BatchTimesUs
+	}
+	return nil
+}
+
+func (x *BackupLog) GetBatchOffsets() []int64 {
+	if x != nil {
+		return x.BatchOffsets
+	}
+	return nil
+}
+
 // BackupLogEnd says that no more effects follow in this log.
 type BackupLogEnd struct {
 	state   protoimpl.MessageState `protogen:"open.v1"`
@@ -527,7 +850,7 @@ type BackupLogEnd struct {
 
 func (x *BackupLogEnd) Reset() {
 	*x = BackupLogEnd{}
-	mi := &file_understudy_v1_backup_proto_msgTypes[8]
+	mi := &file_understudy_v1_backup_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -539,7 +862,7 @@ func (x *BackupLogEnd) String() string {
 func (*BackupLogEnd) ProtoMessage() {}
 
 func (x *BackupLogEnd) ProtoReflect() protoreflect.Message {
-	mi := &file_understudy_v1_backup_proto_msgTypes[8]
+	mi := &file_understudy_v1_backup_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -552,7 +875,7 @@ func (x *BackupLogEnd) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BackupLogEnd.ProtoReflect.Descriptor instead.
 func (*BackupLogEnd) Descriptor() ([]byte, []int) {
-	return file_understudy_v1_backup_proto_rawDescGZIP(), []int{8}
+	return file_understudy_v1_backup_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *BackupLogEnd) GetSession() uint64 {
@@ -575,15 +898,20 @@ type BackupCopied struct {
 	Session uint64                 `protobuf:"varint,1,opt,name=session,proto3" json:"session,omitempty"`
 	Error   string                 `protobuf:"bytes,2,opt,name=error,proto3" json:"error,omitempty"`
 	// The instants of the newest backup that was to be copied, and of this server's newest in the bucket.
-	TriedMs       int64 `protobuf:"varint,3,opt,name=tried_ms,json=triedMs,proto3" json:"tried_ms,omitempty"`
-	CopiedMs      int64 `protobuf:"varint,4,opt,name=copied_ms,json=copiedMs,proto3" json:"copied_ms,omitempty"`
+	TriedMs  int64 `protobuf:"varint,3,opt,name=tried_ms,json=triedMs,proto3" json:"tried_ms,omitempty"`
+	CopiedMs int64 `protobuf:"varint,4,opt,name=copied_ms,json=copiedMs,proto3" json:"copied_ms,omitempty"`
+	// It is about the log, which is copied apart from the snapshots. Then tried_ms is that of the
+	// last report on snapshots before the attempt began.
+	Log bool `protobuf:"varint,5,opt,name=log,proto3" json:"log,omitempty"`
+	// Another server's backup in the bucket has the name of this one's newest, or of its log.
+	NameTaken     bool `protobuf:"varint,6,opt,name=name_taken,json=nameTaken,proto3" json:"name_taken,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *BackupCopied) Reset() {
 	*x = BackupCopied{}
-	mi := &file_understudy_v1_backup_proto_msgTypes[9]
+	mi := &file_understudy_v1_backup_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -595,7 +923,7 @@ func (x *BackupCopied) String() string {
 func (*BackupCopied) ProtoMessage() {}
 
 func (x *BackupCopied) ProtoReflect() protoreflect.Message {
-	mi := &file_understudy_v1_backup_proto_msgTypes[9]
+	mi := &file_understudy_v1_backup_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -608,7 +936,7 @@ func (x *BackupCopied) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BackupCopied.ProtoReflect.Descriptor instead.
 func (*BackupCopied) Descriptor() ([]byte, []int) {
-	return file_understudy_v1_backup_proto_rawDescGZIP(), []int{9}
+	return file_understudy_v1_backup_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *BackupCopied) GetSession() uint64 {
@@ -639,11 +967,44 @@ func (x *BackupCopied) GetCopiedMs() int64 {
 	return 0
 }
 
+func (x *BackupCopied) GetLog() bool {
+	if x != nil {
+		return x.Log
+	}
+	return false
+}
+
+func (x *BackupCopied) GetNameTaken() bool {
+	if x != nil {
+		return x.NameTaken
+	}
+	return false
+}
+
 var File_understudy_v1_backup_proto protoreflect.FileDescriptor
 
 const file_understudy_v1_backup_proto_rawDesc = "" +
 	"\n" +
-	"\x1aunderstudy/v1/backup.proto\x12\runderstudy.v1\x1a#understudy/v1/backup_settings.proto\x1a\x1funderstudy/v1/persistence.proto\"y\n" +
+	"\x1aunderstudy/v1/backup.proto\x12\runderstudy.v1\x1a#understudy/v1/backup_settings.proto\x1a\x1funderstudy/v1/persistence.proto\"\xba\x01\n" +
+	"\x10BackupConditions\x129\n" +
+	"\bsettings\x18\x01 \x01(\v2\x1d.understudy.v1.BackupSettingsR\bsettings\x12\x12\n" +
+	"\x04port\x18\x02 \x01(\x03R\x04port\x12\x1c\n" +
+	"\tdatabases\x18\x03 \x01(\x03R\tdatabases\x12\x18\n" +
+	"\aloading\x18\x04 \x01(\bR\aloading\x12\x1f\n" +
+	"\vlog_enabled\x18\x05 \x01(\bR\n" +
+	"logEnabled\"=\n" +
+	"\rBackupRequest\x12\x0e\n" +
+	"\x02id\x18\x01 \x01(\x04R\x02id\x12\x1c\n" +
+	"\twithdrawn\x18\x02 \x01(\bR\twithdrawn\"H\n" +
+	"\fBackupAnswer\x12\x0e\n" +
+	"\x02id\x18\x01 \x01(\x04R\x02id\x12\x12\n" +
+	"\x04name\x18\x02 \x01(\tR\x04name\x12\x14\n" +
+	"\x05error\x18\x03 \x01(\tR\x05error\"(\n" +
+	"\fLogCopyOrder\x12\x18\n" +
+	"\asession\x18\x01 \x01(\x04R\asession\"D\n" +
+	"\rLogCopyBroken\x12\x18\n" +
+	"\asession\x18\x01 \x01(\x04R\asession\x12\x19\n" +
+	"\btoo_slow\x18\x02 \x01(\bR\atooSlow\"y\n" +
 	"\n" +
 	"BackupOpen\x12\x18\n" +
 	"\asession\x18\x01 \x01(\x04R\asession\x129\n" +
@@ -671,20 +1032,27 @@ const file_understudy_v1_backup_proto_rawDesc = "" +
 	"\vBackupEnded\x12\x18\n" +
 	"\asession\x18\x01 \x01(\x04R\asession\x12\x14\n" +
 	"\x05error\x18\x02 \x01(\tR\x05error\x129\n" +
-	"\bholdings\x18\x03 \x01(\v2\x1d.understudy.v1.BackupHoldingsR\bholdings\"\x8c\x01\n" +
+	"\bholdings\x18\x03 \x01(\v2\x1d.understudy.v1.BackupHoldingsR\bholdings\"\xf6\x01\n" +
 	"\tBackupLog\x12\x18\n" +
 	"\asession\x18\x01 \x01(\x04R\asession\x12\x18\n" +
 	"\aseconds\x18\x02 \x01(\x03R\aseconds\x12\x12\n" +
 	"\x04data\x18\x03 \x01(\fR\x04data\x127\n" +
-	"\bposition\x18\x04 \x01(\v2\x1b.understudy.v1.DataPositionR\bposition\"B\n" +
+	"\bposition\x18\x04 \x01(\v2\x1b.understudy.v1.DataPositionR\bposition\x12\x1d\n" +
+	"\n" +
+	"batch_ends\x18\x05 \x03(\x03R\tbatchEnds\x12$\n" +
+	"\x0ebatch_times_us\x18\x06 \x03(\x03R\fbatchTimesUs\x12#\n" +
+	"\rbatch_offsets\x18\a \x03(\x03R\fbatchOffsets\"B\n" +
 	"\fBackupLogEnd\x12\x18\n" +
 	"\asession\x18\x01 \x01(\x04R\asession\x12\x18\n" +
-	"\adiscard\x18\x02 \x01(\bR\adiscard\"v\n" +
+	"\adiscard\x18\x02 \x01(\bR\adiscard\"\xa7\x01\n" +
 	"\fBackupCopied\x12\x18\n" +
 	"\asession\x18\x01 \x01(\x04R\asession\x12\x14\n" +
 	"\x05error\x18\x02 \x01(\tR\x05error\x12\x19\n" +
 	"\btried_ms\x18\x03 \x01(\x03R\atriedMs\x12\x1b\n" +
-	"\tcopied_ms\x18\x04 \x01(\x03R\bcopiedMsBFZDgithub.com/understudy-db/understudy/proto/understudy/v1;understudyv1b\x06proto3"
+	"\tcopied_ms\x18\x04 \x01(\x03R\bcopiedMs\x12\x10\n" +
+	"\x03log\x18\x05 \x01(\bR\x03log\x12\x1d\n" +
+	"\n" +
+	"name_taken\x18\x06 \x01(\bR\tnameTakenBFZDgithub.com/understudy-db/understudy/proto/understudy/v1;understudyv1b\x06proto3"
 
 var (
 	file_understudy_v1_backup_proto_rawDescOnce sync.Once
@@ -698,31 +1066,37 @@ func file_understudy_v1_backup_proto_rawDescGZIP() []byte {
 	return file_understudy_v1_backup_proto_rawDescData
 }
 
-var file_understudy_v1_backup_proto_msgTypes = make([]protoimpl.MessageInfo, 10)
+var file_understudy_v1_backup_proto_msgTypes = make([]protoimpl.MessageInfo, 15)
 var file_understudy_v1_backup_proto_goTypes = []any{
-	(*BackupOpen)(nil),     // 0: understudy.v1.BackupOpen
-	(*BackupHoldings)(nil), // 1: understudy.v1.BackupHoldings
-	(*BackupOpened)(nil),   // 2: understudy.v1.BackupOpened
-	(*BackupFailed)(nil),   // 3: understudy.v1.BackupFailed
-	(*BackupBegin)(nil),    // 4: understudy.v1.BackupBegin
-	(*BackupWritten)(nil),  // 5: understudy.v1.BackupWritten
-	(*BackupEnded)(nil),    // 6: understudy.v1.BackupEnded
-	(*BackupLog)(nil),      // 7: understudy.v1.BackupLog
-	(*BackupLogEnd)(nil),   // 8: understudy.v1.BackupLogEnd
-	(*BackupCopied)(nil),   // 9: understudy.v1.BackupCopied
-	(*BackupSettings)(nil), // 10: understudy.v1.BackupSettings
-	(*DataPosition)(nil),   // 11: understudy.v1.DataPosition
+	(*BackupConditions)(nil), // 0: understudy.v1.BackupConditions
+	(*BackupRequest)(nil),    // 1: understudy.v1.BackupRequest
+	(*BackupAnswer)(nil),     // 2: understudy.v1.BackupAnswer
+	(*LogCopyOrder)(nil),     // 3: understudy.v1.LogCopyOrder
+	(*LogCopyBroken)(nil),    // 4: understudy.v1.LogCopyBroken
+	(*BackupOpen)(nil),       // 5: understudy.v1.BackupOpen
+	(*BackupHoldings)(nil),   // 6: understudy.v1.BackupHoldings
+	(*BackupOpened)(nil),     // 7: understudy.v1.BackupOpened
+	(*BackupFailed)(nil),     // 8: understudy.v1.BackupFailed
+	(*BackupBegin)(nil),      // 9: understudy.v1.BackupBegin
+	(*BackupWritten)(nil),    // 10: understudy.v1.BackupWritten
+	(*BackupEnded)(nil),      // 11: understudy.v1.BackupEnded
+	(*BackupLog)(nil),        // 12: understudy.v1.BackupLog
+	(*BackupLogEnd)(nil),     // 13: understudy.v1.BackupLogEnd
+	(*BackupCopied)(nil),     // 14: understudy.v1.BackupCopied
+	(*BackupSettings)(nil),   // 15: understudy.v1.BackupSettings
+	(*DataPosition)(nil),     // 16: understudy.v1.DataPosition
 }
 var file_understudy_v1_backup_proto_depIdxs = []int32{
-	10, // 0: understudy.v1.BackupOpen.settings:type_name -> understudy.v1.BackupSettings
-	1,  // 1: understudy.v1.BackupOpened.holdings:type_name -> understudy.v1.BackupHoldings
-	1,  // 2: understudy.v1.BackupEnded.holdings:type_name -> understudy.v1.BackupHoldings
-	11, // 3: understudy.v1.BackupLog.position:type_name -> understudy.v1.DataPosition
-	4,  // [4:4] is the sub-list for method output_type
-	4,  // [4:4] is the sub-list for method input_type
-	4,  // [4:4] is the sub-list for extension type_name
-	4,  // [4:4] is the sub-list for extension extendee
-	0,  // [0:4] is the sub-list for field type_name
+	15, // 0: understudy.v1.BackupConditions.settings:type_name -> understudy.v1.BackupSettings
+	15, // 1: understudy.v1.BackupOpen.settings:type_name -> understudy.v1.BackupSettings
+	6,  // 2: understudy.v1.BackupOpened.holdings:type_name -> understudy.v1.BackupHoldings
+	6,  // 3: understudy.v1.BackupEnded.holdings:type_name -> understudy.v1.BackupHoldings
+	16, // 4: understudy.v1.BackupLog.position:type_name -> understudy.v1.DataPosition
+	5,  // [5:5] is the sub-list for method output_type
+	5,  // [5:5] is the sub-list for method input_type
+	5,  // [5:5] is the sub-list for extension type_name
+	5,  // [5:5] is the sub-list for extension extendee
+	0,  // [0:5] is the sub-list for field type_name
 }
 
 func init() { file_understudy_v1_backup_proto_init() }
@@ -738,7 +1112,7 @@ func file_understudy_v1_backup_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_understudy_v1_backup_proto_rawDesc), len(file_understudy_v1_backup_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   10,
+			NumMessages:   15,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

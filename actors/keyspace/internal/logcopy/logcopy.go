@@ -12,40 +12,49 @@ import (
 
 	"github.com/understudy-db/understudy/actors/internal/tree"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
-	"github.com/understudy-db/understudy/actors/keyspace/internal/persistence"
 	"github.com/understudy-db/understudy/proto/conf"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
 
+// Taps are what the owner of the log must call.
+type Taps struct {
+	// Logged sees each batch as it leaves for the AOF.
+	Logged func(*pb.LogAppend)
+	// Interrupted says that the batches to come do not follow from those so far.
+	Interrupted func()
+	// Cut runs at a snapshot's instant: after the last batch before it, and before SnapshotTaken.
+	Cut func()
+}
+
 // Install adds BACKUP and the copy, which is idle until the backup actor orders it.
-func Install(e *engine.Engine, files *persistence.Persistence) {
-	reporter := &conditions{e: e, logEnabled: func() bool { return files.LogState().Enabled }}
-	copied := &logCopy{e: e}
-	files.Hooks.Logged = copied.add
-	files.Hooks.LogInterrupted = func() { copied.breakOff(false) }
-	files.Hooks.LogCut = func() {
-		reporter.report()
-		copied.cut()
-	}
+func Install(e *engine.Engine) Taps {
+	reporter, copied := &conditions{e: e}, &logCopy{e: e}
 	engine.Handle(e, copied.obey)
 	engine.Handle(e, copied.takeBack)
 	installCommand(e, reporter)
 	e.After(0, reporter.report)
 	e.Hooks.Tick = append(e.Hooks.Tick, reporter.report, copied.flush)
 	e.Hooks.Closing = append(e.Hooks.Closing, copied.flush)
+	return Taps{
+		Logged:      copied.add,
+		Interrupted: func() { copied.breakOff(false) },
+		Cut: func() {
+			reporter.report()
+			copied.cut()
+		},
+	}
 }
 
 // conditions remembers what the backup actor was last told.
 type conditions struct {
-	e          *engine.Engine
-	logEnabled func() bool
+	e *engine.Engine
 
 	settings         *pb.Settings
 	loading, logging bool
 }
 
 func (c *conditions) report() {
-	settings, loading, logging := c.e.Settings, c.e.Mode.Loading, c.logEnabled()
+	settings, loading, logging := c.e.Settings, c.e.Mode.Loading, c.e.Effects.Log.Enabled
 	if settings == c.settings && loading == c.loading && logging == c.logging {
 		return
 	}

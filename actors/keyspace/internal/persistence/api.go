@@ -19,6 +19,8 @@ type Hooks struct {
 	// LogInterrupted says that the batches to come no longer follow from those so far: the AOF was
 	// turned off, or a load has replaced the data.
 	LogInterrupted func()
+	// LogCut runs at the instant of a snapshot that cuts the log, before its requester hears of it.
+	LogCut func()
 	// FlushStream sends the stream's bytes so far, ahead of a SnapshotTaken for a replica.
 	FlushStream func()
 	// DelayShutdown is asked before a shutdown without NOW. It returns nil to let it go on at once.

@@ -80,6 +80,9 @@ func (p *Persistence) snapshotRequested(asked *pb.SnapshotRequest) {
 		if asked.CutsLog {
 			p.CutLog()
 		}
+		if asked.CutsLog && p.Hooks.LogCut != nil {
+			p.Hooks.LogCut()
+		}
 		if asked.ForReplica && p.Hooks.FlushStream != nil {
 			p.Hooks.FlushStream()
 		}

@@ -17,7 +17,6 @@ import (
 	keeper "github.com/understudy-db/understudy/actors/backup"
 	"github.com/understudy-db/understudy/actors/internal/disk"
 	"github.com/understudy-db/understudy/actors/internal/tree"
-	"github.com/understudy-db/understudy/actors/keyspace/internal/backup"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command/hashes"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command/keys"
@@ -25,6 +24,7 @@ import (
 	stringcommands "github.com/understudy-db/understudy/actors/keyspace/internal/command/strings"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine/enginetest"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/logcopy"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/persistence"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/script"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/server"
@@ -103,7 +103,8 @@ func tryStart(t *testing.T, files disk.FS, settings *pb.Settings) (*rig, error) 
 		install(r.e)
 	}
 	r.p = persistence.Install(r.e, script.Install(r.e))
-	backup.Install(r.e, r.p)
+	taps := logcopy.Install(r.e)
+	r.p.Hooks.Logged, r.p.Hooks.LogInterrupted, r.p.Hooks.LogCut = taps.Logged, taps.Interrupted, taps.Cut
 	r.p.Hooks.Position = func(at *pb.DataPosition) {
 		at.ReplicationId, at.Offset, at.StreamDb, at.Lineage = r.position.ReplicationId, r.position.Offset, r.position.StreamDb, r.position.Lineage
 	}
