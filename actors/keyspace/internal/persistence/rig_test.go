@@ -14,7 +14,6 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/understudy-db/understudy/actors/aof"
-	keeper "github.com/understudy-db/understudy/actors/backup"
 	"github.com/understudy-db/understudy/actors/internal/disk"
 	"github.com/understudy-db/understudy/actors/internal/tree"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command"
@@ -24,7 +23,6 @@ import (
 	stringcommands "github.com/understudy-db/understudy/actors/keyspace/internal/command/strings"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine/enginetest"
-	"github.com/understudy-db/understudy/actors/keyspace/internal/logcopy"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/persistence"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/script"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/server"
@@ -41,7 +39,7 @@ const (
 	peer    = "peer"
 )
 
-// rig is the real keyspace, AOF, snapshot and backup actors on a file system in memory, with stand-ins for
+// rig is the real keyspace, AOF and snapshot actors on a file system in memory, with stand-ins for
 // the node and for a gateway that obeys the gate.
 type rig struct {
 	t      *testing.T
@@ -103,8 +101,6 @@ func tryStart(t *testing.T, files disk.FS, settings *pb.Settings) (*rig, error) 
 		install(r.e)
 	}
 	r.p = persistence.Install(r.e, script.Install(r.e))
-	taps := logcopy.Install(r.e)
-	r.p.Hooks.Logged, r.p.Hooks.LogInterrupted, r.p.Hooks.LogCut = taps.Logged, taps.Interrupted, taps.Cut
 	r.p.Hooks.Position = func(at *pb.DataPosition) {
 		at.ReplicationId, at.Offset, at.StreamDb, at.Lineage = r.position.ReplicationId, r.position.Offset, r.position.StreamDb, r.position.Lineage
 	}
@@ -114,13 +110,13 @@ func tryStart(t *testing.T, files disk.FS, settings *pb.Settings) (*rig, error) 
 		_, err := r.system.Spawn(tree.Spec{Name: path, Vital: true, New: func() actor.Actor { return receive }})
 		return err
 	}
-	err := errors.Join(server.Install(r.e, r.system), aof.SpawnOn(r.system, files), snapshot.SpawnOn(r.system, files), keeper.SpawnOn(r.system, files),
+	err := errors.Join(server.Install(r.e, r.system), aof.SpawnOn(r.system, files), snapshot.SpawnOn(r.system, files),
 		spawn(tree.Node, r.hear), spawn(peer, r.hear), spawn(tree.Keyspace, r.runKeyspace))
 	if err != nil {
 		t.Fatal(err)
 	}
 	r.stop = sync.OnceFunc(func() {
-		for _, path := range []string{tree.Keyspace, tree.Snapshot, tree.Backup, tree.AOF} {
+		for _, path := range []string{tree.Keyspace, tree.Snapshot, tree.AOF} {
 			if err := r.system.Stop(path); err != nil {
 				t.Error(err)
 			}
@@ -251,7 +247,7 @@ func (c *client) expect(line, want string) {
 }
 
 func (c *client) info(field string) string {
-	_, rest, _ := strings.Cut(c.do("INFO persistence backup"), "\n"+field+":")
+	_, rest, _ := strings.Cut(c.do("INFO persistence"), "\n"+field+":")
 	value, _, _ := strings.Cut(rest, "\r")
 	return value
 }

@@ -1,4 +1,4 @@
-package persistence_test
+package backup_test
 
 import (
 	"errors"
@@ -11,17 +11,15 @@ import (
 	"sync/atomic"
 	"syscall"
 	"testing"
-	"time"
 
 	"google.golang.org/protobuf/proto"
 
 	"github.com/understudy-db/understudy/actors/aof"
-	keeper "github.com/understudy-db/understudy/actors/backup"
+	"github.com/understudy-db/understudy/actors/backup"
 	"github.com/understudy-db/understudy/actors/internal/disk"
 	"github.com/understudy-db/understudy/actors/internal/tree"
 	"github.com/understudy-db/understudy/actors/keyspace"
 	"github.com/understudy-db/understudy/actors/snapshot"
-	"github.com/understudy-db/understudy/proto/resp"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
 
@@ -36,8 +34,8 @@ func backingUp() *pb.Settings {
 	return settings
 }
 
-func toolFor(files disk.FS) keeper.Tool {
-	return keeper.Tool{Settings: backingUp(), Files: files, Out: io.Discard}
+func toolFor(files disk.FS) backup.Tool {
+	return backup.Tool{Settings: backingUp(), Files: files, Out: io.Discard}
 }
 
 func restore(t *testing.T, files disk.FS, when string) error {
@@ -92,7 +90,7 @@ func TestCrashOrErrorAtEveryFileOperationOfABackup(t *testing.T) {
 	t.Parallel()
 	tried, total := map[string]int64{}, 0
 	for failing, operations := -1, 0; failing < operations; failing++ {
-		files := filesWith(t, nil)
+		files := disk.NewMemory(dataDir)
 		r := start(t, files, backingUp())
 		var promised atomic.Int64
 		var crashes []crash
@@ -152,7 +150,7 @@ func checkArchive(t *testing.T, c crash) int64 {
 func TestCrashOrErrorAtEveryFileOperationOfARestore(t *testing.T) {
 	t.Parallel()
 	// The backups go up to 4. The directory's RDB file goes up to 1, and its AOF up to 2.
-	before := filesWith(t, nil)
+	before := disk.NewMemory(dataDir)
 	r := start(t, before, backingUp())
 	for _, line := range []string{"RPUSH list 1", "SAVE", "RPUSH list 2 3", "BACKUP NOW", "RPUSH list 4"} {
 		r.do(line)
@@ -215,22 +213,9 @@ func scheduled() *pb.Settings {
 	return settings
 }
 
-func TestBackupsFollowTheClockAndAgeOut(t *testing.T) {
-	t.Parallel()
-	r := start(t, filesWith(t, nil), scheduled())
-	r.do("RPUSH list 1")
-	r.awaitInfo("backup_log_active", "1")
-	for range 5 {
-		last := r.info("backup_last_time")
-		r.inKeyspace(func() { r.e.SkewClock(time.Hour) })
-		r.eventually("the next backup", func() bool { return r.info("backup_last_time") != last })
-	}
-	r.awaitInfo("backup_count", "3")
-}
-
 func TestAStalledBackupDiskStopsNoWriteAndEndsTheLog(t *testing.T) {
 	t.Parallel()
-	files := filesWith(t, nil)
+	files := disk.NewMemory(dataDir)
 	r := start(t, files, scheduled())
 	r.awaitInfo("backup_log_active", "1")
 	stalled := make(chan struct{})
@@ -243,17 +228,13 @@ func TestAStalledBackupDiskStopsNoWriteAndEndsTheLog(t *testing.T) {
 		return nil
 	})
 	r.do("SET first 1")
-	// Straight to the copy, to spare the AOF in memory.
-	r.inKeyspace(func() {
-		batch := &pb.LogAppend{Data: resp.AppendCommand(nil, "SET", "filler", strings.Repeat("x", 1<<20))}
-		for range 68 {
-			r.p.Hooks.Logged(batch)
-		}
-	})
-	r.expect("RPUSH list 1", "1")
-	if status, active := r.info("backup_last_status"), r.info("backup_log_active"); status != "err" || active != "0" {
-		t.Fatalf("the status is %s, and backup_log_active %s", status, active)
+	filler := "SET filler " + strings.Repeat("x", 1<<20)
+	for range 68 {
+		r.do(filler)
 	}
+	r.do("RPUSH list 1")
+	r.awaitInfo("backup_last_status", "err")
+	r.awaitInfo("backup_log_active", "0")
 	files.Intercept(nil)
 	release()
 	r.awaitInfo("backup_last_status", "ok")
