@@ -240,9 +240,3 @@ func (c *chaos) command() {
 	}
 	c.send(to.endpoint(), command...)
 }
-
-// send runs a command without waiting for its reply, whatever that is.
-func (c *chaos) send(address string, command ...string) {
-	c.world.journal.notef("%s gets %s", address, strings.Join(command, " "))
-	c.world.background.Go(func() { _, _ = ask(c.world.operator, address, command...) })
-}

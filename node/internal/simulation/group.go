@@ -205,6 +205,12 @@ func (g *group) tryWrite(address string, bytes int) error {
 	return g.append(connection, bytes)
 }
 
+// send runs a command without waiting for its reply, whatever that is.
+func (g *group) send(address string, command ...string) {
+	g.world.journal.notef("%s gets %s", address, strings.Join(command, " "))
+	g.world.background.Go(func() { _, _ = ask(g.world.operator, address, command...) })
+}
+
 func (m *machine) ask(command ...string) (resp.Value, error) {
 	return ask(m.world.operator, m.endpoint(), command...)
 }

@@ -31,8 +31,8 @@ var Scenarios = []Story{
 	{"SlowCommand", slowCommand},
 }
 
-// eightMegabits is a narrow link.
-var eightMegabits = simnet.Link{BytesPerSecond: 1_000_000}
+// eightMegabits is the bytes per second of a narrow link.
+const eightMegabits = 1_000_000
 
 func three(kind storage) []storage { return []storage{kind, kind, kind} }
 
@@ -69,7 +69,7 @@ func (g *group) expectNoFailover(since time.Time) {
 func terminatedMasterWithLaggingReplica(w *world) {
 	g := w.form(layout{servers: []storage{logEverysec, logEverysec}})
 	master := g.servers[0]
-	master.setLink(eightMegabits)
+	master.setLink(simnet.Link{BytesPerSecond: eightMegabits, NarrowOnlyTo: g.servers[1].host})
 	g.write(master, 500, 10_000)
 	master.terminate(30 * time.Second)
 	master.start()
@@ -219,22 +219,20 @@ func sentinelsReturnLate(w *world) {
 	g.expectNothingLost()
 }
 
-// shutdownReportEndsWithItsRun stops a master while no replica can take over, and then lets them.
+// shutdownReportEndsWithItsRun has the master back before the leader has heard from the replicas.
 func shutdownReportEndsWithItsRun(w *world) {
 	g := w.form(layout{servers: three(logEverysec), downAfter: 10 * time.Second})
 	master := g.servers[0]
 	g.replicate(master, 10)
-	kill(g.sentinels[1:]...)
-	master.terminate(30 * time.Second)
-	master.start()
-	restarted := time.Now()
-	g.awaitFollowers(master)
-	start(g.sentinels...)
-	time.Sleep(30 * time.Second)
-	if w.journal.mentions(restarted.Add(5*time.Second), "+odown") {
-		w.failf("a master is held to be down for a shutdown that is over")
+	for _, replica := range g.servers[1:] {
+		replica.setLink(simnet.Link{Delay: 900 * time.Millisecond})
 	}
-	g.expectNoFailover(restarted)
+	began := time.Now()
+	master.terminate(10 * time.Millisecond)
+	master.start()
+	time.Sleep(15 * time.Second)
+	g.expectNoFailover(began)
+	g.heal()
 	g.expectNothingLost()
 }
 

@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/understudy-db/understudy/node/internal/simulation/simdisk"
+	"github.com/understudy-db/understudy/node/internal/simulation/simnet"
 	"github.com/understudy-db/understudy/proto/resp"
 )
 
@@ -84,7 +85,7 @@ func stalledMaster(w *world, kind storage) {
 func largeWriteOnNarrowLink(w *world) {
 	g := w.formQuorum()
 	master, began := g.servers[0], time.Now()
-	master.setLink(eightMegabits)
+	master.setLink(simnet.Link{BytesPerSecond: eightMegabits})
 	_ = g.tryWrite(master.endpoint(), 6_000_000) // the history has its result
 	time.Sleep(20 * time.Second)
 	g.expectNoFailover(began)
@@ -97,7 +98,8 @@ func slowCommand(w *world) {
 	master := g.servers[0]
 	g.replicate(master, 10)
 	began := time.Now()
-	master.do("DEBUG", "SLEEP", "2.5")
+	g.send(master.endpoint(), "DEBUG", "SLEEP", "2.5")
+	time.Sleep(100 * time.Millisecond)
 	g.write(master, 10, 0)
 	g.expectNoFailover(began)
 	g.expectNothingLost()

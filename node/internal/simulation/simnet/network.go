@@ -45,6 +45,8 @@ type Link struct {
 	Delay time.Duration
 	// BytesPerSecond is shared by all connections. Zero means no limit.
 	BytesPerSecond int
+	// NarrowOnlyTo, if set, is the only host towards which BytesPerSecond applies.
+	NarrowOnlyTo *Host
 	// PacketLoss is the share of UDP packets that are lost.
 	PacketLoss float64
 }
@@ -132,10 +134,15 @@ func (h *Host) exchangeWith(address netip.Addr) *Host {
 	return other
 }
 
+func (h *Host) isNarrowTo(address netip.Addr) bool {
+	only := h.link.NarrowOnlyTo
+	return h.link.BytesPerSecond > 0 && (only == nil || only.address == address)
+}
+
 // transit takes the link for some bytes, and returns how long they need to arrive.
-func (h *Host) transit(bytes int) time.Duration {
+func (h *Host) transit(to netip.Addr, bytes int) time.Duration {
 	latency := minLatency + h.link.Delay + time.Duration(h.network.random.Int64N(int64(latencyJitter)))
-	if h.link.BytesPerSecond == 0 {
+	if !h.isNarrowTo(to) {
 		return latency
 	}
 	now := time.Now()

@@ -80,7 +80,7 @@ func (s *Stack) Dial(ctx context.Context, _ netip.Addr, address string) (net.Con
 		return nil, &net.OpError{Op: "dial", Net: "tcp", Err: err}
 	}
 	s.host.network.mu.Lock()
-	wait := 2 * s.host.transit(0)
+	wait := 2 * s.host.transit(to.Addr(), 0)
 	s.host.network.mu.Unlock()
 	for err == nil {
 		select {

@@ -107,10 +107,10 @@ func (c *conn) send() {
 	}
 	host := c.stack.host
 	c.sending, c.segmentLength = true, c.unsent.Len()
-	if host.link.BytesPerSecond > 0 {
+	if host.isNarrowTo(c.remote.Addr()) {
 		c.segmentLength = min(c.segmentLength, segmentBytes)
 	}
-	delay := host.transit(c.segmentLength) + c.retransmitDelay
+	delay := host.transit(c.remote.Addr(), c.segmentLength) + c.retransmitDelay
 	if c.arrival == nil {
 		c.arrival = host.network.after(delay, c.arrive)
 	} else {

@@ -72,7 +72,7 @@ func (p *packetSocket) WriteTo(data []byte, address net.Addr) (int, error) {
 		return len(data), nil
 	}
 	sent := packet{netip.AddrPortFrom(host.address, p.address.Port()), bytes.Clone(data)}
-	host.network.after(host.transit(len(data)), func() {
+	host.network.after(host.transit(to.Addr().Unmap(), len(data)), func() {
 		remote := host.reach(to.Addr().Unmap())
 		if remote != nil && remote.sockets[to.Port()] != nil {
 			remote.sockets[to.Port()].receive(sent)
