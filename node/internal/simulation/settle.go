@@ -17,8 +17,6 @@ const (
 	failoverTimeout = 10 * time.Second
 	// settleTime covers repl-timeout, which is what ends a link whose other end lost its power.
 	settleTime = 90 * time.Second
-	// maxCommands is how many printed commands a group may need, one after the other.
-	maxCommands = 6
 )
 
 // mend ends the faults of the network and the disks.
@@ -37,39 +35,16 @@ func (g *group) heal() {
 	start(g.machines()...)
 }
 
-// settles waits until the group is whole, and otherwise says what is amiss.
-func (g *group) settles() (err error) {
+// settleUnaided ends the story unless the group becomes whole by itself.
+func (g *group) settleUnaided() {
+	g.stopClients()
+	var err error
 	within(settleTime, func() bool {
 		err = g.checkSettled()
 		return err == nil
 	})
-	return err
-}
-
-// settleUnaided ends the story unless the group becomes whole by itself.
-func (g *group) settleUnaided() {
-	g.stopClients()
-	err := g.settles()
 	if err != nil {
 		g.world.failf("the group has not settled by itself after %v: %v", settleTime, err)
-	}
-}
-
-// settle lets the operator paste the commands that refusals print.
-func (g *group) settle() {
-	g.stopClients()
-	for commands := 0; ; commands++ {
-		err := g.settles()
-		if err == nil {
-			return
-		}
-		g.world.journal.notef("the group has not settled: %v", err)
-		if commands == maxCommands {
-			g.world.failf("the group has not settled after %d printed commands: %v", commands, err)
-		}
-		if !g.takeWayOut() {
-			g.world.failf("the group has not settled, and no refusal names a command: %v", err)
-		}
 	}
 }
 
