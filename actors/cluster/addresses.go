@@ -30,18 +30,20 @@ func busPort(settings *pb.Settings) int64 {
 }
 
 // checkPorts finds at start what gossip would only keep trying.
-func checkPorts(settings *pb.Settings) error {
+func (n *node) checkPorts() error {
+	settings := n.settings
 	switch {
 	case clientPort(settings) == 0:
 		return errors.New("a cluster node needs a port, or with tls-cluster a tls-port")
 	case busPort(settings) > maxPort:
 		return fmt.Errorf("port number too high: the cluster bus is %d above it, so use %d or less, or set cluster-port", nodetable.BusOffset, maxPort-nodetable.BusOffset)
 	}
-	if err := nodetable.CheckAnnouncedIP(settings.Cluster); err != nil {
+	err := nodetable.CheckAnnouncedIP(settings.Cluster)
+	if err != nil {
 		return err
 	}
 	for _, bind := range netconf.Binds(settings.Network.Bind) {
-		listener, err := net.Listen("tcp"+bind.Family, net.JoinHostPort(bind.Host, strconv.FormatInt(busPort(settings), 10)))
+		listener, err := n.system.Network().Listen("tcp"+bind.Family, net.JoinHostPort(bind.Host, strconv.FormatInt(busPort(settings), 10)))
 		if err == nil {
 			_ = listener.Close()
 		} else if errors.Is(err, syscall.EADDRINUSE) {
@@ -68,17 +70,16 @@ func configOf(settings *pb.Settings) core.Config {
 }
 
 // listening returns the addresses at which the node can be reached.
-func listening(settings *pb.Settings) (addresses []netip.Addr) {
-	own, _ := net.InterfaceAddrs() // without them, only the addresses named in bind are known
-	for _, bind := range netconf.Binds(settings.Network.Bind) {
+func (n *node) listening() (addresses []netip.Addr) {
+	own := n.system.Network().Addresses()
+	for _, bind := range netconf.Binds(n.settings.Network.Bind) {
 		bound, err := netip.ParseAddr(bind.Host)
 		if err == nil && !bound.IsUnspecified() {
 			addresses = append(addresses, bound)
 			continue
 		}
-		for _, address := range own {
-			prefix, err := netip.ParsePrefix(address.String())
-			if ip := prefix.Addr(); err == nil && ip.Is4() == (bind.Family == "4") && !ip.IsLinkLocalUnicast() {
+		for _, ip := range own {
+			if ip.Is4() == (bind.Family == "4") && !ip.IsLinkLocalUnicast() {
 				addresses = append(addresses, ip)
 			}
 		}
@@ -87,16 +88,13 @@ func listening(settings *pb.Settings) (addresses []netip.Addr) {
 }
 
 // ownAddress returns the address of this node that another, at peer, should use.
-func ownAddress(settings *pb.Settings, peer string) string {
-	candidates := listening(settings)
+func (n *node) ownAddress(peer string) string {
+	candidates := n.listening()
 	to, err := netip.ParseAddr(peer)
 	if err == nil {
-		// Connecting a UDP socket asks the routing table, and sends nothing.
-		if conn, err := net.DialUDP("udp", nil, net.UDPAddrFromAddrPort(netip.AddrPortFrom(to, 1))); err == nil {
-			defer conn.Close()
-			if source := conn.LocalAddr().(*net.UDPAddr).AddrPort().Addr().Unmap(); slices.Contains(candidates, source) {
-				return source.String()
-			}
+		source, routed := n.system.Network().SourceFor(to)
+		if routed && slices.Contains(candidates, source) {
+			return source.String()
 		}
 	}
 	for _, ip := range candidates {
@@ -116,11 +114,12 @@ func (n *node) checkOwnAddress() {
 	if remembered == "" || n.settings.Cluster.AnnounceIp != "" {
 		return
 	}
-	if ip, err := netip.ParseAddr(remembered); err == nil && slices.Contains(listening(n.settings), ip) {
+	old, err := netip.ParseAddr(remembered)
+	if err == nil && slices.Contains(n.listening(), old) {
 		return
 	}
 	// The new address is most likely on the way to the old one.
-	ip := ownAddress(n.settings, remembered)
+	ip := n.ownAddress(remembered)
 	n.system.Log().Info(fmt.Sprintf("This node's address has changed from %s to %s", remembered, ip))
 	n.core.SetIP(ip)
 }

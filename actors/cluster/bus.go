@@ -57,17 +57,21 @@ func (n *node) configureGossip() {
 	if n.core.Size() == 1 {
 		config.Settings = b.lonely
 	}
-	if old := b.config; old == nil || old.Settings != config.Settings || old.Node != config.Node || old.AdvertiseIp != config.AdvertiseIp ||
+	old := b.config
+	if old == nil || old.Settings != config.Settings || old.Node != config.Node || old.AdvertiseIp != config.AdvertiseIp ||
 		old.AdvertisePort != config.AdvertisePort || old.LoopbackOnly != config.LoopbackOnly {
 		b.config = config
 		n.system.SendTo(tree.Gossip, config)
 	}
-	if exposed := !guarded && b.needsLogin; exposed != b.warned {
-		if b.warned = exposed; exposed {
+	exposed := !guarded && b.needsLogin
+	if exposed != b.warned {
+		b.warned = exposed
+		if exposed {
 			n.system.Log().Warn("Clients must log in, but the cluster bus has no secret, so it hears only loopback. Set the same gossip-key, requirepass or masterauth on every node.")
 		}
 	}
-	if seeds := n.core.Seeds(); !slices.Equal(seeds, b.seeds) {
+	seeds := n.core.Seeds()
+	if !slices.Equal(seeds, b.seeds) {
 		b.seeds = seeds
 		n.system.SendTo(tree.Gossip, &pb.GossipSeeds{Addresses: seeds})
 	}
@@ -87,7 +91,8 @@ func (n *node) transmit(sends []core.Send) {
 	for _, send := range sends {
 		if send.Message != encoded {
 			var err error
-			if payload, err = proto.Marshal(send.Message); err != nil {
+			payload, err = proto.Marshal(send.Message)
+			if err != nil {
 				n.system.Log().Warn("A cluster message could not be encoded: " + err.Error())
 				return
 			}
@@ -103,7 +108,8 @@ func (n *node) receive(now int64, received *pb.GossipReceived) {
 	if proto.Unmarshal(received.Payload, message) != nil || message.Kind < 0 || int(message.Kind) >= kinds || message.Sender != received.Node {
 		return
 	}
-	if n.bus.received[message.Kind]++; message.Kind == n.bus.dropped {
+	n.bus.received[message.Kind]++
+	if message.Kind == n.bus.dropped {
 		return
 	}
 	switch message.Kind {
@@ -134,7 +140,8 @@ func (n *node) sendTo(id string, kind pb.ClusterKind, batch *pb.ClusterBatch) {
 
 // deliver leaves a batch unacknowledged while the keyspace is behind, so the sender holds it.
 func (n *node) deliver(message *pb.ClusterMessage) {
-	if _, known, _ := n.core.Route(message.Sender); !known || n.unreadBytes > courier.MaxQueuedBytes {
+	_, known, _ := n.core.Route(message.Sender)
+	if !known || n.unreadBytes > courier.MaxQueuedBytes {
 		return
 	}
 	publications, receipt := n.courier.Receive(message.Sender, message.Batch)

@@ -24,13 +24,15 @@ const maxUnreadViews = 64
 // its first view before Spawn returns. The actor's failure ends the process, since it may have
 // acted on a change that it did not store.
 func Spawn(system *tree.System, settings *pb.Settings) error {
-	n := &node{system: system, settings: settings, started: time.Now()}
-	if err := n.open(); err != nil {
+	n := &node{system: system, settings: settings, started: time.Now(), file: stateFile{files: system.Disk()}}
+	err := n.open()
+	if err != nil {
 		return errors.Join(err, n.file.close())
 	}
 	n.timer = system.NewTimer(system.PID(tree.Cluster))
 	n.sendView()
-	if _, err := system.Spawn(tree.Spec{Name: tree.Cluster, Vital: true, New: func() actor.Actor { return n }}); err != nil {
+	_, err = system.Spawn(tree.Spec{Name: tree.Cluster, Vital: true, New: func() actor.Actor { return n }})
+	if err != nil {
 		return errors.Join(err, n.file.close())
 	}
 	return nil
@@ -56,7 +58,8 @@ type node struct {
 }
 
 func (n *node) open() error {
-	if err := checkPorts(n.settings); err != nil {
+	err := n.checkPorts()
+	if err != nil {
 		return err
 	}
 	stored, err := n.file.open(n.settings)
@@ -74,7 +77,8 @@ func (n *node) open() error {
 func (n *node) now() int64 { return n.started.UnixMilli() + time.Since(n.started).Milliseconds() }
 
 func (n *node) Receive(ctx actor.Context) {
-	if _, stopped := ctx.Message().(*actor.Stopped); stopped {
+	_, stopped := ctx.Message().(*actor.Stopped)
+	if stopped {
 		n.stop()
 	}
 	if n.broken {
@@ -128,7 +132,7 @@ func (n *node) tick(now int64) {
 
 func (n *node) command(now int64, command *pb.ClusterCommand) *pb.ClusterResult {
 	if command.Verb == pb.ClusterVerb_CLUSTER_VERB_MEET {
-		command.OwnIp = ownAddress(n.settings, command.Ip)
+		command.OwnIp = n.ownAddress(command.Ip)
 	}
 	status, err := n.core.Command(now, command)
 	if err != nil {
@@ -151,7 +155,8 @@ func (n *node) reconfigure(now int64, settings *pb.Settings) {
 func (n *node) flush(now int64, result *pb.ClusterResult, viewDue bool) {
 	out := n.core.Flush()
 	if out.Save {
-		if err := n.file.save(n.core.State()); err != nil {
+		err := n.file.save(n.core.State())
+		if err != nil {
 			n.broken = true
 			n.system.Fatal(err)
 			return
@@ -216,7 +221,8 @@ func (n *node) stop() {
 	if !n.broken {
 		err = n.file.save(n.core.State())
 	}
-	if err = errors.Join(err, n.file.close()); err != nil {
+	err = errors.Join(err, n.file.close())
+	if err != nil {
 		n.system.Log().Warn(err.Error())
 	}
 	n.broken = true

@@ -14,6 +14,7 @@ import (
 
 // stateFile is cluster-config-file.
 type stateFile struct {
+	files disk.FS
 	path  string
 	lock  io.Closer
 	saved []byte
@@ -21,17 +22,18 @@ type stateFile struct {
 
 // open returns no state for a file that is missing or empty.
 func (f *stateFile) open(settings *pb.Settings) (*pb.ClusterState, error) {
-	if f.path = settings.Cluster.ConfigFile; !filepath.IsAbs(f.path) {
+	f.path = settings.Cluster.ConfigFile
+	if !filepath.IsAbs(f.path) {
 		f.path = filepath.Join(settings.Process.Dir, f.path)
 	}
-	lock, err := disk.Lock(f.path + ".lock")
+	lock, err := f.files.Lock(f.path + ".lock")
 	if errors.Is(err, disk.ErrLocked) {
 		return nil, fmt.Errorf("the cluster configuration file %s is already used by another node: give each its own dir or cluster-config-file", f.path)
 	} else if err != nil {
 		return nil, fmt.Errorf("cluster-config-file: %w", err)
 	}
 	f.lock = lock
-	text, err := disk.ReadFile(disk.OS, f.path)
+	text, err := disk.ReadFile(f.files, f.path)
 	if disk.Missing(err) || err == nil && len(text) == 0 {
 		return nil, nil
 	} else if err != nil {
@@ -46,10 +48,12 @@ func (f *stateFile) open(settings *pb.Settings) (*pb.ClusterState, error) {
 
 func (f *stateFile) save(state *pb.ClusterState) error {
 	text := nodetable.Encode(state)
-	if size, err := disk.SizeOf(disk.OS, f.path); err == nil && size == int64(len(text)) && bytes.Equal(text, f.saved) {
+	size, err := disk.SizeOf(f.files, f.path)
+	if err == nil && size == int64(len(text)) && bytes.Equal(text, f.saved) {
 		return nil
 	}
-	if err := disk.WriteAtomically(disk.OS, f.path, text); err != nil {
+	err = disk.WriteAtomically(f.files, f.path, text)
+	if err != nil {
 		return fmt.Errorf("cannot update the cluster config file: %w", err)
 	}
 	f.saved = text

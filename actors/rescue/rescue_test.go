@@ -265,7 +265,8 @@ func TestStalledDiskLetsTheSyncGoOnAndTheLossIsRecorded(t *testing.T) {
 		began := time.Now()
 		r.ask(position.NoFork, 100)
 		r.askForStream(0, "SET a 1")
-		if waited := time.Since(began); waited > 2*stallAfter {
+		waited := time.Since(began)
+		if waited > 2*stallAfter {
 			r.Fatalf("two syncs waited %v", waited)
 		}
 		r.expectInfo("rescue_failures:1", "rescue_waiting:1")

@@ -17,6 +17,8 @@ const (
 	formatVersion = 1
 	formatWord    = "understudyFormat"
 	versionPrefix = "version."
+	// Followed by a master's id, a dot and its data's lineage. The value is that data's epoch.
+	dataPrefix = "data."
 )
 
 // Encode returns the content of the cluster's file.
@@ -38,6 +40,9 @@ func Encode(state *pb.ClusterState) (text []byte) {
 	}
 	for _, node := range state.Nodes {
 		text = fmt.Appendf(text, " %s%s %d", versionPrefix, node.Id, node.Version)
+		if node.DataLineage != "" {
+			text = fmt.Appendf(text, " %s%s.%s %d", dataPrefix, node.Id, node.DataLineage, node.DataEpoch)
+		}
 	}
 	return append(text, '\n')
 }
@@ -52,8 +57,10 @@ func Decode(text []byte) (*pb.ClusterState, error) {
 	// The variables come first, since a later format may have other lines.
 	for _, vars := range []bool{true, false} {
 		for i, line := range lines {
-			if words := strings.Fields(line); len(words) > 0 && (words[0] == "vars") == vars {
-				if err := d.line(words); err != nil {
+			words := strings.Fields(line)
+			if len(words) > 0 && (words[0] == "vars") == vars {
+				err := d.line(words)
+				if err != nil {
 					return nil, fmt.Errorf("line %d: %w", i+1, err)
 				}
 			}
@@ -66,6 +73,8 @@ type decoder struct {
 	state *pb.ClusterState
 	nodes map[string]*pb.ClusterNode
 	vars  map[string]uint64
+	// lineages are by node.
+	lineages map[string]string
 }
 
 func (d *decoder) line(words []string) error {
@@ -84,11 +93,15 @@ func (d *decoder) line(words []string) error {
 		Id: words[0], ShardId: words[0], MasterId: strings.TrimPrefix(words[3], "-"),
 		NoFailover: slices.Contains(flags, "nofailover"), Version: d.vars[versionPrefix+words[0]],
 	}
+	node.DataLineage = d.lineages[node.Id]
+	node.DataEpoch = d.vars[dataPrefix+node.Id+"."+node.DataLineage]
 	var err error
-	if node.ConfigEpoch, err = strconv.ParseUint(words[6], 10, 64); err != nil {
+	node.ConfigEpoch, err = strconv.ParseUint(words[6], 10, 64)
+	if err != nil {
 		return fmt.Errorf("%q is no epoch", words[6])
 	}
-	if err := errors.Join(readAddress(node, words[1]), d.readSlots(node, words[fixedFields:])); err != nil {
+	err = errors.Join(readAddress(node, words[1]), d.readSlots(node, words[fixedFields:]))
+	if err != nil {
 		return err
 	}
 	switch myself := slices.Contains(flags, "myself"); {
@@ -107,13 +120,19 @@ func (d *decoder) variables(words []string) error {
 	if len(words)%2 != 0 {
 		return errors.New("a variable has no value")
 	}
-	d.vars = map[string]uint64{}
+	d.vars, d.lineages = map[string]uint64{}, map[string]string{}
 	for pair := range slices.Chunk(words, 2) {
 		value, err := strconv.ParseUint(pair[1], 10, 64)
 		if err != nil {
 			return fmt.Errorf("the value of %q is no number", pair[0])
 		}
-		if d.vars[pair[0]] = value; pair[0] == formatWord && value > formatVersion {
+		d.vars[pair[0]] = value
+		rest, namesData := strings.CutPrefix(pair[0], dataPrefix)
+		if namesData {
+			id, lineage, _ := strings.Cut(rest, ".")
+			d.lineages[id] = lineage
+		}
+		if pair[0] == formatWord && value > formatVersion {
 			return fmt.Errorf("the file has format %d, and this release reads up to %d", value, formatVersion)
 		}
 	}
@@ -196,7 +215,8 @@ func (d *decoder) finish() error {
 	state.CurrentEpoch, state.LastVoteEpoch, state.Adopting = d.vars["currentEpoch"], d.vars["lastVoteEpoch"], d.vars["adopting"] != 0
 	for _, node := range state.Nodes {
 		state.CurrentEpoch = max(state.CurrentEpoch, node.ConfigEpoch)
-		if master := d.nodes[node.MasterId]; master != nil && d.vars[formatWord] == 0 {
+		master := d.nodes[node.MasterId]
+		if master != nil && d.vars[formatWord] == 0 {
 			// Redis before 7.2 has no shard ids.
 			node.ShardId = master.ShardId
 		}

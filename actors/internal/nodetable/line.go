@@ -33,7 +33,7 @@ func Valid(node *pb.ClusterNode) bool {
 	}
 	return ValidID(node.GetId()) && ValidID(node.ShardId) && slots.Ranges(node.Slots).Valid() &&
 		(node.MasterId == "" || ValidID(node.MasterId) && node.MasterId != node.Id && len(node.Slots) == 0) &&
-		Plain(node.Ip) && Plain(node.Hostname) && Plain(node.Name)
+		(node.DataLineage == "" || ValidID(node.DataLineage)) && Plain(node.Ip) && Plain(node.Hostname) && Plain(node.Name)
 }
 
 // Plain reports whether a text can stand among the fields of an address.
@@ -77,7 +77,8 @@ func (l Line) Append(text []byte) []byte {
 	}
 	text = fmt.Appendf(text, " %s %s %d %d %d %s", l.flags(), master, l.PingSentMs, l.PongReceivedMs, l.Epoch, link)
 	for first, last := range slots.Ranges(l.Slots).Spans() {
-		if text = fmt.Appendf(text, " %d", first); last != first {
+		text = fmt.Appendf(text, " %d", first)
+		if last != first {
 			text = fmt.Appendf(text, "-%d", last)
 		}
 	}
@@ -87,7 +88,8 @@ func (l Line) Append(text []byte) []byte {
 	marked := slices.AppendSeq(slices.Collect(maps.Keys(l.Migrating)), maps.Keys(l.Importing))
 	slices.Sort(marked)
 	for _, slot := range slices.Compact(marked) {
-		if id := l.Migrating[slot]; id != "" {
+		id := l.Migrating[slot]
+		if id != "" {
 			text = fmt.Appendf(text, " [%d->-%s]", slot, id)
 		} else {
 			text = fmt.Appendf(text, " [%d-<-%s]", slot, l.Importing[slot])

@@ -582,7 +582,9 @@ type ClusterStatus struct {
 	// The time since the master last sent anything, or -1 if it never has.
 	SilenceMs int64 `protobuf:"varint,7,opt,name=silence_ms,json=silenceMs,proto3" json:"silence_ms,omitempty"`
 	// A client must log in before it can do anything.
-	NeedsLogin    bool `protobuf:"varint,8,opt,name=needs_login,json=needsLogin,proto3" json:"needs_login,omitempty"`
+	NeedsLogin bool `protobuf:"varint,8,opt,name=needs_login,json=needsLogin,proto3" json:"needs_login,omitempty"`
+	// As INFO gives it. Empty until it is known.
+	Position      string `protobuf:"bytes,9,opt,name=position,proto3" json:"position,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -671,6 +673,13 @@ func (x *ClusterStatus) GetNeedsLogin() bool {
 		return x.NeedsLogin
 	}
 	return false
+}
+
+func (x *ClusterStatus) GetPosition() string {
+	if x != nil {
+		return x.Position
+	}
+	return ""
 }
 
 // ClusterBusy excuses the keyspace's silence until its next ClusterStatus: it is moving a key.
@@ -989,7 +998,7 @@ const file_understudy_v1_cluster_proto_rawDesc = "" +
 	" \x01(\x03R\x0efailureReports\x12!\n" +
 	"\fqueued_bytes\x18\v \x01(\x03R\vqueuedBytes\"%\n" +
 	"\rClusterLoaded\x12\x14\n" +
-	"\x05slots\x18\x01 \x03(\rR\x05slots\"\xe9\x01\n" +
+	"\x05slots\x18\x01 \x03(\rR\x05slots\"\x85\x02\n" +
 	"\rClusterStatus\x12\x16\n" +
 	"\x06offset\x18\x01 \x01(\x03R\x06offset\x12\x19\n" +
 	"\bhas_keys\x18\x02 \x01(\bR\ahasKeys\x12\x18\n" +
@@ -1000,7 +1009,8 @@ const file_understudy_v1_cluster_proto_rawDesc = "" +
 	"\n" +
 	"silence_ms\x18\a \x01(\x03R\tsilenceMs\x12\x1f\n" +
 	"\vneeds_login\x18\b \x01(\bR\n" +
-	"needsLogin\"\r\n" +
+	"needsLogin\x12\x1a\n" +
+	"\bposition\x18\t \x01(\tR\bposition\"\r\n" +
 	"\vClusterBusy\"\xf1\x01\n" +
 	"\x0eClusterCommand\x12.\n" +
 	"\x04verb\x18\x01 \x01(\x0e2\x1a.understudy.v1.ClusterVerbR\x04verb\x12\x14\n" +

@@ -127,8 +127,11 @@ type ClusterNode struct {
 	Loading bool `protobuf:"varint,15,opt,name=loading,proto3" json:"loading,omitempty"`
 	// Its keyspace has not answered for a node timeout.
 	Stalled bool `protobuf:"varint,16,opt,name=stalled,proto3" json:"stalled,omitempty"`
-	// It is a master that started empty, and wants a replica with data to take over.
-	Yielding      bool `protobuf:"varint,17,opt,name=yielding,proto3" json:"yielding,omitempty"`
+	// It is a master that has restarted with less than a replica holds, and wants that one to take over.
+	Yielding bool `protobuf:"varint,17,opt,name=yielding,proto3" json:"yielding,omitempty"`
+	// On a master: the lineage and epoch of its data when it last served any.
+	DataLineage   string `protobuf:"bytes,18,opt,name=data_lineage,json=dataLineage,proto3" json:"data_lineage,omitempty"`
+	DataEpoch     uint64 `protobuf:"varint,19,opt,name=data_epoch,json=dataEpoch,proto3" json:"data_epoch,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -282,6 +285,20 @@ func (x *ClusterNode) GetYielding() bool {
 	return false
 }
 
+func (x *ClusterNode) GetDataLineage() string {
+	if x != nil {
+		return x.DataLineage
+	}
+	return ""
+}
+
+func (x *ClusterNode) GetDataEpoch() uint64 {
+	if x != nil {
+		return x.DataEpoch
+	}
+	return 0
+}
+
 // ClusterMessage goes from one node to another. It may be lost, repeated or overtaken.
 type ClusterMessage struct {
 	state        protoimpl.MessageState `protogen:"open.v1"`
@@ -313,7 +330,9 @@ type ClusterMessage struct {
 	// SYNC: the terms of the sender's digest.
 	Have []uint64 `protobuf:"fixed64,16,rep,packed,name=have,proto3" json:"have,omitempty"`
 	// PUBLISH and PUBLISH_ACK.
-	Batch         *ClusterBatch `protobuf:"bytes,17,opt,name=batch,proto3" json:"batch,omitempty"`
+	Batch *ClusterBatch `protobuf:"bytes,17,opt,name=batch,proto3" json:"batch,omitempty"`
+	// PING and PONG within a shard: the sender's position, as INFO gives it.
+	Position      string `protobuf:"bytes,19,opt,name=position,proto3" json:"position,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -472,6 +491,13 @@ func (x *ClusterMessage) GetBatch() *ClusterBatch {
 		return x.Batch
 	}
 	return nil
+}
+
+func (x *ClusterMessage) GetPosition() string {
+	if x != nil {
+		return x.Position
+	}
+	return ""
 }
 
 // ClusterBan keeps a forgotten node from being learnt again.
@@ -723,7 +749,7 @@ var File_understudy_v1_cluster_bus_proto protoreflect.FileDescriptor
 
 const file_understudy_v1_cluster_bus_proto_rawDesc = "" +
 	"\n" +
-	"\x1funderstudy/v1/cluster_bus.proto\x12\runderstudy.v1\"\xc3\x03\n" +
+	"\x1funderstudy/v1/cluster_bus.proto\x12\runderstudy.v1\"\x85\x04\n" +
 	"\vClusterNode\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x18\n" +
 	"\aversion\x18\x02 \x01(\x04R\aversion\x12\x1e\n" +
@@ -745,7 +771,10 @@ const file_understudy_v1_cluster_bus_proto_rawDesc = "" +
 	"noFailover\x12\x18\n" +
 	"\aloading\x18\x0f \x01(\bR\aloading\x12\x18\n" +
 	"\astalled\x18\x10 \x01(\bR\astalled\x12\x1a\n" +
-	"\byielding\x18\x11 \x01(\bR\byielding\"\xbf\x04\n" +
+	"\byielding\x18\x11 \x01(\bR\byielding\x12!\n" +
+	"\fdata_lineage\x18\x12 \x01(\tR\vdataLineage\x12\x1d\n" +
+	"\n" +
+	"data_epoch\x18\x13 \x01(\x04R\tdataEpoch\"\xdb\x04\n" +
 	"\x0eClusterMessage\x12.\n" +
 	"\x04kind\x18\x01 \x01(\x0e2\x1a.understudy.v1.ClusterKindR\x04kind\x12\x16\n" +
 	"\x06sender\x18\x02 \x01(\tR\x06sender\x12#\n" +
@@ -765,7 +794,8 @@ const file_understudy_v1_cluster_bus_proto_rawDesc = "" +
 	"\x05slots\x18\x12 \x03(\rR\x05slots\x12\x16\n" +
 	"\x06forced\x18\x0f \x01(\bR\x06forced\x12\x12\n" +
 	"\x04have\x18\x10 \x03(\x06R\x04have\x121\n" +
-	"\x05batch\x18\x11 \x01(\v2\x1b.understudy.v1.ClusterBatchR\x05batch\"_\n" +
+	"\x05batch\x18\x11 \x01(\v2\x1b.understudy.v1.ClusterBatchR\x05batch\x12\x1a\n" +
+	"\bposition\x18\x13 \x01(\tR\bposition\"_\n" +
 	"\n" +
 	"ClusterBan\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x1e\n" +

@@ -166,7 +166,7 @@ func (c *Core) giveSlot(slot uint32, to *node, hasKeys bool) {
 	c.assign(slot, to)
 	c.adoptOwners()
 	if from == c.me && !c.me.isVoter() && c.config.AllowMigration {
-		c.notice("This node has given away its last slot. Reconfiguring myself as a replica of %s", to.label())
+		c.notice("This node has given away its last slot. It becomes a replica of %s.", to.label())
 		c.follow(to, false)
 	}
 }

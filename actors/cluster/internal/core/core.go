@@ -1,5 +1,10 @@
 // Package core is one cluster node's side of the protocol, with no socket, disk or clock.
 //
+// Each node issues a versioned record of its own role, epoch and slots, and all pass records on.
+// Everything else follows from the records: a slot belongs to the claim with the highest epoch, the
+// masters that own slots are the voters, and a majority of them declares a failure and elects a
+// replica. A voter gives one vote in an epoch, so no two elected claims share one.
+//
 // The caller feeds it one event, then calls Flush and obeys the Output in order: save, then send.
 // Times are in milliseconds, never zero, and never go back.
 package core
@@ -90,8 +95,8 @@ type schedule struct {
 	announceAt, syncAt, chatAt, alarmAt int64
 	// alarmed is set while there are suspects that the other voters have not been told of.
 	alarmed bool
-	// newsUntil is the end of a time of quicker gossip, after learning something.
-	newsUntil int64
+	// eagerUntil is the end of a time of quicker gossip, after learning something.
+	eagerUntil int64
 }
 
 // New returns a node that goes on from a stored state, or a new node if there is none.
@@ -103,10 +108,10 @@ func New(stored *pb.ClusterState, config Config, random *rand.Rand, now int64) *
 	c.local.status = &pb.ClusterStatus{Loading: true, SilenceMs: -1}
 	if stored == nil {
 		c.me = c.add(&pb.ClusterNode{Id: c.newID(), ShardId: c.newID()})
-		c.notice("No cluster configuration found, I'm %s", c.me.Id)
+		c.notice("This is a new cluster node, with the id %s.", c.me.Id)
 	} else {
 		c.restore(stored)
-		c.notice("Node configuration loaded, I'm %s", c.me.Id)
+		c.notice("This is the cluster node %s, as its file says.", c.me.Id)
 	}
 	c.reissue(c.me.Version)
 	c.Configure(now, config)
@@ -204,6 +209,7 @@ func (c *Core) review() {
 	c.stand()
 	c.reviewYield()
 	c.describeKeyspace()
+	c.nameData()
 	c.judge()
 	c.considerMigration()
 	c.announce()

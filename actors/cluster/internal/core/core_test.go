@@ -39,7 +39,8 @@ func FuzzReceive(f *testing.F) {
 		c.Tick(5000)
 		c.Flush()
 		c.View()
-		if _, err := nodetable.Decode(nodetable.Encode(c.State())); err != nil {
+		_, err := nodetable.Decode(nodetable.Encode(c.State()))
+		if err != nil {
 			t.Fatal(err)
 		}
 	})

@@ -35,15 +35,16 @@ func (c *Core) stand() {
 		*e = election{}
 		return
 	}
-	if obstacle := c.obstacle(master); obstacle != "" {
+	obstacle := c.obstacle(master)
+	if obstacle != "" {
 		if obstacle != e.obstacle {
-			c.notice("Currently unable to failover: %s", obstacle)
+			c.notice("This replica does not stand for election: %s. To promote it all the same, and lose what it lacks, send it CLUSTER FAILOVER FORCE.", obstacle)
 		}
 		*e = election{obstacle: obstacle}
 		return
 	}
 	if e.epoch != 0 && c.due(e.endAt) {
-		c.notice("The failover election for epoch %d ended with %d of the %d votes needed.", e.epoch, len(e.votes), c.quorum())
+		c.notice("The election of epoch %d ended with %d of the %d votes needed.", e.epoch, len(e.votes), c.quorum())
 		*e = election{lost: e.lost + 1}
 	}
 	if e.startAt == 0 {
@@ -57,7 +58,7 @@ func (c *Core) stand() {
 		c.raiseEpoch(c.currentEpoch + 1)
 		e.epoch, e.votes, c.out.Save = c.currentEpoch, map[*node]bool{}, true
 		e.endAt = c.now + min(max(c.config.TimeoutMs/2, minElectionMs), maxElectionMs)
-		c.notice("Starting a failover election for epoch %d (rank #%d, offset %d).", e.epoch, c.rank(), c.local.status.Offset)
+		c.notice("Asking the masters for their votes in epoch %d, at offset %d, with %d replicas ahead of this one.", e.epoch, c.local.status.Offset, c.rank())
 	}
 	if c.due(e.askAt) {
 		c.askForVotes(master)
@@ -68,7 +69,8 @@ func (c *Core) stand() {
 // of worse rank must hold back for longer than that. Chance decides if they disagree on their ranks.
 func (c *Core) backOffMs() int64 {
 	const patientLosses = 3
-	if lost := c.election.lost; lost > 0 && c.rank() > 0 || lost >= patientLosses && c.random.IntN(patientLosses) == 0 {
+	lost := c.election.lost
+	if lost > 0 && c.rank() > 0 || lost >= patientLosses && c.random.IntN(patientLosses) == 0 {
 		return 2*c.config.TimeoutMs + maxElectionMs
 	}
 	return 0
@@ -78,17 +80,20 @@ func (c *Core) backOffMs() int64 {
 func (c *Core) obstacle(master *node) string {
 	status, config := c.local.status, c.config
 	limitMs := config.TimeoutMs + config.ReplicationPingMs + scaled(config.TimeoutMs, config.ValidityFactor)
+	unfit := unpromotable(c.me, master)
 	switch {
 	case c.handover.ready:
 	case config.NoFailover:
-		return "cluster-replica-no-failover is set."
+		return "cluster-replica-no-failover is set"
 	case c.me.Stalled || status.Loading || c.local.adopting:
-		return "this replica is not ready to serve its master's data."
+		return "it is not ready to serve its master's data"
+	case unfit != "":
+		return unfit
 	case master.Yielding && !status.HasKeys:
-		return "the master came back empty, and this replica has no data either."
+		return "the master has restarted, and this replica has no data to offer"
 	case master.Yielding || config.ValidityFactor == 0:
 	case status.SilenceMs < 0 || status.SilenceMs > limitMs:
-		return "Disconnected from master for longer than allowed. Please check the 'cluster-replica-validity-factor' configuration option."
+		return "it has not heard from its master within the time that cluster-replica-validity-factor allows"
 	}
 	return ""
 }
@@ -103,11 +108,12 @@ func (c *Core) exchangeOffsets() {
 	}
 }
 
-// rank counts the replicas that should go first: those with more data, or as much and a lower id.
+// rank counts the replicas that should go first: those whose data wins, or is as good with a lower id.
 func (c *Core) rank() (rank int) {
-	own := c.local.status.Offset
+	master := c.master()
 	for _, n := range c.list {
-		if c.isSibling(n) && !n.failing() && !n.NoFailover && !n.Loading && (n.offset > own || n.offset == own && n.Id < c.me.Id) {
+		mayStand := c.isSibling(n) && !n.failing() && !n.NoFailover && !n.Loading && unpromotable(n, master) == ""
+		if mayStand && c.precedes(n) {
 			rank++
 		}
 	}
@@ -133,8 +139,10 @@ func (c *Core) considerVote(candidate *node, request *pb.ClusterMessage) {
 	if !c.me.isVoter() || master == nil || master.Id != request.Subject || len(request.Nodes) < 2 || !ranges(request.Slots).Valid() {
 		return
 	}
-	if repeated := request.Epoch == c.lastVoteEpoch && candidate.Id == c.lastVoteFor; !repeated {
-		if better := c.betterClaim(master, request); better != nil {
+	repeated := request.Epoch == c.lastVoteEpoch && candidate.Id == c.lastVoteFor
+	if !repeated {
+		better := c.betterClaim(master, request)
+		if better != nil {
 			c.send(candidate, c.message(pb.ClusterKind_CLUSTER_KIND_UPDATE, better.ClusterNode))
 			return
 		}
@@ -143,7 +151,7 @@ func (c *Core) considerVote(candidate *node, request *pb.ClusterMessage) {
 		}
 		c.lastVoteEpoch, c.lastVoteFor, c.out.Save = request.Epoch, candidate.Id, true
 		master.votedAt, master.votedFor = c.now, candidate.Id
-		c.notice("Failover auth granted to %s for epoch %d", candidate.label(), request.Epoch)
+		c.notice("Voted for %s in epoch %d.", candidate.label(), request.Epoch)
 	}
 	vote := c.message(pb.ClusterKind_CLUSTER_KIND_VOTE)
 	vote.Epoch = request.Epoch
@@ -153,11 +161,13 @@ func (c *Core) considerVote(candidate *node, request *pb.ClusterMessage) {
 // betterClaim returns a node whose record the candidate must see first, because it would take a
 // slot that has left its master.
 func (c *Core) betterClaim(master *node, request *pb.ClusterMessage) *node {
-	if known := request.Nodes[1]; known.GetVersion() < master.Version && !slices.Equal(known.GetSlots(), master.Slots) {
+	known := request.Nodes[1]
+	if known.GetVersion() < master.Version && !slices.Equal(known.GetSlots(), master.Slots) {
 		return master
 	}
 	for slot := range ranges(request.Slots).All() {
-		if owner := c.owners[slot]; owner != nil && owner.outranks(master) {
+		owner := c.owners[slot]
+		if owner != nil && owner.outranks(master) {
 			return owner
 		}
 	}
@@ -173,7 +183,7 @@ func (c *Core) mayVote(candidate, master *node, request *pb.ClusterMessage) bool
 	case master.failedAt == 0 && !master.Yielding:
 		return false
 	}
-	// Another replica may have won already, with the news still on its way.
+	// Another replica may have won already, with its claim still on its way.
 	return master.votedFor == candidate.Id || c.now-master.votedAt >= 2*c.config.TimeoutMs
 }
 
@@ -185,8 +195,9 @@ func (c *Core) countVote(voter *node, vote *pb.ClusterMessage) {
 	if e.epoch == 0 || vote.Epoch != e.epoch || !voter.isVoter() {
 		return
 	}
-	if e.votes[voter] = true; len(e.votes) >= c.quorum() {
-		c.notice("Failover election won: I'm the new master, in epoch %d.", e.epoch)
+	e.votes[voter] = true
+	if len(e.votes) >= c.quorum() {
+		c.notice("Elected in epoch %d: this node is now its shard's master.", e.epoch)
 		c.promote(e.epoch)
 	}
 }

@@ -31,10 +31,10 @@ func (c *Core) failOver(verb pb.ClusterVerb) error {
 	case verb == pb.ClusterVerb_CLUSTER_VERB_FAILOVER && (master.failedAt != 0 || master.suspected):
 		return Refusal("Master is down or failed, please use CLUSTER FAILOVER FORCE")
 	case verb == pb.ClusterVerb_CLUSTER_VERB_FAILOVER_TAKEOVER:
-		c.notice("Taking over the master (user request).")
+		c.notice("CLUSTER FAILOVER TAKEOVER: this node takes its master's slots without a vote.")
 		c.promote(c.currentEpoch + 1)
 	default:
-		c.notice("Manual failover user request accepted.")
+		c.notice("CLUSTER FAILOVER: this replica sets out to replace its master.")
 		c.election = election{}
 		c.handover = handover{stamp: c.now, endAt: c.now + handoverMs, ready: verb == pb.ClusterVerb_CLUSTER_VERB_FAILOVER_FORCE}
 	}
@@ -46,13 +46,14 @@ func (c *Core) tendHandover() {
 	switch {
 	case h.endAt == 0 || h.ready && !c.due(h.endAt):
 	case c.due(h.endAt):
-		c.notice("Manual failover timed out.")
+		c.notice("CLUSTER FAILOVER did not finish in time, and the roles stay as they were.")
 		*h = handover{}
 		c.changed()
 	case h.successor != nil:
 	case h.paused:
-		if h.ready = status.Offset >= h.offset && status.LinkUp && !c.local.adopting; h.ready {
-			c.notice("All master replication stream processed, manual failover can start.")
+		h.ready = status.Offset >= h.offset && status.LinkUp && !c.local.adopting
+		if h.ready {
+			c.notice("This replica has every write of its paused master, and stands for election.")
 		}
 	case c.due(h.askAt):
 		h.askAt = c.now + beatMs
@@ -69,7 +70,7 @@ func (c *Core) pauseFor(replica *node, request *pb.ClusterMessage) {
 		return
 	}
 	if h.successor != replica || h.stamp != request.Stamp {
-		c.notice("Manual failover requested by replica %s.", replica.label())
+		c.notice("Pausing writes, so that the replica %s can take over.", replica.label())
 		*h = handover{stamp: request.Stamp, endAt: c.now + 2*handoverMs, successor: replica}
 		c.changed()
 	}
@@ -78,7 +79,8 @@ func (c *Core) pauseFor(replica *node, request *pb.ClusterMessage) {
 
 // confirmPause gives the replica the final offset, once the keyspace says that it has paused.
 func (c *Core) confirmPause() {
-	if h := &c.handover; h.successor != nil && c.local.status.Pause == h.stamp {
+	h := &c.handover
+	if h.successor != nil && c.local.status.Pause == h.stamp {
 		paused := c.message(pb.ClusterKind_CLUSTER_KIND_PAUSED)
 		paused.Stamp = h.stamp
 		c.send(h.successor, paused)
@@ -86,7 +88,8 @@ func (c *Core) confirmPause() {
 }
 
 func (c *Core) takePausedOffset(from *node, paused *pb.ClusterMessage) {
-	if h := &c.handover; from == c.master() && h.endAt != 0 && paused.Stamp == h.stamp && !h.paused {
+	h := &c.handover
+	if from == c.master() && h.endAt != 0 && paused.Stamp == h.stamp && !h.paused {
 		h.paused, h.offset = true, paused.Offset
 		c.changed()
 	}

@@ -3,6 +3,7 @@ package core
 import (
 	"slices"
 
+	"github.com/understudy-db/understudy/actors/internal/position"
 	"github.com/understudy-db/understudy/actors/internal/slots"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
@@ -61,11 +62,12 @@ func (c *Core) probe() {
 
 // chat pings a node at random, which spreads records by way of the digest.
 func (c *Core) chat() {
-	if n := c.list[c.random.IntN(len(c.list))]; n != c.me && c.now >= c.chatAt && n.pingedAt != c.now {
+	n := c.list[c.random.IntN(len(c.list))]
+	if n != c.me && c.now >= c.chatAt && n.pingedAt != c.now {
 		c.ping(n)
 		c.chatAt = c.now + idleMs
 	}
-	if c.now < c.newsUntil {
+	if c.now < c.eagerUntil {
 		c.chatAt = min(c.chatAt, c.now+2*beatMs)
 		c.wake(c.chatAt)
 	}
@@ -82,7 +84,8 @@ func (c *Core) excuseSilence() {
 }
 
 func (c *Core) ping(n *node) {
-	if n.pingedAt = c.now; n.waitingSince == 0 {
+	n.pingedAt = c.now
+	if n.waitingSince == 0 {
 		n.waitingSince = c.now
 	}
 	c.send(n, c.heartbeat(pb.ClusterKind_CLUSTER_KIND_PING, n, c.now))
@@ -98,6 +101,9 @@ func (c *Core) heartbeat(kind pb.ClusterKind, to *node, stamp int64) *pb.Cluster
 		// A master that has been replaced learns so from the same message that would let it serve.
 		message.Nodes = append(message.Nodes, to.beatenBy.ClusterNode)
 	}
+	if to.ShardId == c.me.ShardId {
+		message.Position = c.local.status.Position
+	}
 	if c.me.isVoter() {
 		message.Suspects = c.suspects
 	}
@@ -106,6 +112,9 @@ func (c *Core) heartbeat(kind pb.ClusterKind, to *node, stamp int64) *pb.Cluster
 
 func (c *Core) takeHeartbeat(from *node, message *pb.ClusterMessage) {
 	from.knownVersion = message.KnownVersion
+	if from.ShardId == c.me.ShardId {
+		from.data, from.dataKnown = dataOf(message.Position, message.HasData)
+	}
 	c.outbid(message.KnownVersion)
 	if len(message.Suspects)+len(from.accused) > 0 {
 		c.takeReports(from, message.Suspects)
@@ -125,7 +134,8 @@ func (c *Core) answerPing(from *node, ping *pb.ClusterMessage) {
 
 func (c *Core) takePong(from *node, pong *pb.ClusterMessage) {
 	c.takeHeartbeat(from, pong)
-	if age := c.now - pong.Stamp; age < 0 || age > c.config.TimeoutMs {
+	age := c.now - pong.Stamp
+	if age < 0 || age > c.config.TimeoutMs {
 		return
 	}
 	supported := c.supports(from)
@@ -153,7 +163,8 @@ func (c *Core) suspect(n *node) {
 	n.suspected, n.connectedAt = true, 0
 	c.listSuspects()
 	c.changed()
-	if c.weighReports(n, true); c.me.isVoter() && n.failedAt == 0 {
+	c.weighReports(n, true)
+	if c.me.isVoter() && n.failedAt == 0 {
 		c.alarmed = true
 		c.wake(c.now)
 	}
@@ -194,7 +205,7 @@ func (c *Core) acquit(n *node) {
 	contested := n.isVoter() && (c.now-n.votedAt < timeout || c.now-n.failedAt < 2*timeout && c.hasCandidate(n))
 	if n.failedAt != 0 && !contested {
 		n.failedAt = 0
-		c.notice("Clear FAIL state for node %s: it is reachable again.", n.label())
+		c.notice("Node %s answers again, and no longer counts as failed.", n.label())
 		c.changed()
 	}
 	if !n.failing() && len(n.Slots) > 0 && !slices.Equal(n.owned, n.Slots) {
@@ -243,12 +254,12 @@ func (c *Core) weighReports(n *node, ownWordDecides bool) {
 	if !n.suspected || n.failedAt != 0 || len(n.reports) < needed || c.countReports(n) < needed {
 		return
 	}
-	c.notice("Marking node %s as failing (quorum reached).", n.label())
+	c.notice("Node %s has failed: a majority of the masters cannot reach it.", n.label())
 	n.failedAt = c.now
 	c.changed()
-	// The report that makes the majority reaches all voters at once, and a few heralds are enough.
-	const heralds = 8
-	if !ownWordDecides && c.random.IntN(max(c.voters, 1)) >= heralds {
+	// The report that makes the majority reaches all voters at once, and a few announcers are enough.
+	const announcers = 8
+	if !ownWordDecides && c.random.IntN(max(c.voters, 1)) >= announcers {
 		return
 	}
 	verdict := c.message(pb.ClusterKind_CLUSTER_KIND_FAIL)
@@ -257,8 +268,9 @@ func (c *Core) weighReports(n *node, ownWordDecides bool) {
 }
 
 func (c *Core) takeFailure(from *node, verdict *pb.ClusterMessage) {
-	if n := c.nodes[verdict.Subject]; n != nil && n != c.me && n.failedAt == 0 {
-		c.notice("FAIL message received from %s about %s", from.label(), n.label())
+	n := c.nodes[verdict.Subject]
+	if n != nil && n != c.me && n.failedAt == 0 {
+		c.notice("Node %s has failed, by the word of %s.", n.label(), from.label())
 		n.failedAt = c.now
 		c.changed()
 	}
@@ -281,16 +293,20 @@ func (c *Core) judge() {
 		case n.failedAt != 0:
 			covered = false
 		case c.supports(n):
-			if support++; c.me.isVoter() {
+			support++
+			if c.me.isVoter() {
 				c.wake(n.supportAt + c.config.TimeoutMs)
 			}
 		}
 	}
-	ok := (covered || !c.config.FullCoverage) && support >= c.quorum() && !c.me.Yielding && !c.me.Stalled
+	// A master that is still asking its replicas might answer reads from an old file.
+	fit := !c.me.Yielding && !c.me.Stalled && c.me.data.Standing == position.Leading
+	ok := fit && support >= c.quorum() && (covered || !c.config.FullCoverage)
 	if ok == c.ok {
 		return
 	}
-	if c.ok, c.out.Changed = ok, true; ok {
+	c.ok, c.out.Changed = ok, true
+	if ok {
 		c.notice("Cluster state changed: ok")
 	} else {
 		c.notice("Cluster state changed: fail")

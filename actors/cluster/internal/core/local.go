@@ -15,6 +15,8 @@ type local struct {
 	// following counts the orders to connect to a master.
 	following uint64
 	adopting  bool
+	// yieldUntil ends the time that a replica gets to be elected, once this master was outranked.
+	yieldUntil int64
 }
 
 // Report takes the keyspace's status.
@@ -22,6 +24,7 @@ func (c *Core) Report(now int64, status *pb.ClusterStatus) {
 	c.now = now
 	l, before := &c.local, c.local.status
 	l.status, l.heardAt, l.busy = status, now, false
+	c.me.data, c.me.dataKnown = dataOf(status.Position, status.HasKeys)
 	if l.adopting && status.LinkUp && status.Following == l.following {
 		l.adopting, c.out.Save = false, true
 		c.changed()
@@ -44,6 +47,7 @@ func (c *Core) Loaded(now int64, occupied []uint32) {
 	}
 	if len(occupied) == 0 && c.me.isVoter() && c.hasHeir() {
 		c.notice("This master has started without data. It serves nothing until a replica with data has taken over, or none turns out to have any.")
+		c.local.yieldUntil = now + c.config.TimeoutMs
 		c.editLightly(func(own *pb.ClusterNode) { own.Yielding = true })
 	}
 	claimed, marked := 0, 0
@@ -79,9 +83,22 @@ func (c *Core) hasHeir() bool {
 	})
 }
 
+// reviewYield has a replica elected in place of a master that it outranks. That is quicker than the
+// master's copying the data back, which goes on meanwhile. The offer stands for a timeout even if
+// the copy ends, so that the master does not take writes while votes are on their way.
 func (c *Core) reviewYield() {
-	if c.me.Yielding && (!c.me.isVoter() || !c.hasHeir()) {
-		c.notice("No replica within reach can take over with data, so this master serves again.")
+	l := &c.local
+	mayYield := c.me.isVoter() && c.hasHeir()
+	switch {
+	case mayYield && c.outranked():
+		l.yieldUntil = c.now + c.config.TimeoutMs
+		if !c.me.Yielding {
+			c.notice("A replica has data that this master lacks. This master serves nothing, and asks for that replica to be elected.")
+			c.editLightly(func(own *pb.ClusterNode) { own.Yielding = true })
+		}
+	case !c.me.Yielding:
+	case !mayYield || !c.me.data.Empty && c.due(l.yieldUntil):
+		c.notice("No replica within reach has taken over with more data, so this master no longer asks for that.")
 		c.editLightly(func(own *pb.ClusterNode) { own.Yielding = false })
 	}
 }

@@ -78,8 +78,11 @@ func (c *Core) shakeHands(message *pb.ClusterMessage) {
 		}
 		c.meetings = slices.Delete(c.meetings, at, at+1)
 		c.changed()
-	} else if dialled, err := netip.ParseAddrPort(message.Subject); err == nil && (known == nil || known.Generation < record.Generation) {
-		c.introduceSelf(dialled.Addr().String())
+	} else {
+		dialled, err := netip.ParseAddrPort(message.Subject)
+		if err == nil && (known == nil || known.Generation < record.Generation) {
+			c.introduceSelf(dialled.Addr().String())
+		}
 	}
 	c.learn(record)
 	met := c.nodes[message.Sender]
@@ -198,9 +201,10 @@ func (c *Core) reset(hard bool) {
 		if hard || own.MasterId != "" {
 			own.ShardId = c.newID()
 		}
-		if own.MasterId, own.Slots, own.Yielding = "", nil, false; hard {
+		own.MasterId, own.Slots, own.Yielding = "", nil, false
+		if hard {
 			own.Id, own.ConfigEpoch = c.newID(), 0
-			c.notice("Node hard reset, now I'm %s", own.Id)
+			c.notice("CLUSTER RESET HARD has given this node the new id %s.", own.Id)
 		}
 	})
 	c.nodes[c.me.Id], c.me.deservesReplica = c.me, false
@@ -216,8 +220,11 @@ func (c *Core) Sight(now int64, id, address string) {
 	}
 	if address == "" {
 		n.connectedAt, c.out.Changed = 0, true
-	} else if n.sighted = address; busAddress(n.Ip, n.BusPort) == "" {
-		n.address = address
+	} else {
+		n.sighted = address
+		if busAddress(n.Ip, n.BusPort) == "" {
+			n.address = address
+		}
 	}
 	if n.connectedAt == 0 {
 		c.ping(n)

@@ -12,8 +12,10 @@ func (c *Core) considerMigration() {
 	}
 	working, most := map[string]int{}, 0
 	for _, n := range c.list {
-		if above := c.nodes[n.MasterId]; above != nil {
-			if above.deservesReplica = true; !n.failing() {
+		above := c.nodes[n.MasterId]
+		if above != nil {
+			above.deservesReplica = true
+			if !n.failing() {
 				working[above.Id]++
 				most = max(most, working[above.Id])
 			}
@@ -34,7 +36,7 @@ func (c *Core) considerMigration() {
 		}
 	}
 	if orphan != nil && spare == c.me && int64(most) > c.config.MigrationBarrier && !master.failing() && !master.Yielding {
-		c.notice("Migrating to orphaned master %s", orphan.label())
+		c.notice("The master %s has no working replica, so this spare one moves to it.", orphan.label())
 		c.follow(orphan, false)
 	}
 }

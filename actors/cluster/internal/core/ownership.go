@@ -30,7 +30,8 @@ type pin struct {
 
 // assign sets an owner at an operator's command. Finish with adoptOwners.
 func (c *Core) assign(slot uint32, to *node) {
-	if from := c.owners[slot]; from != nil && from != to && from != c.me {
+	from := c.owners[slot]
+	if from != nil && from != to && from != c.me {
 		c.pins[slot] = pin{from, c.now + pinMs}
 	} else if c.pins[slot].against == to {
 		delete(c.pins, slot)
@@ -58,7 +59,8 @@ func (c *Core) recount() {
 	}
 	c.assigned, c.voters = 0, 0
 	for first, last := range slots.Runs(c.owners[:]) {
-		if owner := c.owners[first]; owner != nil {
+		owner := c.owners[first]
+		if owner != nil {
 			owner.owned = owner.owned.Extend(uint32(first), uint32(last))
 			c.assigned += last - first + 1
 		}
@@ -92,7 +94,8 @@ func (c *Core) resolve() {
 	var best [slots.Count]*node
 	c.weighClaims(&best)
 	source := c.me
-	if master := c.master(); master != nil {
+	master := c.master()
+	if master != nil {
 		source = master
 	}
 	var taker *node
@@ -114,7 +117,7 @@ func (c *Core) resolve() {
 	c.adoptOwners()
 	c.unresolved = false
 	if taker != nil && taker != c.me && !source.isVoter() && (c.config.AllowMigration || taker.ShardId == c.me.ShardId) {
-		c.notice("Configuration change detected. Reconfiguring myself as a replica of %s", taker.label())
+		c.notice("The slots of this shard now belong to %s, so this node becomes its replica.", taker.label())
 		c.follow(taker, false)
 	}
 }
@@ -164,12 +167,12 @@ func (c *Core) bumpEpoch() (bumped bool) {
 		return false
 	}
 	c.takeNewEpoch()
-	c.notice("New configEpoch set to %d", c.me.ConfigEpoch)
+	c.notice("This node has taken the config epoch %d without a vote.", c.me.ConfigEpoch)
 	return true
 }
 
 // follow makes this node a replica. Unless an operator ordered it, or the master is of another
-// shard, the lineage guard protects the data held here.
+// shard, the position rule protects the data held here.
 func (c *Core) follow(master *node, ordered bool) {
 	c.local.adopting = c.local.adopting || ordered || master.ShardId != c.me.ShardId
 	c.local.following++
@@ -189,8 +192,9 @@ func (c *Core) followChain() {
 	if master == nil {
 		return
 	}
-	if above := c.nodes[master.MasterId]; above != nil && above.isMaster() {
-		c.notice("I'm a sub-replica! Reconfiguring myself as a replica of %s", above.label())
+	above := c.nodes[master.MasterId]
+	if above != nil && above.isMaster() {
+		c.notice("This node's master has become a replica of %s, so this node follows that one.", above.label())
 		c.follow(above, false)
 	}
 }

@@ -11,6 +11,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/understudy-db/understudy/actors/internal/nodetable"
+	"github.com/understudy-db/understudy/actors/internal/position"
 	"github.com/understudy-db/understudy/actors/internal/slots"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
@@ -37,6 +38,9 @@ type node struct {
 	liveness
 	heard, hasData bool
 	offset         int64
+	// data is its position, which only the nodes of its shard are told.
+	data      position.Report
+	dataKnown bool
 
 	// The last vote given to one of its replicas.
 	votedAt  int64
@@ -86,6 +90,10 @@ func (c *Core) replace(n *node, record *pb.ClusterNode) {
 		old.MasterId != record.MasterId && n.isVoter() {
 		n.freshClaim, c.unresolved = true, true
 	}
+	if old.DataLineage != record.DataLineage || old.DataEpoch != record.DataEpoch {
+		// A replica that restarts while its master is dead must know whether it may replace it.
+		c.out.Save = c.out.Save || c.me != nil && record.ShardId == c.me.ShardId
+	}
 	c.raiseEpoch(record.ConfigEpoch)
 	c.saveSoon()
 	c.changed()
@@ -93,7 +101,8 @@ func (c *Core) replace(n *node, record *pb.ClusterNode) {
 
 // busAddress is empty for a host name, which gossip has to look up first.
 func busAddress(ip string, port int64) string {
-	if _, err := netip.ParseAddr(ip); err != nil {
+	_, err := netip.ParseAddr(ip)
+	if err != nil {
 		return ""
 	}
 	return net.JoinHostPort(ip, strconv.FormatInt(port, 10))
@@ -123,7 +132,8 @@ func (c *Core) edit(change func(own *pb.ClusterNode)) {
 // editLightly is edit for what does not outlive the process.
 func (c *Core) editLightly(change func(own *pb.ClusterNode)) (changed bool) {
 	own := proto.CloneOf(c.me.ClusterNode)
-	if change(own); proto.Equal(own, c.me.ClusterNode) {
+	change(own)
+	if proto.Equal(own, c.me.ClusterNode) {
 		return false
 	}
 	c.issue(own, own.Version)
@@ -157,7 +167,8 @@ func (c *Core) announce() {
 
 // ownRecords has a replica's master too, so that its slots are never seen without an owner.
 func (c *Core) ownRecords() []*pb.ClusterNode {
-	if master := c.master(); master != nil {
+	master := c.master()
+	if master != nil {
 		return []*pb.ClusterNode{c.me.ClusterNode, master.ClusterNode}
 	}
 	return []*pb.ClusterNode{c.me.ClusterNode}
@@ -196,7 +207,7 @@ func (c *Core) learn(record *pb.ClusterNode) {
 	default:
 		c.replace(n, record)
 	}
-	c.newsUntil = c.now + idleMs
+	c.eagerUntil = c.now + idleMs
 	if record.Stalled {
 		c.suspect(n)
 	}
@@ -225,7 +236,8 @@ func (c *Core) answerSync(from *node, request *pb.ClusterMessage) {
 	answer.Bans = c.currentBans()
 	start := c.random.IntN(len(c.list))
 	for i := 0; i < len(c.list) && size < maxSyncBytes; i++ {
-		if n := c.list[(start+i)%len(c.list)]; !have[n.term] {
+		n := c.list[(start+i)%len(c.list)]
+		if !have[n.term] {
 			answer.Nodes = append(answer.Nodes, n.ClusterNode)
 			size += proto.Size(n.ClusterNode)
 		}

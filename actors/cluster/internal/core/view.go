@@ -15,7 +15,8 @@ func (c *Core) Myself() *pb.ClusterNode { return c.me.ClusterNode }
 
 // Owner returns the record of a slot's owner, or nil.
 func (c *Core) Owner(slot uint32) *pb.ClusterNode {
-	if n := c.owners[slot]; n != nil {
+	n := c.owners[slot]
+	if n != nil {
 		return n.ClusterNode
 	}
 	return nil
@@ -32,7 +33,8 @@ func (c *Core) Size() int { return len(c.list) }
 
 // Route returns the address of another known node. It is not worth sending to a failing one.
 func (c *Core) Route(id string) (address string, known, failing bool) {
-	if n := c.nodes[id]; n != nil && n != c.me {
+	n := c.nodes[id]
+	if n != nil && n != c.me {
 		return n.address, true, n.suspected
 	}
 	return "", false, false
@@ -107,7 +109,8 @@ func (c *Core) restore(state *pb.ClusterState) {
 		record := proto.CloneOf(stored)
 		record.Version = (max(record.Version, 1) - 1) | 1
 		record.Generation, record.Loading, record.Stalled, record.Yielding = 0, false, false, false
-		if n := c.add(record); n.Id == state.Myself {
+		n := c.add(record)
+		if n.Id == state.Myself {
 			c.me = n
 		}
 	}

@@ -99,7 +99,8 @@ func (c *Courier) dispatch(now int64, to string, out *outbound) {
 	}
 	out.sequence++
 	out.inFlight = &pb.ClusterBatch{Stream: out.stream, Sequence: out.sequence, Fragments: out.waiting[:count:count]}
-	if out.waiting = out.waiting[count:]; len(out.waiting) == 0 {
+	out.waiting = out.waiting[count:]
+	if len(out.waiting) == 0 {
 		out.waiting = nil
 	}
 	out.retryAt, out.retryMs = now+firstRetryMs, firstRetryMs
@@ -137,10 +138,12 @@ func (c *Courier) Receive(from string, batch *pb.ClusterBatch) (publications []*
 		} else if in.partial == nil {
 			continue
 		}
-		if in.partial = append(in.partial, fragment.Data...); !fragment.Last {
+		in.partial = append(in.partial, fragment.Data...)
+		if !fragment.Last {
 			continue
 		}
-		if publication := new(pb.ClusterPublication); proto.Unmarshal(in.partial, publication) == nil {
+		publication := new(pb.ClusterPublication)
+		if proto.Unmarshal(in.partial, publication) == nil {
 			publications = append(publications, publication)
 		}
 		in.partial = nil
@@ -177,7 +180,8 @@ func (c *Courier) Retry(now int64, state func(id string) (known, down bool)) (ne
 
 // Queued returns the bytes that wait for a node.
 func (c *Courier) Queued(id string) int64 {
-	if out := c.outbound[id]; out != nil {
+	out := c.outbound[id]
+	if out != nil {
 		return out.bytes
 	}
 	return 0

@@ -59,7 +59,8 @@ func TestAQueueIsBoundedAndDroppedWithItsNode(t *testing.T) {
 	receiver.Receive("near", last)
 	sender.Retry(2, func(string) (known, down bool) { return true, true })
 	sender.Publish(3, &pb.ClusterPublication{Message: []byte("after")}, []string{"far"})
-	if got, _ := receiver.Receive("near", last); len(got) != 1 || string(got[0].Message) != "after" || sender.Queued("far") > 100 {
+	got, _ := receiver.Receive("near", last)
+	if len(got) != 1 || string(got[0].Message) != "after" || sender.Queued("far") > 100 {
 		t.Errorf("got %d publications, with %d bytes queued", len(got), sender.Queued("far"))
 	}
 }

@@ -41,7 +41,8 @@ func (w *world) pick() *node { return w.nodes[w.Rand.IntN(len(w.nodes))] }
 
 func (w *world) strike(override bool) {
 	n := w.pick()
-	if master := n.master(); master != nil && w.Chance(0.5) {
+	master := n.master()
+	if master != nil && w.Chance(0.5) {
 		n = master
 	}
 	fault := w.Rand.IntN(12)
@@ -106,7 +107,8 @@ func (w *world) operate(override bool) {
 // moveSlot takes redis-cli's steps, and stops at the first that is refused.
 func (w *world) moveSlot(asked, target *node, slot uint32) {
 	owner := asked.core.Owner(slot)
-	if master := target.master(); master != nil {
+	master := target.master()
+	if master != nil {
 		target = master
 	}
 	if owner == nil {

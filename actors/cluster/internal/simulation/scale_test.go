@@ -58,7 +58,8 @@ func (w *world) restoreCluster(size int) {
 	var records []*pb.ClusterNode
 	for i := range size {
 		record := &pb.ClusterNode{Id: fmt.Sprintf("%040x", i), Version: 2, Ip: w.add().ip, Port: 6379, BusPort: 16379}
-		if masters := size / 2; i < masters {
+		masters := size / 2
+		if i < masters {
 			record.ShardId, record.ConfigEpoch, record.Slots = record.Id, uint64(i+1), share(i, masters)
 		} else {
 			record.ShardId, record.MasterId = records[i-masters].Id, records[i-masters].Id

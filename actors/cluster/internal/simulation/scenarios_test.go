@@ -4,6 +4,7 @@ import (
 	"slices"
 	"testing"
 
+	"github.com/understudy-db/understudy/actors/internal/position"
 	"github.com/understudy-db/understudy/actors/internal/sim"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
@@ -113,7 +114,8 @@ func TestAStuckKeyspaceIsReplacedUnlessItIsMovingAKey(t *testing.T) {
 		n[1].core.Busy()
 		n[0].stalled, n[1].stalled = true, true
 		w.await(2*timeoutMs, "node 3 serving", n[3].serves)
-		if w.Run(10 * timeoutMs); !n[1].serves() || n[4].isMaster() {
+		w.Run(10 * timeoutMs)
+		if !n[1].serves() || n[4].isMaster() {
 			w.fail("a master was replaced while it moved a key")
 		}
 	})
@@ -123,7 +125,8 @@ func TestASpareReplicaMovesToAMasterWithNone(t *testing.T) {
 	scenario(t, 4, func(w *world, n []*node) {
 		n[4].Crash()
 		w.await(20_000, "a migration", func() bool { return n[3].master() == n[1] || n[6].master() == n[1] })
-		if w.Run(20_000); n[3].master() == n[6].master() {
+		w.Run(20_000)
+		if n[3].master() == n[6].master() {
 			w.fail("both replicas moved")
 		}
 	})
@@ -134,7 +137,8 @@ func TestAStaleReplicaDoesNotStand(t *testing.T) {
 		w.network.Cut(n[0].Process, n[3].Process)
 		w.Run(11*timeoutMs + 11_000)
 		n[0].Crash()
-		if w.Run(5 * timeoutMs); n[3].isMaster() {
+		w.Run(5 * timeoutMs)
+		if n[3].isMaster() {
 			w.fail("a replica with old data was promoted")
 		}
 		n[3].must(&pb.ClusterCommand{Verb: pb.ClusterVerb_CLUSTER_VERB_FAILOVER_FORCE})
@@ -142,11 +146,66 @@ func TestAStaleReplicaDoesNotStand(t *testing.T) {
 	})
 }
 
+func TestAReplicaThatTheRuleExcludesWinsOnlyWhenForced(t *testing.T) {
+	for name, spoil := range map[string]func(*node){
+		"never synced":  func(n *node) { n.offset, n.data = 0, position.Report{} },
+		"earlier epoch": func(n *node) { n.master().data.Epoch++ },
+		"foreign":       func(n *node) { n.data.Lineage, n.data.Branches = n.id(), nil },
+		"halted":        func(n *node) { n.data.Halted = true },
+	} {
+		t.Run(name, func(t *testing.T) {
+			scenario(t, 3, func(w *world, n []*node) {
+				w.config.ValidityFactor = 0
+				w.network.Cut(n[0].Process, n[3].Process)
+				spoil(n[3])
+				w.Run(2 * timeoutMs)
+				// Only the files are left to say what the master held.
+				for _, each := range n {
+					each.Crash()
+				}
+				for _, each := range n[1:] {
+					each.revive(false)
+				}
+				w.Run(5 * timeoutMs)
+				if n[3].isMaster() {
+					w.fail("it was promoted unasked")
+				}
+				n[3].must(&pb.ClusterCommand{Verb: pb.ClusterVerb_CLUSTER_VERB_FAILOVER_FORCE})
+				w.await(timeoutMs, "node 3 serving", n[3].serves)
+			})
+		})
+	}
+}
+
+func TestAHigherOffsetOfAnEarlierEpochHoldsNobodyUp(t *testing.T) {
+	scenario(t, 4, func(w *world, n []*node) {
+		w.network.Cut(n[0].Process, n[3].Process)
+		n[0].data.Epoch++
+		n[3].offset += 1000
+		w.Run(timeoutMs)
+		n[0].Crash()
+		w.await(3*timeoutMs, "node 6 serving", n[6].serves)
+	})
+}
+
+func TestAMasterThatReturnsFromAnOldFileYieldsOnceItIsOutranked(t *testing.T) {
+	scenario(t, 3, func(w *world, n []*node) {
+		n[0].Crash()
+		n[0].offset, n[0].data.Standing = 1, position.Outranked
+		n[0].revive(false)
+		w.RunUntil(timeoutMs, 1, func() bool { return n[3].serves() || n[0].serves() })
+		if !n[3].serves() || n[3].offset <= 1 {
+			w.fail("the replica's data did not prevail")
+		}
+	})
+}
+
 func TestAForgottenNodeStaysOutUntilItIsMet(t *testing.T) {
 	scenario(t, 3, func(w *world, n []*node) {
 		n[1].must(&pb.ClusterCommand{Verb: pb.ClusterVerb_CLUSTER_VERB_FORGET, Node: n[5].id()})
 		for _, waitMs := range []int64{100, 70_000} {
-			if w.Run(waitMs); slices.ContainsFunc(n[:5], func(n *node) bool { return n.core.Size() != 5 }) {
+			w.Run(waitMs)
+			if slices.ContainsFunc(n[:5], func(n *node) bool { return n.core.Size() != 5 }) {
 				w.fail("a node still knows the forgotten one")
 			}
 		}

@@ -11,6 +11,7 @@ import (
 
 	"github.com/understudy-db/understudy/actors/cluster/internal/core"
 	"github.com/understudy-db/understudy/actors/internal/nodetable"
+	"github.com/understudy-db/understudy/actors/internal/position"
 	"github.com/understudy-db/understudy/actors/internal/sim"
 	"github.com/understudy-db/understudy/actors/internal/slots"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
@@ -57,6 +58,8 @@ type node struct {
 
 	offset, syncedAt, pause int64
 	stalled                 bool
+	// data is the lineage and epoch, which a replica takes from its master and a promotion raises.
+	data position.Report
 }
 
 func newWorld(t testing.TB, seed uint64) *world {
@@ -157,7 +160,8 @@ func (w *world) converged() bool {
 				return false
 			}
 			own := w.byID[member.Node.Id].core.Myself()
-			if master := w.byID[own.MasterId]; member.Failed || member.Suspected || own.Yielding ||
+			master := w.byID[own.MasterId]
+			if member.Failed || member.Suspected || own.Yielding ||
 				!slices.Equal(member.Slots, own.Slots) || master != nil && !master.isMaster() {
 				return false
 			}
@@ -175,7 +179,8 @@ func (n *node) boot() {
 	w, stored := n.w, n.file
 	if stored != nil && !w.large {
 		var err error
-		if stored, err = nodetable.Decode(nodetable.Encode(stored)); err != nil {
+		stored, err = nodetable.Decode(nodetable.Encode(stored))
+		if err != nil {
 			w.fail("node %d cannot read its file: %v", n.index, err)
 		}
 	}
@@ -189,7 +194,8 @@ func (n *node) boot() {
 		n.flush()
 	})
 	var occupied []uint32
-	if own := n.core.Myself().Slots; n.offset > 0 && len(own) > 0 {
+	own := n.core.Myself().Slots
+	if n.offset > 0 && len(own) > 0 {
 		occupied = own[:1]
 	}
 	n.core.Loaded(w.Now(), occupied)
@@ -212,16 +218,34 @@ func (n *node) report() {
 		view := n.core.View()
 		n.pause, status.Pause, status.Following = view.Pause, view.Pause, view.Following
 	}
-	if master := n.master(); master == nil && n.serves() && n.pause == 0 {
+	master := n.master()
+	if master == nil && n.serves() && n.pause == 0 {
 		n.offset++
-	} else if master != nil && master.Up() && master.core != nil && !master.stalled && !master.core.Myself().Yielding && w.network.Joined(n.Process, master.Process) {
+	} else if master != nil && master.Up() && master.core != nil && !master.stalled && !master.core.Myself().Yielding && master.data.Standing == position.Leading && w.network.Joined(n.Process, master.Process) {
 		n.offset, n.syncedAt, status.LinkUp = master.offset, w.Now(), true
+		n.data.Position = master.data.Position
 	}
-	if status.Offset, status.HasKeys = n.offset, n.offset > 0; n.syncedAt != 0 {
+	if !w.large {
+		status.Position = n.position()
+	}
+	status.Offset, status.HasKeys = n.offset, n.offset > 0
+	if n.syncedAt != 0 {
 		status.SilenceMs = w.Now() - n.syncedAt
 	}
 	n.core.Report(w.Now(), status)
 	n.flush()
+}
+
+func (n *node) position() string {
+	data := &n.data
+	switch {
+	case n.isMaster() && data.Lineage == "":
+		data.Lineage, data.Epoch, data.Branches = n.id(), 1, []position.Branch{{ID: n.id()}}
+	case n.isMaster() && data.Replica:
+		data.Epoch++
+	}
+	data.Offset, data.Written, data.Empty, data.Replica = n.offset, n.offset, n.offset == 0, !n.isMaster()
+	return data.String()
 }
 
 func (n *node) command(command *pb.ClusterCommand) error {
@@ -232,7 +256,8 @@ func (n *node) command(command *pb.ClusterCommand) error {
 }
 
 func (n *node) must(command *pb.ClusterCommand) {
-	if err := n.command(command); err != nil {
+	err := n.command(command)
+	if err != nil {
 		n.w.fail("node %d refused %s: %v", n.index, command.Verb, err)
 	}
 }
@@ -247,7 +272,8 @@ func (n *node) flush() {
 		n.file = n.core.State()
 	}
 	for _, notice := range out.Notices {
-		if w.note("node %d (%.8s): %s", n.index, n.id(), notice); strings.HasPrefix(notice, "Failover election won") {
+		w.note("node %d (%.8s): %s", n.index, n.id(), notice)
+		if strings.HasPrefix(notice, "Elected in epoch") {
 			w.elections++
 		}
 	}
@@ -311,10 +337,12 @@ func overlap(a, b slots.Ranges) bool {
 
 func (w *world) checkVote(voter *node, send core.Send) {
 	key := vote{voter.id(), send.Message.Epoch}
-	if earlier, voted := w.votes[key]; voted && earlier != send.Node {
+	earlier, voted := w.votes[key]
+	if voted && earlier != send.Node {
 		w.fail("node %d voted twice in epoch %d", voter.index, key.epoch)
 	}
-	if w.votes[key] = send.Node; !w.large && voter.file.LastVoteEpoch < key.epoch {
+	w.votes[key] = send.Node
+	if !w.large && voter.file.LastVoteEpoch < key.epoch {
 		w.fail("node %d voted in epoch %d before storing that", voter.index, key.epoch)
 	}
 }
