@@ -41,7 +41,7 @@ type connection struct {
 
 	remoteAddress     string
 	local, unixSocket bool
-	standIn           standIn
+	fallback          fallback
 	tunnelBytes       int
 }
 

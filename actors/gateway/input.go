@@ -55,7 +55,7 @@ func (l *loop) takeInput(c *connection) {
 	l.news.urgent = l.news.urgent || int64(len(c.input)) != c.toldInput
 
 	switch {
-	case err != nil && (used > 0 || c.stalled || c.deaf || c.standIn.probed):
+	case err != nil && (used > 0 || c.stalled || c.deaf || c.fallback.probed):
 		// Its last commands go first. The next read finds the end again.
 		c.hasInput = true
 		l.queueRead(c)
@@ -134,7 +134,7 @@ func (l *loop) parse(c *connection, data []byte) (used int) {
 	round := l.exchange.round
 	args, counts := round.Commands.Args, round.Commands.ArgCounts
 	first := len(counts)
-	if login := c.standIn.takeLogin(); login != nil {
+	if login := c.fallback.takeLogin(); login != nil {
 		args, counts = append(args, login...), append(counts, uint32(len(login)))
 	}
 	c.parser.MaxBulkBytes, c.parser.Unauthenticated = l.settings.Network.GetProtoMaxBulkLen(), !c.authenticated

@@ -47,8 +47,8 @@ func (l *loop) takeReply(reply *pb.Reply) {
 		l.queueRead(c)
 	}
 	data := reply.Data
-	if c.standIn.echoes > 0 {
-		data = c.standIn.dropEchoes(data)
+	if c.fallback.echoes > 0 {
+		data = c.fallback.dropEchoes(data)
 	}
 	if len(data) > 0 || reply.Notify != "" {
 		l.send(c, chunk{data: data, gate: reply.Gate, dependsOn: reply.DependsOn, notify: reply.Notify, paced: reply.Paced})

@@ -22,11 +22,10 @@ import (
 	"github.com/understudy-db/understudy/actors/keyspace/internal/replication"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/script"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/server"
-	"github.com/understudy-db/understudy/actors/keyspace/internal/server/pubsub"
 )
 
 // install gives the engine every command and feature. A feature may use those before it.
-func install(e *engine.Engine, system *tree.System) error {
+func install(e *engine.Engine, system *tree.System, aclText []byte) error {
 	for _, family := range []func(command.Table){
 		strings.Install, keys.Install, bitmaps.Install, hyperloglog.Install, streams.Install,
 		hashes.Install, lists.Install, sets.Install, zsets.Install, sorting.Install, geo.Install,
@@ -39,8 +38,8 @@ func install(e *engine.Engine, system *tree.System) error {
 	taps := logcopy.Install(e)
 	files.Hooks.Logged, files.Hooks.LogInterrupted, files.Hooks.LogCut = taps.Logged, taps.Interrupted, taps.Cut
 	peers := replication.Install(e, files)
-	hub := pubsub.Install(e)
-	cluster.Install(e, files, peers, hub)
+	general := server.Install(e, system)
+	cluster.Install(e, files, peers, general.Hub)
 	// Last, since ACL rules and rename-command name commands.
-	return server.InstallWith(e, system, hub)
+	return general.Access.Start(aclText)
 }

@@ -2,26 +2,37 @@
 package keyspace
 
 import (
+	"fmt"
 	"time"
 
 	"github.com/asynkron/protoactor-go/actor"
 	"google.golang.org/protobuf/proto"
 
+	"github.com/understudy-db/understudy/actors/internal/files"
 	"github.com/understudy-db/understudy/actors/internal/tree"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
 
-// Spawn starts the keyspace. It serves LOADING until it gets pb.Start and has read its files.
+// Spawn starts the keyspace, and the files actor that serves it. The keyspace serves LOADING until it gets pb.Start and has read its files.
 // Its failure ends the process, since a command may have stopped half-way.
 func Spawn(system *tree.System, settings *pb.Settings) error {
+	// Before the actor exists, so that a bad ACL file is an error at start.
+	aclText, err := files.ReadUsers(settings)
+	if err != nil {
+		return fmt.Errorf("cannot start with these ACL users: %w", err)
+	}
 	k := &keyspace{system: system, timer: system.NewTimer(system.PID(tree.Keyspace)), known: map[string]*actor.PID{}}
 	k.engine = engine.New(k, system.Log(), proto.CloneOf(settings))
-	if err := install(k.engine, system); err != nil {
+	err = install(k.engine, system, aclText)
+	if err == nil {
+		err = files.Spawn(system)
+	}
+	if err != nil {
 		k.engine.Close()
 		return err
 	}
-	_, err := system.Spawn(tree.Spec{Name: tree.Keyspace, Vital: true, New: func() actor.Actor { return k }})
+	_, err = system.Spawn(tree.Spec{Name: tree.Keyspace, Vital: true, New: func() actor.Actor { return k }})
 	return err
 }
 

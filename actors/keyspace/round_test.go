@@ -8,7 +8,6 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
-	"github.com/understudy-db/understudy/actors/internal/tree"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
 	"github.com/understudy-db/understudy/proto/conf"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
@@ -28,7 +27,7 @@ func repeatedRound(t testing.TB) func() {
 	settings.Process.Dir = t.TempDir()
 	e := engine.New(silentHost{}, slog.New(slog.DiscardHandler), settings)
 	t.Cleanup(e.Close)
-	if err := install(e, (*tree.System)(nil)); err != nil {
+	if err := install(e, nil, nil); err != nil {
 		t.Fatal(err)
 	}
 	e.Mode.Loading = false

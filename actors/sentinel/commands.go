@@ -7,6 +7,7 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
+	"github.com/understudy-db/understudy/actors/internal/redis"
 	"github.com/understudy-db/understudy/actors/sentinel/internal/frontend"
 	"github.com/understudy-db/understudy/actors/sentinel/internal/terms"
 	"github.com/understudy-db/understudy/proto/glob"
@@ -20,14 +21,15 @@ func decimal(n int64) string { return strconv.FormatInt(n, 10) }
 
 func (s *sentinel) commands() []*frontend.Command {
 	sub := func(name string, arity int, usage, summary string, run func(*frontend.Call) error) *frontend.Command {
-		return &frontend.Command{Name: name, Arity: arity, Flags: "admin", Usage: usage, Summary: summary, Run: run}
+		return &frontend.Command{Name: name, Arity: arity, Flags: redis.Admin, Syntax: usage, Summary: summary, Run: run}
 	}
 	const name = "<master-name>"
+	const anytime = redis.Loading | redis.Stale
 	return []*frontend.Command{
-		{Name: "role", Arity: 1, Flags: "admin noscript loading stale fast", Summary: "Says that this is a sentinel, and of which masters.", Run: s.role},
-		{Name: "publish", Arity: 3, Flags: "pubsub loading stale fast", Summary: "Takes another sentinel's hello.", Run: s.publish},
-		{Name: "shutdown", Arity: -1, Flags: "admin noscript loading stale no_multi allow_busy", Summary: "Stops the sentinel.", Run: s.shutdownCommand},
-		{Name: "sentinel", Arity: -2, Flags: "admin", Summary: "Inspects and manages the watched masters.", Subcommands: []*frontend.Command{
+		{Name: "role", Arity: 1, Flags: anytime | redis.Admin | redis.NoScript | redis.Fast, Summary: "Says that this is a sentinel, and of which masters.", Run: s.role},
+		{Name: "publish", Arity: 3, Flags: anytime | redis.PubSub | redis.Fast, Group: "pubsub", Summary: "Takes another sentinel's hello.", Run: s.publish},
+		{Name: "shutdown", Arity: -1, Flags: anytime | redis.Admin | redis.NoScript | redis.NoMulti | redis.AllowBusy, Summary: "Stops the sentinel.", Run: s.shutdownCommand},
+		{Name: "sentinel", Arity: -2, Flags: redis.Admin, Group: "sentinel", Summary: "Inspects and manages the watched masters.", Subcommands: []*frontend.Command{
 			sub("ckquorum", 3, name, "Says whether enough sentinels are up to agree on a failure and elect a leader.", s.ofGroup(s.checkQuorum)),
 			sub("config", -4, "GET <pattern> ... | SET <name> <value> ...", "Reads or changes the settings that concern all masters.", s.config),
 			sub("debug", -2, "[<name> <milliseconds> ...]", "Reads or changes the sentinel's timings.", s.debug),

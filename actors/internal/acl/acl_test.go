@@ -22,7 +22,7 @@ var catalog = NewCatalog([]Command{
 
 func newUsers(t *testing.T) *Users {
 	t.Helper()
-	users, err := NewUsers(catalog, &pb.SecuritySettings{}, "")
+	users, err := NewUsers(catalog, &pb.SecuritySettings{}, nil)
 	if err != nil {
 		t.Fatal(err)
 	}

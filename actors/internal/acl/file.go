@@ -1,23 +1,19 @@
 package acl
 
 import (
-	"errors"
 	"fmt"
-	"os"
-	"path/filepath"
 	"strings"
 )
 
 const maxReportedProblems = 20
 
+// File is the content of an ACL file. Its path is for error messages.
+type File struct{ Path, Text string }
+
 // Load replaces all users with those of an ACL file, or changes nothing. Every user but the
 // default one becomes a new pointer.
-func (s *Users) Load(path string) error {
-	text, err := os.ReadFile(path)
-	if err != nil {
-		return refusal(fmt.Sprintf("Error loading ACLs, opening file '%s': %v", path, errors.Unwrap(err)))
-	}
-	defined, problems := s.parse(path, string(text))
+func (s *Users) Load(file *File) error {
+	defined, problems := s.parse(file.Path, file.Text)
 	if len(problems) > 0 {
 		return refusal(strings.Join(problems[:min(len(problems), maxReportedProblems)], " ") +
 			" WARNING: ACL errors detected, no change to the previously active ACL rules was performed")
@@ -42,33 +38,11 @@ func (s *Users) parse(path, text string) (defined map[string]*User, problems []s
 	return defined, problems
 }
 
-// Save replaces the ACL file, atomically and durably, keeping its permissions.
-func (s *Users) Save(path string) error {
+// Text returns the users as an ACL file.
+func (s *Users) Text() string {
 	var text strings.Builder
 	for _, user := range s.All() {
 		text.WriteString(user.String() + "\n")
 	}
-	if target, err := filepath.EvalSymlinks(path); err == nil {
-		path = target
-	}
-	file, err := os.CreateTemp(filepath.Dir(path), filepath.Base(path)+".tmp-*")
-	if err != nil {
-		return err
-	}
-	defer os.Remove(file.Name())
-	_, err = file.WriteString(text.String())
-	if previous, statErr := os.Stat(path); statErr == nil && err == nil {
-		err = file.Chmod(previous.Mode().Perm())
-	}
-	if err := errors.Join(err, file.Sync(), file.Close()); err != nil {
-		return err
-	}
-	if err := os.Rename(file.Name(), path); err != nil {
-		return err
-	}
-	folder, err := os.Open(filepath.Dir(path))
-	if err != nil {
-		return err
-	}
-	return errors.Join(folder.Sync(), folder.Close())
+	return text.String()
 }

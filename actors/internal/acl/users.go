@@ -23,11 +23,11 @@ type Users struct {
 }
 
 // NewUsers returns the users that requirepass, the user directives or the ACL file define.
-// The file's path must be resolved already, or be empty.
-func NewUsers(catalog *Catalog, settings *pb.SecuritySettings, file string) (*Users, error) {
+// The file is nil if there is none.
+func NewUsers(catalog *Catalog, settings *pb.SecuritySettings, file *File) (*Users, error) {
 	s := &Users{catalog: catalog, requirepass: settings.Requirepass, allChannels: settings.AclPubsubDefault == "allchannels"}
 	s.byName = map[string]*User{DefaultUser: s.impliedDefault()}
-	if file != "" {
+	if file != nil {
 		if len(settings.User) > 0 {
 			return nil, errors.New("users are defined both by user directives and by aclfile; keep one of the two")
 		}

@@ -23,10 +23,13 @@ type Call struct {
 	ReplyKept bool
 }
 
-// Command names a row of the table, for a handler that serves several.
+// Command is what a call knows of its row in the table.
 type Command struct {
 	Name, FullName string
+	ID             int
 	Flags          Flags
+	keys           []KeySpec
+	findKeys       func(args [][]byte) []KeyRef
 }
 
 // Caller is a view of a call: Call, or a struct that embeds it.

@@ -60,12 +60,17 @@ func CountedKeys(index int, use KeyUse) KeySpec {
 
 // AppendKeys appends where a call's keys are. It reports false if the arguments make no sense.
 func (s *Spec[C]) AppendKeys(refs []KeyRef, args [][]byte) ([]KeyRef, bool) {
-	if s.FindKeys != nil {
-		return append(refs, s.FindKeys(args)...), true
+	return s.command.AppendKeys(refs, args)
+}
+
+// AppendKeys is Spec.AppendKeys.
+func (c *Command) AppendKeys(refs []KeyRef, args [][]byte) ([]KeyRef, bool) {
+	if c.findKeys != nil {
+		return append(refs, c.findKeys(args)...), true
 	}
 	before := len(refs)
-	for i := range s.Keys {
-		spec := &s.Keys[i]
+	for i := range c.keys {
+		spec := &c.keys[i]
 		first := spec.begin(args)
 		if first == 0 {
 			continue

@@ -1,8 +1,11 @@
 package redis
 
 import (
+	"errors"
 	"fmt"
 	"strings"
+
+	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
 
 // Table is the one table of commands.
@@ -46,7 +49,7 @@ func (t *Table[C]) enter(spec, parent *Spec[C], group string, categories Categor
 	}
 	spec.Categories |= categories
 	spec.Categories |= impliedCategories(spec.Flags, spec.Categories)
-	spec.command = Command{Name: spec.Name, FullName: spec.FullName, Flags: spec.Flags}
+	spec.command = Command{Name: spec.Name, FullName: spec.FullName, ID: spec.ID, Flags: spec.Flags, keys: spec.Keys, findKeys: spec.FindKeys}
 	t.all = append(t.all, spec)
 }
 
@@ -82,8 +85,21 @@ func (t *Table[C]) Named(fullName string) *Spec[C] {
 	return spec.subcommand([]byte(sub))
 }
 
-// Rename gives a command another name, or none.
-func (t *Table[C]) Rename(from, to string) error {
+// ApplyRenames follows the rename-command directives. An empty new name removes a command.
+func (t *Table[C]) ApplyRenames(directives []*pb.Words) error {
+	for _, directive := range directives {
+		if len(directive.Words) != 2 {
+			return errors.New("rename-command takes a command and its new name")
+		}
+		err := t.rename(directive.Words[0], directive.Words[1])
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (t *Table[C]) rename(from, to string) error {
 	from, to = strings.ToLower(from), strings.ToLower(to)
 	spec := t.byName[from]
 	if spec == nil {

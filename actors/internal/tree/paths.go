@@ -8,6 +8,7 @@ const (
 	Keyspace    = "keyspace"
 	AOF         = "aof"
 	Snapshot    = "snapshot"
+	Files       = "files"
 	Migrate     = "migrate"
 	Backup      = "backup"
 	Replication = "replication"

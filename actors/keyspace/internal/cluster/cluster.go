@@ -8,6 +8,7 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
+	"github.com/understudy-db/understudy/actors/internal/session"
 	"github.com/understudy-db/understudy/actors/internal/slots"
 	"github.com/understudy-db/understudy/actors/internal/tree"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
@@ -56,7 +57,7 @@ func Install(e *engine.Engine, files *persistence.Persistence, r *replication.Re
 	s.installRouter()
 	s.excuseMigrations()
 	files.Hooks.Started = append(files.Hooks.Started, s.start)
-	hub.Published = append(hub.Published, s.published)
+	hub.Relay = s.published
 	e.Hooks.Tick = append(e.Hooks.Tick, s.tick)
 	e.Hooks.BeforeFlush = append(e.Hooks.BeforeFlush, s.beforeFlush)
 	e.Hooks.SettingsChanged = append(e.Hooks.SettingsChanged, s.settingsChanged)
@@ -99,7 +100,7 @@ func (s *cluster) report() {
 	link := s.replication.Link()
 	s.status = &pb.ClusterStatus{
 		Offset: s.replication.Offset(), HasKeys: s.db().Data.Len() > 0, Loading: s.loading(), LinkUp: link.Up, SilenceMs: -1,
-		Following: s.followed.order, Pause: s.view.GetPause(), NeedsLogin: !s.probe.Has(engine.Authenticated),
+		Following: s.followed.order, Pause: s.view.GetPause(), NeedsLogin: !s.probe.Has(session.Authenticated),
 	}
 	if link.Heard {
 		s.status.SilenceMs = link.Silence.Milliseconds()

@@ -3,8 +3,8 @@ package cluster
 import (
 	"slices"
 
+	"github.com/understudy-db/understudy/actors/internal/session"
 	"github.com/understudy-db/understudy/actors/internal/tree"
-	"github.com/understudy-db/understudy/actors/keyspace/internal/server/pubsub"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
 
@@ -22,22 +22,22 @@ type traffic struct {
 	overflows          int64
 }
 
-func (s *cluster) published(kind pubsub.Kind, channel, message []byte) {
+func (s *cluster) published(kind session.Kind, channel, message []byte) {
 	switch {
 	case len(s.view.GetMembers()) < 2:
 	case s.traffic.unread > maxUnreadBytes:
 		s.traffic.overflows++
 	default:
-		publication := &pb.ClusterPublication{Shard: kind == pubsub.Shard, Channel: slices.Clone(channel), Message: slices.Clone(message)}
+		publication := &pb.ClusterPublication{Shard: kind == session.Shard, Channel: slices.Clone(channel), Message: slices.Clone(message)}
 		s.traffic.unread += s.count(publication)
 		s.e.Send(tree.Cluster, publication)
 	}
 }
 
 func (s *cluster) deliver(publication *pb.ClusterPublication) {
-	kind := pubsub.Channel
+	kind := session.Channel
 	if publication.Shard {
-		kind = pubsub.Shard
+		kind = session.Shard
 	}
 	s.hub.Publish(kind, publication.Channel, publication.Message)
 	s.count(publication)

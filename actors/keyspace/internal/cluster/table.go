@@ -1,6 +1,7 @@
 package cluster
 
 import (
+	"github.com/understudy-db/understudy/actors/internal/session"
 	"github.com/understudy-db/understudy/actors/internal/tree"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
@@ -94,7 +95,7 @@ func (s *cluster) addCommands() {
 
 func disabled(*engine.Call) error { return errDisabled }
 
-func setFlag(flag engine.ClientFlags, on bool) func(*engine.Call) error {
+func setFlag(flag session.Flags, on bool) func(*engine.Call) error {
 	return func(c *engine.Call) error {
 		c.Client.Set(flag, on)
 		c.OK()

@@ -2,6 +2,7 @@ package engine
 
 import (
 	"github.com/understudy-db/understudy/actors/internal/redis"
+	"github.com/understudy-db/understudy/actors/internal/session"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command"
 )
 
@@ -136,3 +137,9 @@ const EventEvicted = command.EventEvicted
 const EventStream = command.EventStream
 const EventKeyMiss = command.EventKeyMiss
 const EventNew = command.EventNew
+const Authenticated = session.Authenticated
+const IsSubscriber = session.IsSubscriber
+const IsTracking = session.IsTracking
+const NoEvict = session.NoEvict
+const RepliesOff = session.RepliesOff
+const SkipNextReply = session.SkipNextReply

@@ -5,6 +5,7 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/understudy-db/understudy/actors/internal/session"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command"
 	"github.com/understudy-db/understudy/proto/resp"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
@@ -21,23 +22,13 @@ const (
 	Script
 )
 
-// ClientFlags are states of a client that more than one feature reads.
-type ClientFlags uint32
-
-// The flags.
+// The states of a client that the keyspace adds to those of a session.
 const (
-	Authenticated ClientFlags = 1 << iota
-	IsReplica
+	IsReplica = session.FirstRoleFlag << iota
 	IsMonitor
-	IsSubscriber
-	IsTracking
 	AskingOnce
 	ReadsFromReplica
-	NoEvict
 	NoTouch
-	RepliesOff
-	SkipNextReply
-	skipThisReply
 	closeAfterReply
 	closeNow
 	closed
@@ -47,24 +38,14 @@ const (
 
 // Client is a source of commands.
 type Client struct {
-	ID    uint64
-	Kind  ClientKind
-	Flags ClientFlags
-	// Peer describes the socket. It is never nil.
-	Peer *pb.ConnectionOpened
+	session.Client
 	command.Selection
-	// Out collects replies. Write to another client through Engine.Push.
-	Out resp.Writer
-
-	Name, User              string
-	CreatedMs, LastActiveMs int64
-	LastCommand             *Spec
-	// What the gateway holds for the connection.
-	InputBytes, OutputBytes int64
+	Kind ClientKind
 	// Where the client's last command left Effects.Sequence and Effects.Stream.Offset.
 	Sequence     uint64
 	StreamOffset int64
 
+	engine      *Engine
 	loop        *loop
 	profile     profile
 	gate        pb.Gate
@@ -74,18 +55,6 @@ type Client struct {
 	wait        *wait
 	backlog     backlog
 	attachments []any
-}
-
-// Has reports whether any of the flags is set.
-func (c *Client) Has(flags ClientFlags) bool { return c.Flags&flags != 0 }
-
-// Set turns flags on or off.
-func (c *Client) Set(flags ClientFlags, on bool) {
-	if on {
-		c.Flags |= flags
-	} else {
-		c.Flags &^= flags
-	}
 }
 
 // Closing reports whether the client will run no more commands.
@@ -102,7 +71,7 @@ func (c *Client) Class() pb.ClientClass {
 	switch {
 	case c.Has(IsReplica):
 		return pb.ClientClass_CLIENT_CLASS_REPLICA
-	case c.Has(IsSubscriber):
+	case c.Has(session.IsSubscriber):
 		return pb.ClientClass_CLIENT_CLASS_PUBSUB
 	}
 	return pb.ClientClass_CLIENT_CLASS_NORMAL
@@ -198,10 +167,13 @@ func (e *Engine) NewClient(kind ClientKind) *Client {
 }
 
 func (e *Engine) newClient(kind ClientKind, peer *pb.ConnectionOpened) *Client {
-	return &Client{
-		ID: peer.Connection, Kind: kind, Flags: Authenticated, Peer: peer, Selection: command.Selection{DB: e.databases[0]},
+	client := &Client{Kind: kind, engine: e}
+	client.Client = session.Client{
+		ID: peer.Connection, Flags: session.Authenticated, Peer: peer, Link: client,
 		CreatedMs: e.NowMs(), LastActiveMs: e.NowMs(),
 	}
+	client.DB = e.databases[0]
+	return client
 }
 
 // CloseAfterReply lets the client have the replies written so far, and runs no more of its commands.
@@ -246,8 +218,8 @@ func (e *Engine) forget(client *Client) {
 // ResetClient returns a client to the state of a new connection, as RESET does.
 func (e *Engine) ResetClient(client *Client) {
 	e.discardTransaction(client)
-	client.DB, client.Name, client.Out.RESP3 = e.databases[0], "", false
-	client.Flags &^= AskingOnce | ReadsFromReplica | NoEvict | NoTouch | RepliesOff | SkipNextReply | skipThisReply
+	client.DB = e.databases[0]
+	client.Set(AskingOnce|ReadsFromReplica|NoTouch, false)
 	for _, hook := range e.Hooks.ClientReset {
 		hook(client)
 	}

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/understudy-db/understudy/actors/internal/redis"
+	"github.com/understudy-db/understudy/actors/internal/session"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
 
@@ -39,7 +40,7 @@ func (e *Engine) process(client *Client, spec *Spec, args [][]byte, problem erro
 	outer := e.beginUnit(client)
 	c := e.newCall(client, spec, args)
 	replyStart := len(client.Out.Buf)
-	client.LastCommand, client.LastActiveMs = spec, e.NowMs()
+	client.LastCommand, client.LastActiveMs = c.Command, e.NowMs()
 	if problem == nil && client.Kind == Connection {
 		problem = e.admit(c)
 		// What the guards caused, such as an invalidation after an eviction, precedes the reply.
@@ -65,7 +66,7 @@ func (e *Engine) admit(c *Call) error {
 	if c.Spec.FlagsOf != nil {
 		c.Flags = c.Spec.FlagsOf(c)
 	}
-	if c.Client.transaction.open && c.Flags&redis.NoMulti != 0 && c.Client.Has(Authenticated) {
+	if c.Client.transaction.open && c.Flags&redis.NoMulti != 0 && c.Client.Has(session.Authenticated) {
 		return redis.Error("ERR Command not allowed inside a transaction")
 	}
 	for i := range e.guards {
@@ -120,7 +121,7 @@ func (e *Engine) endUnit(c *Call, replyStart int, outer *unit) {
 	} else if c.Flags&(redis.Write|redis.ReadOnly|redis.Scripted|redis.Blocking) != 0 {
 		client.gate = max(client.gate, pb.Gate_GATE_READS)
 	}
-	if client.Flags&(RepliesOff|SkipNextReply|skipThisReply|AskingOnce) != 0 && client.wait == nil && !client.Has(isPostponed) {
+	if client.Flags&(session.RepliesOff|session.SkipNextReply|session.SkipThisReply|AskingOnce) != 0 && client.wait == nil && !client.Has(isPostponed) {
 		settleOneShotFlags(c, replyStart)
 	}
 	e.Store.Settle()
@@ -140,11 +141,7 @@ func (e *Engine) endUnit(c *Call, replyStart int, outer *unit) {
 
 func settleOneShotFlags(c *Call, replyStart int) {
 	client := c.Client
-	if client.Has(RepliesOff|skipThisReply) && !c.ReplyKept {
-		client.Out.Buf = client.Out.Buf[:replyStart]
-	}
-	client.Set(skipThisReply, client.Has(SkipNextReply))
-	client.Flags &^= SkipNextReply
+	client.SettleReply(c.Base(), replyStart)
 	if !client.transaction.open && (c.Spec == nil || c.Spec.FullName != "asking") {
 		client.Flags &^= AskingOnce
 	}

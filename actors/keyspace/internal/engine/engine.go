@@ -69,6 +69,7 @@ type Engine struct {
 	suspension suspension
 	referrals  referrals
 	pauses     pauses
+	files      fileRequests
 	ready      readyKeys
 	// Clients that stopped waiting and may have a backlog, and those held by a pause or suspension.
 	resumable, postponed []*Client
@@ -86,6 +87,7 @@ func New(host Host, log *slog.Logger, settings *pb.Settings) *Engine {
 		handlers:    map[reflect.Type]func(proto.Message){},
 		infoWriters: map[string][]func(*redis.Info){},
 		listeners:   make([]listeners, settings.Keyspace.Databases),
+		files:       fileRequests{open: map[uint64]func(*pb.FileAnswer){}},
 		unit:        &unit{},
 	}
 	e.readClock()
@@ -100,6 +102,7 @@ func New(host Host, log *slog.Logger, settings *pb.Settings) *Engine {
 	e.Guard(StageBusy, e.guardBusy)
 	e.Guard(StagePause, e.guardPause)
 	Handle(e, e.handleRound)
+	Handle(e, e.fileAnswered)
 	e.scheduleTick()
 	return e
 }

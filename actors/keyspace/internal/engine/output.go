@@ -3,6 +3,7 @@ package engine
 import (
 	"fmt"
 
+	"github.com/understudy-db/understudy/actors/internal/session"
 	"github.com/understudy-db/understudy/proto/resp"
 	"github.com/understudy-db/understudy/proto/reuse"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
@@ -124,11 +125,11 @@ func (e *Engine) overflowing(client *Client) bool {
 	limit := e.Settings.Network.NormalOutputLimit
 	if client.Has(IsReplica) {
 		limit = e.Settings.Network.ReplicaOutputLimit
-	} else if client.Has(IsSubscriber) {
+	} else if client.Has(session.IsSubscriber) {
 		limit = e.Settings.Network.PubsubOutputLimit
 	}
 	hard := limit.GetHardBytes()
-	if hard == 0 && !client.Has(IsReplica|NoEvict) {
+	if hard == 0 && !client.Has(IsReplica|session.NoEvict) {
 		hard = e.ReplyCeiling
 	}
 	if hard == 0 || int64(len(client.Out.Buf))+client.OutputBytes < hard {
@@ -199,13 +200,13 @@ func (e *Engine) addReply(output *pb.Output, client *Client, marks watermarks) {
 	reply.Connection, reply.Data, client.Out.Buf = client.ID, client.Out.Buf, nil
 	reply.Gate, reply.DependsOn, reply.Close, reply.Profile = 0, 0, 0, nil
 	reply.Notify, reply.Paced = "", false
-	reply.Outstanding = client.stalled() || client.InMulti() || client.Has(IsMonitor|RepliesOff|SkipNextReply|skipThisReply)
+	reply.Outstanding = client.stalled() || client.InMulti() || client.Has(IsMonitor|session.RepliesOff|session.SkipNextReply|session.SkipThisReply)
 	if sequence := e.Effects.Sequence; marks.holds(client.gate, sequence) {
 		reply.Gate, reply.DependsOn, client.loop.awaited = client.gate, sequence, sequence
 		e.Gate.noteHeld(client, sequence)
 	}
 	client.gate = pb.Gate_GATE_UNSPECIFIED
-	if now := (profile{client.Has(Authenticated), client.Class(), client.User}); now != client.profile {
+	if now := (profile{client.Has(session.Authenticated), client.Class(), client.User}); now != client.profile {
 		client.profile = now
 		reply.Profile = &pb.ConnectionProfile{Authenticated: now.authenticated, ClientClass: now.class, User: now.user}
 	}

@@ -19,6 +19,8 @@ type Wait struct {
 	OnAbandon func()
 	// SurvivesDemotion keeps the client waiting when the server becomes a replica.
 	SurvivesDemotion bool
+	// Uninterruptible is for work that is under way, which CLIENT UNBLOCK could not take back.
+	Uninterruptible bool
 
 	// When one of Keys changes and holds a value of Kind, the command runs again with the Args that
 	// it had when it waited. If it waits again it keeps its turn and its deadline.
@@ -103,6 +105,9 @@ func (c *Client) Waiting() Queued {
 	}
 	return Queued{c.wait.spec, c.wait.args}
 }
+
+// Interruptible reports whether CLIENT UNBLOCK may end a wait of the client.
+func (c *Client) Interruptible() bool { return c.wait != nil && !c.wait.Uninterruptible }
 
 // WaitCounts describes the waiting clients for INFO.
 type WaitCounts struct{ Clients, WithTimeout, Keys, KeysEvenIfGone int }

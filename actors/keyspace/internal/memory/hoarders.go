@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/understudy-db/understudy/actors/internal/session"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
@@ -42,7 +43,7 @@ func installHoarders(e *engine.Engine, account *account) {
 		}
 		var stuck []*engine.Client
 		for client := range e.EachClient {
-			if client.OutputBytes == 0 || client.Has(engine.IsReplica|engine.NoEvict) {
+			if client.OutputBytes == 0 || client.Has(engine.IsReplica|session.NoEvict) {
 				continue
 			}
 			h := hoards.Of(client)

@@ -40,11 +40,14 @@ const maxStartupBytes = 1 << 20
 type account struct {
 	engine        *engine.Engine
 	startup, peak int64
+	process       process
 }
 
 func newAccount(e *engine.Engine) *account {
 	a := &account{engine: e, startup: min(runtimeMetric("/memory/classes/heap/objects:bytes"), maxStartupBytes)}
-	e.Hooks.Tick = append(e.Hooks.Tick, func() { a.used() })
+	a.process.engine = e
+	e.After(0, a.process.measure)
+	e.Hooks.Tick = append(e.Hooks.Tick, func() { a.process.measureIfDue(a.used()) })
 	e.Hooks.ResetStats = append(e.Hooks.ResetStats, func() { a.peak = 0 })
 	return a
 }

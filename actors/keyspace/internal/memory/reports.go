@@ -11,6 +11,7 @@ import (
 	"github.com/understudy-db/understudy/actors/internal/redis"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
+	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
 
 type reports struct {
@@ -37,7 +38,7 @@ func installReports(e *engine.Engine, account *account) {
 			{Name: "stats", Arity: 2, Run: r.stats, Since: "4.0.0", Tips: perShard, Summary: "Breaks down the memory in use."},
 			{Name: "doctor", Arity: 2, Run: r.doctor, Since: "4.0.0", Tips: perShard, Summary: "Points out what looks wrong with memory."},
 			{Name: "malloc-stats", Arity: 2, Run: r.allocatorStats, Since: "4.0.0", Tips: perShard, Summary: "Describes the slabs and the Go heap."},
-			{Name: "purge", Arity: 2, Run: purge, Since: "4.0.0", Summary: "Frees, compacts and returns memory to the system now.",
+			{Name: "purge", Arity: 2, Run: r.purge, Since: "4.0.0", Summary: "Frees, compacts and returns memory to the system now.",
 				Tips: []string{"request_policy:all_shards", "response_policy:all_succeeded"}},
 		},
 	})
@@ -50,7 +51,7 @@ func (r *reports) datasetBytes() int64 {
 
 func (r *reports) info(info *redis.Info) {
 	e := r.engine
-	used, resident, dataset, memory := r.used(), residentBytes(e), r.datasetBytes(), e.Store.Memory()
+	used, resident, dataset, memory := r.used(), r.process.residentBytes(), r.datasetBytes(), e.Store.Memory()
 	size := func(name string, bytes int64) {
 		info.Int(name, bytes)
 		info.Text(name+"_human", human(bytes))
@@ -67,8 +68,8 @@ func (r *reports) info(info *redis.Info) {
 	info.Count("allocator_active", memory.Slabs)
 	info.Format("allocator_frag_ratio", "%.2f", ratio(int64(memory.Slabs), int64(memory.InSlabs)))
 	info.Count("allocator_frag_bytes", memory.Slabs-memory.InSlabs)
-	if total := systemBytes(); total > 0 {
-		size("total_system_memory", total)
+	if r.process.system > 0 {
+		size("total_system_memory", r.process.system)
 	}
 	size("maxmemory", e.Settings.Keyspace.Maxmemory)
 	info.Text("maxmemory_policy", e.Settings.Keyspace.MaxmemoryPolicy)
@@ -118,7 +119,7 @@ func usage(c *engine.Call) error {
 
 func (r *reports) stats(c *engine.Call) error {
 	e := r.engine
-	used, resident, dataset, keys := r.used(), residentBytes(e), r.datasetBytes(), int64(e.KeyCount())
+	used, resident, dataset, keys := r.used(), r.process.residentBytes(), r.datasetBytes(), int64(e.KeyCount())
 	mark, fields := c.Mark(), 0
 	name := func(name string) *engine.Call {
 		fields++
@@ -159,7 +160,7 @@ func (r *reports) doctor(c *engine.Call) error {
 	const noticeable = 32 << 20
 	e, used := r.engine, r.used()
 	var findings []string
-	if resident := residentBytes(e); resident > used*3/2+2*noticeable {
+	if resident := r.process.residentBytes(); resident > used*3/2+2*noticeable {
 		findings = append(findings, fmt.Sprintf("The process holds %s for %s in use. Compaction runs by itself; MEMORY PURGE finishes it now.", human(resident), human(used)))
 	}
 	if e.Stats.ClientBufferBytes > noticeable {
@@ -182,10 +183,18 @@ func (r *reports) allocatorStats(c *engine.Call) error {
 	return nil
 }
 
-func purge(c *engine.Call) error {
+func (r *reports) purge(c *engine.Call) error {
 	for c.Engine().Store.Maintain() {
 	}
 	debug.FreeOSMemory()
+	// Ahead of the reply, so that the client's next INFO shows what was returned.
+	if c.CanWait() {
+		return c.UseFile(measureRequest(), func(c *engine.Call, answer *pb.FileAnswer) error {
+			r.process.note(answer)
+			c.OK()
+			return nil
+		})
+	}
 	c.OK()
 	return nil
 }

@@ -6,8 +6,8 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/understudy-db/understudy/actors/internal/session"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine/enginetest"
-	"github.com/understudy-db/understudy/actors/keyspace/internal/server/pubsub"
 	"github.com/understudy-db/understudy/proto/resp"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
@@ -71,13 +71,13 @@ func TestPublishGoesToReplicasOnly(t *testing.T) {
 func TestClusterHearsOfMessagesAndDropsShards(t *testing.T) {
 	s := start(t, func(s *pb.Settings) { s.Cluster.Enabled = true })
 	var heard string
-	s.hub.Published = append(s.hub.Published, func(kind pubsub.Kind, channel, message []byte) {
+	s.hub.Relay = func(kind session.Kind, channel, message []byte) {
 		heard += fmt.Sprintf("%d %s %s;", kind, channel, message)
-	})
+	}
 	listener := s.Connect()
 	listener.Expect("SSUBSCRIBE lost\nSSUBSCRIBE kept")
 	s.hub.DropShardChannels(func(channel string) bool { return channel == "lost" })
-	s.hub.Publish(pubsub.Shard, []byte("kept"), []byte("remote"))
+	s.hub.Publish(session.Shard, []byte("kept"), []byte("remote"))
 	s.Expect("SPUBLISH lost local => 0")
 	listener.Expect("=> [sunsubscribe lost 1]\n=> [smessage kept remote]")
 	s.ExpectEffects("")

@@ -2,18 +2,15 @@
 package server
 
 import (
-	"errors"
-
+	"github.com/understudy-db/understudy/actors/internal/session"
 	"github.com/understudy-db/understudy/actors/internal/tree"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/server/access"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/server/clients"
-	"github.com/understudy-db/understudy/actors/keyspace/internal/server/commands"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/server/config"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/server/connection"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/server/debug"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/server/info"
-	"github.com/understudy-db/understudy/actors/keyspace/internal/server/inspect"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/server/latency"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/server/monitor"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/server/pubsub"
@@ -21,35 +18,32 @@ import (
 	"github.com/understudy-db/understudy/actors/keyspace/internal/server/tracking"
 )
 
-// Install adds the features. It comes after all other commands, which ACL rules and rename-command name.
-func Install(e *engine.Engine, system *tree.System) error {
-	return InstallWith(e, system, pubsub.Install(e))
+// Server is those features.
+type Server struct {
+	Hub    *pubsub.Hub
+	Access *access.Access
 }
 
-// InstallWith is Install for a caller that installed pub/sub earlier, to share it with other features.
-func InstallWith(e *engine.Engine, system *tree.System, hub *pubsub.Hub) error {
-	for _, install := range []func(*engine.Engine){
-		info.Install, commands.Install, slowlog.Install, latency.Install, monitor.Install,
-	} {
-		install(e)
-	}
-	debug.Install(e, system)
+// Install adds the features. Access.Start must follow, once all commands are in the table.
+func Install(e *engine.Engine, system *tree.System) *Server {
 	caches := tracking.Install(e)
-	users := access.Install(e, hub)
-	config.Install(e, users.FollowSettings)
-	inspect.Install(e, users.DifferFrom)
-	connection.Install(e, users.Authenticate)
-	described := clients.Install(e, clients.Peers{Subscriptions: hub.Counts, Tracking: caches.Describe, UserExists: users.UserExists}, caches.Commands()...)
-	if err := users.Start(described); err != nil {
-		return err
-	}
-	for _, rename := range e.Settings.Security.RenameCommand {
-		if len(rename.Words) != 2 {
-			return errors.New("rename-command takes a command and its new name")
-		}
-		if err := e.Commands.Rename(rename.Words[0], rename.Words[1]); err != nil {
-			return err
-		}
-	}
-	return nil
+	sessions := clients.Install(e, caches).Sessions
+	s := &Server{Hub: pubsub.Install(e, &sessions.Hub), Access: access.Install(e, sessions)}
+	info.Install(e, sessions.UsersDiffer)
+	slowlog.Install(e)
+	latency.Install(e)
+	monitor.Install(e)
+	debug.Install(e, system)
+	config.Install(e, sessions.FollowSettings)
+	connection.Install(e, sessions)
+
+	e.Hooks.ClientOpened = append(e.Hooks.ClientOpened, s.Access.Open)
+	e.Hooks.ClientClosed = append(e.Hooks.ClientClosed, func(client *engine.Client) { sessions.LeaveAll(&client.Client) })
+	e.Hooks.ClientReset = append(e.Hooks.ClientReset, func(client *engine.Client) { sessions.Reset(&client.Client) })
+	e.Hooks.ResetStats = append(e.Hooks.ResetStats, func() { clear(sessions.Denials.Counts[:]) })
+	e.Hooks.MayReadAllKeys = func(c *engine.Call) bool { return sessions.MayReadAllKeys(&c.Origin().Client, c.Command, c.Args) }
+	e.Guard(engine.StageAuth, func(c *engine.Call) error { return sessions.CheckAuthenticated(&c.Client.Client, c.Flags) })
+	e.Guard(engine.StageACL, s.Access.CheckPermitted)
+	e.Guard(engine.StageSubscribed, func(c *engine.Call) error { return session.CheckSubscribed(&c.Client.Client, c.Base()) })
+	return s
 }

@@ -5,6 +5,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/understudy-db/understudy/actors/internal/files"
 	"github.com/understudy-db/understudy/actors/internal/tree"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command/keys"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command/lists"
@@ -39,8 +40,16 @@ func tryStart(t *testing.T, configure ...func(*pb.Settings)) (f fixture, err err
 		for _, change := range configure {
 			change(e.Settings)
 		}
-		f.hub = pubsub.Install(e)
-		err = InstallWith(e, tree.New(slog.New(slog.DiscardHandler), func(error) {}), f.hub)
+		general := Install(e, tree.New(slog.New(slog.DiscardHandler), func(error) {}))
+		f.hub = general.Hub
+		var aclText []byte
+		aclText, err = files.ReadUsers(e.Settings)
+		if err == nil {
+			err = general.Access.Start(aclText)
+		}
+		if err != nil {
+			e.Hooks.ClientOpened = nil
+		}
 	})
 	return f, err
 }

@@ -1,18 +1,21 @@
-// Package frontend is the part of a sentinel that any Redis connection expects: rounds from the
-// gateway, authentication, access rules, pub/sub and introspection. It belongs to the sentinel actor.
+// Package frontend is the sentinel actor's side of its connections: it runs the gateway's rounds
+// against the sentinel's command table, and answers INFO. What any Redis connection expects comes
+// from the session package.
+//
+// A client's commands run in order. One that has to wait for another actor is suspended, and what
+// the client sends meanwhile is held, within a bound, until it has been answered.
 package frontend
 
 import (
-	"bytes"
 	"fmt"
-	"slices"
 
 	"google.golang.org/protobuf/proto"
 
-	"github.com/understudy-db/understudy/actors/internal/acl"
+	"github.com/understudy-db/understudy/actors/internal/files"
+	"github.com/understudy-db/understudy/actors/internal/redis"
+	"github.com/understudy-db/understudy/actors/internal/session"
 	"github.com/understudy-db/understudy/actors/internal/tree"
 	"github.com/understudy-db/understudy/actors/sentinel/internal/terms"
-	"github.com/understudy-db/understudy/proto/resp"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
 
@@ -25,7 +28,7 @@ const errProtected = "DENIED Redis is running in protected mode because protecte
 
 // Frontend holds the clients and runs their commands.
 type Frontend struct {
-	Users *acl.Users
+	*session.Sessions
 	// UsersChanged is called after an ACL command has changed a user.
 	UsersChanged func()
 	// Section writes the sentinel section of INFO.
@@ -33,49 +36,26 @@ type Frontend struct {
 
 	system   *tree.System
 	settings *pb.Settings
-	table    table
-	denials  acl.Log
+	table    redis.Table[*Call]
 	clients  map[uint64]*client
 	touched  []*client
 	stats    stats
 }
 
-type client struct {
-	peer    *pb.ConnectionOpened
-	loop    string
-	out     resp.Writer
-	user    *acl.User
-	profile *pb.ConnectionProfile // as the gateway last heard it
-
-	authenticated              bool
-	name, library, libraryVers string
-	lastCommand                string
-	openedAt, activeAt         int64
-	inputBytes, outputBytes    int64
-	channels, patterns         map[string]bool
-	muted, skipNext            bool
-	tracking                   tracking
-
-	waiting       bool
-	backlog       [][]string
-	backlogBytes  int
-	protocolError string
-	closing       pb.Close
-	touched       bool
-}
-
 // New returns a frontend with its own commands and those given.
 func New(system *tree.System, settings *pb.Settings, commands []*Command) (*Frontend, error) {
 	f := &Frontend{system: system, settings: settings, clients: map[uint64]*client{}, stats: newStats()}
-	f.denials.MaxEntries = settings.Security.AcllogMaxLen
-	own := slices.Concat(f.connectionCommands(), f.pubsubCommands(), []*Command{
-		f.aclCommand(), f.clientCommand(), f.commandCommand(), f.infoCommand(), f.actorCommand(), f.debugCommand(),
-	})
-	err := f.table.build(append(own, commands...), settings.Security.RenameCommand)
-	if err == nil {
-		f.Users, err = acl.NewUsers(f.table.catalog, settings.Security, f.aclFile())
+	f.Sessions = session.New(host{f})
+	f.Sessions.UsersChanged = func() {
+		f.ShareObservers()
+		f.UsersChanged()
 	}
-	return f, err
+	f.addCommands(commands)
+	aclText, err := files.ReadUsers(settings)
+	if err != nil {
+		return nil, err
+	}
+	return f, session.Start(f.Sessions, &f.table, aclText)
 }
 
 // Round runs a round's commands and sends it back.
@@ -86,7 +66,7 @@ func (f *Frontend) Round(round *pb.Round) {
 	}
 	for _, usage := range round.Usage {
 		if c := f.clients[usage.Connection]; c != nil {
-			c.inputBytes, c.outputBytes = usage.InputBytes, usage.OutputBytes
+			c.InputBytes, c.OutputBytes = usage.InputBytes, usage.OutputBytes
 		}
 	}
 	args, counts := round.Commands.GetArgs(), round.Commands.GetArgCounts()
@@ -105,37 +85,40 @@ func (f *Frontend) Round(round *pb.Round) {
 		}
 	}
 	for _, id := range round.Closed {
-		delete(f.clients, id)
+		f.forget(id)
 	}
 	f.flush(round)
 	f.system.SendTo(round.Loop, round)
 }
 
 func (f *Frontend) open(loop string, peer *pb.ConnectionOpened) {
-	now, everyone := terms.Now(), f.Users.Default()
-	c := &client{peer: peer, loop: loop, user: everyone, authenticated: everyone.Open(), openedAt: now, activeAt: now, lastCommand: "NULL"}
-	f.clients[peer.Connection] = c
+	now := terms.Now()
+	c := &client{frontend: f, loop: loop}
+	c.Client = session.Client{ID: peer.Connection, Peer: peer, Link: c, CreatedMs: now, LastActiveMs: now}
+	f.clients[c.ID] = c
 	f.stats.connections++
 	f.touch(c)
-	if f.Protected() && !peer.Local {
+	accepted := f.Sessions.Open(&c.Client)
+	if !accepted {
 		f.stats.rejected++
-		c.out.Error(errProtected)
+		c.Out.Error(errProtected)
 		c.closing = pb.Close_CLOSE_AFTER_REPLY
 	}
 }
 
-// Protected reports whether only loopback may connect.
-func (f *Frontend) Protected() bool {
-	return f.settings.Security.ProtectedMode && f.Users.Default().NoPassword()
+func (f *Frontend) forget(id uint64) {
+	c := f.clients[id]
+	if c != nil {
+		f.Sessions.LeaveAll(&c.Client)
+		delete(f.clients, id)
+	}
 }
 
+// receive copies the arguments, since a command may outlast its round.
 func (f *Frontend) receive(c *client, raw [][]byte) {
+	args := redis.CloneArgs(raw)
 	if c.closing != pb.Close_CLOSE_UNSPECIFIED {
 		return
-	}
-	args := make([]string, len(raw))
-	for i, arg := range raw {
-		args[i] = string(arg)
 	}
 	if !c.waiting {
 		f.dispatch(c, args)
@@ -143,12 +126,12 @@ func (f *Frontend) receive(c *client, raw [][]byte) {
 	}
 	c.backlog = append(c.backlog, args)
 	if c.backlogBytes += sizeOf(args); c.backlogBytes > maxBacklogBytes {
-		f.system.Log().Warn(fmt.Sprintf("Closing client that reached max query buffer length: id=%d addr=%s", c.peer.Connection, c.peer.RemoteAddress))
+		f.system.Log().Warn(fmt.Sprintf("Dropped client %d at %s: it sent more than %d MB behind a command that was still waiting.", c.ID, c.Peer.RemoteAddress, maxBacklogBytes>>20))
 		f.close(c, pb.Close_CLOSE_NOW)
 	}
 }
 
-func sizeOf(args []string) (size int) {
+func sizeOf[Text string | []byte](args []Text) (size int) {
 	for _, arg := range args {
 		size += len(arg) + 16
 	}
@@ -163,13 +146,14 @@ func (f *Frontend) resume(c *client) {
 		f.dispatch(c, args)
 	}
 	if !c.waiting && c.closing == pb.Close_CLOSE_UNSPECIFIED && c.protocolError != "" {
-		c.out.Error("ERR " + c.protocolError)
+		c.Out.Error("ERR " + c.protocolError)
 		f.close(c, pb.Close_CLOSE_AFTER_REPLY)
 	}
 }
 
 func (f *Frontend) close(c *client, how pb.Close) {
-	c.closing, c.backlog, c.channels, c.patterns = how, nil, nil, nil
+	c.closing, c.backlog = how, nil
+	f.Sessions.LeaveAll(&c.Client)
 	f.touch(c)
 }
 
@@ -185,10 +169,10 @@ func (f *Frontend) Flush() { f.flush(nil) }
 func (f *Frontend) flush(round *pb.Round) {
 	for _, c := range f.touched {
 		c.touched = false
-		reply := &pb.Reply{Connection: c.peer.Connection, Data: c.out.Buf, Close: c.closing, Outstanding: c.waiting}
-		c.out.Buf = nil
-		profile := &pb.ConnectionProfile{Authenticated: c.authenticated, User: c.user.Name(), ClientClass: pb.ClientClass_CLIENT_CLASS_NORMAL}
-		if c.subscriptions() > 0 {
+		reply := &pb.Reply{Connection: c.ID, Data: c.Out.Buf, Close: c.closing, Outstanding: c.waiting}
+		c.Out.Buf = nil
+		profile := &pb.ConnectionProfile{Authenticated: c.Has(session.Authenticated), User: c.User, ClientClass: pb.ClientClass_CLIENT_CLASS_NORMAL}
+		if c.Has(session.IsSubscriber) {
 			profile.ClientClass = pb.ClientClass_CLIENT_CLASS_PUBSUB
 		}
 		if !proto.Equal(profile, c.profile) {
@@ -210,7 +194,7 @@ func (f *Frontend) Tick() {
 	f.stats.sample(now)
 	if timeout := f.settings.Network.Timeout; timeout > 0 {
 		for _, c := range f.clients {
-			if c.subscriptions() == 0 && !c.waiting && (now-c.activeAt)/1000 > timeout {
+			if !c.Has(session.IsSubscriber) && !c.waiting && (now-c.LastActiveMs)/1000 > timeout {
 				f.close(c, pb.Close_CLOSE_NOW)
 			}
 		}
@@ -218,14 +202,9 @@ func (f *Frontend) Tick() {
 }
 
 // ShareObservers tells the actors that answer for a stuck sentinel who may look inside it.
-func (f *Frontend) ShareObservers() {
-	for _, path := range []string{tree.Gateway, tree.Admin} {
-		f.system.SendTo(path, f.Users.Observers(f.Request("actor|tree")))
-	}
-}
+func (f *Frontend) ShareObservers() { f.Sessions.ShareObservers(f.system.SendTo) }
 
-// Request is the access request for a subcommand, given as "container|name".
-func (f *Frontend) Request(name string) *acl.Request {
-	id, _ := f.table.catalog.ID(name)
-	return &acl.Request{Command: id, Args: bytes.Split([]byte(name), []byte("|"))}
+// Publish sends an event to its subscribers.
+func (f *Frontend) Publish(channel, text string) {
+	f.Sessions.Publish(session.Channel, []byte(channel), []byte(text))
 }

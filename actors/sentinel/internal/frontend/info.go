@@ -11,22 +11,15 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/understudy-db/understudy/actors/internal/acl"
+	"github.com/understudy-db/understudy/actors/internal/redis"
+	"github.com/understudy-db/understudy/actors/internal/session"
 	"github.com/understudy-db/understudy/actors/sentinel/internal/terms"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 	"github.com/understudy-db/understudy/proto/version"
 )
 
 // Info gathers the lines of INFO.
-type Info struct{ text strings.Builder }
-
-// Text adds a field. Line breaks in its value become spaces.
-func (i *Info) Text(name, value string) {
-	i.text.WriteString(name + ":" + strings.NewReplacer("\r", " ", "\n", " ").Replace(value) + "\r\n")
-}
-
-// Int adds a number.
-func (i *Info) Int(name string, value int64) { i.Text(name, strconv.FormatInt(value, 10)) }
+type Info = redis.Info
 
 type stats struct {
 	runID                                   string
@@ -69,8 +62,8 @@ func (f *Frontend) infoCommand() *Command {
 		{"Server", f.serverInfo}, {"Clients", f.clientsInfo}, {"Stats", f.statsInfo}, {"CPU", cpuInfo},
 		{"Sentinel", func(info *Info) { f.Section(info) }},
 	}
-	return &Command{Name: "info", Arity: -1, Flags: "loading stale", Summary: "Reports on the sentinel and its masters.", Run: func(c *Call) error {
-		var info Info
+	return &Command{Name: "info", Arity: -1, Flags: anytime, Categories: redis.CatDangerous, Summary: "Reports on the sentinel and its masters.", Run: func(c *Call) error {
+		var parts []string
 		for _, section := range sections {
 			selects := func(word string) bool {
 				return strings.EqualFold(word, section.title) || slices.Contains([]string{"all", "default", "everything"}, strings.ToLower(word))
@@ -78,13 +71,11 @@ func (f *Frontend) infoCommand() *Command {
 			if len(c.Args) > 1 && !slices.ContainsFunc(c.Args[1:], selects) {
 				continue
 			}
-			if info.text.Len() > 0 {
-				info.text.WriteString("\r\n")
-			}
-			info.text.WriteString("# " + section.title + "\r\n")
+			var info Info
 			section.write(&info)
+			parts = append(parts, "# "+section.title+"\r\n"+info.String())
 		}
-		c.Verbatim("txt", info.text.String())
+		c.Verbatim("txt", strings.Join(parts, "\r\n"))
 		return nil
 	}}
 }
@@ -111,22 +102,23 @@ func (f *Frontend) serverInfo(info *Info) {
 }
 
 func (f *Frontend) clientsInfo(info *Info) {
-	info.Int("connected_clients", int64(len(f.matching())))
+	connected, waiting := 0, 0
+	for _, c := range f.clients {
+		if c.closing != pb.Close_CLOSE_UNSPECIFIED {
+			continue
+		}
+		connected++
+		if c.waiting {
+			waiting++
+		}
+	}
+	info.Count("connected_clients", connected)
 	info.Int("maxclients", f.settings.Network.Maxclients)
-	info.Int("blocked_clients", int64(len(f.matching(func(c *client) bool { return c.waiting }))))
+	info.Count("blocked_clients", waiting)
 }
 
 func (f *Frontend) statsInfo(info *Info) {
 	s := &f.stats
-	channels, patterns := map[string]bool{}, map[string]bool{}
-	for _, c := range f.clients {
-		for name := range c.channels {
-			channels[name] = true
-		}
-		for name := range c.patterns {
-			patterns[name] = true
-		}
-	}
 	info.Int("total_connections_received", s.connections)
 	info.Int("total_commands_processed", s.commands)
 	info.Int("instantaneous_ops_per_sec", s.perSec[0])
@@ -135,17 +127,14 @@ func (f *Frontend) statsInfo(info *Info) {
 	info.Text("instantaneous_input_kbps", fmt.Sprintf("%.2f", float64(s.perSec[1])/1024))
 	info.Text("instantaneous_output_kbps", fmt.Sprintf("%.2f", float64(s.perSec[2])/1024))
 	info.Int("rejected_connections", s.rejected)
-	info.Int("pubsub_channels", int64(len(channels)))
-	info.Int("pubsub_patterns", int64(len(patterns)))
+	info.Int("pubsub_channels", int64(f.Topics(session.Channel)))
+	info.Int("pubsub_patterns", int64(f.Topics(session.Pattern)))
 	info.Int("total_error_replies", s.errors)
 	info.Int("total_reads_processed", s.reads)
 	info.Int("total_writes_processed", s.writes)
 	info.Int("client_query_buffer_limit_disconnections", s.inputLimited)
 	info.Int("client_output_buffer_limit_disconnections", s.outputLimited)
-	info.Int("acl_access_denied_auth", f.denials.Counts[acl.DeniedAuth])
-	info.Int("acl_access_denied_cmd", f.denials.Counts[acl.DeniedCommand])
-	info.Int("acl_access_denied_key", f.denials.Counts[acl.DeniedKey])
-	info.Int("acl_access_denied_channel", f.denials.Counts[acl.DeniedChannel])
+	f.WriteDenialCounts(info)
 }
 
 func cpuInfo(info *Info) {

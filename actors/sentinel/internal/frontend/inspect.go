@@ -16,5 +16,5 @@ func (f *Frontend) Inspect(running bool) {
 	} else {
 		info.Int("loading", 1)
 	}
-	f.system.SendTo(tree.Admin, &pb.Inspection{Info: info.text.String()})
+	f.system.SendTo(tree.Admin, &pb.Inspection{Info: info.String()})
 }

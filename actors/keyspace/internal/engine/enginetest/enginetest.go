@@ -11,6 +11,7 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
+	"github.com/understudy-db/understudy/actors/internal/files"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
 	"github.com/understudy-db/understudy/proto/conf"
@@ -30,6 +31,9 @@ type Server struct {
 	t       testing.TB
 	clients []*Client
 	due     bool
+
+	fileRequests []*pb.FileRequest
+	diskStalled  bool
 }
 
 // Envelope is a message and its destination.
@@ -72,6 +76,25 @@ func (s *Server) Connect() *Client {
 func (s *Server) round(round *pb.Round) {
 	round.Loop, round.Output = loopPath, &pb.Output{}
 	s.Engine.Receive(round)
+	s.serveFiles()
+}
+
+// serveFiles stands in for the files actor.
+func (s *Server) serveFiles() {
+	for len(s.fileRequests) > 0 && !s.diskStalled {
+		request := s.fileRequests[0]
+		s.fileRequests = s.fileRequests[1:]
+		s.Engine.Receive(files.Serve(request))
+	}
+}
+
+// StallDisk keeps the files actor from answering until the returned function is called.
+func (s *Server) StallDisk() (resume func()) {
+	s.diskStalled = true
+	return func() {
+		s.diskStalled = false
+		s.serveFiles()
+	}
 }
 
 // Advance moves time on, fires the timers, and runs sliced work to its end.
@@ -80,6 +103,7 @@ func (s *Server) Advance(by time.Duration) {
 	for s.due = true; s.due; {
 		s.due = false
 		s.Engine.RunDue()
+		s.serveFiles()
 	}
 }
 
@@ -120,6 +144,11 @@ func (h host) Wake(delay time.Duration) { h.due = delay <= 0 }
 func (h host) Fatal(err error)          { h.t.Fatalf("fatal: %v", err) }
 
 func (h host) Send(path string, message proto.Message) {
+	request, ok := message.(*pb.FileRequest)
+	if ok {
+		h.fileRequests = append(h.fileRequests, request)
+		return
+	}
 	if round, ok := message.(*pb.Round); ok {
 		message = round.Output
 	}

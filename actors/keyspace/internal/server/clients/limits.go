@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/understudy-db/understudy/actors/internal/redis"
+	"github.com/understudy-db/understudy/actors/internal/session"
 	"github.com/understudy-db/understudy/actors/internal/tree"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
@@ -57,12 +58,6 @@ func memoryLimit(settings *pb.KeyspaceSettings) int64 {
 	return max(limit, leastClientMemoryBytes)
 }
 
-func (s *Clients) memoryBytes(client *engine.Client) int64 {
-	_, names := s.peers.Subscriptions(client)
-	_, _, prefixes := s.peers.Tracking(client)
-	return client.MemoryBytes() + names + prefixes
-}
-
 // inspectEachSecond notes the largest buffers and closes the connections that were idle too long.
 func (s *Clients) inspectEachSecond() {
 	e, l := s.engine, &s.limits
@@ -85,7 +80,7 @@ func (s *Clients) inspectEachSecond() {
 
 // waitsForServer reports whether a client has good reason to be silent.
 func waitsForServer(client *engine.Client) bool {
-	return client.Kind != engine.Connection || client.Has(engine.IsReplica|engine.IsMonitor|engine.IsSubscriber) ||
+	return client.Kind != engine.Connection || client.Has(engine.IsReplica|engine.IsMonitor|session.IsSubscriber) ||
 		client.Waiting().Spec != nil || client.Postponed()
 }
 
@@ -111,7 +106,7 @@ func (s *Clients) evictGreediest() {
 	}
 	// Dropping small clients would not make up for a large one that is exempt.
 	candidates := slices.DeleteFunc(e.Clients(), func(client *engine.Client) bool {
-		return !counted(client) || client.Has(engine.NoEvict) || s.memoryBytes(client) < leastClientMemoryBytes/4
+		return !counted(client) || client.Has(session.NoEvict) || s.memoryBytes(client) < leastClientMemoryBytes/4
 	})
 	slices.SortStableFunc(candidates, func(a, b *engine.Client) int { return cmp.Compare(s.memoryBytes(b), s.memoryBytes(a)) })
 	for _, client := range candidates {
@@ -119,7 +114,7 @@ func (s *Clients) evictGreediest() {
 			return
 		}
 		total -= s.memoryBytes(client)
-		e.Log.Info("Evicting client: " + s.Describe(client, nil))
+		e.Log.Info("Evicting client: " + s.Sessions.Describe(&client.Client, nil))
 		l.evicted++
 		e.CloseClient(client)
 	}
@@ -137,7 +132,7 @@ func (s *Clients) writeInfo(info *redis.Info) {
 		if !client.Has(engine.IsReplica) {
 			connected++
 		}
-		if client.Has(engine.IsTracking) {
+		if client.Has(session.IsTracking) {
 			tracking++
 		}
 	}

@@ -28,14 +28,14 @@ func Install(e *engine.Engine, applied func()) {
 				Syntax: "parameter [parameter ...]", Summary: "Gives the directives whose names match the patterns."},
 			{Name: "set", Arity: -4, Flags: admin | redis.Suspends, Run: s.set, Since: "2.0.0", Tips: everywhere,
 				Syntax: "parameter value [parameter value ...]", Summary: "Changes all of the directives, or none."},
-			{Name: "rewrite", Arity: 2, Flags: admin, Run: rewriteWith(conf.RewriteOptions{}), Since: "2.8.0", Tips: everywhere,
+			{Name: "rewrite", Arity: 2, Flags: admin, Run: rewrite(pb.FileTask_FILE_TASK_REWRITE_CONFIG), Since: "2.8.0", Tips: everywhere,
 				Summary: "Makes the config file say what is running, keeping its comments."},
 			{Name: "resetstat", Arity: 2, Flags: admin, Run: resetStats, Since: "2.0.0", Tips: everywhere,
 				Summary: "Sets INFO's counters to zero."},
 		},
 	})
 	e.Commands.AddDebug(engine.DebugCommand{
-		Name: "config-rewrite-force-all", Arity: 2, Run: rewriteWith(conf.RewriteOptions{All: true}),
+		Name: "config-rewrite-force-all", Arity: 2, Run: rewrite(pb.FileTask_FILE_TASK_REWRITE_WHOLE_CONFIG),
 		Summary: "Rewrites the config file with every directive, even those at their defaults.",
 	})
 }
@@ -64,14 +64,11 @@ func (s setter) set(c *engine.Call) error {
 			c.Redact(i + 3)
 		}
 	}
-	propose := func() (*pb.Settings, []string, error) {
-		next, names, err := conf.Set(e.Settings, conf.Caller{Local: c.Client.Peer.Local, Loading: e.Mode.Loading || e.Mode.AsyncLoading}, pairs...)
-		if err != nil {
-			return nil, nil, redis.Error(err.Error())
-		}
-		return next, names, nil
+	proposed, err := prepare(c, pairs)
+	if err != nil {
+		return err
 	}
-	next, names, err := propose()
+	next, names, err := proposed.settings(c)
 	if err != nil {
 		return err
 	}
@@ -81,7 +78,7 @@ func (s setter) set(c *engine.Call) error {
 			return listenFailure(e, names[moved], err)
 		}
 		// Messages were handled meanwhile, and a failover may have changed other settings.
-		next, _, err = propose()
+		next, _, err = proposed.settings(c)
 	}
 	if err == nil {
 		err = c.ApplySettings(next)
@@ -103,33 +100,6 @@ func (s setter) set(c *engine.Call) error {
 }
 
 func setFailed(name, reason string) error { return redis.Error(conf.SetFailed(name, reason).Error()) }
-
-// Rewrite saves the running settings, ACL users included, to the config file, and logs the outcome.
-// Without a file it returns conf.ErrNoFile and logs nothing.
-func Rewrite(e *engine.Engine) error { return rewrite(e, conf.RewriteOptions{}) }
-
-func rewrite(e *engine.Engine, options conf.RewriteOptions) error {
-	err := conf.Rewrite(e.Settings, options)
-	if err == nil {
-		e.Log.Info("CONFIG REWRITE executed with success.")
-	} else if !errors.Is(err, conf.ErrNoFile) {
-		e.Log.Warn("CONFIG REWRITE failed: " + err.Error())
-	}
-	return err
-}
-
-func rewriteWith(options conf.RewriteOptions) func(*engine.Call) error {
-	return func(c *engine.Call) error {
-		switch err := rewrite(c.Engine(), options); {
-		case errors.Is(err, conf.ErrNoFile):
-			return err
-		case err != nil:
-			return redis.Errorf("Rewriting config file: %v", err)
-		}
-		c.OK()
-		return nil
-	}
-}
 
 func resetStats(c *engine.Call) error {
 	c.Engine().ResetStats()

@@ -3,31 +3,29 @@ package connection
 
 import (
 	"github.com/understudy-db/understudy/actors/internal/redis"
+	"github.com/understudy-db/understudy/actors/internal/session"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
 	"github.com/understudy-db/understudy/proto/version"
 )
 
-// Authenticator makes a call's client the user, if the password is theirs.
-type Authenticator func(c *engine.Call, user, password []byte) error
-
 // Install adds the commands.
-func Install(e *engine.Engine, authenticate Authenticator) {
+func Install(e *engine.Engine, sessions *session.Sessions) {
 	const (
 		anytime  = redis.Loading | redis.Stale | redis.Fast
 		greeting = anytime | redis.NoScript | redis.NoAuth | redis.AllowBusy
 		ending   = greeting | redis.Unqueued | redis.Subscribed
 	)
 	e.Commands.Add("connection", redis.CatConnection,
-		&engine.Spec{Name: "ping", Arity: -1, Flags: redis.Fast | redis.Subscribed, Run: ping, Since: "1.0.0",
+		&engine.Spec{Name: "ping", Arity: -1, Flags: redis.Fast | redis.Subscribed, Run: engine.Shared(session.Ping), Since: "1.0.0",
 			Tips:   []string{"request_policy:all_shards", "response_policy:all_succeeded"},
 			Syntax: "[message]", Summary: "Answers PONG, or with the message."},
 		&engine.Spec{Name: "echo", Arity: 2, Flags: anytime, Run: echo, Since: "1.0.0",
 			Syntax: "message", Summary: "Answers with the message."},
-		&engine.Spec{Name: "quit", Arity: -1, Flags: ending, Run: quit, Since: "1.0.0",
+		&engine.Spec{Name: "quit", Arity: -1, Flags: ending, Run: engine.Shared(session.Quit), Since: "1.0.0",
 			Summary: "Ends the connection once its replies have been sent."},
 		&engine.Spec{Name: "reset", Arity: 1, Flags: ending, Run: reset, Since: "6.2.0",
 			Summary: "Makes the connection as it was when new."},
-		&engine.Spec{Name: "hello", Arity: -1, Flags: greeting, Run: authenticate.hello, Since: "6.0.0",
+		&engine.Spec{Name: "hello", Arity: -1, Flags: greeting, Run: engine.Shared(sessions.Hello), Since: "6.0.0",
 			Syntax: "[protover [AUTH username password] [SETNAME clientname]]", Summary: "Chooses the protocol version and describes the server."},
 	)
 	e.Commands.Add("server", 0,
@@ -37,36 +35,11 @@ func Install(e *engine.Engine, authenticate Authenticator) {
 			Syntax: "[VERSION version]", Summary: "Draws a stage and gives the version."},
 		moduleCommand(),
 	)
-}
-
-func ping(c *engine.Call) error {
-	var message []byte
-	if len(c.Args) > 2 {
-		return c.WrongArity()
-	} else if len(c.Args) == 2 {
-		message = c.Args[1]
-	}
-	switch {
-	case c.Client.Has(engine.IsSubscriber) && !c.RESP3:
-		c.Array(2)
-		c.BulkString("pong")
-		c.Bulk(message)
-	case len(c.Args) == 2:
-		c.Bulk(message)
-	default:
-		c.Status("PONG")
-	}
-	return nil
+	addIntrospection(e)
 }
 
 func echo(c *engine.Call) error {
 	c.Bulk(c.Args[1])
-	return nil
-}
-
-func quit(c *engine.Call) error {
-	c.OK()
-	c.Engine().CloseAfterReply(c.Client)
 	return nil
 }
 

@@ -7,6 +7,7 @@ import (
 
 	"github.com/understudy-db/understudy/actors/internal/redis"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
+	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
 
 // reach is the narrowest group that a section is in.
@@ -25,20 +26,20 @@ var sections = []struct {
 	{"Server", inDefault}, {"Clients", inDefault}, {"Memory", inDefault}, {"Persistence", inDefault}, {"Backup", inDefault},
 	{"Stats", inDefault}, {"Replication", inDefault}, {"CPU", inDefault}, {"Modules", inDefault}, {"Commandstats", inAll},
 	{"Errorstats", inDefault}, {"Latencystats", inAll}, {"Cluster", inDefault}, {"Keyspace", inDefault}, {"Debug", byNameOnly},
-	{"Config", byNameOnly},
 }
 
 var groups = map[string]reach{"default": inDefault, "all": inAll, "everything": inAll}
 
-// Install adds INFO.
-func Install(e *engine.Engine) {
+// Install adds INFO, and answers pb.Inspect.
+func Install(e *engine.Engine, usersDiffer UsersDiffer) {
 	e.Commands.Add("server", redis.CatDangerous, &engine.Spec{
-		Name: "info", Arity: -1, Flags: redis.Loading | redis.Stale, Run: info, Since: "1.0.0",
+		Name: "info", Arity: -1, Flags: redis.Loading | redis.Stale, Run: usersDiffer.info, Since: "1.0.0",
 		Tips:   []string{"nondeterministic_output", "request_policy:all_shards", "response_policy:special"},
 		Syntax: "[section [section ...]]", Summary: "Reports the server's state and counters.",
 	})
 	installServer(e)
 	installStats(e)
+	engine.Handle(e, func(*pb.Inspect) { inspect(e) })
 	for section, write := range map[string]func(*engine.Engine, *redis.Info){
 		"cpu": writeCPU, "commandstats": writeCommands, "errorstats": writeErrors, "latencystats": writeLatencies, "keyspace": writeKeyspace,
 	} {
@@ -47,7 +48,23 @@ func Install(e *engine.Engine) {
 	e.AddInfo("cluster", func(info *redis.Info) { info.Flag("cluster_enabled", e.Settings.Cluster.Enabled) })
 }
 
-func info(c *engine.Call) error {
+func names(c *engine.Call, title string) bool {
+	return slices.ContainsFunc(c.Args[1:], func(arg []byte) bool { return redis.Is(arg, title) })
+}
+
+// info waits for the disk only if the config section is asked for.
+func (usersDiffer UsersDiffer) info(c *engine.Call) error {
+	if !names(c, "config") {
+		reply(c, "")
+		return nil
+	}
+	return c.UseFile(&pb.FileRequest{Task: pb.FileTask_FILE_TASK_REREAD_CONFIG}, func(c *engine.Call, reread *pb.FileAnswer) error {
+		reply(c, configSection(c.Settings(), reread, usersDiffer))
+		return nil
+	})
+}
+
+func reply(c *engine.Call, config string) {
 	var group reach
 	if len(c.Args) == 1 {
 		group = inDefault
@@ -57,12 +74,14 @@ func info(c *engine.Call) error {
 	}
 	var parts []string
 	for _, section := range sections {
-		if section.reach <= group || slices.ContainsFunc(c.Args[1:], func(arg []byte) bool { return redis.Is(arg, section.title) }) {
+		if section.reach <= group || names(c, section.title) {
 			parts = append(parts, "# "+section.title+"\r\n"+c.Engine().InfoSection(strings.ToLower(section.title)))
 		}
 	}
+	if config != "" {
+		parts = append(parts, "# Config\r\n"+config)
+	}
 	c.Verbatim("txt", strings.Join(parts, "\r\n"))
-	return nil
 }
 
 func writeKeyspace(e *engine.Engine, info *redis.Info) {

@@ -4,6 +4,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/understudy-db/understudy/actors/internal/session"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
@@ -17,6 +18,8 @@ var eventClasses = map[rune]command.EventClass{
 	'z': command.EventSortedSet, 'x': command.EventExpired, 'e': command.EventEvicted, 't': command.EventStream,
 	'm': command.EventKeyMiss, 'n': command.EventNew, 'A': everyChange,
 }
+
+const maxKeptNameBytes = 64 << 10
 
 type events struct {
 	byKey, byEvent bool
@@ -39,23 +42,23 @@ func (h *Hub) installEvents() {
 }
 
 func (h *Hub) publishEvent(event string, db int, key []byte) {
-	if len(h.topics[Channel]) == 0 && len(h.patterns) == 0 {
+	if h.Topics(session.Channel) == 0 && h.Topics(session.Pattern) == 0 {
 		return
 	}
 	v := &h.events
 	v.name = append(v.name[:0], event...)
 	if v.byKey {
-		h.Publish(Channel, v.channelName("__keyspace@", db, key), v.name)
+		h.Publish(session.Channel, v.channelName("__keyspace@", db, key), v.name)
 	}
 	if v.byEvent {
-		h.Publish(Channel, v.channelName("__keyevent@", db, v.name), key)
+		h.Publish(session.Channel, v.channelName("__keyevent@", db, v.name), key)
 	}
 }
 
 func (v *events) channelName(prefix string, db int, subject []byte) []byte {
 	name := strconv.AppendInt(append(v.channel[:0], prefix...), int64(db), 10)
 	name = append(append(name, "__:"...), subject...)
-	if cap(name) <= maxKeptMessageBytes {
+	if cap(name) <= maxKeptNameBytes {
 		v.channel = name
 	}
 	return name

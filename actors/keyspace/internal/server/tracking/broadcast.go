@@ -23,12 +23,12 @@ func (t *Tracking) joinBroadcast(k *tracker, prefix string) {
 		t.broadcasts[prefix] = b
 	}
 	if _, joined := b.trackers[k]; !joined {
-		b.trackers[k], k.prefixes = struct{}{}, append(k.prefixes, prefix)
+		b.trackers[k], k.Prefixes = struct{}{}, append(k.Prefixes, prefix)
 	}
 }
 
 func (t *Tracking) leaveBroadcasts(k *tracker) {
-	for _, prefix := range k.prefixes {
+	for _, prefix := range k.Prefixes {
 		b := t.broadcasts[prefix]
 		if delete(b.trackers, k); len(b.trackers) == 0 {
 			delete(t.broadcasts, prefix)
@@ -52,7 +52,7 @@ func (t *Tracking) sendBroadcasts() {
 		keys := slices.Sorted(maps.Keys(b.changed))
 		all := resp.AppendCommand(nil, keys...)
 		for k := range b.trackers {
-			if !k.noLoop {
+			if !k.NoLoop {
 				t.send(k, all)
 				continue
 			}

@@ -5,21 +5,17 @@ import (
 	"strings"
 
 	"github.com/understudy-db/understudy/actors/internal/redis"
+	"github.com/understudy-db/understudy/actors/internal/session"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
 )
 
 // Every write is compared with every prefix, and a client's prefixes with one another.
 const maxPrefixes = 1024
 
-type options struct {
-	broadcast, optIn, optOut, noLoop bool
-	redirect                         int64
-	prefixes                         []string
-}
-
 // Commands returns the subcommands of CLIENT.
-func (t *Tracking) Commands() []*engine.Spec {
+func (t *Tracking) Commands(sessions *session.Sessions) []*engine.Spec {
 	const own = redis.NoScript | redis.Loading | redis.Stale
+	t.sessions = sessions
 	return []*engine.Spec{
 		{Name: "tracking", Arity: -3, Flags: own, Run: t.tracking, Since: "6.0.0",
 			Syntax:  "<ON|OFF> [REDIRECT client-id] [PREFIX prefix ...] [BCAST] [OPTIN] [OPTOUT] [NOLOOP]",
@@ -35,66 +31,40 @@ func (t *Tracking) Commands() []*engine.Spec {
 
 // Describe gives a client's letters in CLIENT LIST, its redirection or -1, and the bytes of its prefixes.
 func (t *Tracking) Describe(client *engine.Client) (flags string, redirect, bytes int64) {
-	if !client.Has(engine.IsTracking) {
+	if !client.Has(session.IsTracking) {
 		return "", -1, 0
 	}
 	k := t.trackers[client.ID]
-	if flags = "t"; k.brokenRedirect {
+	if flags = "t"; k.BrokenRedirect {
 		flags += "R"
 	}
-	if k.broadcast {
+	if k.Broadcast {
 		flags += "B"
 	}
-	for _, prefix := range k.prefixes {
+	for _, prefix := range k.Prefixes {
 		bytes += int64(len(prefix))
 	}
-	return flags, k.redirect, bytes
+	return flags, k.Redirect, bytes
 }
 
-func (t *Tracking) parseOptions(args [][]byte) (o options, err error) {
-	switches := map[string]*bool{"bcast": &o.broadcast, "optin": &o.optIn, "optout": &o.optOut, "noloop": &o.noLoop}
-	for ; len(args) > 0; args = args[1:] {
-		switch word := strings.ToLower(string(args[0])); {
-		case switches[word] != nil:
-			*switches[word] = true
-		case word == "prefix" && len(args) > 1:
-			args = args[1:]
-			o.prefixes = append(o.prefixes, string(args[0]))
-		case word == "redirect" && len(args) > 1:
-			if args = args[1:]; o.redirect != 0 {
-				return o, redis.Error("ERR A client can only redirect to a single other client")
-			}
-			if o.redirect, err = redis.Integer(args[0]); err != nil {
-				return o, err
-			}
-			if t.engine.Client(uint64(o.redirect)) == nil {
-				return o, redis.Error("ERR The client ID you want redirect to does not exist")
-			}
-		default:
-			return o, redis.ErrSyntax
-		}
+// optionsOf returns nil for a client that is not tracking.
+func (t *Tracking) optionsOf(client *engine.Client) *session.Tracking {
+	k := t.trackers[client.ID]
+	if k == nil {
+		return nil
 	}
-	return o, nil
+	return &k.Tracking
 }
 
-// check refuses options that contradict each other, or those in force for a client that is tracking.
-func (o *options) check(current *tracker) error {
-	const restart = " before disabling tracking for this client, and then re-enabling it with a different mode."
+func check(wanted, current *session.Tracking) error {
+	err := wanted.Check(current)
 	switch {
-	case !o.broadcast && len(o.prefixes) > 0:
-		return redis.Error("ERR PREFIX option requires BCAST mode to be enabled")
-	case current != nil && current.broadcast != o.broadcast:
-		return redis.Error("ERR You can't switch BCAST mode on/off" + restart)
-	case o.broadcast && (o.optIn || o.optOut):
-		return redis.Error("ERR OPTIN and OPTOUT are not compatible with BCAST")
-	case o.optIn && o.optOut:
-		return redis.Error("ERR You can't specify both OPTIN mode and OPTOUT mode")
-	case current != nil && (o.optIn && current.optOut || o.optOut && current.optIn):
-		return redis.Error("ERR You can't switch OPTIN/OPTOUT mode" + restart)
+	case err != nil:
+		return err
 	case current != nil:
-		return checkPrefixes(o.prefixes, current.prefixes)
+		return checkPrefixes(wanted.Prefixes, current.Prefixes)
 	}
-	return checkPrefixes(o.prefixes, nil)
+	return checkPrefixes(wanted.Prefixes, nil)
 }
 
 func checkPrefixes(added, existing []string) error {
@@ -115,14 +85,14 @@ func checkPrefixes(added, existing []string) error {
 }
 
 func (t *Tracking) tracking(c *engine.Call) error {
-	o, err := t.parseOptions(c.Args[3:])
+	o, err := t.sessions.ParseTracking(c.Args[3:])
 	switch {
 	case err != nil:
 		return err
 	case redis.Is(c.Args[2], "off"):
 		t.disable(c.Client)
 	case redis.Is(c.Args[2], "on"):
-		if err := o.check(t.trackers[c.Client.ID]); err != nil {
+		if err := check(&o, t.optionsOf(c.Client)); err != nil {
 			return err
 		}
 		t.enable(c.Client, o)
@@ -134,72 +104,41 @@ func (t *Tracking) tracking(c *engine.Call) error {
 }
 
 // enable replaces a client's options, except that prefixes add up.
-func (t *Tracking) enable(client *engine.Client, o options) {
+func (t *Tracking) enable(client *engine.Client, o session.Tracking) {
 	k := t.trackers[client.ID]
 	if k == nil {
 		k = &tracker{client: client}
 		t.trackers[client.ID] = k
 	}
-	added := o.prefixes
-	if o.broadcast && len(added) == 0 {
+	added := o.Prefixes
+	if o.Broadcast && len(added) == 0 {
 		added = []string{""}
 	}
-	o.prefixes = k.prefixes
-	k.options, k.brokenRedirect = o, false
+	o.Prefixes = k.Prefixes
+	k.Tracking, k.BrokenRedirect = o, false
 	for _, prefix := range added {
 		t.joinBroadcast(k, prefix)
 	}
-	client.Set(engine.IsTracking, true)
+	client.Set(session.IsTracking, true)
+}
+
+func (t *Tracking) getRedirect(c *engine.Call) error {
+	c.Int(t.optionsOf(c.Client).Redirection())
+	return nil
 }
 
 func (t *Tracking) caching(c *engine.Call) error {
-	k := t.trackers[c.Client.ID]
-	switch yes, no := redis.Is(c.Args[2], "yes"), redis.Is(c.Args[2], "no"); {
-	case k == nil:
-		return redis.Error("ERR CLIENT CACHING can be called only when the client is in tracking mode with OPTIN or OPTOUT mode enabled")
-	case !yes && !no:
-		return redis.ErrSyntax
-	case yes && !k.optIn:
-		return redis.Error("ERR CLIENT CACHING YES is only valid when tracking is enabled in OPTIN mode.")
-	case no && !k.optOut:
-		return redis.Error("ERR CLIENT CACHING NO is only valid when tracking is enabled in OPTOUT mode.")
+	err := t.optionsOf(c.Client).CheckCaching(c.Args[2])
+	if err != nil {
+		return err
 	}
-	k.caching, k.errorsAtCaching = true, t.engine.Stats.ErrorReplies
+	k := t.trackers[c.Client.ID]
+	k.Caching, k.errorsAtCaching = true, t.engine.Stats.ErrorReplies
 	c.OK()
 	return nil
 }
 
-func (t *Tracking) getRedirect(c *engine.Call) error {
-	_, redirect, _ := t.Describe(c.Client)
-	c.Int(redirect)
-	return nil
-}
-
 func (t *Tracking) info(c *engine.Call) error {
-	k := t.trackers[c.Client.ID]
-	on := k != nil
-	if !on {
-		k = &tracker{options: options{redirect: -1}}
-	}
-	c.Map(3)
-	c.BulkString("flags")
-	mark, count := c.Mark(), 0
-	for _, flag := range []struct {
-		name string
-		set  bool
-	}{
-		{"on", on}, {"off", !on}, {"bcast", k.broadcast}, {"optin", k.optIn}, {"caching-yes", k.optIn && k.caching},
-		{"optout", k.optOut}, {"caching-no", k.optOut && k.caching}, {"noloop", k.noLoop}, {"broken_redirect", k.brokenRedirect},
-	} {
-		if flag.set {
-			c.BulkString(flag.name)
-			count++
-		}
-	}
-	c.SetAt(mark, count)
-	c.BulkString("redirect")
-	c.Int(k.redirect)
-	c.BulkString("prefixes")
-	c.BulkStrings(slices.Sorted(slices.Values(k.prefixes))...)
+	t.optionsOf(c.Client).Write(c.Writer)
 	return nil
 }

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/understudy-db/understudy/actors/internal/redis"
+	"github.com/understudy-db/understudy/actors/internal/session"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
 	"github.com/understudy-db/understudy/proto/resp"
@@ -16,7 +17,8 @@ const evictionsPerSlice = 1000
 
 // Tracking is the feature's state.
 type Tracking struct {
-	engine *engine.Engine
+	engine   *engine.Engine
+	sessions *session.Sessions
 	// trackers is by client id. While it is empty, so is all else.
 	trackers map[uint64]*tracker
 	// readers holds, for each key, the sorted ids of the clients that read it since it last changed.
@@ -31,10 +33,7 @@ type Tracking struct {
 
 type tracker struct {
 	client *engine.Client
-	options
-	brokenRedirect bool
-	// caching is set from CLIENT CACHING to the end of the next command or transaction.
-	caching         bool
+	session.Tracking
 	errorsAtCaching int64
 }
 
@@ -75,7 +74,7 @@ func (t *Tracking) disable(client *engine.Client) {
 	}
 	t.leaveBroadcasts(k)
 	delete(t.trackers, client.ID)
-	client.Set(engine.IsTracking, false)
+	client.Set(session.IsTracking, false)
 	if len(t.trackers) == 0 {
 		t.readers, t.items, t.due = nil, 0, nil
 	}
@@ -83,7 +82,7 @@ func (t *Tracking) disable(client *engine.Client) {
 
 func (t *Tracking) afterCommand(c *engine.Call) {
 	origin := c.Origin()
-	if !origin.Has(engine.IsTracking) {
+	if !origin.Has(session.IsTracking) {
 		return
 	}
 	k := t.trackers[origin.ID]
@@ -94,20 +93,20 @@ func (t *Tracking) afterCommand(c *engine.Call) {
 			t.remember(c.Args[ref.Index], origin.ID)
 		}
 	}
-	if k.caching && c.Caller == nil && !origin.InMulti() && origin.Waiting().Spec == nil && (c.Spec.Parent == nil || c.Spec.Parent.Name != "client") {
-		k.caching = false
+	if k.Caching && c.Caller == nil && !origin.InMulti() && origin.Waiting().Spec == nil && (c.Spec.Parent == nil || c.Spec.Parent.Name != "client") {
+		k.Caching = false
 	}
 }
 
 func (t *Tracking) wantsReads(k *tracker) bool {
 	switch {
-	case k.optIn:
-		return k.caching
-	case k.optOut:
+	case k.OptIn:
+		return k.Caching
+	case k.OptOut:
 		// No hook sees a refused command use up CACHING NO. In doubt, one invalidation too many is harmless.
-		return !k.caching || k.errorsAtCaching != t.engine.Stats.ErrorReplies
+		return !k.Caching || k.errorsAtCaching != t.engine.Stats.ErrorReplies
 	}
-	return !k.broadcast
+	return !k.Broadcast
 }
 
 func (t *Tracking) remember(key []byte, id uint64) {
@@ -148,7 +147,7 @@ func (t *Tracking) invalidate(key string, ids []uint64, by *engine.Client) {
 	t.items -= len(ids)
 	keys := resp.AppendCommand(nil, key)
 	for _, id := range ids {
-		if k := t.trackers[id]; k != nil && !k.broadcast && (!k.noLoop || k.client != by) {
+		if k := t.trackers[id]; k != nil && !k.Broadcast && (!k.NoLoop || k.client != by) {
 			t.send(k, keys)
 		}
 	}
@@ -164,8 +163,8 @@ func (t *Tracking) invalidateAll() {
 // send tells a client, or the one that it redirects to, of an encoded array of keys, or with nil, of all.
 func (t *Tracking) send(k *tracker, keys []byte) {
 	e, target := t.engine, k.client
-	if k.redirect != 0 {
-		if target = e.Client(uint64(k.redirect)); target == nil || target.Closing() {
+	if k.Redirect != 0 {
+		if target = e.Client(uint64(k.Redirect)); target == nil || target.Closing() {
 			t.reportBrokenRedirect(k)
 			return
 		}
@@ -177,7 +176,7 @@ func (t *Tracking) send(k *tracker, keys []byte) {
 	case target.Out.RESP3:
 		w = e.Push(target)
 		w.Raw([]byte(">2\r\n$10\r\ninvalidate\r\n"))
-	case k.redirect != 0 && target.Has(engine.IsSubscriber):
+	case k.Redirect != 0 && target.Has(session.IsSubscriber):
 		w = e.Push(target)
 		w.Raw([]byte("*3\r\n$7\r\nmessage\r\n$20\r\n__redis__:invalidate\r\n"))
 	default:
@@ -191,12 +190,12 @@ func (t *Tracking) send(k *tracker, keys []byte) {
 }
 
 func (t *Tracking) reportBrokenRedirect(k *tracker) {
-	k.brokenRedirect = true
+	k.BrokenRedirect = true
 	if k.client.Out.RESP3 && !k.client.Closing() {
 		w := t.engine.Push(k.client)
 		w.Push(2)
 		w.BulkString("tracking-redir-broken")
-		w.Int(k.redirect)
+		w.Int(k.Redirect)
 	}
 }
 

@@ -1,4 +1,4 @@
-package commands
+package session
 
 import (
 	"slices"
@@ -6,7 +6,6 @@ import (
 
 	"github.com/understudy-db/understudy/actors/internal/acl"
 	"github.com/understudy-db/understudy/actors/internal/redis"
-	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
 	"github.com/understudy-db/understudy/proto/resp"
 )
 
@@ -43,22 +42,24 @@ func writeNumber(w *resp.Writer, name string, value int) {
 	w.Count(value)
 }
 
-func info(c *engine.Call) error {
-	specs := asked(c)
+// Info is COMMAND and COMMAND INFO.
+func (of Introspection[C]) Info(call C) error {
+	c := call.Base()
+	specs := of.asked(c)
 	c.Array(len(specs))
 	for _, spec := range specs {
-		if c.Overflowing() {
+		if call.Overflowing() {
 			break
 		} else if spec == nil {
 			c.Null()
 		} else {
-			writeInfo(c.Writer, spec)
+			of.writeInfo(c.Writer, spec)
 		}
 	}
 	return nil
 }
 
-func writeInfo(w *resp.Writer, spec *engine.Spec) {
+func (of Introspection[C]) writeInfo(w *resp.Writer, spec *redis.Spec[C]) {
 	keys := plainRange(spec.Keys)
 	flags := named(spec.Flags&^redis.AllowBusy, flagNames)
 	if keys.movable {
@@ -84,13 +85,13 @@ func writeInfo(w *resp.Writer, spec *engine.Spec) {
 	for _, key := range spec.Keys {
 		writeKeySpec(w, key)
 	}
-	if len(spec.Subcommands) == 0 {
+	if len(spec.Subcommands) == 0 && !of.Brief {
 		w.Set(0)
 		return
 	}
 	w.Array(len(spec.Subcommands))
 	for _, sub := range spec.Subcommands {
-		writeInfo(w, sub)
+		of.writeInfo(w, sub)
 	}
 }
 

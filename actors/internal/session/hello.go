@@ -1,10 +1,7 @@
-package connection
+package session
 
 import (
 	"github.com/understudy-db/understudy/actors/internal/redis"
-	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
-	"github.com/understudy-db/understudy/actors/keyspace/internal/server/clients"
-	"github.com/understudy-db/understudy/actors/keyspace/internal/server/info"
 	"github.com/understudy-db/understudy/proto/resp"
 	"github.com/understudy-db/understudy/proto/version"
 )
@@ -19,7 +16,7 @@ type greeting struct {
 	credentials, name int
 }
 
-func parseGreeting(c *engine.Call) (greeting, error) {
+func parseGreeting(c Call) (greeting, error) {
 	g := greeting{resp3: c.RESP3}
 	if len(c.Args) == 1 {
 		return g, nil
@@ -44,7 +41,7 @@ func parseGreeting(c *engine.Call) (greeting, error) {
 		case redis.Is(option, "auth") && i+2 < len(c.Args):
 			g.credentials, i = i+1, i+3
 		case redis.Is(option, "setname") && i+1 < len(c.Args):
-			if err := clients.CheckName(c.Args[i+1]); err != nil {
+			if err := checkName(c.Args[i+1]); err != nil {
 				return g, err
 			}
 			g.name, i = i+1, i+2
@@ -55,15 +52,16 @@ func parseGreeting(c *engine.Call) (greeting, error) {
 	return g, nil
 }
 
-func (authenticate Authenticator) hello(c *engine.Call) error {
+// Hello is HELLO.
+func (s *Sessions) Hello(c Call) error {
 	g, err := parseGreeting(c)
 	if err == nil && g.credentials != 0 {
-		err = authenticate(c, c.Args[g.credentials], c.Args[g.credentials+1])
+		err = s.logIn(c, credentials{user: string(c.Args[g.credentials]), password: c.Args[g.credentials+1]})
 	}
 	if err != nil {
 		return err
 	}
-	if !c.Client.Has(engine.Authenticated) {
+	if !c.Client.Has(Authenticated) {
 		return errHelloNeedsAuth
 	}
 	if g.name != 0 {
@@ -71,24 +69,55 @@ func (authenticate Authenticator) hello(c *engine.Call) error {
 	}
 	c.RESP3 = g.resp3
 
-	role := "master"
-	if c.Engine().Mode.Replica {
-		role = "replica"
+	mode, role := s.host.Identity()
+	if role == "" {
+		c.Map(6)
+	} else {
+		c.Map(7)
 	}
-	c.Map(7)
 	c.BulkString("server")
 	c.BulkString("redis")
 	c.BulkString("version")
 	c.BulkString(version.Redis)
 	c.BulkString("proto")
-	c.Count(clients.Protocol(c.Client))
+	c.Count(c.Client.Protocol())
 	c.BulkString("id")
 	c.Int(int64(c.Client.ID))
 	c.BulkString("mode")
-	c.BulkString(info.Mode(c.Engine()))
-	c.BulkString("role")
-	c.BulkString(role)
+	c.BulkString(mode)
+	if role != "" {
+		c.BulkString("role")
+		c.BulkString(role)
+	}
 	c.BulkString("modules")
 	c.Array(0)
+	return nil
+}
+
+// Ping is PING.
+func Ping(c Call) error {
+	var message []byte
+	if len(c.Args) == 2 {
+		message = c.Args[1]
+	}
+	switch {
+	case len(c.Args) > 2:
+		return c.WrongArity()
+	case c.Client.Has(IsSubscriber) && !c.RESP3:
+		c.Array(2)
+		c.BulkString("pong")
+		c.Bulk(message)
+	case len(c.Args) == 2:
+		c.Bulk(message)
+	default:
+		c.Status("PONG")
+	}
+	return nil
+}
+
+// Quit is QUIT.
+func Quit(c Call) error {
+	c.OK()
+	c.Client.Link.Disconnect(true)
 	return nil
 }

@@ -3,11 +3,11 @@ package gateway
 import (
 	"bufio"
 	"bytes"
-	"crypto/sha256"
-	"crypto/subtle"
 	"slices"
 	"time"
 
+	"github.com/understudy-db/understudy/actors/internal/acl"
+	"github.com/understudy-db/understudy/actors/internal/session"
 	"github.com/understudy-db/understudy/proto/observe"
 	"github.com/understudy-db/understudy/proto/resp"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
@@ -18,11 +18,10 @@ const (
 	maxInspectedBytes = 4 << 10
 	// A backend that has been on one message for this long may be stuck.
 	suspectAfter = 2 * time.Millisecond
-	defaultUser  = "default"
 )
 
-// standIn is a connection's part in the gateway's answering AUTH and ACTOR TREE for a stuck backend.
-type standIn struct {
+// fallback is a connection's part in the gateway's answering AUTH and ACTOR TREE for a stuck backend.
+type fallback struct {
 	// An AUTH that the gateway accepted. The backend gets it later, and its answer is an echo to drop.
 	login  [][]byte
 	user   string
@@ -30,7 +29,7 @@ type standIn struct {
 	probed bool
 }
 
-func (s *standIn) takeLogin() [][]byte {
+func (s *fallback) takeLogin() [][]byte {
 	login := s.login
 	if login != nil {
 		s.login, s.user = nil, ""
@@ -40,7 +39,7 @@ func (s *standIn) takeLogin() [][]byte {
 }
 
 // dropEchoes removes the backend's answers to repeated logins. Pushes may come before them.
-func (s *standIn) dropEchoes(data []byte) []byte {
+func (s *fallback) dropEchoes(data []byte) []byte {
 	for at := 0; s.echoes > 0 && at < len(data); {
 		rest := bytes.NewReader(data[at:])
 		reader := bufio.NewReader(rest)
@@ -63,14 +62,14 @@ func (s *standIn) dropEchoes(data []byte) []byte {
 // with something else: were it stuck, the command would be out of the loop's reach. The round goes
 // without it, and either comes back or shows that the backend is stuck.
 func (l *loop) sendsProbeFirst(c *connection, data []byte) bool {
-	if c.standIn.probed {
-		c.standIn.probed = false
+	if c.fallback.probed {
+		c.fallback.probed = false
 		return false
 	}
 	if !startsWithAuthOrActor(data) || c.awaiting || len(data) > maxInspectedBytes || !l.backendSeemsStuck() {
 		return false
 	}
-	c.standIn.probed, l.news.urgent = true, true
+	c.fallback.probed, l.news.urgent = true, true
 	l.queueRead(c)
 	return true
 }
@@ -138,65 +137,46 @@ func (l *loop) inspect(c *connection) {
 
 // answer reports false for a command that only the backend can judge.
 func (l *loop) answer(c *connection, args [][]byte, out *resp.Writer) bool {
+	observers := session.Observers{
+		List:      l.shared.observers.Load().GetObservers(),
+		Protected: !c.local && l.settings.Security.GetProtectedMode(),
+	}
 	switch {
-	case l.shared.observers.Load() == nil:
-		return false
-	case is(args[0], "auth") && (len(args) == 2 || len(args) == 3):
-		return l.answerAuth(c, args, out)
-	case !is(args[0], "actor") || len(args) != 2 || !is(args[1], "tree"):
+	case is(args[0], "auth"):
+		return answerAuth(c, observers, args, out)
+	case is(args[0], "actor") && len(args) == 2 && is(args[1], "tree"):
+		return l.answerActorTree(c, observers, out)
+	}
+	return false
+}
+
+func answerAuth(c *connection, observers session.Observers, args [][]byte, out *resp.Writer) bool {
+	user, err := observers.LogInObserver(args)
+	switch {
+	case err != nil:
+		out.Error(err.Error())
+	case user != "":
+		c.fallback.login, c.fallback.user = args, user
+		out.OK()
+	default:
 		return false
 	}
-	user := c.standIn.user
+	return true
+}
+
+func (l *loop) answerActorTree(c *connection, observers session.Observers, out *resp.Writer) bool {
+	user := c.fallback.user
 	if user == "" && c.authenticated {
 		user = c.user
 	}
-	switch everyone := l.observer(c, defaultUser); {
-	case user != "" && l.observer(c, user) != nil, user == "" && everyone.GetNoPassword():
-		observe.WriteTree(out, l.system.Tree())
-	case user == "" && !c.authenticated && everyone != nil:
-		out.Error("NOAUTH Authentication required.")
-	default:
-		return false
-	}
-	return true
-}
-
-func (l *loop) answerAuth(c *connection, args [][]byte, out *resp.Writer) bool {
-	user := defaultUser
-	if len(args) == 3 {
-		user = string(args[1])
-	}
-	observer := l.observer(c, user)
+	anonymous, everyone := user == "", observers.Find(acl.DefaultUser)
 	switch {
-	case observer == nil:
-		return false
-	case observer.NoPassword && len(args) == 2:
-		out.Error("ERR AUTH <password> called without any password configured for the default user. Are you sure your configuration is correct?")
-	case observer.NoPassword || hasPassword(observer, args[len(args)-1]):
-		c.standIn.login, c.standIn.user = args, user
-		out.OK()
+	case !anonymous && observers.Find(user) != nil, anonymous && everyone.GetNoPassword():
+		observe.WriteTree(out, l.system.Tree())
+	case anonymous && !c.authenticated && everyone != nil:
+		out.Error(session.ErrNoAuth.Error())
 	default:
-		out.Error("WRONGPASS invalid username-password pair or user is disabled.")
+		return false
 	}
 	return true
-}
-
-func hasPassword(observer *pb.Observer, password []byte) bool {
-	hash := sha256.Sum256(password)
-	return slices.ContainsFunc(observer.PasswordSha256, func(known []byte) bool { return subtle.ConstantTimeCompare(known, hash[:]) == 1 })
-}
-
-// observer finds a user who may look inside. Protected mode keeps remote peers out wherever that
-// user, or the default one, has no password.
-func (l *loop) observer(c *connection, user string) *pb.Observer {
-	var found *pb.Observer
-	for _, observer := range l.shared.observers.Load().GetObservers() {
-		if observer.User == user {
-			found = observer
-		}
-		if observer.NoPassword && (observer.User == user || observer.User == defaultUser) && !c.local && l.settings.Security.GetProtectedMode() {
-			return nil
-		}
-	}
-	return found
 }

@@ -1,10 +1,10 @@
-package commands
+package session
 
 import (
 	"slices"
 	"strings"
 
-	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
+	"github.com/understudy-db/understudy/actors/internal/redis"
 	"github.com/understudy-db/understudy/proto/resp"
 )
 
@@ -25,24 +25,29 @@ var typesByName = func() map[string]string {
 	return types
 }()
 
-func docs(c *engine.Call) error {
-	specs := slices.DeleteFunc(asked(c), func(spec *engine.Spec) bool { return spec == nil })
+// Docs is COMMAND DOCS.
+func (of Introspection[C]) Docs(call C) error {
+	c := call.Base()
+	specs := slices.DeleteFunc(of.asked(c), func(spec *redis.Spec[C]) bool { return spec == nil })
 	c.Map(len(specs))
 	for _, spec := range specs {
-		if !c.Overflowing() {
-			writeDocs(c.Writer, spec)
+		if !call.Overflowing() {
+			of.writeDocs(c.Writer, spec)
 		}
 	}
 	return nil
 }
 
-func writeDocs(w *resp.Writer, spec *engine.Spec) {
+func (of Introspection[C]) writeDocs(w *resp.Writer, spec *redis.Spec[C]) {
 	w.BulkString(spec.FullName)
-	mark, fields := w.Mark(), 3
+	mark, fields := w.Mark(), 2
 	writeText(w, "summary", spec.Summary)
-	writeText(w, "since", spec.Since)
+	if !of.Brief {
+		fields++
+		writeText(w, "since", spec.Since)
+	}
 	writeText(w, "group", spec.Group)
-	if arguments := parseSyntax(spec.Syntax); len(arguments) > 0 {
+	if arguments := parseSyntax(spec.Syntax); len(arguments) > 0 && !of.Brief {
 		fields++
 		(&argumentWriter{Writer: w, keySpecs: len(spec.Keys)}).writeAll(arguments)
 	}
@@ -51,7 +56,7 @@ func writeDocs(w *resp.Writer, spec *engine.Spec) {
 		w.BulkString("subcommands")
 		w.Map(len(spec.Subcommands))
 		for _, sub := range spec.Subcommands {
-			writeDocs(w, sub)
+			of.writeDocs(w, sub)
 		}
 	}
 	w.MapAt(mark, fields)

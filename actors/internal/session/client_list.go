@@ -1,0 +1,90 @@
+package session
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/understudy-db/understudy/actors/internal/redis"
+	"github.com/understudy-db/understudy/proto/resp"
+)
+
+// Details is a role's part of a line of CLIENT LIST.
+type Details struct {
+	// Flags are letters.
+	Flags string
+	DB    int
+	// Buffers is the fields from multi up to cmd.
+	Buffers string
+	// Redirect is where invalidations go: 0 for the client itself, or -1 if it is not tracking.
+	Redirect int64
+}
+
+// Describe returns a client's line of CLIENT LIST, without the line end. The request is the
+// command that it is running, if any.
+func (s *Sessions) Describe(client *Client, request [][]byte) string {
+	now, details, command := s.host.NowMs(), s.host.Details(client, request), "NULL"
+	if client.LastCommand != nil {
+		command = client.LastCommand.FullName
+	}
+	return fmt.Sprintf("id=%d addr=%s laddr=%s fd=%d name=%s age=%d idle=%d flags=%s db=%d sub=%d psub=%d ssub=%d %s "+
+		"cmd=%s user=%s redir=%d resp=%d lib-name=%s lib-ver=%s",
+		client.ID, client.Peer.RemoteAddress, client.Peer.LocalAddress, client.Peer.Fd, client.Name,
+		(now-client.CreatedMs)/1000, (now-client.LastActiveMs)/1000, cmp.Or(details.Flags, "N"), details.DB,
+		client.count(Channel), client.count(Pattern), client.count(Shard), details.Buffers,
+		command, cmp.Or(client.User, "(superuser)"), details.Redirect, client.Protocol(), client.libraryName, client.libraryVersion)
+}
+
+// ClientInfo is CLIENT INFO.
+func (s *Sessions) ClientInfo(c Call) error {
+	c.Verbatim("txt", s.Describe(c.Client, c.Args)+"\n")
+	return nil
+}
+
+// ClientList is CLIENT LIST.
+func (s *Sessions) ClientList(c Call) error {
+	var chosen []*Client
+	switch {
+	case len(c.Args) == 2:
+		chosen = s.host.Clients()
+	case len(c.Args) == 4 && redis.Is(c.Args[2], "type"):
+		wanted, err := parseType(c.Args[3])
+		if err != nil {
+			return err
+		}
+		chosen = slices.DeleteFunc(s.host.Clients(), func(client *Client) bool { return client.Link.Type() != wanted })
+	case len(c.Args) > 3 && redis.Is(c.Args[2], "id"):
+		for _, arg := range c.Args[3:] {
+			id, ok := resp.ParseInt(arg)
+			if !ok {
+				return redis.Error("ERR Invalid client ID")
+			}
+			if client := s.host.Client(uint64(id)); client != nil {
+				chosen = append(chosen, client)
+			}
+		}
+	default:
+		return redis.ErrSyntax
+	}
+	var lines strings.Builder
+	for _, client := range chosen {
+		var request [][]byte
+		if client == c.Client {
+			request = c.Args
+		}
+		lines.WriteString(s.Describe(client, request) + "\n")
+	}
+	c.Verbatim("txt", lines.String())
+	return nil
+}
+
+func parseType(arg []byte) (string, error) {
+	switch name := strings.ToLower(string(arg)); name {
+	case "slave":
+		return "replica", nil
+	case "normal", "master", "replica", "pubsub":
+		return name, nil
+	}
+	return "", redis.Errorf("Unknown client type '%s'", arg)
+}
