@@ -40,6 +40,7 @@ func keyspaceDirectives() []*directive {
 		size("hll-sparse-max-bytes", "3000", 0, maxLong),
 		normalized("notify-keyspace-events", "", normalizeEventClasses),
 		integer("busy-reply-threshold", "5000", 0, maxLong).formerly("lua-time-limit"),
+		size("script-memory-limit", "0", 0, maxLong),
 		integer("slowlog-log-slower-than", "10000", -1, maxLong),
 		integer("slowlog-max-len", "128", 0, maxLong),
 		integer("latency-monitor-threshold", "0", 0, maxLong),

@@ -10,13 +10,19 @@ import (
 type Writer struct {
 	Buf   []byte
 	RESP3 bool
+	// Record, if set, takes the start of the reply in place of Buf.
+	Record *Record
 }
 
 // Raw appends bytes that are already RESP.
 func (w *Writer) Raw(encoded []byte) { w.Buf = append(w.Buf, encoded...) }
 
 // OK writes +OK.
-func (w *Writer) OK() { w.Buf = append(w.Buf, "+OK\r\n"...) }
+func (w *Writer) OK() {
+	if w.Record == nil || !record(w, Status, 2, "OK") {
+		w.Buf = append(w.Buf, "+OK\r\n"...)
+	}
+}
 
 // Status writes a simple string.
 func (w *Writer) Status(text string) { w.line('+', text) }
@@ -38,7 +44,11 @@ func (w *Writer) line(kind byte, text string) {
 }
 
 // Int writes an integer.
-func (w *Writer) Int(n int64) { w.Buf = appendHeader(w.Buf, ':', n) }
+func (w *Writer) Int(n int64) {
+	if w.Record == nil || !record(w, Integer, n, "") {
+		w.Buf = appendHeader(w.Buf, ':', n)
+	}
+}
 
 // Count writes an int as an integer.
 func (w *Writer) Count(n int) { w.Int(int64(n)) }
@@ -67,10 +77,20 @@ func (w *Writer) Bool(set bool) {
 // Bulk writes a bulk string. Inlined into another package, its generic call would make data escape.
 //
 //go:noinline
-func (w *Writer) Bulk(data []byte) { w.Buf = AppendBulk(w.Buf, data) }
+func (w *Writer) Bulk(data []byte) {
+	if w.Record == nil || !record(w, Bulk, int64(len(data)), data) {
+		w.Buf = AppendBulk(w.Buf, data)
+	}
+}
 
 // BulkString writes a bulk string.
-func (w *Writer) BulkString(text string) { w.Buf = AppendBulk(w.Buf, text) }
+//
+//go:noinline
+func (w *Writer) BulkString(text string) {
+	if w.Record == nil || !record(w, Bulk, int64(len(text)), text) {
+		w.Buf = AppendBulk(w.Buf, text)
+	}
+}
 
 // BulkInt writes a number as a bulk string.
 func (w *Writer) BulkInt(n int64) {
@@ -121,13 +141,17 @@ func (w *Writer) NullArray() { w.null("*-1\r\n") }
 func (w *Writer) null(resp2 string) {
 	if w.RESP3 {
 		w.Buf = append(w.Buf, "_\r\n"...)
-	} else {
+	} else if w.Record == nil || !record(w, Bulk, -1, "") {
 		w.Buf = append(w.Buf, resp2...)
 	}
 }
 
 // Array starts an array of n replies.
-func (w *Writer) Array(n int) { w.Buf = appendHeader(w.Buf, '*', int64(n)) }
+func (w *Writer) Array(n int) {
+	if w.Record == nil || !record(w, Array, int64(n), "") {
+		w.Buf = appendHeader(w.Buf, '*', int64(n))
+	}
+}
 
 // Set starts a set of n replies.
 func (w *Writer) Set(n int) { w.aggregate('~', n, n) }
@@ -150,7 +174,11 @@ func (w *Writer) aggregate(kind byte, n, flat int) {
 }
 
 // Mark notes where an aggregate of as yet unknown length starts. Finish inner marks first.
-func (w *Writer) Mark() int { return len(w.Buf) }
+// What follows a mark may be moved or cut, so it is never recorded.
+func (w *Writer) Mark() int {
+	w.Record = nil
+	return len(w.Buf)
+}
 
 // ArrayAt makes what was written since mark an array of n replies.
 func (w *Writer) ArrayAt(mark, n int) { w.insert(mark, '*', n, n) }

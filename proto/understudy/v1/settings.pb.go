@@ -897,8 +897,10 @@ type KeyspaceSettings struct {
 	LatencyTracking                bool      `protobuf:"varint,32,opt,name=latency_tracking,json=latencyTracking,proto3" json:"latency_tracking,omitempty"`
 	LatencyTrackingInfoPercentiles []float64 `protobuf:"fixed64,33,rep,packed,name=latency_tracking_info_percentiles,json=latencyTrackingInfoPercentiles,proto3" json:"latency_tracking_info_percentiles,omitempty"`
 	TrackingTableMaxKeys           int64     `protobuf:"varint,34,opt,name=tracking_table_max_keys,json=trackingTableMaxKeys,proto3" json:"tracking_table_max_keys,omitempty"`
-	unknownFields                  protoimpl.UnknownFields
-	sizeCache                      protoimpl.SizeCache
+	// Zero follows maxmemory.
+	ScriptMemoryLimit int64 `protobuf:"varint,35,opt,name=script_memory_limit,json=scriptMemoryLimit,proto3" json:"script_memory_limit,omitempty"`
+	unknownFields     protoimpl.UnknownFields
+	sizeCache         protoimpl.SizeCache
 }
 
 func (x *KeyspaceSettings) Reset() {
@@ -1169,6 +1171,13 @@ func (x *KeyspaceSettings) GetTrackingTableMaxKeys() int64 {
 	return 0
 }
 
+func (x *KeyspaceSettings) GetScriptMemoryLimit() int64 {
+	if x != nil {
+		return x.ScriptMemoryLimit
+	}
+	return 0
+}
+
 var File_understudy_v1_settings_proto protoreflect.FileDescriptor
 
 const file_understudy_v1_settings_proto_rawDesc = "" +
@@ -1275,7 +1284,7 @@ const file_understudy_v1_settings_proto_rawDesc = "" +
 	"\x04user\x18\x06 \x03(\v2\x14.understudy.v1.WordsR\x04user\x12;\n" +
 	"\x0erename_command\x18\a \x03(\v2\x14.understudy.v1.WordsR\rrenameCommand\x120\n" +
 	"\x14enable_debug_command\x18\b \x01(\tR\x12enableDebugCommand\x128\n" +
-	"\x18enable_protected_configs\x18\t \x01(\tR\x16enableProtectedConfigs\"\xb7\r\n" +
+	"\x18enable_protected_configs\x18\t \x01(\tR\x16enableProtectedConfigs\"\xe7\r\n" +
 	"\x10KeyspaceSettings\x12\x1c\n" +
 	"\tdatabases\x18\x01 \x01(\x03R\tdatabases\x12\x0e\n" +
 	"\x02hz\x18\x02 \x01(\x03R\x02hz\x12\x1c\n" +
@@ -1311,7 +1320,8 @@ const file_understudy_v1_settings_proto_rawDesc = "" +
 	"\x19latency_monitor_threshold\x18\x1f \x01(\x03R\x17latencyMonitorThreshold\x12)\n" +
 	"\x10latency_tracking\x18  \x01(\bR\x0flatencyTracking\x12I\n" +
 	"!latency_tracking_info_percentiles\x18! \x03(\x01R\x1elatencyTrackingInfoPercentiles\x125\n" +
-	"\x17tracking_table_max_keys\x18\" \x01(\x03R\x14trackingTableMaxKeysBFZDgithub.com/understudy-db/understudy/proto/understudy/v1;understudyv1b\x06proto3"
+	"\x17tracking_table_max_keys\x18\" \x01(\x03R\x14trackingTableMaxKeys\x12.\n" +
+	"\x13script_memory_limit\x18# \x01(\x03R\x11scriptMemoryLimitBFZDgithub.com/understudy-db/understudy/proto/understudy/v1;understudyv1b\x06proto3"
 
 var (
 	file_understudy_v1_settings_proto_rawDescOnce sync.Once

@@ -7,10 +7,9 @@ import (
 	"strconv"
 	"strings"
 
-	lua "github.com/yuin/gopher-lua"
-
+	"github.com/understudy-db/understudy/actors/internal/redis"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
-	"github.com/understudy-db/understudy/actors/keyspace/internal/script/sandbox"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/lua"
 )
 
 const (
@@ -32,19 +31,19 @@ type debugger struct {
 	requested bool
 	detached  bool
 	maxLength int
-	at        sandbox.Stop
+	at        lua.Stop
 }
 
 func (s *cache) debugMode(c *engine.Call) error {
 	switch mode := c.Args[2]; {
 	case c.Client.InMulti():
-		return engine.Errorf("SCRIPT DEBUG must be called outside a pipeline")
-	case engine.Is(mode, "yes"):
-		return engine.Errorf("SCRIPT DEBUG YES is not supported, since it needs fork: use SCRIPT DEBUG SYNC (redis-cli --ldb-sync-mode), which keeps the script's writes")
-	case !engine.Is(mode, "no") && !engine.Is(mode, "sync"):
-		return engine.Errorf("Use SCRIPT DEBUG YES/SYNC/NO")
+		return redis.Errorf("SCRIPT DEBUG must be called outside a pipeline")
+	case redis.Is(mode, "yes"):
+		return redis.Errorf("SCRIPT DEBUG YES is not supported, since it needs fork: use SCRIPT DEBUG SYNC (redis-cli --ldb-sync-mode), which keeps the script's writes")
+	case !redis.Is(mode, "no") && !redis.Is(mode, "sync"):
+		return redis.Errorf("Use SCRIPT DEBUG YES/SYNC/NO")
 	}
-	*s.debugging.Of(c.Client) = engine.Is(c.Args[2], "sync")
+	*s.debugging.Of(c.Client) = redis.Is(c.Args[2], "sync")
 	c.OK()
 	return nil
 }
@@ -58,8 +57,9 @@ func (s *cache) isDebugging(c *engine.Call) bool {
 func (s *cache) debug(c *engine.Call, cached *program, keyCount int, readOnly bool) (err error) {
 	source, traced := string(c.Args[1]), *cached
 	_, code, _ := parseShebang(source)
-	if traced.function, err = s.machine.CompileTraced("user_script", code); err != nil {
-		return engine.Errorf("Error compiling script for the debugger: %s", err)
+	traced.chunk, err = s.machine.CompileTraced("user_script", code)
+	if err != nil {
+		return redis.Errorf("Error compiling script for the debugger: %s", err)
 	}
 	d := &debugger{call: c, machine: s.machine, stepping: true, maxLength: defaultShownBytes,
 		source: strings.Split(strings.TrimRight(source, "\r\n"), "\n")}
@@ -98,7 +98,7 @@ func (d *debugger) flush() {
 	d.output = nil
 }
 
-func (d *debugger) reach(at sandbox.Stop) {
+func (d *debugger) reach(at lua.Stop) {
 	reason := "step over"
 	switch {
 	case d.detached:
@@ -161,7 +161,7 @@ func (d *debugger) obey(name string, args []string) bool {
 		d.stepping = !is("continue")
 		return true
 	case is("abort"):
-		sandbox.Abort(lua.LString("script aborted for user request"))
+		d.machine.Abort(lua.String("script aborted for user request"))
 	case is("help"):
 		d.output = append(d.output, debuggerHelp...)
 	case is("list"):
@@ -174,7 +174,7 @@ func (d *debugger) obey(name string, args []string) bool {
 	case is("break"):
 		d.changeBreakpoints(args)
 	case is("trace"):
-		for _, line := range d.at.Callers() {
+		for _, line := range d.machine.Callers() {
 			d.sayLine(line)
 		}
 	case is("maxlen"):
@@ -183,11 +183,11 @@ func (d *debugger) obey(name string, args []string) bool {
 	case is("eval") && len(args) > 0:
 		d.evaluate(strings.Join(args, " "))
 	case is("redis") && len(args) > 0:
-		values := make([]lua.LValue, len(args))
+		values := make([]lua.Value, len(args))
 		for i, arg := range args {
-			values[i] = lua.LString(arg)
+			values[i] = lua.String(arg)
 		}
-		d.at.Call(d.machine.redis.RawGetString("pcall"), values...)
+		d.machine.Try(d.machine.redis.Field("pcall"), values...)
 	default:
 		d.say("<error> Unknown Redis Lua debugger command or wrong number of arguments.")
 	}
@@ -214,15 +214,18 @@ func (d *debugger) changeBreakpoints(args []string) {
 }
 
 func (d *debugger) evaluate(code string) {
-	fn, err := d.machine.Compile("ldb_eval", "return "+code)
+	fn, err := d.machine.Load("ldb_eval", "return "+code)
 	if err != nil {
-		fn, err = d.machine.Compile("ldb_eval", code)
+		fn, err = d.machine.Load("ldb_eval", code)
 	}
 	if err != nil {
 		d.say("<error> %s", err)
-	} else if result, ok := d.at.Call(fn); ok {
-		d.sayTrimmed("<retval> " + show(result))
 	} else {
-		d.say("<error> %s", errorText(result))
+		result, ok := d.machine.Try(fn.Value())
+		if ok {
+			d.sayTrimmed("<retval> " + show(result))
+		} else {
+			d.say("<error> %s", errorText(result))
+		}
 	}
 }

@@ -6,9 +6,7 @@ import (
 	"strconv"
 	"strings"
 
-	lua "github.com/yuin/gopher-lua"
-
-	"github.com/understudy-db/understudy/actors/keyspace/internal/script/sandbox"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/lua"
 )
 
 func (d *debugger) sayLine(line int) {
@@ -38,17 +36,20 @@ func (d *debugger) print(names []string) {
 		if len(d.at.Names) == 0 {
 			d.say("No local variables in the current context.")
 		}
-	} else if i := slices.Index(d.at.Names, names[0]); i >= 0 {
-		d.sayTrimmed("<value> " + show(d.at.Values[i]))
-	} else if names[0] == "KEYS" || names[0] == "ARGV" {
-		d.sayTrimmed("<value> " + show(d.machine.Standard().RawGetString(names[0])))
 	} else {
-		d.say("No such variable.")
+		i := slices.Index(d.at.Names, names[0])
+		if i >= 0 {
+			d.sayTrimmed("<value> " + show(d.at.Values[i]))
+		} else if names[0] == "KEYS" || names[0] == "ARGV" {
+			d.sayTrimmed("<value> " + show(d.machine.Globals.Field(names[0])))
+		} else {
+			d.say("No such variable.")
+		}
 	}
 }
 
 // sayCommand shows a command that the script ran while being stepped through.
-func (d *debugger) sayCommand(args [][]byte, reply lua.LValue) {
+func (d *debugger) sayCommand(args [][]byte, reply lua.Value) {
 	if d != nil && d.stepping {
 		d.sayTrimmed("<redis> " + string(bytes.Join(args, []byte(" "))))
 		d.sayTrimmed("<reply> " + show(reply))
@@ -56,9 +57,9 @@ func (d *debugger) sayCommand(args [][]byte, reply lua.LValue) {
 }
 
 // debugPrint is redis.debug.
-func (r *runner) debugPrint(c sandbox.Call) int {
+func (r *runner) debugPrint(c lua.Call) int {
 	if r.debugger != nil {
-		values := make([]string, c.GetTop())
+		values := make([]string, len(c.Args))
 		for i := range values {
 			values[i] = show(c.Get(i + 1))
 		}
@@ -68,38 +69,39 @@ func (r *runner) debugPrint(c sandbox.Call) int {
 }
 
 // requestBreak is redis.breakpoint.
-func (r *runner) requestBreak(c sandbox.Call) int {
+func (r *runner) requestBreak(c lua.Call) int {
 	if r.debugger != nil {
 		r.debugger.requested = true
 	}
-	return c.Return(lua.LBool(r.debugger != nil))
+	return c.Return(lua.Bool(r.debugger != nil))
 }
 
 const maxShownBytes = 16 << 10
 
-func show(value lua.LValue) string { return string(appendShown(nil, value)) }
+func show(value lua.Value) string { return string(appendShown(nil, value)) }
 
 // appendShown ends even for a table that holds itself, since every level adds to the text.
-func appendShown(text []byte, value lua.LValue) []byte {
-	switch v := value.(type) {
-	case lua.LString:
-		return strconv.AppendQuote(text, string(v[:min(len(v), maxShownBytes)]))
-	case *lua.LTable:
+func appendShown(text []byte, value lua.Value) []byte {
+	switch value.Kind() {
+	case lua.KindString:
+		return strconv.AppendQuote(text, value.Text()[:min(len(value.Text()), maxShownBytes)])
+	case lua.KindTable:
 		text = append(text, '{')
 		position := 0
-		for key, element := range sandbox.Pairs(v) {
+		for key, element := range value.Table().Pairs() {
 			if len(text) > maxShownBytes {
 				break
 			}
-			if position++; position > 1 {
+			position++
+			if position > 1 {
 				text = append(text, "; "...)
 			}
-			if key != lua.LNumber(position) {
+			if !key.Equals(lua.Int(position)) {
 				text = append(appendShown(append(text, '['), key), "]="...)
 			}
 			text = appendShown(text, element)
 		}
 		return append(text, '}')
 	}
-	return append(text, sandbox.Describe(value)...)
+	return append(text, value.String()...)
 }

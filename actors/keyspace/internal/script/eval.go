@@ -6,11 +6,11 @@ import (
 	"encoding/hex"
 	"slices"
 
+	"github.com/understudy-db/understudy/actors/internal/redis"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
-	"github.com/understudy-db/understudy/actors/keyspace/internal/script/sandbox"
 )
 
-const errNoScript = engine.Error("NOSCRIPT No matching script. Please use EVAL.")
+const errNoScript = redis.Error("NOSCRIPT No matching script. Please use EVAL.")
 
 // cache holds the scripts of EVAL and SCRIPT LOAD.
 type cache struct {
@@ -31,16 +31,16 @@ func (s *cache) commands() []*engine.Spec {
 		runSpec(engine.Spec{Name: "evalsha", Arity: -3, FlagsOf: s.evalSHAFlags, Since: "2.6.0",
 			Syntax: "sha1" + arguments, Summary: "Runs a cached Lua script."}, s.evalSHA),
 		[]*engine.Spec{{Name: "script", Arity: -2, Since: "2.6.0", Summary: "Manages cached Lua scripts.", Subcommands: []*engine.Spec{
-			{Name: "debug", Arity: 3, Flags: engine.NoScript, Run: s.debugMode, Since: "3.2.0",
+			{Name: "debug", Arity: 3, Flags: redis.NoScript, Run: s.debugMode, Since: "3.2.0",
 				Syntax: "YES|SYNC|NO", Summary: "With SYNC, runs the next EVAL under the debugger. YES is not supported."},
-			{Name: "exists", Arity: -3, Flags: engine.NoScript, Run: s.exists, Since: "2.6.0",
+			{Name: "exists", Arity: -3, Flags: redis.NoScript, Run: s.exists, Since: "2.6.0",
 				Tips:   []string{"request_policy:all_shards", "response_policy:agg_logical_and"},
 				Syntax: "sha1 [sha1 ...]", Summary: "Says which scripts are cached."},
-			{Name: "flush", Arity: -2, Flags: engine.NoScript, Run: s.flush, Since: "2.6.0", Tips: everywhere,
+			{Name: "flush", Arity: -2, Flags: redis.NoScript, Run: s.flush, Since: "2.6.0", Tips: everywhere,
 				Syntax: "[ASYNC|SYNC]", Summary: "Empties the cache of scripts."},
-			{Name: "kill", Arity: 2, Flags: engine.NoScript | engine.AllowBusy, Run: s.runner.killer(errBusyScript), Since: "2.6.0",
+			{Name: "kill", Arity: 2, Flags: redis.NoScript | redis.AllowBusy, Run: s.runner.killer(errBusyScript), Since: "2.6.0",
 				Tips: killTips, Summary: "Stops the running script, unless it has written."},
-			{Name: "load", Arity: 3, Flags: engine.NoScript | engine.Stale, Run: s.load, Since: "2.6.0", Tips: everywhere,
+			{Name: "load", Arity: 3, Flags: redis.NoScript | redis.Stale, Run: s.load, Since: "2.6.0", Tips: everywhere,
 				Syntax: "script", Summary: "Caches a script and returns its SHA-1."},
 		}}},
 	)
@@ -54,7 +54,8 @@ func sha1Hex(data []byte) string {
 }
 
 func (s *cache) compile(text []byte) (*program, error) {
-	if known := s.bySource[string(text)]; known != nil {
+	known := s.bySource[string(text)]
+	if known != nil {
 		return known, nil
 	}
 	source := string(text)
@@ -65,25 +66,27 @@ func (s *cache) compile(text []byte) (*program, error) {
 	if s.machine == nil {
 		s.machine, s.bySHA, s.bySource = s.runner.newScriptMachine(), map[string]*program{}, map[string]*program{}
 	}
-	fn, err := s.machine.Compile("user_script", code)
+	s.machine.SetLimit(s.runner.memoryLimit())
+	chunk, err := s.machine.Compile("user_script", code)
 	if err != nil {
-		return nil, engine.Errorf("Error compiling script (new function): %s", err)
+		return nil, redis.Errorf("Error compiling script (new function): %s", err)
 	}
-	compiled := &program{name: sha1Hex(text), flags: declared, machine: s.machine, function: fn}
+	compiled := &program{name: sha1Hex(text), flags: declared, machine: s.machine, chunk: chunk}
 	s.bySHA[compiled.name], s.bySource[source] = compiled, compiled
-	s.size.add(footprint{int64(len(source) + len(compiled.name)), sandbox.CodeBytes(fn.Proto)}, 1)
+	s.size.add(footprint{int64(len(source) + len(compiled.name)), int64(chunk.Bytes())}, 1)
 	s.runner.memoryChanged()
 	return compiled, nil
 }
 
 func (s *cache) find(sha []byte) *program {
-	if known := s.bySHA[string(sha)]; known != nil || len(sha) != 2*sha1.Size {
+	known := s.bySHA[string(sha)]
+	if known != nil || len(sha) != 2*sha1.Size {
 		return known
 	}
 	return s.bySHA[string(bytes.ToLower(sha))]
 }
 
-func evalFlags(c *engine.Call) engine.Flags {
+func evalFlags(c *engine.Call) redis.Flags {
 	source := c.Args[1]
 	if !bytes.HasPrefix(source, []byte("#!")) {
 		return undeclared.applyTo(c.Spec.Flags)
@@ -95,10 +98,10 @@ func evalFlags(c *engine.Call) engine.Flags {
 	return declared.applyTo(c.Spec.Flags)
 }
 
-func (s *cache) evalSHAFlags(c *engine.Call) engine.Flags { return s.find(c.Args[1]).commandFlags(c) }
+func (s *cache) evalSHAFlags(c *engine.Call) redis.Flags { return s.find(c.Args[1]).commandFlags(c) }
 
 func (s *cache) eval(c *engine.Call, readOnly bool) error {
-	keyCount, err := countKeys(c, engine.ErrNotInteger)
+	keyCount, err := countKeys(c, redis.ErrNotInteger)
 	if err != nil {
 		return err
 	}
@@ -117,9 +120,9 @@ func (s *cache) evalSHA(c *engine.Call, readOnly bool) error {
 		return errNoScript
 	}
 	if s.isDebugging(c) {
-		return engine.Errorf("Please use EVAL instead of EVALSHA for debugging")
+		return redis.Errorf("Please use EVAL instead of EVALSHA for debugging")
 	}
-	keyCount, err := countKeys(c, engine.ErrNotInteger)
+	keyCount, err := countKeys(c, redis.ErrNotInteger)
 	if err != nil {
 		return err
 	}
@@ -131,13 +134,13 @@ func (s *cache) evalSHA(c *engine.Call, readOnly bool) error {
 }
 
 func countKeys(c *engine.Call, notInteger error) (int, error) {
-	switch count, err := engine.Integer(c.Args[2]); {
+	switch count, err := redis.Integer(c.Args[2]); {
 	case err != nil:
 		return 0, notInteger
 	case count > int64(len(c.Args)-3):
-		return 0, engine.Errorf("Number of keys can't be greater than number of args")
+		return 0, redis.Errorf("Number of keys can't be greater than number of args")
 	case count < 0:
-		return 0, engine.Errorf("Number of keys can't be negative")
+		return 0, redis.Errorf("Number of keys can't be negative")
 	default:
 		return int(count), nil
 	}
@@ -160,12 +163,12 @@ func (s *cache) exists(c *engine.Call) error {
 }
 
 func isFlushMode(args [][]byte) bool {
-	return len(args) == 0 || len(args) == 1 && (engine.Is(args[0], "sync") || engine.Is(args[0], "async"))
+	return len(args) == 0 || len(args) == 1 && (redis.Is(args[0], "sync") || redis.Is(args[0], "async"))
 }
 
 func (s *cache) flush(c *engine.Call) error {
 	if !isFlushMode(c.Args[2:]) {
-		return engine.Errorf("SCRIPT FLUSH only support SYNC|ASYNC option")
+		return redis.Errorf("SCRIPT FLUSH only support SYNC|ASYNC option")
 	}
 	*s = cache{runner: s.runner, debugging: s.debugging}
 	s.runner.memoryChanged()

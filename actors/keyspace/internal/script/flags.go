@@ -3,6 +3,7 @@ package script
 import (
 	"strings"
 
+	"github.com/understudy-db/understudy/actors/internal/redis"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
 	"github.com/understudy-db/understudy/proto/conf"
 )
@@ -32,19 +33,19 @@ func flagNamed(name string) flags {
 }
 
 // applyTo returns the flags with which a command that runs such a script faces the guards.
-func (f flags) applyTo(command engine.Flags) engine.Flags {
+func (f flags) applyTo(command redis.Flags) redis.Flags {
 	if f&undeclared != 0 {
-		return command&^engine.Stale | engine.CrossSlot
+		return command&^redis.Stale | engine.CrossSlot
 	}
-	command &^= engine.Stale | engine.MayReplicate
+	command &^= redis.Stale | redis.MayReplicate
 	if f&noWrites == 0 {
-		command |= engine.Write
+		command |= redis.Write
 	}
 	if f&(noWrites|allowOOM) == 0 {
-		command |= engine.DenyOOM
+		command |= redis.DenyOOM
 	}
 	if f&allowStale != 0 {
-		command |= engine.Stale
+		command |= redis.Stale
 	}
 	if f&allowCrossSlot != 0 {
 		command |= engine.CrossSlot
@@ -59,23 +60,24 @@ func parseShebang(source string) (declared flags, code string, err error) {
 	}
 	line, _, ended := strings.Cut(source, "\n")
 	if !ended {
-		return 0, "", engine.Errorf("Invalid script shebang")
+		return 0, "", redis.Errorf("Invalid script shebang")
 	}
 	words, err := conf.Split(line)
 	if err != nil {
-		return 0, "", engine.Errorf("Invalid engine in script shebang")
+		return 0, "", redis.Errorf("Invalid engine in script shebang")
 	}
 	if words[0] != "#!lua" {
-		return 0, "", engine.Errorf("Unexpected engine in script shebang: %s", words[0])
+		return 0, "", redis.Errorf("Unexpected engine in script shebang: %s", words[0])
 	}
 	for _, option := range words[1:] {
 		names, isFlags := strings.CutPrefix(option, "flags=")
 		if !isFlags {
-			return 0, "", engine.Errorf("Unknown lua shebang option: %s", option)
+			return 0, "", redis.Errorf("Unknown lua shebang option: %s", option)
 		}
 		for name := range strings.SplitSeq(names, ",") {
-			if declared |= flagNamed(name); flagNamed(name) == 0 && names != "" {
-				return 0, "", engine.Errorf("Unexpected flag in script shebang: %s", name)
+			declared |= flagNamed(name)
+			if flagNamed(name) == 0 && names != "" {
+				return 0, "", redis.Errorf("Unexpected flag in script shebang: %s", name)
 			}
 		}
 	}

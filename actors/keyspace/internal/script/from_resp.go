@@ -3,91 +3,127 @@ package script
 import (
 	"bytes"
 
-	lua "github.com/yuin/gopher-lua"
-
-	"github.com/understudy-db/understudy/actors/keyspace/internal/script/sandbox"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/lua"
 	"github.com/understudy-db/understudy/proto/resp"
 )
 
 const attributeKind = '|'
 
-// replyReader turns a command's reply into Lua values. The reply is our own, so it is well formed.
+// The fields by which a table stands for a reply.
+var (
+	errField       = lua.Name("err")
+	okField        = lua.Name("ok")
+	doubleField    = lua.Name("double")
+	bigNumberField = lua.Name("big_number")
+	verbatimField  = lua.Name("verbatim_string")
+	formatField    = lua.Name("format")
+	stringField    = lua.Name("string")
+	mapField       = lua.Name("map")
+	setField       = lua.Name("set")
+)
+
+func wrapped(m *lua.Machine, field, value lua.Value) lua.Value {
+	table := m.NewTable(0, 1)
+	m.Set(table, field, value)
+	return table.Value()
+}
+
+func errorTable(m *lua.Machine, text string) lua.Value {
+	return wrapped(m, errField, m.NewString(text))
+}
+
+// replyReader turns a command's reply into Lua values. Most replies come whole as recorded items;
+// what a record does not take follows as RESP, which is our own and so well formed.
 type replyReader struct {
-	m    *sandbox.Machine
-	rest []byte
+	m       *lua.Machine
+	items   []resp.Item
+	text    []byte
+	encoded []byte
 }
 
-func (r *replyReader) value() lua.LValue {
-	if len(r.rest) == 0 {
-		return lua.LFalse
-	}
-	end := bytes.IndexByte(r.rest, '\r')
-	kind, line := resp.Kind(r.rest[0]), r.rest[1:end]
-	r.rest = r.rest[end+2:]
-	switch kind {
-	case resp.Status:
-		return wrapped(r.m, "ok", lua.LString(line))
-	case resp.Error:
-		return countedError(r.m, string(line))
-	case resp.Null:
-		return lua.LNil
-	case resp.Boolean:
-		return lua.LBool(line[0] == 't')
-	case resp.Double:
-		n, _ := sandbox.ParseNumber(string(line))
-		return wrapped(r.m, "double", lua.LNumber(n))
-	case resp.BigNumber:
-		return wrapped(r.m, "big_number", lua.LString(line))
-	}
-	n, _ := resp.ParseInt(line)
-	switch {
-	case kind == resp.Integer:
-		return sandbox.Number(float64(n))
-	case n < 0:
-		return lua.LFalse
-	case kind == resp.Bulk:
-		return r.text(int(n))
-	case kind == resp.Verbatim:
-		format, text, _ := bytes.Cut([]byte(r.text(int(n))), []byte(":"))
-		fields := wrapped(r.m, "string", lua.LString(text))
-		fields.RawSetString("format", lua.LString(format))
-		return wrapped(r.m, "verbatim_string", fields)
-	}
-	return r.aggregate(kind, int(n))
-}
-
-func (r *replyReader) text(size int) lua.LString {
-	r.m.Reserve(size)
-	text := lua.LString(r.rest[:size])
-	r.rest = r.rest[size+2:]
-	return text
-}
-
-func (r *replyReader) aggregate(kind resp.Kind, count int) lua.LValue {
-	if kind == resp.Array || kind == resp.Push {
-		table := r.m.NewTable(count, 0)
-		for i := range count {
-			r.m.Step(1)
-			table.RawSetInt(i+1, r.value())
+// next returns the next part of the reply. The text is empty for an integer or an aggregate.
+func (r *replyReader) next() (kind resp.Kind, n int64, text []byte) {
+	if len(r.items) > 0 {
+		kind, n, r.items = r.items[0].Kind, r.items[0].N, r.items[1:]
+		if n > 0 && (kind == resp.Bulk || kind == resp.Status) {
+			text, r.text = r.text[:n], r.text[n:]
 		}
-		return table
+		return kind, n, text
 	}
-	table := r.m.NewTable(0, 1)
+	if len(r.encoded) == 0 {
+		return resp.Bulk, -1, nil
+	}
+	end := bytes.IndexByte(r.encoded, '\r')
+	kind, text, r.encoded = resp.Kind(r.encoded[0]), r.encoded[1:end], r.encoded[end+2:]
+	n, _ = resp.ParseInt(text)
+	if n >= 0 && (kind == resp.Bulk || kind == resp.Verbatim) {
+		text, r.encoded = r.encoded[:n], r.encoded[n+2:]
+	}
+	return kind, n, text
+}
+
+func (r *replyReader) value() lua.Value {
+	m := r.m
+	kind, n, text := r.next()
+	switch kind {
+	case resp.Integer:
+		return lua.Number(float64(n))
+	case resp.Status:
+		return wrapped(m, okField, m.NewStringOf(text))
+	case resp.Error:
+		return countedError(m, string(text))
+	case resp.Null:
+		return lua.Nil
+	case resp.Boolean:
+		return lua.Bool(text[0] == 't')
+	case resp.Double:
+		double, _ := lua.ParseNumber(string(text))
+		return wrapped(m, doubleField, lua.Number(double))
+	case resp.BigNumber:
+		return wrapped(m, bigNumberField, m.NewStringOf(text))
+	case resp.Verbatim:
+		format, text, _ := bytes.Cut(text, []byte(":"))
+		fields := wrapped(m, stringField, m.NewStringOf(text))
+		m.Set(fields.Table(), formatField, m.NewStringOf(format))
+		return wrapped(m, verbatimField, fields)
+	}
+	switch {
+	case n < 0:
+		return lua.False
+	case kind == resp.Bulk:
+		return m.NewStringOf(text)
+	case kind == resp.Array || kind == resp.Push:
+		return r.list(int(n))
+	}
+	return r.collection(kind, int(n))
+}
+
+func (r *replyReader) list(count int) lua.Value {
+	table := r.m.NewTable(count, 0)
+	for i := range count {
+		r.m.Step(1)
+		r.m.SetElement(table, i+1, r.value())
+	}
+	return table.Value()
+}
+
+func (r *replyReader) collection(kind resp.Kind, count int) lua.Value {
+	table := r.m.NewTable(0, count)
 	for range count {
 		r.m.Step(1)
-		key, value := r.value(), lua.LValue(lua.LTrue)
+		key, value := r.value(), lua.True
 		if kind != resp.Set {
 			value = r.value()
 		}
-		if key != lua.LNil {
-			table.RawSet(key, value)
+		if !key.IsNil() {
+			r.m.Set(table, key, value)
 		}
 	}
 	switch kind {
 	case attributeKind:
 		return r.value()
 	case resp.Set:
-		return wrapped(r.m, "set", table)
+		return wrapped(r.m, setField, table.Value())
 	}
-	return wrapped(r.m, "map", table)
+	return wrapped(r.m, mapField, table.Value())
 }

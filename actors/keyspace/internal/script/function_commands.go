@@ -6,13 +6,14 @@ import (
 	"slices"
 	"time"
 
+	"github.com/understudy-db/understudy/actors/internal/redis"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
 	"github.com/understudy-db/understudy/proto/glob"
 	"github.com/understudy-db/understudy/proto/rdb"
 )
 
 func (f *Functions) commands() []*engine.Spec {
-	const reads, writes, anytime = engine.NoScript, engine.NoScript | engine.Write, engine.NoScript | engine.AllowBusy
+	const reads, writes, anytime = redis.NoScript, redis.NoScript | redis.Write, redis.NoScript | redis.AllowBusy
 	everywhere := []string{"request_policy:all_shards", "response_policy:all_succeeded"}
 	subcommands := []*engine.Spec{
 		{Name: "delete", Arity: 3, Flags: writes, Run: f.delete, Tips: everywhere,
@@ -24,9 +25,9 @@ func (f *Functions) commands() []*engine.Spec {
 			Summary: "Stops the running function, unless it has written."},
 		{Name: "list", Arity: -2, Flags: reads, Run: f.list, Tips: []string{"nondeterministic_output_order"},
 			Syntax: "[LIBRARYNAME library-name-pattern] [WITHCODE]", Summary: "Describes the libraries and their functions."},
-		{Name: "load", Arity: -3, Flags: writes | engine.DenyOOM, Run: f.load, Tips: everywhere,
+		{Name: "load", Arity: -3, Flags: writes | redis.DenyOOM, Run: f.load, Tips: everywhere,
 			Syntax: "[REPLACE] function-code", Summary: "Adds a library."},
-		{Name: "restore", Arity: -3, Flags: writes | engine.DenyOOM, Run: f.restore, Tips: everywhere,
+		{Name: "restore", Arity: -3, Flags: writes | redis.DenyOOM, Run: f.restore, Tips: everywhere,
 			Syntax: "serialized-value [FLUSH|APPEND|REPLACE]", Summary: "Adds the libraries that FUNCTION DUMP returned."},
 		{Name: "stats", Arity: 2, Flags: anytime, Run: f.stats,
 			Tips:    []string{"nondeterministic_output", "request_policy:all_shards", "response_policy:special"},
@@ -35,7 +36,7 @@ func (f *Functions) commands() []*engine.Spec {
 	for _, sub := range subcommands {
 		sub.Since = "7.0.0"
 	}
-	flagsOf := func(c *engine.Call) engine.Flags { return f.current.find(c.Args[1]).commandFlags(c) }
+	flagsOf := func(c *engine.Call) redis.Flags { return f.current.find(c.Args[1]).commandFlags(c) }
 	return append(
 		runSpec(engine.Spec{Name: "fcall", Arity: -3, FlagsOf: flagsOf, Since: "7.0.0",
 			Syntax: "function numkeys [key [key ...]] [arg [arg ...]]", Summary: "Runs a function of a library."}, f.call),
@@ -46,9 +47,9 @@ func (f *Functions) commands() []*engine.Spec {
 func (f *Functions) call(c *engine.Call, readOnly bool) error {
 	p := f.current.find(c.Args[1])
 	if p == nil {
-		return engine.Errorf("Function not found")
+		return redis.Errorf("Function not found")
 	}
-	keyCount, err := countKeys(c, engine.Error("ERR Bad number of keys provided"))
+	keyCount, err := countKeys(c, redis.Error("ERR Bad number of keys provided"))
 	if err != nil {
 		return err
 	}
@@ -71,8 +72,8 @@ func (f *Functions) changed(c *engine.Call) {
 func (f *Functions) load(c *engine.Call) error {
 	options, source := c.Args[2:len(c.Args)-1], c.Args[len(c.Args)-1]
 	for _, option := range options {
-		if !engine.Is(option, "replace") {
-			return engine.Errorf("Unknown option given: %s", option)
+		if !redis.Is(option, "replace") {
+			return redis.Errorf("Unknown option given: %s", option)
 		}
 	}
 	lib, err := f.current.load(f.runner, source, len(options) > 0, timeLimit(c))
@@ -86,7 +87,7 @@ func (f *Functions) load(c *engine.Call) error {
 
 func (f *Functions) delete(c *engine.Call) error {
 	if !f.current.remove(string(c.Args[2])) {
-		return engine.Errorf("Library not found")
+		return redis.Errorf("Library not found")
 	}
 	f.changed(c)
 	c.OK()
@@ -98,7 +99,7 @@ func (f *Functions) flush(c *engine.Call) error {
 		return c.SubcommandSyntax()
 	}
 	if !isFlushMode(c.Args[2:]) {
-		return engine.Errorf("FUNCTION FLUSH only supports SYNC|ASYNC option")
+		return redis.Errorf("FUNCTION FLUSH only supports SYNC|ASYNC option")
 	}
 	f.Flush()
 	f.changed(c)
@@ -118,12 +119,12 @@ func (f *Functions) restore(c *engine.Call) error {
 	} else if len(c.Args) == 4 {
 		policy = c.Args[3]
 	}
-	if !slices.ContainsFunc([]string{"append", "replace", "flush"}, func(known string) bool { return engine.Is(policy, known) }) {
-		return engine.Errorf("Wrong restore policy given, value should be either FLUSH, APPEND or REPLACE.")
+	if !slices.ContainsFunc([]string{"append", "replace", "flush"}, func(known string) bool { return redis.Is(policy, known) }) {
+		return redis.Errorf("Wrong restore policy given, value should be either FLUSH, APPEND or REPLACE.")
 	}
 	sources, err := rdb.ParseFunctionsPayload(c.Args[2])
 	if errors.Is(err, rdb.ErrPayload) {
-		return engine.Errorf("DUMP %s", err)
+		return redis.Errorf("DUMP %s", err)
 	} else if err != nil {
 		return err
 	}
@@ -132,14 +133,17 @@ func (f *Functions) restore(c *engine.Call) error {
 		return err
 	}
 	for _, lib := range inOrder(incoming.byName) {
-		if engine.Is(policy, "append") && f.current.byName[lib.name] != nil {
-			return engine.Errorf("Library %s already exists", lib.name)
+		if redis.Is(policy, "append") && f.current.byName[lib.name] != nil {
+			return redis.Errorf("Library %s already exists", lib.name)
 		}
 	}
-	if engine.Is(policy, "flush") {
+	if redis.Is(policy, "flush") {
 		f.Swap(incoming)
-	} else if err := f.current.merge(incoming.byName); err != nil {
-		return err
+	} else {
+		err := f.current.merge(incoming.byName)
+		if err != nil {
+			return err
+		}
 	}
 	f.changed(c)
 	c.OK()
@@ -151,12 +155,12 @@ func (f *Functions) list(c *engine.Call) error {
 	withCode, filtered := false, false
 	for options := c.Args[2:]; len(options) > 0; options = options[1:] {
 		switch {
-		case !withCode && engine.Is(options[0], "withcode"):
+		case !withCode && redis.Is(options[0], "withcode"):
 			withCode = true
-		case filtered || !engine.Is(options[0], "libraryname"):
-			return engine.Errorf("Unknown argument %s", options[0])
+		case filtered || !redis.Is(options[0], "libraryname"):
+			return redis.Errorf("Unknown argument %s", options[0])
 		case len(options) == 1:
-			return engine.Errorf("library name argument was not given")
+			return redis.Errorf("library name argument was not given")
 		default:
 			pattern, filtered, options = options[1], true, options[1:]
 		}
@@ -197,10 +201,11 @@ func (lib *library) describe(c *engine.Call, withCode bool) {
 func (p *program) describe(c *engine.Call) {
 	c.Map(3)
 	writeField(c, "name", p.name)
-	if c.BulkString("description"); p.description == nil {
+	c.BulkString("description")
+	if p.description == nil {
 		c.Null()
 	} else {
-		c.BulkString(p.description.String())
+		c.BulkString(*p.description)
 	}
 	c.BulkString("flags")
 	c.Set(bits.OnesCount8(uint8(p.flags)))
@@ -217,7 +222,8 @@ func (f *Functions) stats(c *engine.Call) error {
 		return errBusyScript
 	}
 	c.Map(2)
-	if c.BulkString("running_script"); active.call == nil {
+	c.BulkString("running_script")
+	if active.call == nil {
 		c.Null()
 	} else {
 		c.Map(3)

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
+	"github.com/understudy-db/understudy/actors/internal/redis"
 )
 
 // Functions is the loaded function libraries.
@@ -60,7 +60,8 @@ func (f *Functions) Flush() { f.Swap(newLibraries()) }
 func (f *Functions) compile(sources [][]byte, replace bool, timeLimit time.Duration) (*Libraries, error) {
 	set := newLibraries()
 	for _, source := range sources {
-		if _, err := set.load(f.runner, source, replace, timeLimit); err != nil {
+		_, err := set.load(f.runner, source, replace, timeLimit)
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -73,24 +74,30 @@ func (l *Libraries) load(r *runner, source []byte, replace bool, timeLimit time.
 		return nil, err
 	}
 	if l.byName[name] != nil && !replace {
-		return nil, engine.Errorf("Library '%s' already exists", name)
+		return nil, redis.Errorf("Library '%s' already exists", name)
 	}
 	if l.machine == nil {
 		l.machine = r.newFunctionMachine()
 	}
 	lib := &library{name: name, source: bytes.Clone(source), functions: map[string]*program{}, timeLimit: timeLimit}
-	if err := l.machine.load(lib, code); err != nil {
+	err = l.machine.load(lib, code)
+	if err != nil {
 		return nil, err
 	}
-	return lib, l.merge(map[string]*library{name: lib})
+	err = l.merge(map[string]*library{name: lib})
+	if err != nil {
+		lib.release()
+	}
+	return lib, err
 }
 
 // merge adds libraries in place of any with their names, or changes nothing.
 func (l *Libraries) merge(incoming map[string]*library) error {
 	for _, lib := range inOrder(incoming) {
 		for _, key := range slices.Sorted(maps.Keys(lib.functions)) {
-			if taken := l.functions[key]; taken != nil && incoming[taken.library.name] == nil {
-				return engine.Errorf("Function %s already exists", lib.functions[key].name)
+			taken := l.functions[key]
+			if taken != nil && incoming[taken.library.name] == nil {
+				return redis.Errorf("Function %s already exists", lib.functions[key].name)
 			}
 		}
 	}
@@ -114,12 +121,15 @@ func (l *Libraries) remove(name string) bool {
 		delete(l.functions, key)
 	}
 	delete(l.byName, name)
+	lib.release()
+	lib.machine.Forget()
 	l.size.add(lib.size, -1)
 	return true
 }
 
 func (l *Libraries) find(name []byte) *program {
-	if p := l.functions[string(name)]; p != nil {
+	p := l.functions[string(name)]
+	if p != nil {
 		return p
 	}
 	if !isValidName(string(name)) {

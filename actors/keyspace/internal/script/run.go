@@ -6,16 +6,17 @@ import (
 	"strings"
 	"time"
 
-	lua "github.com/yuin/gopher-lua"
-
+	"github.com/understudy-db/understudy/actors/internal/redis"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/command"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
-	"github.com/understudy-db/understudy/actors/keyspace/internal/script/sandbox"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/lua"
+	"github.com/understudy-db/understudy/proto/resp"
 )
 
 const (
-	errBusyScript   = engine.Error("BUSY Redis is busy running a script. You can only call SCRIPT KILL or SHUTDOWN NOSAVE.")
-	errBusyFunction = engine.Error("BUSY Redis is busy running a script. You can only call FUNCTION KILL or SHUTDOWN NOSAVE.")
-	errUnkillable   = engine.Error("UNKILLABLE Sorry the script already executed write commands against the dataset. " +
+	errBusyScript   = redis.Error("BUSY Redis is busy running a script. You can only call SCRIPT KILL or SHUTDOWN NOSAVE.")
+	errBusyFunction = redis.Error("BUSY Redis is busy running a script. You can only call FUNCTION KILL or SHUTDOWN NOSAVE.")
+	errUnkillable   = redis.Error("UNKILLABLE Sorry the script already executed write commands against the dataset. " +
 		"You can either wait the script termination or kill the server in a hard way using the SHUTDOWN NOSAVE command.")
 
 	maxKeptBufferBytes = 1 << 20
@@ -24,15 +25,17 @@ const (
 // program is a cached script or a library's function.
 type program struct {
 	// name is the SHA-1 of a script.
-	name        string
-	flags       flags
-	machine     *machine
-	function    *lua.LFunction
+	name    string
+	flags   flags
+	machine *machine
+	// chunk is set for a script, and the rest for a function.
+	chunk       *lua.Chunk
+	function    *lua.Function
 	library     *library
-	description lua.LValue
+	description *string
 }
 
-func (p *program) commandFlags(c *engine.Call) engine.Flags {
+func (p *program) commandFlags(c *engine.Call) redis.Flags {
 	if p == nil {
 		return c.Spec.Flags
 	}
@@ -59,8 +62,9 @@ type runner struct {
 	replyStart int
 	debugger   *debugger
 	// The command that the script is calling.
-	args    [][]byte
-	argData []byte
+	args     [][]byte
+	argData  []byte
+	recorded resp.Record
 }
 
 // run is the state of the running program. Its call is nil when there is none.
@@ -68,18 +72,19 @@ type run struct {
 	*program
 	call     *engine.Call
 	readOnly bool
-	targets  engine.Targets
+	targets  command.Targets
 	wrote    bool
 	busy     bool
 	killed   bool
 	// returned is the error reply that the script gave as its result.
-	returned *lua.LTable
+	returned lua.Value
 }
 
 func (r *runner) run(c *engine.Call, p *program, keyCount int, readOnly bool) error {
 	r.replyStart = c.Mark()
-	if err := r.admit(c, p, readOnly); err != nil {
-		return err
+	admitErr := r.admit(c, p, readOnly)
+	if admitErr != nil {
+		return admitErr
 	}
 	r.active = run{program: p, call: c, readOnly: readOnly || p.flags&noWrites != 0, targets: c.Targets}
 	r.client.DB, r.client.User, r.client.Out.RESP3 = c.DB(), c.Client.User, false
@@ -87,24 +92,17 @@ func (r *runner) run(c *engine.Call, p *program, keyCount int, readOnly bool) er
 	r.client.Set(engine.ReadsFromReplica, c.Client.Has(engine.ReadsFromReplica))
 
 	m := p.machine
-	keys, args := m.list(c.Args[3:3+keyCount]), m.list(c.Args[3+keyCount:])
-	var failure *sandbox.Failure
-	if p.library != nil {
-		failure = m.Run(p.function, r.reply, keys, args)
-	} else {
-		m.setArguments(keys, args)
-		failure = m.Run(p.function, r.reply)
-		m.setArguments(m.nothing, m.nothing)
-	}
-
+	m.SetLimit(r.memoryLimit())
+	failure := m.Run(func() { r.reply(m.start(p, c.Args[3:3+keyCount], c.Args[3+keyCount:])) })
 	var err error
 	if failure != nil {
 		c.Buf = c.Buf[:r.replyStart]
 		err = r.errorReply(failure.Value, place(p, failure))
-	} else if r.active.returned != nil {
+	} else if !r.active.returned.IsNil() {
 		err = r.errorReply(r.active.returned, "")
 	}
 	r.active = run{}
+	m.finish(p)
 	if cap(r.argData)+cap(r.client.Out.Buf) > maxKeptBufferBytes {
 		r.args, r.argData, r.client.Out.Buf = nil, nil, nil
 	}
@@ -117,9 +115,9 @@ func (r *runner) admit(c *engine.Call, p *program, readOnly bool) error {
 	case p.flags&undeclared != 0:
 		return nil
 	case p.flags&noCluster != 0 && r.engine.Settings.Cluster.GetEnabled():
-		return engine.Errorf("Can not run script on cluster, 'no-cluster' flag is set.")
+		return redis.Errorf("Can not run script on cluster, 'no-cluster' flag is set.")
 	case readOnly && p.flags&noWrites == 0:
-		return engine.Errorf("Can not execute a script with write flag using *_ro command.")
+		return redis.Errorf("Can not execute a script with write flag using *_ro command.")
 	case c.Caller == nil || c.Obeyed():
 		return nil
 	}
@@ -129,14 +127,15 @@ func (r *runner) admit(c *engine.Call, p *program, readOnly bool) error {
 
 func checkAll(c *engine.Call, stages ...engine.Stage) error {
 	for _, stage := range stages {
-		if err := c.Check(stage); err != nil {
+		err := c.Check(stage)
+		if err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-func place(p *program, failure *sandbox.Failure) string {
+func place(p *program, failure *lua.Failure) string {
 	switch {
 	case failure.Source == "":
 		return ""
@@ -146,25 +145,26 @@ func place(p *program, failure *sandbox.Failure) string {
 	return fmt.Sprintf(" script: %s, on @%s:%d.", p.name, failure.Source, failure.Line)
 }
 
-// errorText returns what a client is told of a Lua error.
-func errorText(value lua.LValue) string {
-	table, ok := value.(*lua.LTable)
+// errorText returns what a client is told of a Lua error. The text outlasts the run.
+func errorText(value lua.Value) string {
+	if value.Table() == nil {
+		return "ERR " + value.String()
+	}
+	text, ok := value.Table().Get(errField).ToText()
 	if !ok {
-		return "ERR " + sandbox.Describe(value)
+		return "ERR unknown error"
 	}
-	if text, ok := sandbox.ToString(table.RawGetString("err")); ok {
-		return beforeZero(text)
-	}
-	return "ERR unknown error"
+	return strings.Clone(beforeZero(text))
 }
 
-func (r *runner) errorReply(value lua.LValue, place string) error {
+func (r *runner) errorReply(value lua.Value, place string) error {
 	text := errorText(value)
-	if table, ok := value.(*lua.LTable); ok && table.RawGetString(countedField) == lua.LTrue && r.active.call.Client.Kind != engine.Loader {
+	counted := value.Table() != nil && value.Table().Get(countedField) == lua.True
+	if counted && r.active.call.Client.Kind != engine.Loader {
 		code, _, _ := strings.Cut(text, " ")
 		r.engine.Stats.UncountError(code)
 	}
-	return engine.Error(strings.TrimRight(text, "\r\n") + place)
+	return redis.Error(strings.TrimRight(text, "\r\n") + place)
 }
 
 // interrupt lets other clients be answered once a script has run for too long.
@@ -175,15 +175,15 @@ func (r *runner) interrupt(m *machine, elapsed time.Duration) {
 	}
 	if !active.busy {
 		active.busy = true
-		r.engine.Log.Warn(fmt.Sprintf("Slow script detected: %s is still running after %d milliseconds. "+
-			"Other clients get BUSY until it ends or is killed.", active.name, elapsed.Milliseconds()))
+		r.engine.Log.Warn(fmt.Sprintf("The script %s has run for %d ms, past busy-reply-threshold. Other clients get BUSY until it ends; "+
+			"SCRIPT KILL or FUNCTION KILL stops it if it has not written.", active.name, elapsed.Milliseconds()))
 	}
 	m.InHost = true
 	active.call.Yield(active.busyError())
 	m.InHost = false
 	if active.killed {
-		r.engine.Log.Info("Lua script killed by user with SCRIPT KILL.")
-		sandbox.Abort(lua.LString("Script killed by user with SCRIPT KILL..."))
+		r.engine.Log.Info(fmt.Sprintf("Stopped the script %s, as a client asked.", active.name))
+		m.Abort(lua.String("Script killed by user with SCRIPT KILL..."))
 	}
 }
 
@@ -192,7 +192,7 @@ func (r *runner) killer(kind error) func(*engine.Call) error {
 	return func(c *engine.Call) error {
 		switch active := &r.active; {
 		case active.call == nil:
-			return engine.Error("NOTBUSY No scripts in execution right now.")
+			return redis.Error("NOTBUSY No scripts in execution right now.")
 		case active.wrote:
 			return errUnkillable
 		case !errors.Is(active.busyError(), kind):

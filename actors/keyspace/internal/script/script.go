@@ -1,21 +1,27 @@
 // Package script runs Lua scripts and functions.
+//
+// There is one machine for all of EVAL, and one for each set of function libraries. One program runs
+// at a time, as part of the command that started it, and its commands are nested calls of a client of
+// its own. A script's values die with its run; a library's live as long as its functions reach them.
+//
+// A Lua error is a panic, so nothing that can raise one happens inside a nested command: the
+// arguments are copied before it, and the reply becomes Lua values after it.
 package script
 
 import (
-	"fmt"
-
+	"github.com/understudy-db/understudy/actors/internal/redis"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
 )
 
-const runsScript = engine.NoScript | engine.Stale | engine.SkipMonitor | engine.NoMandatoryKeys | engine.Scripted | engine.Suspends
+const runsScript = redis.NoScript | redis.Stale | redis.SkipMonitor | redis.NoMandatoryKeys | redis.Scripted | redis.Suspends
 
 // Install adds the commands.
 func Install(e *engine.Engine) *Functions {
 	r := &runner{engine: e, client: e.NewClient(engine.Script)}
 	scripts := &cache{runner: r, debugging: engine.NewAttachment[bool](e)}
 	functions := &Functions{runner: r, current: newLibraries()}
-	e.Commands.Add("scripting", engine.CatScripting, scripts.commands()...)
-	e.Commands.Add("scripting", engine.CatScripting, functions.commands()...)
+	e.Commands.Add("scripting", redis.CatScripting, scripts.commands()...)
+	e.Commands.Add("scripting", redis.CatScripting, functions.commands()...)
 	e.Commands.AddDebug(engine.DebugCommand{
 		Name: "set-disable-deny-scripts", Arity: 3, Syntax: "0|1",
 		Summary: "With 1, lets scripts call the commands that are not meant for them, except those that run Lua.",
@@ -28,58 +34,19 @@ func Install(e *engine.Engine) *Functions {
 	r.memoryChanged = func() {
 		e.Stats.ScriptBytes = scripts.size.total() + functions.current.size.total()
 	}
-	e.AddInfo("memory", func(info *engine.Info) { reportMemory(info, scripts, functions.current) })
+	e.AddInfo("memory", func(info *redis.Info) { reportMemory(info, scripts, functions.current) })
 	return functions
 }
 
 // runSpec describes one of the commands that run a script, in its writing and its read-only form.
 func runSpec(spec engine.Spec, run func(c *engine.Call, readOnly bool) error) []*engine.Spec {
 	writing, reading := spec, spec
-	writing.Flags = runsScript | engine.MayReplicate
-	writing.Keys = []engine.KeySpec{engine.CountedKeys(2, engine.RW|engine.Access|engine.Update)}
+	writing.Flags = runsScript | redis.MayReplicate
+	writing.Keys = []redis.KeySpec{redis.CountedKeys(2, redis.RW|redis.Access|redis.Update)}
 	writing.Run = func(c *engine.Call) error { return run(c, false) }
-	reading.Name, reading.Since, reading.Flags = spec.Name+"_ro", "7.0.0", runsScript|engine.ReadOnly
+	reading.Name, reading.Since, reading.Flags = spec.Name+"_ro", "7.0.0", runsScript|redis.ReadOnly
 	reading.Summary += " It may not write."
-	reading.Keys = []engine.KeySpec{engine.CountedKeys(2, engine.RO|engine.Access)}
+	reading.Keys = []redis.KeySpec{redis.CountedKeys(2, redis.RO|redis.Access)}
 	reading.Run = func(c *engine.Call) error { return run(c, true) }
 	return []*engine.Spec{&writing, &reading}
-}
-
-// footprint is the memory that loaded scripts hold. The values that a script makes while it runs
-// are the collector's, and are not counted.
-type footprint struct{ source, code int64 }
-
-func (f footprint) total() int64 { return f.source + f.code }
-
-func (f *footprint) add(other footprint, times int64) {
-	f.source += times * other.source
-	f.code += times * other.code
-}
-
-func reportMemory(info *engine.Info, scripts *cache, libraries *Libraries) {
-	withHuman := func(name string, bytes int64) {
-		info.Int(name, bytes)
-		info.Text(name+"_human", humanBytes(bytes))
-	}
-	withHuman("used_memory_lua", scripts.size.code)
-	info.Int("used_memory_vm_eval", scripts.size.code)
-	info.Int("used_memory_scripts_eval", scripts.size.source)
-	info.Count("number_of_cached_scripts", len(scripts.bySHA))
-	info.Count("number_of_functions", len(libraries.functions))
-	info.Count("number_of_libraries", len(libraries.byName))
-	info.Int("used_memory_vm_functions", libraries.size.code)
-	withHuman("used_memory_vm_total", scripts.size.code+libraries.size.code)
-	info.Int("used_memory_functions", libraries.size.source)
-	withHuman("used_memory_scripts", scripts.size.source+libraries.size.source)
-}
-
-func humanBytes(bytes int64) string {
-	if bytes < 1024 {
-		return fmt.Sprintf("%dB", bytes)
-	}
-	size, units := float64(bytes)/1024, "KMGT"
-	for size >= 1024 && len(units) > 1 {
-		size, units = size/1024, units[1:]
-	}
-	return fmt.Sprintf("%.2f%c", size, units[0])
 }

@@ -5,6 +5,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/understudy-db/understudy/actors/internal/redis"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command/hashes"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command/keys"
 	stringcommands "github.com/understudy-db/understudy/actors/keyspace/internal/command/strings"
@@ -46,7 +47,7 @@ func TestCache(t *testing.T) {
 func TestErrorsNameScriptAndLineAndCountOnce(t *testing.T) {
 	s, _ := newServer(t)
 	const source = "#!lua\nredis.call('set', 'k', 'x')\nreturn redis.call('hget', 'k', 'f')"
-	expect(t, s.Client, "(error) "+string(engine.ErrWrongType)+" script: "+sha1Hex([]byte(source))+", on @user_script:3.", "EVAL", source, "0")
+	expect(t, s.Client, "(error) "+string(redis.ErrWrongType)+" script: "+sha1Hex([]byte(source))+", on @user_script:3.", "EVAL", source, "0")
 	expect(t, s.Client, "(error) WRONGTYPE...", "EVAL", "return redis.pcall('hget', 'k', 'f')", "0")
 	if stats := s.Engine.Stats; stats.ErrorReplies != 2 || stats.ErrorsByCode["WRONGTYPE"] != 2 {
 		t.Errorf("counted %d errors, %v", stats.ErrorReplies, stats.ErrorsByCode)
@@ -67,8 +68,8 @@ func TestEffects(t *testing.T) {
 func TestOnlyTheFirstWriteIsGuarded(t *testing.T) {
 	s, _ := newServer(t)
 	s.Engine.Guard(engine.StageMemory, func(c *engine.Call) error {
-		if c.Flags&engine.DenyOOM != 0 {
-			return engine.ErrOutOfMemory
+		if c.Flags&redis.DenyOOM != 0 {
+			return redis.ErrOutOfMemory
 		}
 		return nil
 	})

@@ -3,15 +3,13 @@ package script
 import (
 	"strings"
 
-	lua "github.com/yuin/gopher-lua"
-
-	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
-	"github.com/understudy-db/understudy/actors/keyspace/internal/script/sandbox"
+	"github.com/understudy-db/understudy/actors/internal/redis"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/lua"
 )
 
 const (
 	maxReplyDepth   = 1000
-	errReplyTooDeep = engine.Error("ERR reached lua stack limit")
+	errReplyTooDeep = redis.Error("ERR reached lua stack limit")
 )
 
 var oneLine = strings.NewReplacer("\r", " ", "\n", " ").Replace
@@ -23,90 +21,97 @@ func beforeZero(text string) string {
 
 // reply writes a script's result. It runs under the script's limits, since tables that share
 // their parts can stand for a reply of any size. No metamethod is called.
-func (r *runner) reply(result lua.LValue) {
-	if table, ok := result.(*lua.LTable); ok && table.RawGetString("err").Type() == lua.LTString {
-		r.active.returned = table
+func (r *runner) reply(result lua.Value) {
+	table := result.Table()
+	if table != nil && table.Get(errField).IsString() {
+		r.active.returned = result
 		return
 	}
 	r.write(result, 0)
 }
 
-func (r *runner) makeRoom(bytes int) {
-	const header = 32
-	c := r.active.call
-	c.Buf = r.active.machine.Grow(c.Buf, bytes+header)
+// allow checks that the reply may grow by some bytes.
+func (r *runner) allow(bytes int) {
+	m := r.active.machine
+	m.Afford(len(r.active.call.Buf) - r.replyStart + bytes)
+	m.Step(1)
+	m.StepOver(bytes)
 }
 
-func (r *runner) write(value lua.LValue, depth int) {
+func (r *runner) write(value lua.Value, depth int) {
 	c := r.active.call
-	r.makeRoom(0)
-	switch v := value.(type) {
-	case lua.LString:
-		r.makeRoom(len(v))
-		c.BulkString(string(v))
-	case lua.LNumber:
-		c.Int(sandbox.Truncate(float64(v)))
-	case lua.LBool:
+	r.allow(len(value.Text()))
+	switch value.Kind() {
+	case lua.KindString:
+		c.BulkString(value.Text())
+	case lua.KindNumber:
+		c.Int(lua.Truncate(value.Float()))
+	case lua.KindBoolean:
 		switch {
 		case r.client.Out.RESP3:
-			c.Bool(bool(v))
-		case bool(v):
+			c.Bool(value.IsTrue())
+		case value.IsTrue():
 			c.Int(1)
 		default:
 			c.Null()
 		}
-	case *lua.LTable:
-		if depth >= maxReplyDepth {
-			c.WriteError(errReplyTooDeep)
-		} else if !r.writeScalar(v) && !r.writeCollection(v, depth+1) {
-			r.writeArray(v, depth+1)
-		}
+	case lua.KindTable:
+		r.writeTable(value.Table(), depth)
 	default:
 		c.Null()
 	}
 }
 
-func (r *runner) textField(table *lua.LTable, name string) (string, bool) {
-	text, ok := table.RawGetString(name).(lua.LString)
-	if ok {
-		r.makeRoom(len(text))
+func (r *runner) writeTable(table *lua.Table, depth int) {
+	switch {
+	case depth >= maxReplyDepth:
+		r.active.call.WriteError(errReplyTooDeep)
+	case table.HasFields() && r.writeScalar(table):
+	case table.HasFields() && r.writeCollection(table, depth+1):
+	default:
+		r.writeArray(table, depth+1)
 	}
-	return string(text), ok
 }
 
-func (r *runner) writeScalar(table *lua.LTable) bool {
-	c := r.active.call
-	if _, ok := r.textField(table, "err"); ok {
-		c.WriteError(r.errorReply(table, ""))
-	} else if text, ok := r.textField(table, "ok"); ok {
-		c.Status(beforeZero(text))
-	} else if n, ok := table.RawGetString("double").(lua.LNumber); ok {
-		c.Double(float64(n))
-	} else if digits, ok := r.textField(table, "big_number"); ok {
-		c.BigNumber([]byte(oneLine(digits)))
-	} else if fields, ok := table.RawGetString("verbatim_string").(*lua.LTable); ok {
-		format, hasFormat := r.textField(fields, "format")
-		text, hasText := r.textField(fields, "string")
-		if !hasFormat || !hasText {
-			return false
-		}
-		c.Verbatim((beforeZero(format) + "   ")[:3], text)
-	} else {
+// hasText reports whether a field is a string, which the reply must then have room for.
+func (r *runner) hasText(table *lua.Table, field lua.Value) bool {
+	value := table.Get(field)
+	r.allow(len(value.Text()))
+	return value.IsString()
+}
+
+// writeScalar reports whether the table stood for one.
+func (r *runner) writeScalar(table *lua.Table) bool {
+	c, verbatim := r.active.call, table.Get(verbatimField).Table()
+	switch {
+	case r.hasText(table, errField):
+		c.WriteError(r.errorReply(table.Value(), ""))
+	case r.hasText(table, okField):
+		c.Status(beforeZero(table.Get(okField).Text()))
+	case table.Get(doubleField).IsNumber():
+		c.Double(table.Get(doubleField).Float())
+	case r.hasText(table, bigNumberField):
+		c.BigNumber([]byte(oneLine(table.Get(bigNumberField).Text())))
+	case verbatim != nil && r.hasText(verbatim, formatField) && r.hasText(verbatim, stringField):
+		c.Verbatim((beforeZero(verbatim.Get(formatField).Text()) + "   ")[:3], verbatim.Get(stringField).Text())
+	default:
 		return false
 	}
 	return true
 }
 
-func (r *runner) writeCollection(table *lua.LTable, depth int) bool {
-	c := r.active.call
-	entries, isMap := table.RawGetString("map").(*lua.LTable)
+// writeCollection reports whether the table stood for a map or a set.
+func (r *runner) writeCollection(table *lua.Table, depth int) bool {
+	c, entries := r.active.call, table.Get(mapField).Table()
+	isMap := entries != nil
 	if !isMap {
-		if entries, _ = table.RawGetString("set").(*lua.LTable); entries == nil {
-			return false
-		}
+		entries = table.Get(setField).Table()
+	}
+	if entries == nil {
+		return false
 	}
 	count := 0
-	for range sandbox.Pairs(entries) {
+	for range entries.Pairs() {
 		count++
 	}
 	if isMap {
@@ -114,21 +119,22 @@ func (r *runner) writeCollection(table *lua.LTable, depth int) bool {
 	} else {
 		c.Set(count)
 	}
-	for key, value := range sandbox.Pairs(entries) {
-		if r.write(key, depth); isMap {
+	for key, value := range entries.Pairs() {
+		r.write(key, depth)
+		if isMap {
 			r.write(value, depth)
 		}
 	}
 	return true
 }
 
-func (r *runner) writeArray(table *lua.LTable, depth int) {
+func (r *runner) writeArray(table *lua.Table, depth int) {
 	count := 0
-	for sandbox.Element(table, count+1) != lua.LNil {
+	for !table.Element(count + 1).IsNil() {
 		count++
 	}
 	r.active.call.Array(count)
 	for i := range count {
-		r.write(sandbox.Element(table, i+1), depth)
+		r.write(table.Element(i+1), depth)
 	}
 }

@@ -4,26 +4,29 @@ import (
 	"strings"
 	"testing"
 
-	lua "github.com/yuin/gopher-lua"
-
-	"github.com/understudy-db/understudy/actors/keyspace/internal/script/sandbox"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/lua"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/lua/stdlib"
 )
 
 // script returns a function that runs the source with string arguments, and shows its result or error.
 func script(t testing.TB, source string) func(args ...string) string {
-	m := sandbox.New()
+	m := lua.New()
+	stdlib.Install(m)
 	Install(m)
-	fn, err := m.Compile("test", source)
+	m.SetLimit(64 << 20)
+	chunk, err := m.Compile("test", source)
 	if err != nil {
 		t.Fatal(err)
 	}
 	return func(args ...string) (result string) {
-		var values []lua.LValue
+		var values []lua.Value
 		for _, arg := range args {
-			values = append(values, lua.LString(arg))
+			values = append(values, lua.String(arg))
 		}
-		if failure := m.Run(fn, func(value lua.LValue) { result = sandbox.Describe(value) }, values...); failure != nil {
-			return strings.Replace(sandbox.Describe(failure.Value), "test:1:", "error:", 1)
+		defer m.EndRun()
+		failure := m.Run(func() { result = m.Call(m.Instantiate(chunk).Value(), values...).String() })
+		if failure != nil {
+			return "error: " + strings.TrimPrefix(failure.Value.String(), "test:1: ")
 		}
 		return result
 	}

@@ -1,82 +1,103 @@
 package codecs
 
 import (
+	"cmp"
 	"strconv"
 	"strings"
 	"unicode/utf16"
 	"unicode/utf8"
 
-	lua "github.com/yuin/gopher-lua"
-
-	"github.com/understudy-db/understudy/actors/keyspace/internal/script/sandbox"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/lua"
 )
 
-// jsonToken is a piece of JSON. Its name is what cjson calls it in an error.
-type jsonToken struct {
-	name  string
-	at    int
-	value lua.LValue // nil unless it is a scalar
-}
+type jsonToken uint8
 
 const (
-	objectBegin, objectEnd = "T_OBJ_BEGIN", "T_OBJ_END"
-	arrayBegin, arrayEnd   = "T_ARR_BEGIN", "T_ARR_END"
-	colon, comma           = "T_COLON", "T_COMMA"
-	stringToken, endToken  = "T_STRING", "T_END"
+	badToken jsonToken = iota
+	objectBegin
+	objectEnd
+	arrayBegin
+	arrayEnd
+	colon
+	comma
+	endToken
+	// The rest are scalars.
+	stringToken
+	numberToken
+	booleanToken
+	nullToken
 )
 
-var punctuation = [256]string{'{': objectBegin, '}': objectEnd, '[': arrayBegin, ']': arrayEnd, ':': colon, ',': comma, 0: endToken}
+// tokenNames are what cjson calls the tokens in an error.
+var tokenNames = [...]string{
+	"", "T_OBJ_BEGIN", "T_OBJ_END", "T_ARR_BEGIN", "T_ARR_END", "T_COLON", "T_COMMA", "T_END", "T_STRING", "T_NUMBER", "T_BOOLEAN", "T_NULL",
+}
+
+var punctuation = [256]jsonToken{'{': objectBegin, '}': objectEnd, '[': arrayBegin, ']': arrayEnd, ':': colon, ',': comma, 0: endToken}
 
 type jsonDecoder struct {
 	*json
-	call sandbox.Call
+	call lua.Call
 	text string
 	at   int
+	// The last token starts at tokenAt. A scalar has a value, and a bad one a problem.
+	tokenAt int
+	scalar  lua.Value
+	problem string
 }
 
-func (j *json) decode(c sandbox.Call) int {
-	if c.GetTop() != 1 {
+func (j *json) decode(c lua.Call) int {
+	if len(c.Args) != 1 {
 		c.BadArgument(1, "expected 1 argument")
 	}
 	d := jsonDecoder{json: j, call: c, text: c.Text(1)}
 	if len(d.text) >= 2 && (d.text[0] == 0 || d.text[1] == 0) {
 		c.Fail("JSON parser does not support UTF-16 or UTF-32")
 	}
+	c.M.StepOver(len(d.text))
+	c.M.Hold()
 	value := d.value(d.next(), 0)
 	d.expect(d.next(), endToken, "the end")
+	c.M.Release()
 	return c.Return(value)
 }
 
-func (d *jsonDecoder) expect(token jsonToken, name, wanted string) {
-	if token.name != name {
-		d.call.Fail("Expected %s but found %s at character %d", wanted, token.name, token.at+1)
+func (d *jsonDecoder) expect(token, wanted jsonToken, description string) {
+	if token != wanted {
+		d.unexpected(token, description)
 	}
 }
 
-func (d *jsonDecoder) value(token jsonToken, depth int) lua.LValue {
-	if token.value != nil {
-		return token.value
+func (d *jsonDecoder) unexpected(token jsonToken, wanted string) {
+	d.call.Fail("Expected %s but found %s at character %d", wanted, cmp.Or(tokenNames[token], d.problem), d.tokenAt+1)
+}
+
+func (d *jsonDecoder) value(token jsonToken, depth int) lua.Value {
+	d.call.M.Step(2)
+	if token >= stringToken {
+		return d.scalar
 	}
-	if token.name != objectBegin {
+	if token != objectBegin {
 		d.expect(token, arrayBegin, "value")
 	}
 	if depth >= min(d.decodeDepth, maxJSONDepth) {
 		d.call.Fail("Found too many nested data structures (%d) at character %d", depth+1, d.at)
 	}
-	if token.name == objectBegin {
-		return d.object(depth + 1)
+	if token == objectBegin {
+		return d.object(depth + 1).Value()
 	}
-	return d.array(depth + 1)
+	return d.array(depth + 1).Value()
 }
 
-func (d *jsonDecoder) array(depth int) lua.LValue {
-	table, token := d.call.M.NewTable(4, 0), d.next()
-	if token.name == arrayEnd {
+func (d *jsonDecoder) array(depth int) *lua.Table {
+	table, token := d.call.M.NewTable(0, 0), d.next()
+	if token == arrayEnd {
 		return table
 	}
 	for index := 1; ; index++ {
-		table.RawSetInt(index, d.value(token, depth))
-		if token = d.next(); token.name == arrayEnd {
+		d.call.M.SetElement(table, index, d.value(token, depth))
+		token = d.next()
+		if token == arrayEnd {
 			return table
 		}
 		d.expect(token, comma, "comma or array end")
@@ -84,16 +105,20 @@ func (d *jsonDecoder) array(depth int) lua.LValue {
 	}
 }
 
-func (d *jsonDecoder) object(depth int) lua.LValue {
-	table, token := d.call.M.NewTable(0, 4), d.next()
-	if token.name == objectEnd {
-		return table
+func (d *jsonDecoder) object(depth int) *lua.Table {
+	const usualFields = 4
+	token := d.next()
+	if token == objectEnd {
+		return d.call.M.NewTable(0, 0)
 	}
+	table := d.call.M.NewTable(0, usualFields)
 	for {
 		d.expect(token, stringToken, "object key string")
+		key := d.scalar
 		d.expect(d.next(), colon, "colon")
-		table.RawSet(token.value, d.value(d.next(), depth))
-		if token = d.next(); token.name == objectEnd {
+		d.call.M.Set(table, key, d.value(d.next(), depth))
+		token = d.next()
+		if token == objectEnd {
 			return table
 		}
 		d.expect(token, comma, "comma or object end")
@@ -117,56 +142,80 @@ func (d *jsonDecoder) take(word string) bool {
 	return found
 }
 
-func (d *jsonDecoder) next() jsonToken {
-	from := d.at
-	for b := d.peek(); b == ' ' || b == '\t' || b == '\n' || b == '\r'; b = d.peek() {
-		d.at++
-	}
-	token := d.token()
-	d.call.M.Reserve(d.at - from)
+func (d *jsonDecoder) found(token jsonToken, scalar lua.Value) jsonToken {
+	d.scalar = scalar
 	return token
 }
 
-func (d *jsonDecoder) token() jsonToken {
-	start, first := d.at, d.peek()
+func (d *jsonDecoder) bad(problem string, at int) jsonToken {
+	d.problem, d.tokenAt = problem, at
+	return badToken
+}
+
+func (d *jsonDecoder) next() jsonToken {
+	first := d.peek()
+	for ; first == ' ' || first == '\t' || first == '\n' || first == '\r'; first = d.peek() {
+		d.at++
+	}
+	d.tokenAt = d.at
 	switch {
-	case punctuation[first] != "":
+	case punctuation[first] != badToken:
 		d.at = min(d.at+1, len(d.text))
-		return jsonToken{name: punctuation[first], at: start}
+		return punctuation[first]
 	case first == '"':
 		return d.quoted()
+	case first-'1' < 9 && d.wholeNumber():
+		return numberToken
 	case d.take("true"):
-		return jsonToken{"T_BOOLEAN", start, lua.LTrue}
+		return d.found(booleanToken, lua.True)
 	case d.take("false"):
-		return jsonToken{"T_BOOLEAN", start, lua.LFalse}
+		return d.found(booleanToken, lua.False)
 	case d.take("null"):
-		return jsonToken{"T_NULL", start, d.null}
+		return d.found(nullToken, d.null)
 	}
 	return d.numeral()
+}
+
+// wholeNumber reads the commonest kind of number, and reports whether it was one.
+func (d *jsonDecoder) wholeNumber() bool {
+	const mostDigits = 18
+	n, rest := int64(0), d.text[d.at:]
+	for i := range min(len(rest), mostDigits) {
+		if rest[i] == ',' || rest[i] == ']' || rest[i] == '}' {
+			d.at, d.scalar = d.at+i, lua.Number(float64(n))
+			return true
+		}
+		if rest[i]-'0' > 9 {
+			break
+		}
+		n = 10*n + int64(rest[i]-'0')
+	}
+	return false
 }
 
 // numeral reads the longest number that C would, and then holds it to JSON's rules if asked to.
 func (d *jsonDecoder) numeral() jsonToken {
 	const numberBytes, longestTail = "0123456789+-.abcdefinptxyABCDEFINPTXY", 8
-	start, first := d.at, d.peek()
-	problem := jsonToken{name: "invalid token", at: start}
+	first, problem := d.peek(), "invalid token"
 	if first == '-' || first-'0' <= 9 || first == '+' && d.decodeInvalid == on {
-		problem.name = "invalid number"
+		problem = "invalid number"
 	} else if first|0x20 != 'i' && first|0x20 != 'n' {
-		return problem
+		return d.bad(problem, d.at)
 	}
-	rest := d.text[start:]
-	candidate := rest[:len(rest)-len(strings.TrimLeft(rest, numberBytes))]
-	for size := len(candidate); size > max(0, len(candidate)-longestTail); size-- {
-		n, ok := sandbox.ParseNumber(candidate[:size])
-		if ok && (d.decodeInvalid == on || isStrictNumber(candidate[:size])) {
+	rest, longest := d.text[d.at:], 0
+	for longest < len(rest) && (rest[longest]-'0' <= 9 || strings.IndexByte(numberBytes, rest[longest]) >= 0) {
+		longest++
+	}
+	for size := longest; size > max(0, longest-longestTail); size-- {
+		n, ok := lua.ParseNumber(rest[:size])
+		if ok && (d.decodeInvalid == on || isStrictNumber(rest[:size])) {
 			d.at += size
-			return jsonToken{"T_NUMBER", start, sandbox.Number(n)}
+			return d.found(numberToken, lua.Number(n))
 		} else if ok {
 			break
 		}
 	}
-	return problem
+	return d.bad(problem, d.at)
 }
 
 func isStrictNumber(text string) bool {
@@ -174,30 +223,36 @@ func isStrictNumber(text string) bool {
 	return text[0]-'0' <= 9 && (len(text) == 1 || text[0] != '0' || text[1]-'0' > 9 && text[1]|0x20 != 'x')
 }
 
+// plain reads up to a quote, an escape or the end.
+func (d *jsonDecoder) plain() string {
+	rest, size := d.text[d.at:], 0
+	for size < len(rest) && rest[size] != '"' && rest[size] != '\\' && rest[size] != 0 {
+		size++
+	}
+	d.at += size
+	return rest[:size]
+}
+
 func (d *jsonDecoder) quoted() jsonToken {
-	start := d.at
-	var unescaped []byte
-	for d.at++; ; {
-		plainFrom := d.at
-		for b := d.peek(); b != '"' && b != '\\' && b != 0; b = d.peek() {
-			d.at++
-		}
-		plain := d.text[plainFrom:d.at]
+	d.at++
+	plain := d.plain()
+	if d.take(`"`) {
+		return d.found(stringToken, d.call.M.NewString(plain))
+	}
+	for unescaped := d.call.M.NewBuffer(); ; plain = d.plain() {
+		unescaped.Add(plain)
 		switch {
 		case d.peek() == 0:
-			return jsonToken{name: "unexpected end of string", at: d.at}
+			return d.bad("unexpected end of string", d.at)
 		case d.take(`"`):
-			if unescaped != nil {
-				plain = string(d.call.M.Append(unescaped, plain))
-			}
-			return jsonToken{stringToken, start, lua.LString(plain)}
+			return d.found(stringToken, unescaped.Close())
 		}
 		escapeAt := d.at
 		char, problem := d.escape()
 		if problem != "" {
-			return jsonToken{name: problem, at: escapeAt}
+			return d.bad(problem, escapeAt)
 		}
-		unescaped = utf8.AppendRune(d.call.M.Append(unescaped, plain), char)
+		unescaped.Commit(utf8.AppendRune(unescaped.Room(utf8.UTFMax), char))
 	}
 }
 
@@ -211,8 +266,10 @@ func (d *jsonDecoder) escape() (char rune, problem string) {
 		d.at++
 		return rune(escapedBytes[index]), ""
 	}
-	if char = d.codeUnit(); utf16.IsSurrogate(char) {
-		if char = utf16.DecodeRune(char, d.codeUnit()); char == utf8.RuneError {
+	char = d.codeUnit()
+	if utf16.IsSurrogate(char) {
+		char = utf16.DecodeRune(char, d.codeUnit())
+		if char == utf8.RuneError {
 			char = -1
 		}
 	}

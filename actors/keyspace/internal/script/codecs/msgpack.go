@@ -3,9 +3,7 @@ package codecs
 import (
 	"math"
 
-	lua "github.com/yuin/gopher-lua"
-
-	"github.com/understudy-db/understudy/actors/keyspace/internal/script/sandbox"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/lua"
 )
 
 const (
@@ -25,29 +23,30 @@ const (
 )
 
 type packer struct {
-	m   *sandbox.Machine
-	out []byte
+	m   *lua.Machine
+	out lua.Buffer
 }
 
-func packMessages(c sandbox.Call) int {
-	if c.GetTop() == 0 {
+func packMessages(c lua.Call) int {
+	if len(c.Args) == 0 {
 		c.BadArgument(0, "MessagePack pack needs input.")
 	}
-	p := packer{m: c.M}
-	for i := 1; i <= c.GetTop(); i++ {
+	p := packer{c.M, c.M.NewBuffer()}
+	for i := 1; i <= len(c.Args); i++ {
 		p.value(c.Get(i), 0)
 	}
-	return c.ReturnString(string(p.out))
+	return c.Return(p.out.Close())
 }
 
 func (p *packer) put(kind byte, n uint64, size int) {
-	p.out = appendInteger(append(p.m.Grow(p.out, 1+size), kind), n, size, true)
+	p.out.Commit(appendInteger(append(p.out.Room(1+size), kind), n, size, true))
 }
 
-func (p *packer) value(value lua.LValue, depth int) {
-	switch v := value.(type) {
-	case lua.LString:
-		switch size := uint64(len(v)); {
+func (p *packer) value(value lua.Value, depth int) {
+	p.m.Step(2)
+	switch value.Kind() {
+	case lua.KindString:
+		switch size := uint64(len(value.Text())); {
 		case size < 32:
 			p.put(fixString|byte(size), 0, 0)
 		case size <= math.MaxUint8:
@@ -55,18 +54,18 @@ func (p *packer) value(value lua.LValue, depth int) {
 		default:
 			p.count(string8+1, size)
 		}
-		p.out = p.m.Append(p.out, string(v))
-	case lua.LNumber:
-		p.number(float64(v))
-	case lua.LBool:
-		if v {
+		p.out.Add(value.Text())
+	case lua.KindNumber:
+		p.number(value.Float())
+	case lua.KindBoolean:
+		if value.IsTrue() {
 			p.put(trueByte, 0, 0)
 		} else {
 			p.put(falseByte, 0, 0)
 		}
 	default:
-		if table, ok := value.(*lua.LTable); ok && depth < maxPackDepth {
-			p.table(p.m.Contents(table), depth+1)
+		if value.Table() != nil && depth < maxPackDepth {
+			p.table(value.Table(), depth+1)
 		} else {
 			p.put(nilByte, 0, 0)
 		}
@@ -82,7 +81,7 @@ func (p *packer) count(kind16 byte, n uint64) {
 }
 
 func (p *packer) number(f float64) {
-	switch n := sandbox.Truncate(f); {
+	switch n := lua.Truncate(f); {
 	case float64(n) != f && float64(float32(f)) == f:
 		p.put(float32Byte, uint64(math.Float32bits(float32(f))), 4)
 	case float64(n) != f:
@@ -109,40 +108,41 @@ func (p *packer) header(fixed, kind16 byte, n int) {
 	}
 }
 
-func (p *packer) table(table *lua.LTable, depth int) {
-	if count, highest := listShape(table); count >= 0 && count == highest {
+func (p *packer) table(table *lua.Table, depth int) {
+	count, highest := listShape(table)
+	if count >= 0 && count == highest {
 		p.header(fixArray, array16, count)
 		for i := range count {
-			p.value(sandbox.Element(table, i+1), depth)
+			p.value(table.Element(i+1), depth)
 		}
 		return
 	}
-	count := 0
-	for range sandbox.Pairs(table) {
+	count = 0
+	for range table.Pairs() {
 		count++
 	}
 	p.header(fixMap, map16, count)
-	for key, value := range sandbox.Pairs(table) {
+	for key, value := range table.Pairs() {
 		p.value(key, depth)
 		p.value(value, depth)
 	}
 }
 
 type unpacker struct {
-	call sandbox.Call
+	call lua.Call
 	rest string
 }
 
-func unpackAll(c sandbox.Call) int {
+func unpackAll(c lua.Call) int {
 	u := unpacker{c, c.Text(1)}
 	return u.push(math.MaxInt)
 }
 
-func unpackOne(c sandbox.Call) int  { return unpackFrom(c, 1, c.IntOr(2, 0)) }
-func unpackSome(c sandbox.Call) int { return unpackFrom(c, c.Int(2), c.IntOr(3, 0)) }
+func unpackOne(c lua.Call) int  { return unpackFrom(c, 1, c.IntOr(2, 0)) }
+func unpackSome(c lua.Call) int { return unpackFrom(c, c.Int(2), c.IntOr(3, 0)) }
 
 // unpackFrom returns the offset of the next value, or -1, and then the values.
-func unpackFrom(c sandbox.Call, limit, offset int) int {
+func unpackFrom(c lua.Call, limit, offset int) int {
 	data := c.Text(1)
 	switch {
 	case offset < 0 || limit < 0:
@@ -152,23 +152,26 @@ func unpackFrom(c sandbox.Call, limit, offset int) int {
 	case limit == 0 && offset == 0:
 		return unpackAll(c)
 	}
-	c.SetTop(1)
 	u := unpacker{c, data[offset:]}
-	count, next := u.push(limit), -1
+	values, next := make([]lua.Value, u.push(limit)), -1
+	for i := range values {
+		values[len(values)-1-i] = c.M.Pop()
+	}
 	if u.rest != "" {
 		next = len(data) - len(u.rest)
 	}
-	c.Replace(1, lua.LNumber(next))
-	return 1 + count
+	return c.Return(lua.Int(next)) + c.ReturnAll(values...)
 }
 
 func (u *unpacker) push(limit int) (count int) {
+	u.call.M.Hold()
 	for ; u.rest != "" && count < limit; count++ {
-		if count == sandbox.MaxResults {
+		if count == lua.MaxResults {
 			u.call.Fail("stack overflow (too many return values at once; use unpack_one or unpack_limit instead.)")
 		}
-		u.call.Push(u.value(0))
+		u.call.M.Push(u.value(0))
 	}
+	u.call.M.Release()
 	return count
 }
 
@@ -182,59 +185,60 @@ func (u *unpacker) bytes(size uint64) (taken string) {
 
 func (u *unpacker) unsigned(size uint64) uint64 { return readInteger(u.bytes(size), true) }
 
-func (u *unpacker) value(depth int) lua.LValue {
-	if u.call.M.Step(2); depth > maxUnpackDepth {
+func (u *unpacker) value(depth int) lua.Value {
+	u.call.M.Step(2)
+	if depth > maxUnpackDepth {
 		u.call.Fail("MessagePack input is nested deeper than %d", maxUnpackDepth)
 	}
 	switch kind := u.unsigned(1); {
 	case kind < fixMap || kind >= negativeFixInt:
-		return sandbox.Number(float64(int8(kind)))
+		return lua.Number(float64(int8(kind)))
 	case kind < fixArray:
 		return u.pairs(kind-fixMap, depth)
 	case kind < fixString:
 		return u.elements(kind-fixArray, depth)
 	case kind < nilByte:
-		return lua.LString(u.bytes(kind - fixString))
+		return u.call.M.NewString(u.bytes(kind - fixString))
 	case kind == nilByte:
-		return lua.LNil
+		return lua.Nil
 	case kind == falseByte || kind == trueByte:
-		return lua.LBool(kind == trueByte)
+		return lua.Bool(kind == trueByte)
 	case kind == float32Byte:
-		return lua.LNumber(math.Float32frombits(uint32(u.unsigned(4))))
+		return lua.Number(float64(math.Float32frombits(uint32(u.unsigned(4)))))
 	case kind == float64Byte:
-		return lua.LNumber(math.Float64frombits(u.unsigned(8)))
+		return lua.Number(math.Float64frombits(u.unsigned(8)))
 	case kind-uint8Byte < 3:
-		return lua.LNumber(u.unsigned(1 << (kind - uint8Byte)))
+		return lua.Number(float64(u.unsigned(1 << (kind - uint8Byte))))
 	case kind == uint8Byte+3:
-		return lua.LNumber(int64(u.unsigned(8))) // as Redis reads it
+		return lua.Number(float64(int64(u.unsigned(8)))) // as Redis reads it
 	case kind-int8Byte < 4:
 		size := uint64(1) << (kind - int8Byte)
-		return lua.LNumber(signExtend(u.unsigned(size), int(size)))
+		return lua.Number(float64(signExtend(u.unsigned(size), int(size))))
 	case kind-string8 < 3:
-		return lua.LString(u.bytes(u.unsigned(1 << (kind - string8))))
+		return u.call.M.NewString(u.bytes(u.unsigned(1 << (kind - string8))))
 	case kind-array16 < 2:
 		return u.elements(u.unsigned(2<<(kind-array16)), depth)
 	case kind-map16 < 2:
 		return u.pairs(u.unsigned(2<<(kind-map16)), depth)
 	}
 	u.call.Fail("Bad data format in input.")
-	return nil
+	return lua.Nil
 }
 
-func (u *unpacker) elements(count uint64, depth int) lua.LValue {
-	table := u.call.M.NewTable(int(min(count, 16)), 0)
+// elements lets the table grow, so that its length across a nil is what it is in Redis.
+func (u *unpacker) elements(count uint64, depth int) lua.Value {
+	table := u.call.M.NewTable(0, 0)
 	for i := range count {
-		if value := u.value(depth + 1); value != lua.LNil {
-			table.RawSetInt(int(i+1), value)
-		}
+		u.call.M.SetElement(table, int(i+1), u.value(depth+1))
 	}
-	return table
+	return table.Value()
 }
 
-func (u *unpacker) pairs(count uint64, depth int) lua.LValue {
-	table := u.call.M.NewTable(0, int(min(count, 8)))
+func (u *unpacker) pairs(count uint64, depth int) lua.Value {
+	const trustedCount = 16
+	table := u.call.M.NewTable(0, int(min(count, trustedCount)))
 	for range count {
-		u.call.RawSet(table, u.value(depth+1), u.value(depth+1))
+		u.call.M.Set(table, u.value(depth+1), u.value(depth+1))
 	}
-	return table
+	return table.Value()
 }

@@ -4,9 +4,7 @@ import (
 	"math"
 	"strings"
 
-	lua "github.com/yuin/gopher-lua"
-
-	"github.com/understudy-db/understudy/actors/keyspace/internal/script/sandbox"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/lua"
 )
 
 const maxIntegerBytes = 32
@@ -22,7 +20,7 @@ type field struct {
 var fieldSizes = map[byte]int{'b': 1, 'B': 1, 'h': 2, 'H': 2, 'i': 4, 'I': 4, 'l': 8, 'L': 8, 'T': 8, 'f': 4, 'd': 8, 'x': 1, 'c': 1, 's': 0}
 
 // fields yields the items of the format in the first argument. Sizes are those of 64-bit Linux.
-func fields(c sandbox.Call) func(yield func(field) bool) {
+func fields(c lua.Call) func(yield func(field) bool) {
 	return func(yield func(field) bool) {
 		format, next := c.Text(1), field{alignment: 1}
 		number := func(otherwise int) (n int) {
@@ -46,13 +44,15 @@ func fields(c sandbox.Call) func(yield func(field) bool) {
 			case '<', '>', '=':
 				next.bigEndian = next.letter == '>'
 			case '!':
-				if next.alignment = number(8); next.alignment == 0 || next.alignment&(next.alignment-1) != 0 {
+				next.alignment = number(8)
+				if next.alignment == 0 || next.alignment&(next.alignment-1) != 0 {
 					c.Fail("alignment %d is not a power of 2", next.alignment)
 				}
 			case 'c':
 				size = number(size)
 			case 'i', 'I':
-				if size = number(size); size > maxIntegerBytes {
+				size = number(size)
+				if size > maxIntegerBytes {
 					c.Fail("integral size %d is larger than limit of %d", size, maxIntegerBytes)
 				}
 			default:
@@ -60,7 +60,8 @@ func fields(c sandbox.Call) func(yield func(field) bool) {
 					c.BadArgument(1, "invalid format option '"+string([]byte{next.letter})+"'")
 				}
 			}
-			if next.size = size; isField && !yield(next) {
+			next.size = size
+			if isField && !yield(next) {
 				return
 			}
 		}
@@ -100,17 +101,20 @@ func signExtend(n uint64, size int) int64 {
 	return int64(n<<spare) >> spare
 }
 
-func packStruct(c sandbox.Call) int {
-	var out []byte
-	index := 1
+func packStruct(c lua.Call) int {
+	out, index := c.M.NewBuffer(), 1
+	addInteger := func(n uint64, size int, bigEndian bool) {
+		out.Commit(appendInteger(out.Room(size), n, size, bigEndian))
+	}
 	for f := range fields(c) {
-		out = appendInteger(c.M.Grow(out, 2*maxIntegerBytes), 0, f.padding(len(out)), false)
+		addInteger(0, f.padding(out.Len()), false)
 		if f.letter == 'x' {
-			out = append(out, 0)
+			out.AddByte(0)
 			continue
 		}
-		if index++; f.letter != 'c' && f.letter != 's' {
-			out = appendInteger(out, f.encode(c.Number(index)), f.size, f.bigEndian)
+		index++
+		if f.letter != 'c' && f.letter != 's' {
+			addInteger(f.encode(c.Number(index)), f.size, f.bigEndian)
 			continue
 		}
 		text := c.Text(index)
@@ -119,11 +123,12 @@ func packStruct(c sandbox.Call) int {
 		} else if f.size > 0 {
 			text = text[:f.size]
 		}
-		if out = c.M.Append(out, text); f.letter == 's' {
-			out = append(out, 0)
+		out.Add(text)
+		if f.letter == 's' {
+			out.AddByte(0)
 		}
 	}
-	return c.ReturnString(string(out))
+	return c.Return(out.Close())
 }
 
 func (f field) encode(n float64) uint64 {
@@ -137,7 +142,7 @@ func (f field) encode(n float64) uint64 {
 	case n >= 1<<63:
 		return uint64(n)
 	}
-	return uint64(sandbox.Truncate(n))
+	return uint64(lua.Truncate(n))
 }
 
 func (f field) decode(data string) float64 {
@@ -153,14 +158,15 @@ func (f field) decode(data string) float64 {
 	}
 }
 
-func unpackStruct(c sandbox.Call) int {
+func unpackStruct(c lua.Call) int {
 	data, at := c.Text(2), c.IntOr(3, 1)-1
 	if at < 0 {
 		c.BadArgument(3, "offset must be 1 or greater")
 	}
-	var results []lua.LValue
+	var results []lua.Value
 	for f := range fields(c) {
-		if at += f.padding(at); f.letter == 'c' && f.size == 0 {
+		at += f.padding(at)
+		if f.letter == 'c' && f.size == 0 {
 			f.size, results = previousSize(c, results), results[:len(results)-1]
 		}
 		if f.size < 0 || f.size > len(data)-at {
@@ -169,33 +175,35 @@ func unpackStruct(c sandbox.Call) int {
 		switch f.letter {
 		case 'x':
 		case 'c':
-			results = append(results, lua.LString(data[at:at+f.size]))
+			results = append(results, c.M.NewString(data[at:at+f.size]))
 		case 's':
 			text, _, ended := strings.Cut(data[at:], "\x00")
 			if !ended {
 				c.Fail("unfinished string in data")
 			}
-			results, f.size = append(results, lua.LString(text)), len(text)+1
+			results, f.size = append(results, c.M.NewString(text)), len(text)+1
 		default:
-			results = append(results, sandbox.Number(f.decode(data[at:at+f.size])))
+			results = append(results, lua.Number(f.decode(data[at:at+f.size])))
 		}
-		if at += f.size; len(results) >= sandbox.MaxResults {
+		at += f.size
+		if len(results) >= lua.MaxResults {
 			c.Fail("stack overflow (too many results)")
 		}
 	}
-	return c.Return(results...) + c.ReturnNumber(float64(at+1))
+	return c.ReturnAll(results...) + c.ReturnNumber(float64(at+1))
 }
 
-func previousSize(c sandbox.Call, results []lua.LValue) int {
+func previousSize(c lua.Call, results []lua.Value) int {
 	if len(results) > 0 {
-		if size, ok := sandbox.ToNumber(results[len(results)-1]); ok {
-			return int(max(-1, min(math.MaxInt32, sandbox.Truncate(size))))
+		size, ok := results[len(results)-1].ToNumber()
+		if ok {
+			return int(max(-1, min(math.MaxInt32, lua.Truncate(size))))
 		}
 	}
 	return c.Fail("format 'c0' needs a previous size")
 }
 
-func structSize(c sandbox.Call) int {
+func structSize(c lua.Call) int {
 	size := 0
 	for f := range fields(c) {
 		if f.letter == 's' {
