@@ -25,7 +25,7 @@ func keyspaceDirectives() []*directive {
 		boolean("lazyfree-lazy-eviction", "no"),
 		boolean("lazyfree-lazy-expire", "no"),
 		boolean("lazyfree-lazy-server-del", "no"),
-		boolean("lazyfree-lazy-user-del", "no"),
+		boolean("lazyfree-lazy-user-del", "no").with(unread),
 		boolean("lazyfree-lazy-user-flush", "no"),
 		integer("hash-max-listpack-entries", "512", 0, maxLong).formerly("hash-max-ziplist-entries"),
 		size("hash-max-listpack-value", "64", 0, maxLong).formerly("hash-max-ziplist-value"),

@@ -24,6 +24,7 @@ const (
 	sensitive                     // its value stays out of logs and messages
 	hidden                        // CONFIG GET finds it only by its exact name
 	notInLoading                  // CONFIG SET refuses it while data loads
+	unread                        // it has a field in the settings, but no effect
 	manyWords                     // its value is a list of words
 )
 
@@ -68,6 +69,9 @@ func section(part protoreflect.Name, prefix string, directives ...*directive) []
 			value, err := d.scalar.parse(words[0])
 			if err == nil {
 				s.ProtoReflect().Mutable(parent).Message().Set(field, value)
+			}
+			if err == nil && d.is(unread) {
+				remember(s, d.name, d.scalar.format(value))
 			}
 			return err
 		}
