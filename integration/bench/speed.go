@@ -47,7 +47,7 @@ func loadScenario(name string, l load, want goals, prepare func(s *server)) scen
 }
 
 func speedScenarios() []scenario {
-	return slices.Concat(stringScenarios(), commandScenarios(), []scenario{
+	return slices.Concat(stringScenarios(), commandScenarios(), scriptScenarios(), []scenario{
 		{"publish", "PUBLISH to 100 subscribers, until all have every message", publish},
 		{"script", "a rate limiter by EVALSHA, 50 clients, pipeline 16", rateLimiter},
 		{"growth", "how the time of a request grows from 1 to 10 million keys; collector pauses", growth},

@@ -12,7 +12,7 @@ import (
 const ours = 0
 
 // The scenarios that run by default.
-const headline = `^(get|set)/p(1|16|64)$|^memory/strings$`
+const headline = `^(get|set)/p(1|16|64)$|^memory/strings$|^script/`
 
 const (
 	million = 1_000_000

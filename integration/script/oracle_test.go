@@ -1,6 +1,7 @@
 package script_test
 
 import (
+	"cmp"
 	"math/rand/v2"
 	"os"
 	"reflect"
@@ -16,16 +17,30 @@ func compareWithRedis(t *testing.T, protocol string, scripts func(yield func(str
 	for _, client := range clients {
 		client.Must("HELLO", protocol)
 	}
-	differences := 0
+	const scriptsBetweenFlushes, mostDifferences = 500, 5
+	count, refused, differences := 0, 0, 0
 	for script := range scripts {
 		want, _ := clients[0].Do("EVAL", script, "0")
 		got, _ := clients[1].Do("EVAL", script, "0")
 		if want.Kind == 0 || !reflect.DeepEqual(got, want) {
 			t.Errorf("%s\n   us: %q\nRedis: %q", script, harness.Show(got), harness.Show(want))
-			if differences++; differences == 10 || got.Kind == 0 {
-				return
-			}
+			differences++
 		}
+		if differences == mostDifferences || got.Kind == 0 {
+			return
+		}
+		if strings.HasPrefix(want.Text, "ERR Error compiling") {
+			refused++
+		}
+		count++
+		if count%scriptsBetweenFlushes == 0 {
+			clients[0].Must("SCRIPT", "FLUSH")
+			clients[1].Must("SCRIPT", "FLUSH")
+		}
+	}
+	t.Logf("compared %d scripts, of which %d do not compile", count, refused)
+	if refused > count/20 {
+		t.Error("too few scripts ran")
 	}
 }
 
@@ -40,8 +55,8 @@ func TestLuaBehavesAsInRedis(t *testing.T) {
 func TestRandomProgramsAndPatternsBehaveAsInRedis(t *testing.T) {
 	seeds, _ := strconv.Atoi(os.Getenv("UNDERSTUDY_SEEDS"))
 	compareWithRedis(t, "2", func(yield func(string) bool) {
-		for seed := range uint64(500 * max(1, seeds)) {
-			p := programs{rand.New(rand.NewPCG(seed, 0))}
+		for seed := range uint64(cmp.Or(seeds, 1000)) {
+			p := &programs{Rand: rand.New(rand.NewPCG(seed, 0))}
 			if !yield(p.program()) || !yield(p.patternCall()) {
 				return
 			}

@@ -156,4 +156,22 @@ return redis.call('multi')
 return redis.pcall('lpush', 'k')
 redis.call('set', 'k', 'text') return redis.call('incr', 'k')
 return {redis.call('echo', 1700000000123), redis.call('echo', 1.5), redis.call('echo', -7), redis.call('echo', 2^53), redis.sha1hex(1)}
+redis.call('hset', 'h', 'tags', 'red green') local r = {} for w in redis.call('HMGET', 'h', 'tags')[1]:gmatch('%a+') do r[#r + 1] = w end return r
+local r = {} for k in (function() return ipairs end)()({5, 6}) do r[k] = k end return r
+return {math.floor(64^1.5), math.floor(1000^(1/3)), math.floor(8^(2/3)), string.format('%.17g %.17g %.17g %.17g', 1.1^70, 10^-7, math.exp(10), math.log(7)), math.floor(math.log(8) / math.log(2))}
+return {tostring(0/0), tostring(math.sqrt(-1)), tostring(math.log(-1)), tostring((-1)^0.5), tostring(math.fmod(1, 0)), tostring(math.acos(2)), tostring(1 % 0), tostring(math.log(0))}
+local t = {} for i = 1, 9 do t[i] = i end t[4] = nil local u = {1, 2, 3} u[2] = nil u.x = 1 return {#t, #u, #cmsgpack.unpack('\150\1\2\3\4\192\6'), #cmsgpack.unpack('\147\1\192\3')}
+local copy = string.rep return {select(2, pcall(copy)), select(2, pcall(function() copy() end)), select(2, pcall(function() ('x'):rep({}) end)), select(2, pcall(function() local t = {r = copy} t:r() end))}
+return {pcall(next, {}, 1)}
+local function f() error('lost', 2) end local function g() return f() end return {pcall(g)}
+local t = setmetatable({}, {__mode = 'k'}) t[{}] = 1 t.kept = 2 collectgarbage() return {next(t)}
+for k in 5 do end
+x = = 1
+if x then
+return 'abc
+for i = 1 do end
+local function f() return ... end
+redis.call('del', 'l') for i = 1, 5000 do redis.call('rpush', 'l', i) end local l = redis.call('lrange', 'l', 0, -1) return {#l, l[1], l[4095], l[4096], l[5000]}
+redis.call('set', 'big', ('x'):rep(70000)) local v = redis.call('mget', 'none', 'k', 'big', 'none', 'k') return {v[1], v[2], #v[3], v[4], v[5]}
+redis.call('del', 'x') redis.call('xadd', 'x', '1-1', 'f', 'v') return {redis.call('xrange', 'x', '-', '+'), redis.call('xread', 'streams', 'x', 0), redis.call('hscan', 'h', 0, 'match', 'tags'), redis.call('keys', 'x'), redis.call('type', 'x'), redis.call('lpop', 'none', 2)}
 `
