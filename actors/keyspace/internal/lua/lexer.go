@@ -157,14 +157,18 @@ func (l *lexer) symbolLength() int {
 	return 1
 }
 
-// numeral ends where the number does, so "1and 2" is three tokens.
+// numeral ends where the number does, so "1and 2" and "1.5..x" are three tokens each.
 func (l *lexer) numeral() float64 {
 	start, exponentMark := l.at, byte('e')
 	if l.peek(0) == '0' && l.peek(1)|0x20 == 'x' {
 		l.at, exponentMark = l.at+2, 'p'
 		l.skipWhile(isHexDigit)
 	} else {
-		l.skipWhile(func(b byte) bool { return isDigit(b) || b == '.' })
+		l.skipWhile(isDigit)
+		if l.peek(0) == '.' {
+			l.at++
+			l.skipWhile(isDigit)
+		}
 	}
 	if l.peek(0)|0x20 == exponentMark {
 		l.at++

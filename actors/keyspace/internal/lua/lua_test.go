@@ -83,7 +83,7 @@ func TestErrorsNameThePlaceAndTheOperand(t *testing.T) {
 		"local copy = string.rep copy()":                  "test:1: bad argument #1 to 'copy' (string expected, got no value)",
 		"if x then\n\n":                                   "test:3: 'end' expected (to close 'if' at line 1) near '<eof>'",
 		"x = 'abc\n'":                                     "test:1: unfinished string near ''abc'",
-		"x = 3..2":                                        "test:1: malformed number near '3..2'",
+		"x = 3e+":                                         "test:1: malformed number near '3e+'",
 		"break":                                           "test:1: no loop to break near '<eof>'",
 		"local function f() error('up', 2) end\nf()":      "test:2: up",
 	})
@@ -152,15 +152,15 @@ func TestMemoryLimit(t *testing.T) {
 		"local t = {} for i = 1, 1e9 do t[i] = coroutine.wrap(function() coroutine.yield() end) t[i]() end": refused,
 		"local t = {} for i = 1, 1e9 do t[i] = assert(loadstring(('x = 1 '):rep(1000))) end":                refused,
 		"local t = {} for i = 1, 1e9 do t[i] = ('x'):rep(1e5):gmatch('.') end":                              refused,
-		"return ('x'):rep(1e18)":                                                                             refused,
-		"local s = ('x'):rep(1e4) return s:gsub('', s)":                                                      refused,
-		"local s, t = ('x'):rep(1e6), {} for i = 1, 99 do t[i] = s end table.concat(t)":                      refused,
-		"return {" + strings.Repeat("1,", 100000) + "}":                                                      refused,
-		"for i = 1, 100 do local garbage = ('x'):rep(1e6) end return 'fine'":                                 "fine",
-		"local s, t = ('x'):rep(1e6), {} for i = 1, 999 do t[i] = s end collectgarbage() return #t":          "999",
-		"local t = {} for i = 1, 100 do t[i] = ('x'):rep(1e6):sub(1, 60) end return #t":                      "100",
-		"local t = {} for i = 1, 1e5 do t[i], t[i - 9] = {}, nil end return 'fine'":                          "fine",
-		"local t = {} for i = 1, 100 do t[i] = {[100000 + i] = 1} end return collectgarbage('count') < 2000": "true",
+		"return ('x'):rep(1e18)":                                                                                            refused,
+		"local s = ('x'):rep(1e4) return s:gsub('', s)":                                                                     refused,
+		"local s, t = ('x'):rep(1e6), {} for i = 1, 99 do t[i] = s end table.concat(t)":                                     refused,
+		"return {" + strings.Repeat("1,", 100000) + "}":                                                                     refused,
+		"for i = 1, 100 do local garbage = ('x'):rep(1e6) end return 'fine'":                                                "fine",
+		"local s, t = ('x'):rep(1e6), {} for i = 1, 999 do t[i] = s end collectgarbage() return #t":                         "999",
+		"local t = {} for i = 1, 100 do t[i] = ('x'):rep(1e6):sub(1, 60) end return #t":                                     "100",
+		"local t = {} for i = 1, 1e5 do t[i], t[i - 9] = {}, nil end return 'fine'":                                         "fine",
+		"local t = {} for i = 1, 100 do t[i] = {[100000 + i] = 1} end collectgarbage() return collectgarbage('count') < 99": "true",
 	})
 }
 

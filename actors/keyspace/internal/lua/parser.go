@@ -4,8 +4,8 @@ package lua
 // lookahead. It also binds each name to its variable, and notes which variables are captured and
 // which are assigned, since the compiler must know both before it reaches a declaration.
 //
-// It takes a little more than the manual does: spare separators, and a call whose parenthesis
-// starts a new line. Stored libraries may have them.
+// It takes a little more than the manual does: spare separators, a call whose parenthesis starts a
+// new line, and a call in parentheses as a statement. Stored libraries may have them.
 
 import (
 	"fmt"
@@ -313,7 +313,7 @@ func (p *parser) namedFunction(line int) statement {
 
 func (p *parser) callOrAssignment() statement {
 	first := p.suffixed()
-	call, isChain := first.(*chain)
+	call, isChain := bare(first).(*chain)
 	if isChain && call.last().isCall {
 		return &callStatement{call: call}
 	}
