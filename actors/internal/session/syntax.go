@@ -125,20 +125,25 @@ func joinNeighbours(runs [][]argument) []argument {
 func tidy(run []argument) (tidied []argument) {
 	var folded []argument
 	for _, arg := range run {
-		if before := len(folded) - max(1, len(arg.unit())); before >= 0 && arg.flags&optional != 0 && arg.flags&multiple != 0 &&
-			slices.EqualFunc(folded[before:], arg.unit(), func(a, b argument) bool { return a.name == b.name }) {
+		before := len(folded) - max(1, len(arg.unit()))
+		mayRepeat := before >= 0 && arg.flags&optional != 0 && arg.flags&multiple != 0
+		if mayRepeat && slices.EqualFunc(folded[before:], arg.unit(), sameName) {
 			folded, arg.flags = folded[:before], arg.flags&^optional
 		}
 		folded = append(folded, arg)
 	}
 	for _, arg := range folded {
-		if last := len(tidied) - 1; last >= 0 && tidied[last].kind == kindToken && tidied[last].flags == 0 && arg.token == "" && arg.flags&optional == 0 {
+		last := len(tidied) - 1
+		followsKeyword := last >= 0 && tidied[last].kind == kindToken && tidied[last].flags == 0
+		if followsKeyword && arg.token == "" && arg.flags&optional == 0 {
 			arg.token, tidied = tidied[last].token, tidied[:last]
 		}
 		tidied = append(tidied, arg)
 	}
 	return tidied
 }
+
+func sameName(a, b argument) bool { return a.name == b.name }
 
 // unit returns the argument as the plain run that it was written as.
 func (a argument) unit() (run []argument) {

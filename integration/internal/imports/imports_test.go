@@ -18,6 +18,19 @@ const module = "github.com/understudy-db/understudy/"
 // A layer may import itself and those after it.
 var layers = []string{"cmd", "node", "actors", "proto"}
 
+const keyspace = "actors/keyspace/internal"
+
+// The stand-in for the actors in tests serves files itself.
+var mayUseOS = []string{keyspace + "/engine/enginetest", keyspace + "/persistence", keyspace + "/replication"}
+
+func within(path, dir string) bool { return path == dir || strings.HasPrefix(path, dir+"/") }
+
+func touchesFiles(path string) bool {
+	return within(path, "os") || slices.Contains([]string{
+		"io/ioutil", "syscall", module + "actors/internal/disk", module + "actors/internal/files", module + "actors/internal/logdir",
+	}, path)
+}
+
 // violation says what is wrong with one package importing another, if anything.
 func violation(from, to string) string {
 	if strings.HasPrefix(to, "github.com/asynkron/protoactor-go/remote") {
@@ -25,6 +38,12 @@ func violation(from, to string) string {
 	}
 	if to == "C" {
 		return "the binary builds without cgo"
+	}
+	if within(from, keyspace) && touchesFiles(to) && !slices.Contains(mayUseOS, from) {
+		return "the keyspace never touches a file: ask the actor that owns it"
+	}
+	if within(from, keyspace+"/command") && within(to, module+keyspace+"/engine") && !strings.HasSuffix(from, "test") {
+		return "a command on data sees only its call, the data and its reply"
 	}
 	to, ours := strings.CutPrefix(to, module)
 	if !ours {
@@ -79,6 +98,9 @@ func TestTheRulesCatchViolations(t *testing.T) {
 		{"actors/aof", "actors/internal/tree", true},
 		{"actors/keyspace", "actors/keyspace/internal/store", true},
 		{"actors/aof", "actors/keyspace", false},
+		{keyspace + "/memory", "actors/internal/disk", false},
+		{keyspace + "/memory", keyspace + "/engine", true},
+		{keyspace + "/command/lists", keyspace + "/engine", false},
 		{"actors/internal/tree", "actors/gateway", false},
 		{"proto/conf", "actors", false},
 		{"actors/gateway", "node", false},

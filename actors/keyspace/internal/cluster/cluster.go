@@ -8,9 +8,11 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
+	"github.com/understudy-db/understudy/actors/internal/clusterview"
 	"github.com/understudy-db/understudy/actors/internal/session"
 	"github.com/understudy-db/understudy/actors/internal/slots"
 	"github.com/understudy-db/understudy/actors/internal/tree"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/command"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/persistence"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/replication"
@@ -26,7 +28,7 @@ type cluster struct {
 	replication *replication.Replication
 	hub         *pubsub.Hub
 
-	layout
+	clusterview.Layout
 	// pending is a view that came while a command was suspended.
 	pending *pb.ClusterView
 	result  *pb.ClusterResult
@@ -53,7 +55,6 @@ func Install(e *engine.Engine, files *persistence.Persistence, r *replication.Re
 		return
 	}
 	e.Store.Shard(slots.Count, slots.Of)
-	s.owners = make([]uint16, slots.Count)
 	s.installRouter()
 	s.excuseMigrations()
 	files.Hooks.Started = append(files.Hooks.Started, s.start)
@@ -85,7 +86,7 @@ func (s *cluster) start(*pb.DataPosition) {
 	s.e.Send(tree.Cluster, loaded)
 }
 
-func (s *cluster) db() *engine.Database { return s.e.Databases()[0] }
+func (s *cluster) db() *command.Database { return s.e.Databases()[0] }
 
 func (s *cluster) keysIn(slot int) int { return s.db().Data.ShardLen(slot) }
 
@@ -100,7 +101,7 @@ func (s *cluster) report() {
 	link := s.replication.Link()
 	s.status = &pb.ClusterStatus{
 		Offset: s.replication.Offset(), HasKeys: s.db().Data.Len() > 0, Loading: s.loading(), LinkUp: link.Up, SilenceMs: -1,
-		Following: s.followed.order, Pause: s.view.GetPause(), NeedsLogin: !s.probe.Has(session.Authenticated),
+		Following: s.followed.order, Pause: s.View.GetPause(), NeedsLogin: !s.probe.Has(session.Authenticated),
 	}
 	if link.Heard {
 		s.status.SilenceMs = link.Silence.Milliseconds()
@@ -108,7 +109,7 @@ func (s *cluster) report() {
 	s.traffic.unreported = 0
 	s.e.Send(tree.Cluster, proto.CloneOf(s.status))
 	s.heartbeat.Stop()
-	s.heartbeat = s.e.After(time.Duration(min(max(s.view.GetTimeoutMs()/4, quickestMs), slowestMs))*time.Millisecond, s.report)
+	s.heartbeat = s.e.After(time.Duration(min(max(s.View.GetTimeoutMs()/4, quickestMs), slowestMs))*time.Millisecond, s.report)
 }
 
 func (s *cluster) loading() bool { return !s.started || s.e.Mode.Loading || s.e.Mode.AsyncLoading }
@@ -124,7 +125,7 @@ func (s *cluster) beforeFlush() {
 	if s.pending != nil && !s.e.Suspended() {
 		s.e.After(0, s.applyPending)
 	}
-	if s.view.GetWatchOffset() && s.status.GetOffset() != s.replication.Offset() {
+	if s.View.GetWatchOffset() && s.status.GetOffset() != s.replication.Offset() {
 		s.report()
 	}
 }

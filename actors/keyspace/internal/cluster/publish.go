@@ -24,7 +24,7 @@ type traffic struct {
 
 func (s *cluster) published(kind session.Kind, channel, message []byte) {
 	switch {
-	case len(s.view.GetMembers()) < 2:
+	case len(s.View.GetMembers()) < 2:
 	case s.traffic.unread > maxUnreadBytes:
 		s.traffic.overflows++
 	default:

@@ -2,28 +2,27 @@ package cluster
 
 import (
 	"errors"
-	"fmt"
 
+	"github.com/understudy-db/understudy/actors/internal/redis"
 	"github.com/understudy-db/understudy/actors/internal/slots"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/store"
-	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
 
 const (
-	errCrossSlot = engine.Error("CROSSSLOT Keys in request don't hash to the same slot")
-	errTryAgain  = engine.Error("TRYAGAIN Multiple keys request during rehashing of slot")
-	errDown      = engine.Error("CLUSTERDOWN The cluster is down")
-	errReadsOnly = engine.Error("CLUSTERDOWN The cluster is down and only accepts read commands")
-	errUnserved  = engine.Error("CLUSTERDOWN Hash slot not served")
-	errYielding  = engine.Error("NOMASTERLINK This master started without data, and waits for a replica to take over")
+	errCrossSlot = redis.Error("CROSSSLOT Keys in request don't hash to the same slot")
+	errTryAgain  = redis.Error("TRYAGAIN Multiple keys request during rehashing of slot")
+	errDown      = redis.Error("CLUSTERDOWN The cluster is down")
+	errReadsOnly = redis.Error("CLUSTERDOWN The cluster is down and only accepts read commands")
+	errUnserved  = redis.Error("CLUSTERDOWN Hash slot not served")
+	errYielding  = redis.Error("NOMASTERLINK This master started without data, and waits for a replica to take over")
 
 	noSlot = -1
 )
 
 // router is the state of the guard. It allocates nothing for a command that is served.
 type router struct {
-	refs []engine.KeyRef
+	refs []redis.KeyRef
 	// The keys of the command or transaction at hand, and whether any is a shard channel.
 	keys     [][]byte
 	channels bool
@@ -80,7 +79,7 @@ func (s *cluster) guard(c *engine.Call) error {
 func (s *cluster) collect(spec *engine.Spec, args [][]byte) {
 	s.refs, _ = spec.AppendKeys(s.refs[:0], args)
 	for _, ref := range s.refs {
-		s.keys, s.channels = append(s.keys, args[ref.Index]), s.channels || ref.Use&engine.NotKey != 0
+		s.keys, s.channels = append(s.keys, args[ref.Index]), s.channels || ref.Use&redis.NotKey != 0
 	}
 }
 
@@ -90,7 +89,7 @@ func (s *cluster) outdated(nowMs int64) bool {
 	if s.e.Suspended() {
 		return false
 	}
-	return s.view == nil || s.pending != nil || s.started != s.view.Loaded || nowMs-s.view.MadeAtMs > s.view.TimeoutMs
+	return s.View == nil || s.pending != nil || s.started != s.View.Loaded || nowMs-s.View.MadeAtMs > s.View.TimeoutMs
 }
 
 func (s *cluster) hold() error {
@@ -106,7 +105,7 @@ func (s *cluster) guardSync() error {
 	switch {
 	case s.outdated(s.e.NowMs()):
 		return s.hold()
-	case s.me.Node.Yielding:
+	case s.Me.Node.Yielding:
 		return errYielding
 	}
 	return nil
@@ -115,7 +114,7 @@ func (s *cluster) guardSync() error {
 // route decides whether the collected keys are served here.
 func (s *cluster) route(c *engine.Call, client *engine.Client) (slot int, err error) {
 	slot = slots.Of(s.keys[0])
-	owner := s.owner(slot)
+	owner := s.Owner(slot)
 	if owner == nil {
 		return slot, errUnserved
 	}
@@ -124,34 +123,34 @@ func (s *cluster) route(c *engine.Call, client *engine.Client) (slot int, err er
 			return slot, errCrossSlot
 		}
 	}
-	writes := c.Flags&engine.Write != 0
-	if !s.view.Ok {
+	writes := c.Flags&redis.Write != 0
+	if !s.View.Ok {
 		switch settings := s.e.Settings.Cluster; {
 		case s.channels && settings.AllowPubsubshardWhenDown:
-		case s.channels || !settings.AllowReadsWhenDown || s.me.Node.Yielding:
+		case s.channels || !settings.AllowReadsWhenDown || s.Me.Node.Yielding:
 			return slot, errDown
 		case writes:
 			return slot, errReadsOnly
 		}
 	}
 	switch {
-	case owner == s.me && len(s.view.Migrating) == 0:
+	case owner == s.Me && len(s.View.Migrating) == 0:
 		return slot, nil
-	case owner == s.me:
+	case owner == s.Me:
 		return slot, s.routeMigrating(c, slot, client)
-	case s.view.Importing[uint32(slot)] != "" && (c.Spec == s.migrate || client.Has(engine.AskingOnce) || c.Flags&engine.Asking != 0):
+	case s.View.Importing[uint32(slot)] != "" && (c.Spec == s.migrate || client.Has(engine.AskingOnce) || c.Flags&redis.Asking != 0):
 		if c.Spec != s.migrate && s.severalKeys() && s.missingKeys() > 0 {
 			return slot, errTryAgain
 		}
 		return slot, nil
-	case owner == s.master && !writes && (s.channels || client.Has(engine.ReadsFromReplica)):
+	case owner == s.Master && !writes && (s.channels || client.Has(engine.ReadsFromReplica)):
 		return slot, nil
 	}
-	return slot, s.redirect("MOVED", slot, owner, client)
+	return slot, s.reportFor(client).Redirect("MOVED", slot, owner)
 }
 
 func (s *cluster) routeMigrating(c *engine.Call, slot int, client *engine.Client) error {
-	destination := s.view.Migrating[uint32(slot)]
+	destination := s.View.Migrating[uint32(slot)]
 	if destination == "" || c.Spec == s.migrate {
 		return nil
 	}
@@ -159,7 +158,7 @@ func (s *cluster) routeMigrating(c *engine.Call, slot int, client *engine.Client
 	case 0:
 		return nil
 	case len(s.keys):
-		return s.redirect("ASK", slot, s.member(destination), client)
+		return s.reportFor(client).Redirect("ASK", slot, s.Member(destination))
 	}
 	return errTryAgain
 }
@@ -186,33 +185,29 @@ func (s *cluster) missingKeys() (missing int) {
 	return missing
 }
 
-func (s *cluster) redirect(code string, slot int, to *pb.ClusterMember, client *engine.Client) error {
-	return engine.Error(fmt.Sprintf("%s %d %s:%d", code, slot, s.endpoint(to.Node), s.portFor(client, to.Node)))
-}
-
 // guardScript checks a command that a script runs. A script cannot be redirected half-way.
 func (s *cluster) guardScript(c *engine.Call) error {
 	slot, err := s.route(c, c.Origin())
 	switch {
 	case err == nil:
 	case errors.Is(err, errReadsOnly):
-		return engine.Errorf("Script attempted to execute a write command while the cluster is down and readonly")
+		return redis.Errorf("Script attempted to execute a write command while the cluster is down and readonly")
 	case errors.Is(err, errDown):
-		return engine.Errorf("Script attempted to access a key while the cluster is down")
+		return redis.Errorf("Script attempted to access a key while the cluster is down")
 	case errors.Is(err, errCrossSlot):
-		return engine.Errorf("Command '%s' in script attempted to access keys that don't hash to the same slot", c.Spec.FullName)
+		return redis.Errorf("Command '%s' in script attempted to access keys that don't hash to the same slot", c.Spec.FullName)
 	case errors.Is(err, errTryAgain):
-		return engine.Errorf("Unable to execute multiple keys command '%s' in script because undeclared keys were accessed during rehashing of the slot", c.Spec.FullName)
+		return redis.Errorf("Unable to execute multiple keys command '%s' in script because undeclared keys were accessed during rehashing of the slot", c.Spec.FullName)
 	case errors.Is(err, errUnserved):
-		return engine.Errorf("Script attempted to access a slot not served")
+		return redis.Errorf("Script attempted to access a slot not served")
 	default:
-		return engine.Errorf("Script attempted to access a non local key in a cluster node")
+		return redis.Errorf("Script attempted to access a non local key in a cluster node")
 	}
 	if s.scriptSlot == noSlot {
 		s.scriptSlot = slot
 	}
 	if slot != s.scriptSlot && c.Caller.Flags&engine.CrossSlot == 0 {
-		return engine.Errorf("Script attempted to access keys that do not hash to the same slot")
+		return redis.Errorf("Script attempted to access keys that do not hash to the same slot")
 	}
 	return nil
 }

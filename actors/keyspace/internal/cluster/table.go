@@ -1,79 +1,81 @@
 package cluster
 
 import (
+	"github.com/understudy-db/understudy/actors/internal/clusterview"
+	"github.com/understudy-db/understudy/actors/internal/redis"
 	"github.com/understudy-db/understudy/actors/internal/session"
 	"github.com/understudy-db/understudy/actors/internal/tree"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
 
-const errDisabled = engine.Error("ERR This instance has cluster support disabled")
+const errDisabled = redis.Error("ERR This instance has cluster support disabled")
 
 func (s *cluster) addCommands() {
 	const (
-		reads   = engine.Stale
-		changes = engine.Admin | engine.Stale | engine.NoAsyncLoading | engine.Suspends
+		reads   = redis.Stale
+		changes = redis.Admin | redis.Stale | redis.NoAsyncLoading | redis.Suspends
 	)
 	varies := []string{"nondeterministic_output"}
 	container := &engine.Spec{Name: "cluster", Arity: -2, Since: "3.0.0", Summary: "Inspects and manages a cluster.", Subcommands: []*engine.Spec{
-		{Name: "addslots", Arity: -3, Flags: changes, Run: s.changeSlots(pb.ClusterVerb_CLUSTER_VERB_ADD_SLOTS, 1), Since: "3.0.0",
+		{Name: "addslots", Arity: -3, Flags: changes, Run: s.ordering(clusterview.ParseSlots(pb.ClusterVerb_CLUSTER_VERB_ADD_SLOTS, 1)), Since: "3.0.0",
 			Syntax: "slot [slot ...]", Summary: "Gives this node slots that have no owner."},
-		{Name: "addslotsrange", Arity: -4, Flags: changes, Run: s.changeSlots(pb.ClusterVerb_CLUSTER_VERB_ADD_SLOTS, 2), Since: "7.0.0",
+		{Name: "addslotsrange", Arity: -4, Flags: changes, Run: s.ordering(clusterview.ParseSlots(pb.ClusterVerb_CLUSTER_VERB_ADD_SLOTS, 2)), Since: "7.0.0",
 			Syntax: "start-slot end-slot [start-slot end-slot ...]", Summary: "Gives this node ranges of slots that have no owner."},
-		{Name: "bumpepoch", Arity: 2, Flags: changes, Tips: varies, Run: s.simple(pb.ClusterVerb_CLUSTER_VERB_BUMP_EPOCH), Since: "3.0.0",
+		{Name: "bumpepoch", Arity: 2, Flags: changes, Tips: varies, Run: s.ordering(clusterview.ParsePlain(pb.ClusterVerb_CLUSTER_VERB_BUMP_EPOCH)), Since: "3.0.0",
 			Summary: "Makes this node's config epoch the highest, without a vote."},
-		{Name: "count-failure-reports", Arity: 3, Flags: reads | engine.Admin, Tips: varies, Run: s.countFailureReports, Since: "3.0.0",
+		{Name: "count-failure-reports", Arity: 3, Flags: reads | redis.Admin, Tips: varies, Run: s.describing(clusterview.Report.CountFailureReports), Since: "3.0.0",
 			Syntax: "node-id", Summary: "Counts the other masters that cannot reach a node."},
 		{Name: "countkeysinslot", Arity: 3, Flags: reads, Run: s.countKeysInSlot, Since: "3.0.0",
 			Syntax: "slot", Summary: "Counts this node's keys in a slot."},
-		{Name: "delslots", Arity: -3, Flags: changes, Run: s.changeSlots(pb.ClusterVerb_CLUSTER_VERB_DELETE_SLOTS, 1), Since: "3.0.0",
+		{Name: "delslots", Arity: -3, Flags: changes, Run: s.ordering(clusterview.ParseSlots(pb.ClusterVerb_CLUSTER_VERB_DELETE_SLOTS, 1)), Since: "3.0.0",
 			Syntax: "slot [slot ...]", Summary: "Makes this node forget who owns some slots."},
-		{Name: "delslotsrange", Arity: -4, Flags: changes, Run: s.changeSlots(pb.ClusterVerb_CLUSTER_VERB_DELETE_SLOTS, 2), Since: "7.0.0",
+		{Name: "delslotsrange", Arity: -4, Flags: changes, Run: s.ordering(clusterview.ParseSlots(pb.ClusterVerb_CLUSTER_VERB_DELETE_SLOTS, 2)), Since: "7.0.0",
 			Syntax: "start-slot end-slot [start-slot end-slot ...]", Summary: "Makes this node forget who owns ranges of slots."},
-		{Name: "failover", Arity: -2, Flags: changes, Run: s.failover, Since: "3.0.0",
+		{Name: "failover", Arity: -2, Flags: changes, Run: s.ordering(clusterview.ParseFailover), Since: "3.0.0",
 			Syntax: "[FORCE|TAKEOVER]", Summary: "Has this replica replace its master."},
-		{Name: "flushslots", Arity: 2, Flags: changes, Run: s.simple(pb.ClusterVerb_CLUSTER_VERB_FLUSH_SLOTS), Since: "3.0.0",
+		{Name: "flushslots", Arity: 2, Flags: changes, Run: s.ordering(clusterview.ParsePlain(pb.ClusterVerb_CLUSTER_VERB_FLUSH_SLOTS)), Since: "3.0.0",
 			Summary: "Gives up all of this node's slots."},
-		{Name: "forget", Arity: 3, Flags: changes, Run: s.aboutNode(pb.ClusterVerb_CLUSTER_VERB_FORGET), Since: "3.0.0",
+		{Name: "forget", Arity: 3, Flags: changes, Run: s.ordering(clusterview.ParseNode(pb.ClusterVerb_CLUSTER_VERB_FORGET)), Since: "3.0.0",
 			Syntax: "node-id", Summary: "Removes a node from the cluster."},
 		{Name: "getkeysinslot", Arity: 4, Flags: reads, Tips: varies, Run: s.getKeysInSlot, Since: "3.0.0",
 			Syntax: "slot count", Summary: "Names some of this node's keys in a slot."},
-		{Name: "info", Arity: 2, Flags: reads | engine.Loading, Tips: varies, Run: s.info, Since: "3.0.0",
+		{Name: "info", Arity: 2, Flags: reads | redis.Loading, Tips: varies, Run: s.describing(clusterview.Report.Info), Since: "3.0.0",
 			Summary: "Sums up the cluster's state."},
 		{Name: "keyslot", Arity: 3, Flags: reads, Run: keySlot, Since: "3.0.0",
 			Syntax: "key", Summary: "Gives a key's slot."},
-		{Name: "links", Arity: 2, Flags: reads, Tips: varies, Run: s.links, Since: "7.0.0",
+		{Name: "links", Arity: 2, Flags: reads, Tips: varies, Run: s.describing(clusterview.Report.Links), Since: "7.0.0",
 			Summary: "Lists the nodes that answer on the bus, and what waits for each."},
-		{Name: "meet", Arity: -4, Flags: changes, Run: s.meet, Since: "3.0.0",
+		{Name: "meet", Arity: -4, Flags: changes, Run: s.ordering(clusterview.ParseMeet), Since: "3.0.0",
 			Syntax: "ip port [cluster-bus-port]", Summary: "Joins this node's cluster with another node's."},
-		{Name: "myid", Arity: 2, Flags: reads | engine.Loading, Run: s.myID, Since: "3.0.0",
+		{Name: "myid", Arity: 2, Flags: reads | redis.Loading, Run: s.describing(clusterview.Report.MyID), Since: "3.0.0",
 			Summary: "Gives this node's id."},
-		{Name: "myshardid", Arity: 2, Flags: reads | engine.Loading, Tips: varies, Run: s.myShardID, Since: "7.2.0",
+		{Name: "myshardid", Arity: 2, Flags: reads | redis.Loading, Tips: varies, Run: s.describing(clusterview.Report.MyShardID), Since: "7.2.0",
 			Summary: "Gives the id that this node shares with its master or its replicas."},
-		{Name: "nodes", Arity: 2, Flags: reads | engine.Loading, Tips: varies, Run: s.nodes, Since: "3.0.0",
+		{Name: "nodes", Arity: 2, Flags: reads | redis.Loading, Tips: varies, Run: s.describing(clusterview.Report.Nodes), Since: "3.0.0",
 			Summary: "Describes every known node, a line each."},
-		{Name: "replicas", Arity: 3, Flags: reads | engine.Admin, Tips: varies, Run: s.replicas, Since: "5.0.0",
+		{Name: "replicas", Arity: 3, Flags: reads | redis.Admin, Tips: varies, Run: s.describing(clusterview.Report.Replicas), Since: "5.0.0",
 			Syntax: "node-id", Summary: "Describes a master's replicas."},
-		{Name: "replicate", Arity: 3, Flags: changes, Run: s.aboutNode(pb.ClusterVerb_CLUSTER_VERB_REPLICATE), Since: "3.0.0",
+		{Name: "replicate", Arity: 3, Flags: changes, Run: s.ordering(clusterview.ParseNode(pb.ClusterVerb_CLUSTER_VERB_REPLICATE)), Since: "3.0.0",
 			Syntax: "node-id", Summary: "Makes this node a replica of a master."},
-		{Name: "reset", Arity: -2, Flags: engine.Admin | engine.Stale | engine.NoScript | engine.Suspends, Run: s.reset, Since: "3.0.0",
+		{Name: "reset", Arity: -2, Flags: redis.Admin | redis.Stale | redis.NoScript | redis.Suspends, Run: s.reset, Since: "3.0.0",
 			Syntax: "[HARD|SOFT]", Summary: "Takes this node out of its cluster."},
-		{Name: "saveconfig", Arity: 2, Flags: changes, Run: s.simple(pb.ClusterVerb_CLUSTER_VERB_SAVE), Since: "3.0.0",
+		{Name: "saveconfig", Arity: 2, Flags: changes, Run: s.ordering(clusterview.ParsePlain(pb.ClusterVerb_CLUSTER_VERB_SAVE)), Since: "3.0.0",
 			Summary: "Writes the cluster's file now."},
-		{Name: "set-config-epoch", Arity: 3, Flags: changes, Run: s.setConfigEpoch, Since: "3.0.0",
+		{Name: "set-config-epoch", Arity: 3, Flags: changes, Run: s.ordering(clusterview.ParseSetConfigEpoch), Since: "3.0.0",
 			Syntax: "config-epoch", Summary: "Gives a new node its first config epoch."},
 		{Name: "setslot", Arity: -4, Flags: changes, Run: s.setSlot, Since: "3.0.0",
 			Syntax: "slot IMPORTING|MIGRATING|NODE|STABLE [node-id]", Summary: "Begins, finishes or calls off the move of a slot."},
-		{Name: "shards", Arity: 2, Flags: reads | engine.Loading, Tips: varies, Run: s.shards, Since: "7.0.0",
+		{Name: "shards", Arity: 2, Flags: reads | redis.Loading, Tips: varies, Run: s.describing(clusterview.Report.Shards), Since: "7.0.0",
 			Summary: "Lists the shards, with their slots and nodes."},
-		{Name: "slaves", Arity: 3, Flags: reads | engine.Admin, Tips: varies, Run: s.replicas, Since: "3.0.0",
+		{Name: "slaves", Arity: 3, Flags: reads | redis.Admin, Tips: varies, Run: s.describing(clusterview.Report.Replicas), Since: "3.0.0",
 			Syntax: "node-id", Summary: "The older name of REPLICAS."},
-		{Name: "slots", Arity: 2, Flags: reads | engine.Loading, Tips: varies, Run: s.slotMap, Since: "3.0.0",
+		{Name: "slots", Arity: 2, Flags: reads | redis.Loading, Tips: varies, Run: s.describing(clusterview.Report.Slots), Since: "3.0.0",
 			Summary: "Lists the ranges of slots, with the nodes that serve each."},
 	}}
-	const anytime = engine.Loading | engine.Stale | engine.Fast
+	const anytime = redis.Loading | redis.Stale | redis.Fast
 	modes := []*engine.Spec{
-		{Name: "asking", Arity: 1, Flags: engine.Fast, Run: setFlag(engine.AskingOnce, true), Since: "3.0.0",
+		{Name: "asking", Arity: 1, Flags: redis.Fast, Run: setFlag(engine.AskingOnce, true), Since: "3.0.0",
 			Summary: "Lets the next command use a slot that this node is importing."},
 		{Name: "readonly", Arity: 1, Flags: anytime, Run: setFlag(engine.ReadsFromReplica, true), Since: "3.0.0",
 			Summary: "Lets this connection read from a cluster's replica."},
@@ -81,7 +83,7 @@ func (s *cluster) addCommands() {
 			Summary: "Undoes READONLY."},
 	}
 	s.e.Commands.Add("cluster", 0, container)
-	s.e.Commands.Add("cluster", engine.CatConnection, modes...)
+	s.e.Commands.Add("cluster", redis.CatConnection, modes...)
 	drop := engine.DebugCommand{Name: "drop-cluster-packet-filter", Arity: 3, Run: s.dropMessages,
 		Syntax: "type", Summary: "Ignores bus messages of a type, by Redis's numbers. -1 ends that."}
 	if !s.e.Settings.Cluster.Enabled {
@@ -103,32 +105,28 @@ func setFlag(flag session.Flags, on bool) func(*engine.Call) error {
 	}
 }
 
-// messageTypes has the kinds of message that Redis has too, under its names and by its numbers.
-var messageTypes = []struct {
-	kind pb.ClusterKind
-	name string
-}{
-	{pb.ClusterKind_CLUSTER_KIND_PING, "ping"},
-	{pb.ClusterKind_CLUSTER_KIND_PONG, "pong"},
-	{pb.ClusterKind_CLUSTER_KIND_MEET, "meet"},
-	{pb.ClusterKind_CLUSTER_KIND_FAIL, "fail"},
-	{pb.ClusterKind_CLUSTER_KIND_PUBLISH, "publish"},
-	{pb.ClusterKind_CLUSTER_KIND_VOTE_REQUEST, "auth-req"},
-	{pb.ClusterKind_CLUSTER_KIND_VOTE, "auth-ack"},
-	{pb.ClusterKind_CLUSTER_KIND_UPDATE, "update"},
-	{pb.ClusterKind_CLUSTER_KIND_PAUSE_REQUEST, "mfstart"},
-}
-
 func (s *cluster) dropMessages(c *engine.Call) error {
-	number, err := engine.IntegerIn(c.Args[2], -1, int64(len(messageTypes))-1, engine.Errorf("The bus has no such type of message"))
+	drop, err := clusterview.ParseDrop(c.Args[2])
 	if err != nil {
 		return err
-	}
-	drop := &pb.ClusterDrop{}
-	if number >= 0 {
-		drop.Kind = messageTypes[number].kind
 	}
 	s.e.Send(tree.Cluster, drop)
 	c.OK()
 	return nil
+}
+
+// reportFor returns the layout as a client is told of it.
+func (s *cluster) reportFor(client *engine.Client) clusterview.Report {
+	settings := s.e.Settings
+	return clusterview.Report{
+		Layout:       &s.Layout,
+		EndpointType: settings.Cluster.PreferredEndpointType,
+		OverTLS:      client.Peer.Tls || client.Kind != engine.Connection && settings.Tls.Cluster,
+		Offset:       s.e.Effects.Stream.Offset,
+		Overflows:    s.traffic.overflows,
+	}
+}
+
+func (s *cluster) describing(write func(clusterview.Report, *redis.Call) error) func(*engine.Call) error {
+	return func(c *engine.Call) error { return write(s.reportFor(c.Client), c.Base()) }
 }

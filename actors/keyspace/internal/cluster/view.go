@@ -1,9 +1,13 @@
 package cluster
 
 import (
+	"fmt"
 	"slices"
 
+	"github.com/understudy-db/understudy/actors/internal/clusterview"
+	"github.com/understudy-db/understudy/actors/internal/redis"
 	"github.com/understudy-db/understudy/actors/internal/slots"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/command"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/store"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
@@ -11,49 +15,10 @@ import (
 
 const pauseOwner = "cluster"
 
-// layout is the view in force, indexed.
-type layout struct {
-	view       *pb.ClusterView
-	me, master *pb.ClusterMember
-	// owners has one more than each slot's owner's index among the members, or zero.
-	owners []uint16
-}
-
 type target struct {
 	host  string
 	port  int64
 	order uint64
-}
-
-func (l *layout) owner(slot int) *pb.ClusterMember {
-	if index := l.owners[slot]; index != 0 {
-		return l.view.Members[index-1]
-	}
-	return nil
-}
-
-func (l *layout) member(id string) *pb.ClusterMember {
-	for _, member := range l.view.Members {
-		if member.Node.Id == id && !member.Handshake {
-			return member
-		}
-	}
-	return nil
-}
-
-func (l *layout) replicasOf(master *pb.ClusterMember) (replicas []*pb.ClusterMember) {
-	for _, member := range l.view.Members {
-		if member.Node.MasterId == master.Node.Id {
-			replicas = append(replicas, member)
-		}
-	}
-	return replicas
-}
-
-// inShard reports whether a slot belongs to this node or to its master.
-func (l *layout) inShard(slot int) bool {
-	owner := l.owner(slot)
-	return owner != nil && (owner == l.me || owner == l.master)
 }
 
 func (s *cluster) viewArrived(view *pb.ClusterView) {
@@ -70,16 +35,13 @@ func (s *cluster) applyPending() {
 }
 
 func (s *cluster) apply(view *pb.ClusterView) {
-	before, wasMine := s.view, slots.Ranges(s.me.GetSlots())
-	s.view = view
-	s.me = s.member(view.Myself)
-	s.master = s.member(s.me.Node.MasterId)
-	moved := before == nil || view.Layout != before.Layout
+	before, wasMine := s.View, slots.Ranges(s.Me.GetSlots())
+	moved := s.Update(view)
 	if moved {
-		s.index(wasMine)
+		s.findStrays(wasMine)
 	}
 	if moved || view.Following != before.Following {
-		s.hub.DropShardChannels(func(channel string) bool { return !s.inShard(slots.Of([]byte(channel))) })
+		s.hub.DropShardChannels(func(channel string) bool { return !s.InShard(slots.Of([]byte(channel))) })
 	}
 	if moved || view.Ok != before.Ok {
 		s.redirectWaiters()
@@ -103,16 +65,8 @@ func (s *cluster) apply(view *pb.ClusterView) {
 	}
 }
 
-func (s *cluster) index(wasMine slots.Ranges) {
-	clear(s.owners)
-	for index, member := range s.view.Members {
-		for first, last := range slots.Ranges(member.Slots).Spans() {
-			for slot := first; slot <= last; slot++ {
-				s.owners[slot] = uint16(index + 1)
-			}
-		}
-	}
-	if slices.Equal(wasMine, s.me.Slots) {
+func (s *cluster) findStrays(wasMine slots.Ranges) {
+	if slices.Equal(wasMine, s.Me.Slots) {
 		return
 	}
 	for slot := range wasMine.All() {
@@ -123,8 +77,8 @@ func (s *cluster) index(wasMine slots.Ranges) {
 }
 
 func (s *cluster) isStray(slot int) bool {
-	owner := s.owner(slot)
-	return s.master == nil && owner != nil && owner != s.me && s.keysIn(slot) > 0 && s.view.Importing[uint32(slot)] == ""
+	owner := s.Owner(slot)
+	return s.Master == nil && owner != nil && owner != s.Me && s.keysIn(slot) > 0 && s.View.Importing[uint32(slot)] == ""
 }
 
 // deleteStrays runs DEL, so that replicas, the AOF and clients that track keys all hear of it.
@@ -136,13 +90,13 @@ func (s *cluster) deleteStrays() {
 	client, deleted := s.e.NewClient(engine.Script), 0
 	for _, slot := range s.strays {
 		for left := s.keysIn(slot); left > 0 && s.isStray(slot); left -= batchKeys {
-			args := append([][]byte{engine.DeleteVerb(true)}, s.keysOf(slot, batchKeys)...)
+			args := append([][]byte{command.DeleteVerb(true)}, s.keysOf(slot, batchKeys)...)
 			_ = s.e.Execute(client, args) // it cannot fail
 			deleted += len(args) - 1
 		}
 	}
 	if s.strays = nil; deleted > 0 {
-		s.e.Log.Warn("Deleted " + string(engine.Digits(int64(deleted))) + " keys of slots that another master has taken.")
+		s.e.Log.Warn(fmt.Sprintf("Deleted %d keys of slots that another master has taken.", deleted))
 	}
 }
 
@@ -158,18 +112,18 @@ func (s *cluster) keysOf(slot, limit int) (keys [][]byte) {
 }
 
 func (s *cluster) takeRole() {
-	if s.master == nil {
+	if s.Master == nil {
 		s.followed = target{}
 		s.replication.Promote()
 		return
 	}
-	node := s.master.Node
-	next := target{node.Ip, portOf(node, s.e.Settings.Tls.Replication), s.view.Following}
+	node := s.Master.Node
+	next := target{node.Ip, clusterview.Port(node, s.e.Settings.Tls.Replication), s.View.Following}
 	if next == s.followed {
 		return
 	}
 	trust := pb.Trust_TRUST_AUTOMATIC
-	if s.followed = next; s.view.Adopting {
+	if s.followed = next; s.View.Adopting {
 		trust = pb.Trust_TRUST_EXPLICIT
 	}
 	s.replication.Follow(next.host, next.port, trust)
@@ -187,17 +141,17 @@ func (s *cluster) redirectWaiters() {
 			continue
 		}
 		slot := slots.Of(waiting.Args[s.refs[0].Index])
-		reads := client.Has(engine.ReadsFromReplica) && waiting.Spec.Flags&engine.Write == 0
+		reads := client.Has(engine.ReadsFromReplica) && waiting.Spec.Flags&redis.Write == 0
 		var err error
-		switch owner := s.owner(slot); {
-		case !s.view.Ok:
+		switch owner := s.Owner(slot); {
+		case !s.View.Ok:
 			err = errDown
-		case owner == s.me || s.view.Importing[uint32(slot)] != "" || reads && s.inShard(slot):
+		case owner == s.Me || s.View.Importing[uint32(slot)] != "" || reads && s.InShard(slot):
 			continue
 		case owner == nil:
 			err = errUnserved
 		default:
-			err = s.redirect("MOVED", slot, owner, client)
+			err = s.reportFor(client).Redirect("MOVED", slot, owner)
 		}
 		s.e.Resume(client, func(*engine.Call) error { return err })
 	}

@@ -78,8 +78,10 @@ func (e *Engine) admit(c *Call) error {
 }
 
 func (e *Engine) reject(c *Call, problem error) {
-	if c.Spec == nil && (redis.Is(c.Args[0], "post") || redis.Is(c.Args[0], "host:")) {
-		e.Log.Warn(fmt.Sprintf("Possible SECURITY ATTACK detected: %s sent an HTTP request to the RESP port, and was disconnected.", c.Client.Peer.RemoteAddress))
+	isHTTP := c.Spec == nil && (redis.Is(c.Args[0], "post") || redis.Is(c.Args[0], "host:"))
+	if isHTTP {
+		e.Log.Warn(fmt.Sprintf("Dropped %s, which sent an HTTP request to the RESP port. "+
+			"A web page or a proxy may be trying to reach this server: check who can connect to it.", c.Client.Peer.RemoteAddress))
 		e.CloseClient(c.Client)
 		return
 	}
@@ -121,7 +123,8 @@ func (e *Engine) endUnit(c *Call, replyStart int, outer *unit) {
 	} else if c.Flags&(redis.Write|redis.ReadOnly|redis.Scripted|redis.Blocking) != 0 {
 		client.gate = max(client.gate, pb.Gate_GATE_READS)
 	}
-	if client.Flags&(session.RepliesOff|session.SkipNextReply|session.SkipThisReply|AskingOnce) != 0 && client.wait == nil && !client.Has(isPostponed) {
+	const oneShotFlags = session.RepliesOff | session.SkipNextReply | session.SkipThisReply | AskingOnce
+	if client.Has(oneShotFlags) && client.answered() {
 		settleOneShotFlags(c, replyStart)
 	}
 	e.Store.Settle()
@@ -138,6 +141,9 @@ func (e *Engine) endUnit(c *Call, replyStart int, outer *unit) {
 		e.serveReadyKeys()
 	}
 }
+
+// answered reports whether the client's last command has its reply.
+func (c *Client) answered() bool { return c.wait == nil && !c.Has(isPostponed) }
 
 func settleOneShotFlags(c *Call, replyStart int) {
 	client := c.Client

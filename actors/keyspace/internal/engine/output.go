@@ -136,7 +136,8 @@ func (e *Engine) overflowing(client *Client) bool {
 		return false
 	}
 	if !client.Has(closeNow) {
-		e.Log.Warn(fmt.Sprintf("Client id=%d addr=%s scheduled to be closed ASAP for overcoming of output buffer limits.", client.ID, client.Peer.RemoteAddress))
+		e.Log.Warn(fmt.Sprintf("Dropped client %d at %s: its unsent replies reached its limit of %d bytes. "+
+			"Have it ask for less at a time, or raise client-output-buffer-limit.", client.ID, client.Peer.RemoteAddress, hard))
 		e.Stats.OutputLimitDisconnections++
 		// Its features let go of it at the flush: the caller may be going through their lists.
 		client.Flags |= closeNow
@@ -178,8 +179,9 @@ func (e *Engine) flushOutput() {
 }
 
 func (e *Engine) flushLoop(to *loop, marks watermarks) {
-	releases := to.awaited > to.toldWrites && marks.writes > to.toldWrites || to.awaited > to.toldReads && marks.reads > to.toldReads
-	if to.output == nil && !releases {
+	releasesWrites := to.awaited > to.toldWrites && marks.writes > to.toldWrites
+	releasesReads := to.awaited > to.toldReads && marks.reads > to.toldReads
+	if to.output == nil && !releasesWrites && !releasesReads {
 		return
 	}
 	output := to.output

@@ -87,7 +87,8 @@ func (e *Engine) hold(client *Client, args [][]byte) {
 
 func (e *Engine) enforceInputLimit(client *Client) {
 	if client.Kind == Connection && client.backlog.bytes+client.transaction.bytes > e.Settings.Network.ClientQueryBufferLimit {
-		e.Log.Warn(fmt.Sprintf("Closing client that reached max query buffer length: id=%d addr=%s", client.ID, client.Peer.RemoteAddress))
+		e.Log.Warn(fmt.Sprintf("Dropped client %d at %s: its waiting and queued commands passed client-query-buffer-limit. "+
+			"Raise the limit, or have it send less at a time.", client.ID, client.Peer.RemoteAddress))
 		e.Stats.InputLimitDisconnections++
 		e.CloseClient(client)
 	}

@@ -113,7 +113,8 @@ func exec(c *Call) error {
 	if t.refused {
 		return redis.Error("EXECABORT Transaction discarded because of previous errors.")
 	}
-	if t.touched || slices.ContainsFunc(t.watches, func(w *watch) bool { return !w.expired && e.hasExpired(w.db.Data, w.key) }) {
+	expiredSinceWatch := func(w *watch) bool { return !w.expired && e.hasExpired(w.db.Data, w.key) }
+	if t.touched || slices.ContainsFunc(t.watches, expiredSinceWatch) {
 		c.NullArray()
 		return nil
 	}

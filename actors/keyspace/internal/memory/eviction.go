@@ -52,8 +52,9 @@ func installEviction(e *engine.Engine, account *account) {
 
 func (v *eviction) configure(settings *pb.Settings) {
 	s, usage := settings.Keyspace, &v.engine.Store.Usage
-	if s.Maxmemory != v.limit && s.Maxmemory != 0 && s.Maxmemory < v.account.counted() {
-		v.engine.Log.Warn(fmt.Sprintf("WARNING: maxmemory (%d) is below the memory in use (%d). Keys will be evicted or writes refused, as maxmemory-policy says.", s.Maxmemory, v.account.counted()))
+	newLimit := s.Maxmemory != v.limit && s.Maxmemory != 0
+	if newLimit && s.Maxmemory < v.account.counted() {
+		v.engine.Log.Warn(fmt.Sprintf("The new maxmemory of %d bytes is below the %d in use. Keys will be evicted or writes refused, as maxmemory-policy says.", s.Maxmemory, v.account.counted()))
 		v.job.Start()
 	}
 	v.limit, v.enabled, v.wasFull = s.Maxmemory, s.MaxmemoryPolicy != "noeviction", false
@@ -85,7 +86,8 @@ func (v *eviction) makeRoom() bool {
 		}
 		return true
 	}
-	if e.Mode.Replica && e.Settings.Replication.ReplicaIgnoreMaxmemory || !e.MayDeleteUnasked() || e.Suspended() {
+	masterEvicts := e.Mode.Replica && e.Settings.Replication.ReplicaIgnoreMaxmemory
+	if masterEvicts || !e.MayDeleteUnasked() || e.Suspended() {
 		return true
 	}
 	start := e.Elapsed()

@@ -33,5 +33,7 @@ func (h *heapRelease) due(held int) bool {
 	before := h.last
 	h.least, h.most, h.last = min(h.least, held), max(h.most, held), held
 	worthwhile := max(worthwhileBytes, h.most/4)
-	return h.most-held > worthwhile && held >= before || held-h.least > worthwhile && held == before
+	doneShrinking := h.most-held > worthwhile && held >= before
+	doneGrowing := held-h.least > worthwhile && held == before
+	return doneShrinking || doneGrowing
 }

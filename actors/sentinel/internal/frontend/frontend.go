@@ -8,6 +8,7 @@ package frontend
 
 import (
 	"fmt"
+	"github.com/understudy-db/understudy/actors/internal/process"
 
 	"google.golang.org/protobuf/proto"
 
@@ -40,11 +41,12 @@ type Frontend struct {
 	clients  map[uint64]*client
 	touched  []*client
 	stats    stats
+	facts    process.Facts
 }
 
 // New returns a frontend with its own commands and those given.
 func New(system *tree.System, settings *pb.Settings, commands []*Command) (*Frontend, error) {
-	f := &Frontend{system: system, settings: settings, clients: map[uint64]*client{}, stats: newStats()}
+	f := &Frontend{system: system, settings: settings, clients: map[uint64]*client{}, stats: newStats(), facts: process.Describe()}
 	f.Sessions = session.New(host{f})
 	f.Sessions.UsersChanged = func() {
 		f.ShareObservers()

@@ -3,14 +3,12 @@ package frontend
 import (
 	"cmp"
 	"fmt"
-	"os"
 	"runtime"
 	"slices"
 	"strconv"
 	"strings"
 
-	"golang.org/x/sys/unix"
-
+	"github.com/understudy-db/understudy/actors/internal/process"
 	"github.com/understudy-db/understudy/actors/internal/redis"
 	"github.com/understudy-db/understudy/actors/internal/session"
 	"github.com/understudy-db/understudy/actors/sentinel/internal/terms"
@@ -59,7 +57,7 @@ func (f *Frontend) infoCommand() *Command {
 		title string
 		write func(*Info)
 	}{
-		{"Server", f.serverInfo}, {"Clients", f.clientsInfo}, {"Stats", f.statsInfo}, {"CPU", cpuInfo},
+		{"Server", f.serverInfo}, {"Clients", f.clientsInfo}, {"Stats", f.statsInfo}, {"CPU", process.WriteCPU},
 		{"Sentinel", func(info *Info) { f.Section(info) }},
 	}
 	return &Command{Name: "info", Arity: -1, Flags: anytime, Categories: redis.CatDangerous, Summary: "Reports on the sentinel and its masters.", Run: func(c *Call) error {
@@ -81,23 +79,20 @@ func (f *Frontend) infoCommand() *Command {
 }
 
 func (f *Frontend) serverInfo(info *Info) {
-	var system unix.Utsname
-	_ = unix.Uname(&system)          // empty if unknown
-	executable, _ := os.Executable() // likewise
 	uptime := (terms.Now() - f.stats.startedAt) / 1000
 	info.Text("redis_version", version.Redis)
 	info.Text("understudy_version", version.Understudy)
 	info.Text("redis_mode", "sentinel")
-	info.Text("os", unix.ByteSliceToString(system.Sysname[:])+" "+unix.ByteSliceToString(system.Release[:])+" "+unix.ByteSliceToString(system.Machine[:]))
+	info.Text("os", f.facts.System)
 	info.Int("arch_bits", strconv.IntSize)
 	info.Text("go_version", runtime.Version())
-	info.Int("process_id", int64(os.Getpid()))
+	info.Int("process_id", int64(f.facts.ID))
 	info.Text("run_id", f.stats.runID)
 	info.Int("tcp_port", cmp.Or(f.settings.Network.Port, f.settings.Tls.Port))
 	info.Int("server_time_usec", terms.Now()*1000)
 	info.Int("uptime_in_seconds", uptime)
 	info.Int("uptime_in_days", uptime/(24*3600))
-	info.Text("executable", executable)
+	info.Text("executable", f.facts.Executable)
 	info.Text("config_file", f.settings.Process.ConfigFile)
 }
 
@@ -135,16 +130,4 @@ func (f *Frontend) statsInfo(info *Info) {
 	info.Int("client_query_buffer_limit_disconnections", s.inputLimited)
 	info.Int("client_output_buffer_limit_disconnections", s.outputLimited)
 	f.WriteDenialCounts(info)
-}
-
-func cpuInfo(info *Info) {
-	write := func(who int, suffix string) {
-		var usage unix.Rusage
-		if unix.Getrusage(who, &usage) == nil {
-			info.Text("used_cpu_sys"+suffix, fmt.Sprintf("%d.%06d", usage.Stime.Sec, usage.Stime.Usec))
-			info.Text("used_cpu_user"+suffix, fmt.Sprintf("%d.%06d", usage.Utime.Sec, usage.Utime.Usec))
-		}
-	}
-	write(unix.RUSAGE_SELF, "")
-	write(unix.RUSAGE_CHILDREN, "_children")
 }

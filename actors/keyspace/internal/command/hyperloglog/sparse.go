@@ -18,7 +18,8 @@ const (
 	maxShortZeros  = 64
 	maxSparseValue = 32
 	maxValueRun    = 4
-	// How many runs around a change are considered for joining. It decides the exact bytes.
+	// How many runs around a change are considered for joining. It decides the exact bytes, which GET
+	// shows and which a Redis replica must arrive at too.
 	joinWindow = 5
 )
 

@@ -12,9 +12,9 @@ import (
 )
 
 // forAdding looks up a list that may gain elements.
-func (f *family) forAdding(c *command.Call, key []byte) (list.List, error) {
+func forAdding(c *command.Call, key []byte) (list.List, error) {
 	item, err := c.WriteAs(key, store.List)
-	return list.List{Item: item, SolitaryBytes: f.solitaryBytes}, err
+	return list.List{Item: item}, err
 }
 
 // forRemoving looks up the list in the first argument.
@@ -33,12 +33,12 @@ func shortened(c *command.Call, l list.List, changes int, event string) {
 	}
 }
 
-func (f *family) linsert(c *command.Call) error {
+func linsert(c *command.Call) error {
 	after, err := collection.Side(c.Args[2], "before", "after")
 	if err != nil {
 		return err
 	}
-	l, err := f.forAdding(c, c.Args[1])
+	l, err := forAdding(c, c.Args[1])
 	if err != nil {
 		return err
 	}
@@ -59,8 +59,8 @@ func (f *family) linsert(c *command.Call) error {
 	return nil
 }
 
-func (f *family) lset(c *command.Call) error {
-	l, err := f.forAdding(c, c.Args[1])
+func lset(c *command.Call) error {
+	l, err := forAdding(c, c.Args[1])
 	if err != nil {
 		return err
 	}
@@ -116,12 +116,12 @@ func ltrim(c *command.Call) error {
 	return nil
 }
 
-func (f *family) setSolitaryBytes(c *command.Call) error {
+// acceptPackedThreshold only checks its argument: lists have no form that the threshold could choose.
+func acceptPackedThreshold(c *command.Call) error {
 	size, ok := conf.ParseSize(string(c.Args[2]))
 	if !ok || size > store.MaxStringBytes {
 		return redis.Error("ERR argument must be a memory value bigger than 1 and smaller than 4gb")
 	}
-	f.solitaryBytes = int(size)
 	c.OK()
 	return nil
 }

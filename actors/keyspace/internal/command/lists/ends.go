@@ -43,9 +43,9 @@ func (e *end) index(l list.List, n int) int {
 	return 0
 }
 
-func (f *family) push(at *end, creates bool) func(*command.Call) error {
+func push(at *end, creates bool) func(*command.Call) error {
 	return func(c *command.Call) error {
-		l, err := f.forAdding(c, c.Args[1])
+		l, err := forAdding(c, c.Args[1])
 		if err != nil {
 			return err
 		}
@@ -146,7 +146,7 @@ func (f *family) move(c *command.Call, from, to *end, plainCommand []byte) (err 
 			return err
 		}
 	}
-	source, err := f.forAdding(c, c.Args[1])
+	source, err := forAdding(c, c.Args[1])
 	switch {
 	case err != nil:
 		return err
@@ -158,7 +158,7 @@ func (f *family) move(c *command.Call, from, to *end, plainCommand []byte) (err 
 	}
 	destination := source
 	if string(c.Args[1]) != string(c.Args[2]) {
-		if destination, err = f.forAdding(c, c.Args[2]); err != nil {
+		if destination, err = forAdding(c, c.Args[2]); err != nil {
 			return err
 		}
 	}

@@ -10,8 +10,6 @@ import (
 )
 
 type family struct {
-	// Set by DEBUG QUICKLIST-PACKED-THRESHOLD.
-	solitaryBytes int
 	// Holds an element of usual size between its two lists.
 	moving [4096]byte
 }
@@ -21,27 +19,27 @@ func Install(table command.Table) {
 	f := &family{}
 	table.DefineKind(store.List, list.Type)
 	table.AddDebugCommands(command.DebugCommand{
-		Name: "quicklist-packed-threshold", Arity: 3, Run: f.setSolitaryBytes,
-		Syntax: "<size>", Summary: "Gives each list element of at least this size a chunk to itself. Zero turns that off.",
+		Name: "quicklist-packed-threshold", Arity: 3, Run: acceptPackedThreshold,
+		Syntax: "<size>", Summary: "Accepted for compatibility. It changes nothing.",
 	})
 	table.AddCommands("list", redis.CatList, []*command.Spec{
 		{
-			Name: "lpush", Arity: -3, Flags: collection.FastGrow, Run: f.push(left, true), Since: "1.0.0",
+			Name: "lpush", Arity: -3, Flags: collection.FastGrow, Run: push(left, true), Since: "1.0.0",
 			Keys:   redis.FirstKey(collection.Inserts),
 			Syntax: "key element [element ...]", Summary: "Adds elements at the head of a list.",
 		},
 		{
-			Name: "rpush", Arity: -3, Flags: collection.FastGrow, Run: f.push(right, true), Since: "1.0.0",
+			Name: "rpush", Arity: -3, Flags: collection.FastGrow, Run: push(right, true), Since: "1.0.0",
 			Keys:   redis.FirstKey(collection.Inserts),
 			Syntax: "key element [element ...]", Summary: "Adds elements at the tail of a list.",
 		},
 		{
-			Name: "lpushx", Arity: -3, Flags: collection.FastGrow, Run: f.push(left, false), Since: "2.2.0",
+			Name: "lpushx", Arity: -3, Flags: collection.FastGrow, Run: push(left, false), Since: "2.2.0",
 			Keys:   redis.FirstKey(collection.Inserts),
 			Syntax: "key element [element ...]", Summary: "Adds elements at the head, if the list exists.",
 		},
 		{
-			Name: "rpushx", Arity: -3, Flags: collection.FastGrow, Run: f.push(right, false), Since: "2.2.0",
+			Name: "rpushx", Arity: -3, Flags: collection.FastGrow, Run: push(right, false), Since: "2.2.0",
 			Keys:   redis.FirstKey(collection.Inserts),
 			Syntax: "key element [element ...]", Summary: "Adds elements at the tail, if the list exists.",
 		},
@@ -96,12 +94,12 @@ func Install(table command.Table) {
 			Syntax: "source destination timeout", Summary: "Moves the tail of one list to the head of another, waiting for one if need be.",
 		},
 		{
-			Name: "linsert", Arity: 5, Flags: collection.Grow, Run: f.linsert, Since: "2.2.0",
+			Name: "linsert", Arity: 5, Flags: collection.Grow, Run: linsert, Since: "2.2.0",
 			Keys:   redis.FirstKey(collection.Inserts),
 			Syntax: "key BEFORE|AFTER pivot element", Summary: "Adds an element beside the first one that equals the pivot.",
 		},
 		{
-			Name: "lset", Arity: 4, Flags: collection.Grow, Run: f.lset, Since: "1.0.0",
+			Name: "lset", Arity: 4, Flags: collection.Grow, Run: lset, Since: "1.0.0",
 			Keys:   redis.FirstKey(collection.Updates),
 			Syntax: "key index element", Summary: "Replaces the element at an index.",
 		},

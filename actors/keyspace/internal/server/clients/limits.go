@@ -71,8 +71,9 @@ func (s *Clients) inspectEachSecond() {
 	timeoutMs := e.Settings.Network.Timeout * 1000
 	for client := range e.EachClient {
 		peak.raise(client.InputBytes+client.BacklogBytes(), client.OutputBytes)
-		if timeoutMs > 0 && now-client.LastActiveMs > timeoutMs && !e.Suspended() && !waitsForServer(client) {
-			e.Log.Log(context.Background(), tree.LevelVerbose, "Closing idle client "+client.Peer.RemoteAddress)
+		timedOut := timeoutMs > 0 && now-client.LastActiveMs > timeoutMs
+		if timedOut && !e.Suspended() && !waitsForServer(client) {
+			e.Log.Log(context.Background(), tree.LevelVerbose, "Dropped "+client.Peer.RemoteAddress+", which was silent for longer than the timeout directive allows.")
 			e.CloseClient(client)
 		}
 	}
@@ -114,7 +115,7 @@ func (s *Clients) evictGreediest() {
 			return
 		}
 		total -= s.memoryBytes(client)
-		e.Log.Info("Evicting client: " + s.Sessions.Describe(&client.Client, nil))
+		e.Log.Info("Clients hold more memory than maxmemory-clients allows, so the largest is dropped: " + s.Sessions.Describe(&client.Client, nil))
 		l.evicted++
 		e.CloseClient(client)
 	}

@@ -2,6 +2,7 @@
 package info
 
 import (
+	"github.com/understudy-db/understudy/actors/internal/process"
 	"slices"
 	"strings"
 
@@ -39,9 +40,10 @@ func Install(e *engine.Engine, usersDiffer UsersDiffer) {
 	})
 	installServer(e)
 	installStats(e)
+	e.AddInfo("cpu", process.WriteCPU)
 	engine.Handle(e, func(*pb.Inspect) { inspect(e) })
 	for section, write := range map[string]func(*engine.Engine, *redis.Info){
-		"cpu": writeCPU, "commandstats": writeCommands, "errorstats": writeErrors, "latencystats": writeLatencies, "keyspace": writeKeyspace,
+		"commandstats": writeCommands, "errorstats": writeErrors, "latencystats": writeLatencies, "keyspace": writeKeyspace,
 	} {
 		e.AddInfo(section, func(info *redis.Info) { write(e, info) })
 	}

@@ -3,12 +3,10 @@ package info
 import (
 	"crypto/rand"
 	"encoding/hex"
-	"os"
 	"runtime"
 	"strconv"
 
-	"golang.org/x/sys/unix"
-
+	"github.com/understudy-db/understudy/actors/internal/process"
 	"github.com/understudy-db/understudy/actors/internal/redis"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
 	"github.com/understudy-db/understudy/proto/version"
@@ -25,8 +23,7 @@ func Mode(e *engine.Engine) string {
 func installServer(e *engine.Engine) {
 	var id [20]byte
 	_, _ = rand.Read(id[:]) // it never fails
-	runID, system := hex.EncodeToString(id[:]), operatingSystem()
-	executable, _ := os.Executable() // empty if unknown
+	runID, facts := hex.EncodeToString(id[:]), process.Describe()
 	built := readBuild()
 	e.AddInfo("server", func(info *redis.Info) {
 		settings := e.Settings
@@ -41,12 +38,12 @@ func installServer(e *engine.Engine) {
 		info.Flag("redis_git_dirty", built.modified)
 		info.Text("redis_build_id", built.id)
 		info.Text("redis_mode", Mode(e))
-		info.Text("os", system)
+		info.Text("os", facts.System)
 		info.Count("arch_bits", strconv.IntSize)
 		info.Text("multiplexing_api", multiplexer())
 		info.Text("go_version", runtime.Version())
-		info.Count("process_id", os.Getpid())
-		info.Text("process_supervised", supervisor(settings.Process.Supervised))
+		info.Count("process_id", facts.ID)
+		info.Text("process_supervised", supervisor(settings.Process.Supervised, facts))
 		info.Text("run_id", runID)
 		info.Int("tcp_port", port)
 		info.Int("server_time_usec", e.NowUs())
@@ -55,17 +52,9 @@ func installServer(e *engine.Engine) {
 		info.Int("hz", settings.Keyspace.Hz)
 		info.Int("configured_hz", settings.Keyspace.Hz)
 		info.Int("lru_clock", e.NowMs()/1000%(1<<24))
-		info.Text("executable", executable)
+		info.Text("executable", facts.Executable)
 		info.Text("config_file", settings.Process.ConfigFile)
 	})
-}
-
-func operatingSystem() string {
-	var name unix.Utsname
-	if unix.Uname(&name) != nil {
-		return runtime.GOOS + " " + runtime.GOARCH
-	}
-	return unix.ByteSliceToString(name.Sysname[:]) + " " + unix.ByteSliceToString(name.Release[:]) + " " + unix.ByteSliceToString(name.Machine[:])
 }
 
 func multiplexer() string {
@@ -75,21 +64,9 @@ func multiplexer() string {
 	return "kqueue"
 }
 
-func supervisor(setting string) string {
-	if (setting == "systemd" || setting == "auto") && os.Getenv("NOTIFY_SOCKET") != "" {
+func supervisor(setting string, facts process.Facts) string {
+	if facts.CanNotify && (setting == "systemd" || setting == "auto") {
 		return "systemd"
 	}
 	return "no"
-}
-
-func writeCPU(_ *engine.Engine, info *redis.Info) {
-	write := func(who int, suffix string) {
-		var usage unix.Rusage
-		if unix.Getrusage(who, &usage) == nil {
-			info.Format("used_cpu_sys"+suffix, "%d.%06d", usage.Stime.Sec, usage.Stime.Usec)
-			info.Format("used_cpu_user"+suffix, "%d.%06d", usage.Utime.Sec, usage.Utime.Usec)
-		}
-	}
-	write(unix.RUSAGE_SELF, "")
-	write(unix.RUSAGE_CHILDREN, "_children")
 }

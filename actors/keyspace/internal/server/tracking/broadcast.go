@@ -40,7 +40,7 @@ func (t *Tracking) noteChange(b *broadcast, key []byte, by *engine.Client) {
 	if b.changed == nil {
 		b.changed, t.due = map[string]*engine.Client{}, append(t.due, b)
 	}
-	// A key that expired in the command that wrote it, or had two writers, is news to both.
+	// A key that expired in the command that wrote it, or had two writers, concerns both.
 	if earlier, again := b.changed[string(key)]; again && earlier != by {
 		by = nil
 	}

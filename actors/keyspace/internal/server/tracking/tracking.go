@@ -93,7 +93,9 @@ func (t *Tracking) afterCommand(c *engine.Call) {
 			t.remember(c.Args[ref.Index], origin.ID)
 		}
 	}
-	if k.Caching && c.Caller == nil && !origin.InMulti() && origin.Waiting().Spec == nil && (c.Spec.Parent == nil || c.Spec.Parent.Name != "client") {
+	unitEnded := c.Caller == nil && !origin.InMulti() && origin.Waiting().Spec == nil
+	isClientCommand := c.Spec.Parent != nil && c.Spec.Parent.Name == "client"
+	if unitEnded && !isClientCommand {
 		k.Caching = false
 	}
 }

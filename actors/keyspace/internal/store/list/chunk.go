@@ -7,7 +7,6 @@ type chunk struct {
 	buf        []byte
 	start, end int
 	count      int32
-	solitary   bool
 	// A snapshot may be reading buf. The chunk's bounds may change, but not its bytes.
 	shared bool
 }

@@ -144,7 +144,7 @@ func (d *deque) split(i, within int) {
 
 // addChunk links an empty chunk. At either end of a long list, it is likely to fill as its neighbour did.
 func (d *deque) addChunk(i, valueBytes int, bounds limits) {
-	c := chunk{solitary: valueBytes >= bounds.solitaryBytes}
+	var c chunk
 	if d.chunks > 0 && (i == 0 || i == d.chunks) {
 		neighbour := d.at(min(i, d.chunks-1))
 		d.trim(neighbour)

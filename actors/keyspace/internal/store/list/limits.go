@@ -14,15 +14,10 @@ const (
 // limits is what list-max-listpack-size allows a packed list, and each chunk of a large one.
 type limits struct {
 	bytes, count int
-	// An element this long gets a chunk to itself.
-	solitaryBytes int
 }
 
 func (l List) limits() limits {
-	result := limits{bytes: safetyBytes, count: math.MaxInt, solitaryBytes: l.SolitaryBytes}
-	if l.SolitaryBytes == 0 {
-		result.solitaryBytes = math.MaxInt
-	}
+	result := limits{bytes: safetyBytes, count: math.MaxInt}
 	if setting := l.Limits().ListMaxListpackSize; setting < 0 {
 		result.bytes = 2048 << -max(setting, -5)
 	} else {
@@ -44,5 +39,5 @@ func (l limits) halfAllow(bytes, count int) bool {
 }
 
 func (l limits) admit(c *chunk, valueBytes int) bool {
-	return !c.solitary && valueBytes < l.solitaryBytes && l.allow(c.size()+valueBytes+entryAllowance, int(c.count)+1)
+	return l.allow(c.size()+valueBytes+entryAllowance, int(c.count)+1)
 }

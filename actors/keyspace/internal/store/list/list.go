@@ -9,11 +9,7 @@ import (
 
 // List is a view of a key that holds a list or is missing. What it returns lasts until it changes,
 // and so must not be handed back to it. Indexes are in range, and the key stays even if emptied.
-type List struct {
-	*store.Item
-	// SolitaryBytes, unless zero, is the length from which an element gets a chunk to itself.
-	SolitaryBytes int
-}
+type List struct{ *store.Item }
 
 func (l List) deque() *deque {
 	d, _ := l.Object().(*deque)
@@ -152,7 +148,7 @@ func (l List) RemoveEqual(value []byte, limit int, backwards bool) int {
 // Shrink packs a large list again once a command has left it small.
 func (l List) Shrink() {
 	d := l.deque()
-	if d == nil || d.chunks != 1 || d.at(0).solitary {
+	if d == nil || d.chunks != 1 {
 		return
 	}
 	if r := d.at(0).run(); l.limits().halfAllow(len(r.data), r.count) {

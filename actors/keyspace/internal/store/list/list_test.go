@@ -10,14 +10,13 @@ import (
 )
 
 type model struct {
-	elements      []string
-	solitaryBytes int
+	elements []string
 }
 
 func (m *model) Lines() []string { return slices.Clone(m.elements) }
 
 func (m *model) Step(d *modeltest.Dice, item *store.Item) {
-	l, value, length := List{item, m.solitaryBytes}, d.Text(), len(m.elements)
+	l, value, length := List{item}, d.Text(), len(m.elements)
 	index := d.IntN(max(1, length))
 	switch roll := d.IntN(12); {
 	case length == 0 || d.Growing && roll < 3:
@@ -98,10 +97,6 @@ func checkAccount(d *modeltest.Dice, q *deque) {
 
 func TestAgainstModel(t *testing.T) {
 	modeltest.Run(t, store.List, Type, func() modeltest.Model { return &model{} })
-}
-
-func TestSolitaryElementsAgainstModel(t *testing.T) {
-	modeltest.Run(t, store.List, Type, func() modeltest.Model { return &model{solitaryBytes: 20} })
 }
 
 func TestABusyQueueAllocatesNothing(t *testing.T) {

@@ -1,4 +1,4 @@
-package cluster
+package clusterview
 
 import (
 	"cmp"
@@ -6,101 +6,85 @@ import (
 	"slices"
 
 	"github.com/understudy-db/understudy/actors/internal/nodetable"
+	"github.com/understudy-db/understudy/actors/internal/redis"
 	"github.com/understudy-db/understudy/actors/internal/slots"
-	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
 
-func portOf(node *pb.ClusterNode, overTLS bool) int64 {
-	if overTLS {
-		return cmp.Or(node.TlsPort, node.Port)
-	}
-	return cmp.Or(node.Port, node.TlsPort)
-}
-
-// portFor gives a client the kind of port that it is connected to.
-func (s *cluster) portFor(client *engine.Client, node *pb.ClusterNode) int64 {
-	return portOf(node, client.Peer.Tls || client.Kind != engine.Connection && s.e.Settings.Tls.Cluster)
-}
-
-func (s *cluster) endpoint(node *pb.ClusterNode) string {
-	switch s.e.Settings.Cluster.PreferredEndpointType {
-	case "hostname":
-		return cmp.Or(node.Hostname, "?")
-	case "unknown-endpoint":
-		return ""
-	}
-	return node.Ip
-}
-
 // epochOf is the master's for a replica.
-func (s *cluster) epochOf(member *pb.ClusterMember) uint64 {
+func (r Report) epochOf(member *pb.ClusterMember) uint64 {
 	if id := member.Node.MasterId; id != "" {
-		member = cmp.Or(s.member(id), member)
+		member = cmp.Or(r.Member(id), member)
 	}
 	return member.Node.ConfigEpoch
 }
 
-func (s *cluster) myID(c *engine.Call) error {
-	c.BulkString(s.me.Node.Id)
+// MyID is CLUSTER MYID.
+func (r Report) MyID(c *redis.Call) error {
+	c.BulkString(r.Me.Node.Id)
 	return nil
 }
 
-func (s *cluster) myShardID(c *engine.Call) error {
-	c.BulkString(s.me.Node.ShardId)
+// MyShardID is CLUSTER MYSHARDID.
+func (r Report) MyShardID(c *redis.Call) error {
+	c.BulkString(r.Me.Node.ShardId)
 	return nil
 }
 
-func (s *cluster) line(c *engine.Call, member *pb.ClusterMember) nodetable.Line {
+func (r Report) line(member *pb.ClusterMember) nodetable.Line {
 	return nodetable.Line{
-		ClusterMember: member, Myself: member == s.me, Port: s.portFor(c.Client, member.Node), Epoch: s.epochOf(member),
-		Migrating: s.view.Migrating, Importing: s.view.Importing,
+		ClusterMember: member, Myself: member == r.Me, Port: Port(member.Node, r.OverTLS), Epoch: r.epochOf(member),
+		Migrating: r.View.Migrating, Importing: r.View.Importing,
 	}
 }
 
-func (s *cluster) nodes(c *engine.Call) error {
+// Nodes is CLUSTER NODES.
+func (r Report) Nodes(c *redis.Call) error {
 	var text []byte
-	for _, member := range s.view.Members {
-		text = append(s.line(c, member).Append(text), '\n')
+	for _, member := range r.View.Members {
+		text = append(r.line(member).Append(text), '\n')
 	}
 	c.Verbatim("txt", string(text))
 	return nil
 }
 
-func (s *cluster) named(arg []byte) (*pb.ClusterMember, error) {
-	if member := s.member(string(arg)); member != nil {
+func (r Report) named(arg []byte) (*pb.ClusterMember, error) {
+	if member := r.Member(string(arg)); member != nil {
 		return member, nil
 	}
-	return nil, engine.Errorf("Unknown node %s", excerpt(arg))
+	return nil, redis.Errorf("Unknown node %s", excerpt(arg))
 }
 
-func (s *cluster) replicas(c *engine.Call) error {
-	master, err := s.named(c.Args[2])
+// Replicas is CLUSTER REPLICAS.
+func (r Report) Replicas(c *redis.Call) error {
+	master, err := r.named(c.Args[2])
 	if err != nil {
 		return err
 	}
 	if master.Node.MasterId != "" {
-		return engine.Errorf("The specified node is not a master")
+		return redis.Errorf("The specified node is not a master")
 	}
-	replicas := s.replicasOf(master)
+	replicas := r.replicasOf(master)
 	c.Array(len(replicas))
 	for _, replica := range replicas {
-		c.Bulk(s.line(c, replica).Append(nil))
+		c.Bulk(r.line(replica).Append(nil))
 	}
 	return nil
 }
 
-func (s *cluster) countFailureReports(c *engine.Call) error {
-	member, err := s.named(c.Args[2])
+// CountFailureReports is CLUSTER COUNT-FAILURE-REPORTS.
+func (r Report) CountFailureReports(c *redis.Call) error {
+	member, err := r.named(c.Args[2])
 	if err == nil {
 		c.Int(member.FailureReports)
 	}
 	return err
 }
 
-func (s *cluster) info(c *engine.Call) error {
+// Info is CLUSTER INFO.
+func (r Report) Info(c *redis.Call) error {
 	var assigned, suspected, failed, size int
-	for _, member := range s.view.Members {
+	for _, member := range r.View.Members {
 		count := slots.Ranges(member.Slots).Len()
 		assigned, size = assigned+count, size+min(count, 1)
 		if member.Failed {
@@ -110,14 +94,14 @@ func (s *cluster) info(c *engine.Call) error {
 		}
 	}
 	state := "fail"
-	if s.view.Ok {
+	if r.View.Ok {
 		state = "ok"
 	}
 	text := fmt.Appendf(nil, "cluster_state:%s\r\ncluster_slots_assigned:%d\r\ncluster_slots_ok:%d\r\ncluster_slots_pfail:%d\r\n"+
 		"cluster_slots_fail:%d\r\ncluster_known_nodes:%d\r\ncluster_size:%d\r\ncluster_current_epoch:%d\r\ncluster_my_epoch:%d\r\n",
-		state, assigned, assigned-suspected-failed, suspected, failed, len(s.view.Members), size, s.view.CurrentEpoch, s.epochOf(s.me))
-	text = appendCounts(appendCounts(text, "sent", s.view.Sent), "received", s.view.Received)
-	text = fmt.Appendf(text, "total_cluster_links_buffer_limit_exceeded:%d\r\n", s.view.Overflows+s.traffic.overflows)
+		state, assigned, assigned-suspected-failed, suspected, failed, len(r.View.Members), size, r.View.CurrentEpoch, r.epochOf(r.Me))
+	text = appendCounts(appendCounts(text, "sent", r.View.Sent), "received", r.View.Received)
+	text = fmt.Appendf(text, "total_cluster_links_buffer_limit_exceeded:%d\r\n", r.View.Overflows+r.Overflows)
 	c.Verbatim("txt", string(text))
 	return nil
 }
@@ -135,7 +119,8 @@ func appendCounts(text []byte, direction string, counts []int64) []byte {
 	return fmt.Appendf(text, "cluster_stats_messages_%s:%d\r\n", direction, total)
 }
 
-func (s *cluster) slotMap(c *engine.Call) error {
+// Slots is CLUSTER SLOTS.
+func (r Report) Slots(c *redis.Call) error {
 	// Slots may be scattered, so each shard's nodes are encoded once.
 	type shard struct {
 		nodes   int
@@ -143,16 +128,16 @@ func (s *cluster) slotMap(c *engine.Call) error {
 	}
 	shards := map[*pb.ClusterMember]shard{}
 	mark, count := c.Mark(), 0
-	for first, last := range slots.Runs(s.owners[:]) {
-		owner := s.owner(first)
+	for first, last := range slots.Runs(r.owners[:]) {
+		owner := r.Owner(first)
 		if owner == nil {
 			continue
 		}
 		if _, known := shards[owner]; !known {
-			serving := slices.DeleteFunc(s.replicasOf(owner), func(replica *pb.ClusterMember) bool { return replica.Failed || replica.Node.Loading })
+			serving := slices.DeleteFunc(r.replicasOf(owner), func(replica *pb.ClusterMember) bool { return replica.Failed || replica.Node.Loading })
 			start := c.Mark()
 			for _, member := range slices.Insert(serving, 0, owner) {
-				s.writeEndpoint(c, member.Node)
+				r.writeEndpoint(c, member.Node)
 			}
 			shards[owner], c.Buf = shard{1 + len(serving), slices.Clone(c.Buf[start:])}, c.Buf[:start]
 		}
@@ -166,15 +151,15 @@ func (s *cluster) slotMap(c *engine.Call) error {
 	return nil
 }
 
-func (s *cluster) writeEndpoint(c *engine.Call, node *pb.ClusterNode) {
-	preferred := s.e.Settings.Cluster.PreferredEndpointType
+func (r Report) writeEndpoint(c *redis.Call, node *pb.ClusterNode) {
+	preferred := r.EndpointType
 	c.Array(4)
 	if preferred == "unknown-endpoint" {
 		c.Null()
 	} else {
-		c.BulkString(s.endpoint(node))
+		c.BulkString(r.endpoint(node))
 	}
-	c.Int(s.portFor(c.Client, node))
+	c.Int(Port(node, r.OverTLS))
 	c.BulkString(node.Id)
 	others := fields{c: c, mark: c.Mark()}
 	if preferred != "ip" {
@@ -188,7 +173,7 @@ func (s *cluster) writeEndpoint(c *engine.Call, node *pb.ClusterNode) {
 
 // fields writes a map whose size is not known beforehand.
 type fields struct {
-	c           *engine.Call
+	c           *redis.Call
 	mark, count int
 }
 
@@ -206,10 +191,11 @@ func (f *fields) number(name string, value int64) {
 
 func (f *fields) end() { f.c.MapAt(f.mark, f.count) }
 
-func (s *cluster) shards(c *engine.Call) error {
+// Shards is CLUSTER SHARDS.
+func (r Report) Shards(c *redis.Call) error {
 	var order []string
 	shards := map[string][]*pb.ClusterMember{}
-	for _, member := range s.view.Members {
+	for _, member := range r.View.Members {
 		if member.Handshake {
 			continue
 		}
@@ -237,13 +223,13 @@ func (s *cluster) shards(c *engine.Call) error {
 		c.BulkString("nodes")
 		c.Array(len(shards[id]))
 		for _, member := range shards[id] {
-			s.writeShardNode(c, member)
+			r.writeShardNode(c, member)
 		}
 	}
 	return nil
 }
 
-func (s *cluster) writeShardNode(c *engine.Call, member *pb.ClusterMember) {
+func (r Report) writeShardNode(c *redis.Call, member *pb.ClusterMember) {
 	node, f := member.Node, fields{c: c, mark: c.Mark()}
 	f.text("id", node.Id)
 	if node.Port != 0 {
@@ -253,7 +239,7 @@ func (s *cluster) writeShardNode(c *engine.Call, member *pb.ClusterMember) {
 		f.number("tls-port", node.TlsPort)
 	}
 	f.text("ip", node.Ip)
-	f.text("endpoint", s.endpoint(node))
+	f.text("endpoint", r.endpoint(node))
 	if node.Hostname != "" {
 		f.text("hostname", node.Hostname)
 	}
@@ -266,8 +252,8 @@ func (s *cluster) writeShardNode(c *engine.Call, member *pb.ClusterMember) {
 	} else if node.Loading {
 		health = "loading"
 	}
-	if member == s.me {
-		offset = s.replication.Offset()
+	if member == r.Me {
+		offset = r.Offset
 	}
 	f.text("role", role)
 	f.number("replication-offset", offset)
@@ -275,11 +261,11 @@ func (s *cluster) writeShardNode(c *engine.Call, member *pb.ClusterMember) {
 	f.end()
 }
 
-// links has no connections to show, since the bus keeps none. A node that answers stands for one each way.
-func (s *cluster) links(c *engine.Call) error {
+// Links is CLUSTER LINKS. It has no connections to show, since the bus keeps none. A node that answers stands for one each way.
+func (r Report) Links(c *redis.Call) error {
 	mark, count := c.Mark(), 0
-	for _, member := range s.view.Members {
-		if member == s.me || member.ConnectedAtMs == 0 {
+	for _, member := range r.View.Members {
+		if member == r.Me || member.ConnectedAtMs == 0 {
 			continue
 		}
 		for _, direction := range []string{"to", "from"} {
