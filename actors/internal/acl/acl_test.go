@@ -52,11 +52,13 @@ func TestABadRuleChangesNothing(t *testing.T) {
 	user, _ := users.Set("u", "on", ">p", "%R~a", "+get", "+set")
 	before := user.String()
 	for _, bad := range []string{"x", "+x", "-select|0", "+config|x", "+config|get|x", "+select|a\nb", "<q", "#AB", "%~a", "%RX~a", "~a b", "(+get", "(on)", "(~a) +get)"} {
-		if _, err := users.Set("u", "<p", "%W~a", "-get", bad); err == nil {
+		_, err := users.Set("u", "<p", "%W~a", "-get", bad)
+		if err == nil {
 			t.Errorf("%q was accepted", bad)
 		}
 	}
-	if _, _ = users.Set("u"); user.String() != before {
+	_, _ = users.Set("u")
+	if user.String() != before {
 		t.Errorf("the user became %s", user)
 	}
 }
@@ -65,7 +67,8 @@ func TestAuthenticate(t *testing.T) {
 	users := newUsers(t)
 	for rules, want := range map[string]bool{"on >a >b": true, "on >a": false, "off >b": false, "on nopass": true, "on nopass >a": false, "on": false, "off nopass": false} {
 		user, _ := users.Set("u", append([]string{"reset"}, strings.Fields(rules)...)...)
-		if got := users.Authenticate("u", []byte("b")) == user; got != want {
+		got := users.Authenticate("u", []byte("b")) == user
+		if got != want {
 			t.Errorf("%s: %v", rules, got)
 		}
 	}
@@ -90,7 +93,8 @@ func TestOneSelectorMustAllowEverything(t *testing.T) {
 		{Request{Command: 1, Channels: [][]byte{[]byte("c*"), []byte("ca*")}, Patterns: true}, "ca*"},
 	} {
 		got := ""
-		if denial := user.Check(&test.request); denial != nil {
+		denial := user.Check(&test.request)
+		if denial != nil {
 			got = denial.Object
 		}
 		if got != test.denied {
@@ -115,7 +119,8 @@ func TestCommandRulesAgainstAModel(t *testing.T) {
 			if subject == "@all" || inCategory || strings.HasPrefix(command.Name+"|", subject+"|") {
 				allowed[id] = allow
 			}
-			if got := user.Check(&Request{Command: id}) == nil; got != (allowed[id] || command.Unguarded) {
+			got := user.Check(&Request{Command: id}) == nil
+			if got != (allowed[id] || command.Unguarded) {
 				t.Fatalf("%s: %s allowed: %v", user, command.Name, got)
 			}
 		}
@@ -134,11 +139,13 @@ func TestLogGroupsAndForgets(t *testing.T) {
 	for _, entry := range log.entries {
 		got = append(got, entry.id, entry.count)
 	}
-	if want := []int64{3, 1, 1, 2, 4, 1}; !slices.Equal(got, want) || log.Counts[DeniedKey] != 6 {
+	want := []int64{3, 1, 1, 2, 4, 1}
+	if !slices.Equal(got, want) || log.Counts[DeniedKey] != 6 {
 		t.Errorf("ids and counts %v, want %v; total %d", got, want, log.Counts[DeniedKey])
 	}
 	var w resp.Writer
-	if log.Write(&w, -1, 0); string(w.Buf) != "*0\r\n" {
+	log.Write(&w, -1, 0)
+	if string(w.Buf) != "*0\r\n" {
 		t.Errorf("a negative count gave %q", w.Buf)
 	}
 }

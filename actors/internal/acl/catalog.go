@@ -18,7 +18,8 @@ var CategoryNames = strings.Fields(`keyspace read write set sortedset list hash 
 // Categories returns the set of the named categories, in any case. Unknown names add nothing.
 func Categories(names ...string) (set Category) {
 	for _, name := range names {
-		if bit := slices.Index(CategoryNames, strings.ToLower(name)); bit >= 0 {
+		bit := slices.Index(CategoryNames, strings.ToLower(name))
+		if bit >= 0 {
 			set |= 1 << bit
 		}
 	}
@@ -46,7 +47,8 @@ func NewCatalog(commands []Command) *Catalog {
 	c := &Catalog{commands: commands, ids: map[string]int{}, subcommands: map[string][]int{}}
 	for id, command := range commands {
 		c.ids[command.Name] = id
-		if container, _, isSub := strings.Cut(command.Name, "|"); isSub {
+		container, _, isSub := strings.Cut(command.Name, "|")
+		if isSub {
 			c.subcommands[container] = append(c.subcommands[container], id)
 		}
 	}

@@ -31,8 +31,11 @@ func (s *Users) parse(path, text string) (defined map[string]*User, problems []s
 		}
 		if words[0] != "user" || len(words) < 2 {
 			problems = append(problems, fmt.Sprintf("%s:%d should start with user keyword followed by the username.", path, i+1))
-		} else if err := s.define(defined, words[1:]); err != nil {
-			problems = append(problems, fmt.Sprintf("%s:%d: %v.", path, i+1, err))
+		} else {
+			err := s.define(defined, words[1:])
+			if err != nil {
+				problems = append(problems, fmt.Sprintf("%s:%d: %v.", path, i+1, err))
+			}
 		}
 	}
 	return defined, problems

@@ -37,9 +37,10 @@ func (l *Log) Add(denial *Denial, context, client string, nowMs int64) {
 	clip := func(name string) string { return strings.Clone(name[:min(len(name), maxLoggedNameBytes)]) }
 	entry := logEntry{Denial: Denial{denial.Reason, clip(denial.User), clip(denial.Object)}, context: context, id: l.nextID, createdMs: nowMs}
 	recent := max(0, len(l.entries)-groupedEntries)
-	if at := slices.IndexFunc(l.entries[recent:], func(other logEntry) bool {
+	at := slices.IndexFunc(l.entries[recent:], func(other logEntry) bool {
 		return other.Denial == entry.Denial && other.context == context && nowMs-other.updatedMs <= groupedForMs
-	}); at >= 0 {
+	})
+	if at >= 0 {
 		entry = l.entries[recent+at]
 		l.entries = slices.Delete(l.entries, recent+at, recent+at+1)
 	} else {

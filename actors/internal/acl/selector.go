@@ -107,7 +107,8 @@ func (s *selector) addChannels(glob string) error {
 
 // addCommandRule drops the earlier rules that the new one overrides by name.
 func (s *selector) addCommandRule(rule string, catalog *Catalog) error {
-	if err := checkCommandRule(rule, catalog); err != nil {
+	err := checkCommandRule(rule, catalog)
+	if err != nil {
 		return err
 	}
 	s.rules = append(slices.DeleteFunc(s.rules, func(earlier string) bool {
@@ -118,10 +119,12 @@ func (s *selector) addCommandRule(rule string, catalog *Catalog) error {
 
 func checkCommandRule(rule string, catalog *Catalog) error {
 	name := rule[1:]
-	if category, isCategory := strings.CutPrefix(name, "@"); isCategory && Categories(category) != 0 {
+	category, isCategory := strings.CutPrefix(name, "@")
+	if isCategory && Categories(category) != 0 {
 		return nil
 	}
-	if _, known := catalog.ID(name); known {
+	_, known := catalog.ID(name)
+	if known {
 		return nil
 	}
 	// What is left is +command|first-argument, for a command without subcommands.
@@ -151,18 +154,22 @@ func (s *selector) compile(catalog *Catalog) {
 			s.allowed[id] = rule[0] == '+'
 			delete(s.firstArgs, id)
 		}
-		if category, isCategory := strings.CutPrefix(name, "@"); isCategory {
+		category, isCategory := strings.CutPrefix(name, "@")
+		if isCategory {
 			for _, member := range catalog.InCategory(Categories(category)) {
 				set(catalog.ids[member])
 			}
-		} else if id, known := catalog.ID(name); known {
-			set(id)
-			for _, sub := range catalog.subcommands[name] {
-				set(sub)
-			}
 		} else {
-			command, argument, _ := strings.Cut(name, "|")
-			s.firstArgs[catalog.ids[command]] = append(s.firstArgs[catalog.ids[command]], argument)
+			id, known := catalog.ID(name)
+			if known {
+				set(id)
+				for _, sub := range catalog.subcommands[name] {
+					set(sub)
+				}
+			} else {
+				command, argument, _ := strings.Cut(name, "|")
+				s.firstArgs[catalog.ids[command]] = append(s.firstArgs[catalog.ids[command]], argument)
+			}
 		}
 	}
 }

@@ -58,7 +58,8 @@ func (u User) changed(words []string, allChannels bool) (*User, error) {
 	u.passwords, u.selectors = slices.Clone(u.passwords), slices.Clone(u.selectors)
 	u.selectors[0] = u.selectors[0].clone()
 	for i, rule := range rules {
-		if err := u.apply(rule, allChannels); err != nil {
+		err := u.apply(rule, allChannels)
+		if err != nil {
 			return nil, &ruleError{rule, i + 1, err}
 		}
 	}
@@ -72,7 +73,8 @@ func joinSelectors(words []string) ([]string, error) {
 	for len(words) > 0 {
 		last := 0
 		if strings.HasPrefix(words[0], "(") {
-			if last = slices.IndexFunc(words, func(word string) bool { return strings.HasSuffix(word, ")") }); last < 0 {
+			last = slices.IndexFunc(words, func(word string) bool { return strings.HasSuffix(word, ")") })
+			if last < 0 {
 				return nil, refusal("Unmatched parenthesis in acl selector starting at '" + words[0] + "'.")
 			}
 		}
@@ -138,7 +140,8 @@ func (u *User) addSelector(rules string, allChannels bool) error {
 		if strings.HasSuffix(rule, ")") {
 			return errSyntax
 		}
-		if err := added.apply(rule, u.catalog); err != nil {
+		err := added.apply(rule, u.catalog)
+		if err != nil {
 			return err
 		}
 	}

@@ -35,7 +35,8 @@ func NewUsers(catalog *Catalog, settings *pb.SecuritySettings, file *File) (*Use
 	}
 	defined := map[string]*User{}
 	for _, directive := range settings.User {
-		if err := s.define(defined, directive.Words); err != nil {
+		err := s.define(defined, directive.Words)
+		if err != nil {
 			return nil, fmt.Errorf("bad user directive: %w", err)
 		}
 	}
@@ -82,7 +83,8 @@ func (s *Users) All() []*User {
 // The time that it takes says nothing about the passwords.
 func (s *Users) Authenticate(name string, password []byte) *User {
 	hash := sha256.Sum256(password)
-	if user := s.byName[name]; user != nil && user.accepts(hash) {
+	user := s.byName[name]
+	if user != nil && user.accepts(hash) {
 		return user
 	}
 	return nil
@@ -91,7 +93,8 @@ func (s *Users) Authenticate(name string, password []byte) *User {
 // Set applies all of the rules to a user, which it creates if need be, or changes nothing.
 // Its errors are ACL SETUSER's, without the code.
 func (s *Users) Set(name string, rules ...string) (*User, error) {
-	if err := checkName(name); err != nil {
+	err := checkName(name)
+	if err != nil {
 		return nil, err
 	}
 	user := s.byName[name]
@@ -134,14 +137,16 @@ func (s *Users) define(defined map[string]*User, words []string) error {
 		return errEmptyName
 	}
 	name := words[0]
-	if err := checkName(name); err != nil {
+	err := checkName(name)
+	if err != nil {
 		return err
 	}
 	if defined[name] != nil {
 		return refusal("Duplicate user '" + name + "' found")
 	}
 	user, err := blankUser(name, s.catalog, s.allChannels).changed(words[1:], s.allChannels)
-	if bad, ok := errors.AsType[*ruleError](err); ok {
+	bad, ok := errors.AsType[*ruleError](err)
+	if ok {
 		err = refusal(bad.discreet())
 	}
 	if err != nil {

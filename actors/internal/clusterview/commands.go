@@ -50,7 +50,8 @@ func ParseSlots(verb pb.ClusterVerb, step int) Parser {
 		bounds := make([]uint32, len(c.Args)-2)
 		for i := range bounds {
 			var err error
-			if bounds[i], err = parseSlot(c.Args[2+i]); err != nil {
+			bounds[i], err = parseSlot(c.Args[2+i])
+			if err != nil {
 				return nil, err
 			}
 		}
@@ -104,7 +105,8 @@ func ParseMeet(c *redis.Call) (*pb.ClusterCommand, error) {
 	}
 	bus := port + nodetable.BusOffset
 	if len(c.Args) == 5 {
-		if bus, isNumber = resp.ParseInt(c.Args[4]); !isNumber {
+		bus, isNumber = resp.ParseInt(c.Args[4])
+		if !isNumber {
 			return nil, redis.Errorf("Invalid bus port specified: %s", excerpt(c.Args[4]))
 		}
 	}

@@ -13,7 +13,8 @@ import (
 
 // epochOf is the master's for a replica.
 func (r Report) epochOf(member *pb.ClusterMember) uint64 {
-	if id := member.Node.MasterId; id != "" {
+	id := member.Node.MasterId
+	if id != "" {
 		member = cmp.Or(r.Member(id), member)
 	}
 	return member.Node.ConfigEpoch
@@ -49,7 +50,8 @@ func (r Report) Nodes(c *redis.Call) error {
 }
 
 func (r Report) named(arg []byte) (*pb.ClusterMember, error) {
-	if member := r.Member(string(arg)); member != nil {
+	member := r.Member(string(arg))
+	if member != nil {
 		return member, nil
 	}
 	return nil, redis.Errorf("Unknown node %s", excerpt(arg))
@@ -108,7 +110,8 @@ func (r Report) Info(c *redis.Call) error {
 
 func appendCounts(text []byte, direction string, counts []int64) []byte {
 	for _, message := range messageTypes {
-		if count := counts[message.kind]; count > 0 {
+		count := counts[message.kind]
+		if count > 0 {
 			text = fmt.Appendf(text, "cluster_stats_messages_%s_%s:%d\r\n", message.name, direction, count)
 		}
 	}
@@ -133,7 +136,8 @@ func (r Report) Slots(c *redis.Call) error {
 		if owner == nil {
 			continue
 		}
-		if _, known := shards[owner]; !known {
+		_, known := shards[owner]
+		if !known {
 			serving := slices.DeleteFunc(r.replicasOf(owner), func(replica *pb.ClusterMember) bool { return replica.Failed || replica.Node.Loading })
 			start := c.Mark()
 			for _, member := range slices.Insert(serving, 0, owner) {
@@ -207,7 +211,8 @@ func (r Report) Shards(c *redis.Call) error {
 		if shards[id] == nil {
 			order = append(order, id)
 		}
-		if shards[id] = append(shards[id], member); len(member.Slots) > 0 {
+		shards[id] = append(shards[id], member)
+		if len(member.Slots) > 0 {
 			last := len(shards[id]) - 1
 			shards[id][0], shards[id][last] = member, shards[id][0]
 		}

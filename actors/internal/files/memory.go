@@ -18,7 +18,8 @@ func residentBytes() int64 {
 // systemBytes returns the machine's memory, or zero where there is no /proc.
 var systemBytes = sync.OnceValue(func() int64 {
 	var kibibytes int64
-	if _, err := fmt.Sscanf(readText("/proc/meminfo"), "MemTotal: %d kB", &kibibytes); err != nil {
+	_, err := fmt.Sscanf(readText("/proc/meminfo"), "MemTotal: %d kB", &kibibytes)
+	if err != nil {
 		return 0
 	}
 	return kibibytes << 10

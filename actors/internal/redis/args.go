@@ -28,7 +28,8 @@ func lower(char byte) byte {
 
 // Integer reads an argument as an integer.
 func Integer(arg []byte) (int64, error) {
-	if n, ok := resp.ParseInt(arg); ok {
+	n, ok := resp.ParseInt(arg)
+	if ok {
 		return n, nil
 	}
 	return 0, ErrNotInteger
@@ -50,7 +51,8 @@ func IntegerIn(arg []byte, low, high int64, problem error) (int64, error) {
 
 // Float reads an argument as a number other than NaN.
 func Float(arg []byte) (float64, error) {
-	if f, ok := resp.ParseDouble(arg); ok {
+	f, ok := resp.ParseDouble(arg)
+	if ok {
 		return f, nil
 	}
 	return 0, ErrNotFloat

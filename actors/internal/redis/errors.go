@@ -29,7 +29,8 @@ const (
 
 // ErrorText returns an error as a client sees it.
 func ErrorText(err error) string {
-	if reply, ok := errors.AsType[Error](err); ok {
+	reply, ok := errors.AsType[Error](err)
+	if ok {
 		return string(reply)
 	}
 	return "ERR " + err.Error()

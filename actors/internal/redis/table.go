@@ -126,14 +126,19 @@ func (t *Table[C]) Resolve(args [][]byte, originalNames bool) (*Spec[C], error) 
 	if string(args[0]) != t.lastName || spec == nil {
 		var scratch [64]byte
 		name := appendLower(scratch[:0], args[0])
-		if spec = t.byName[string(name)]; spec != nil {
+		spec = t.byName[string(name)]
+		if spec != nil {
 			t.remember(args[0], spec)
-		} else if spec = t.original[string(name)]; spec == nil || !originalNames {
-			return nil, unknownCommand(args)
+		} else {
+			spec = t.original[string(name)]
+			if spec == nil || !originalNames {
+				return nil, unknownCommand(args)
+			}
 		}
 	}
 	if len(spec.Subcommands) > 0 && len(args) > 1 {
-		if spec = spec.subcommand(args[1]); spec == nil {
+		spec = spec.subcommand(args[1])
+		if spec == nil {
 			return nil, unknownSubcommand(args)
 		}
 	}

@@ -40,7 +40,8 @@ func (s *Sessions) ACLDelUser(c Call) error {
 
 // ACLGetUser is ACL GETUSER.
 func (s *Sessions) ACLGetUser(c Call) error {
-	if user := s.Users.Get(secretWords(c)[0]); user != nil {
+	user := s.Users.Get(secretWords(c)[0])
+	if user != nil {
 		user.Write(c.Writer)
 	} else {
 		c.Null()
@@ -137,7 +138,8 @@ func (s *Sessions) ACLDryRun(c Call) error {
 	if err != nil {
 		return err
 	}
-	if denial := s.check(user, command, args); denial != nil {
+	denial := s.check(user, command, args)
+	if denial != nil {
 		c.BulkString(denial.Explain())
 	} else {
 		c.OK()

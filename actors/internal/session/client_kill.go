@@ -56,7 +56,8 @@ func (s *Sessions) parseFilter(c Call, option string, arg []byte) (filter, error
 		}
 		return func(client *Client) bool { return client.User == value }, nil
 	case "skipme":
-		if skip := redis.Is(arg, "yes"); skip || redis.Is(arg, "no") {
+		skip := redis.Is(arg, "yes")
+		if skip || redis.Is(arg, "no") {
 			return func(client *Client) bool { return !skip || client != c.Client }, nil
 		}
 	}

@@ -60,7 +60,8 @@ func (s *Sessions) ClientList(c Call) error {
 			if !ok {
 				return redis.Error("ERR Invalid client ID")
 			}
-			if client := s.host.Client(uint64(id)); client != nil {
+			client := s.host.Client(uint64(id))
+			if client != nil {
 				chosen = append(chosen, client)
 			}
 		}

@@ -34,7 +34,8 @@ func checkWord(what string, word []byte) error {
 
 // ClientSetName is CLIENT SETNAME.
 func ClientSetName(c Call) error {
-	if err := checkName(c.Args[2]); err != nil {
+	err := checkName(c.Args[2])
+	if err != nil {
 		return err
 	}
 	c.Client.Name = string(c.Args[2])
@@ -53,7 +54,8 @@ func ClientSetInfo(c Call) error {
 	default:
 		return redis.Errorf("Unrecognized option '%s'", c.Args[2])
 	}
-	if err := checkWord(string(c.Args[2]), c.Args[3]); err != nil {
+	err := checkWord(string(c.Args[2]), c.Args[3])
+	if err != nil {
 		return err
 	}
 	*field = string(c.Args[3])

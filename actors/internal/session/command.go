@@ -43,7 +43,8 @@ func (of Introspection[C]) asked(c *redis.Call) []*redis.Spec[C] {
 	specs := make([]*redis.Spec[C], len(c.Args)-2)
 	for i, arg := range c.Args[2:] {
 		name, sub, hasSub := strings.Cut(strings.ToLower(string(arg)), "|")
-		if specs[i] = table.Callable()[name]; specs[i] != nil && hasSub {
+		specs[i] = table.Callable()[name]
+		if specs[i] != nil && hasSub {
 			specs[i] = table.Named(specs[i].Name + "|" + sub)
 		}
 	}

@@ -47,7 +47,8 @@ func (of Introspection[C]) writeDocs(w *resp.Writer, spec *redis.Spec[C]) {
 		writeText(w, "since", spec.Since)
 	}
 	writeText(w, "group", spec.Group)
-	if arguments := parseSyntax(spec.Syntax); len(arguments) > 0 && !of.Brief {
+	arguments := parseSyntax(spec.Syntax)
+	if len(arguments) > 0 && !of.Brief {
 		fields++
 		(&argumentWriter{Writer: w, keySpecs: len(spec.Keys)}).writeAll(arguments)
 	}
@@ -78,7 +79,8 @@ func (w *argumentWriter) writeAll(arguments []argument) {
 
 func (w *argumentWriter) write(arg argument) {
 	kind := arg.kind
-	if known := typesByName[arg.name]; kind == kindValue && known != "" && (known != "key" || w.keySpecs > 0) {
+	known := typesByName[arg.name]
+	if kind == kindValue && known != "" && (known != "key" || w.keySpecs > 0) {
 		kind = known
 	}
 	mark, fields := w.Mark(), 2

@@ -41,7 +41,8 @@ func parseGreeting(c Call) (greeting, error) {
 		case redis.Is(option, "auth") && i+2 < len(c.Args):
 			g.credentials, i = i+1, i+3
 		case redis.Is(option, "setname") && i+1 < len(c.Args):
-			if err := checkName(c.Args[i+1]); err != nil {
+			err := checkName(c.Args[i+1])
+			if err != nil {
 				return g, err
 			}
 			g.name, i = i+1, i+2

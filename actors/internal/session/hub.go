@@ -121,7 +121,8 @@ func (h *Hub) leave(client *Client, kind Kind, name string) {
 
 	t := left.topic
 	t.subscriptions[len(t.subscriptions)-1].place = left.place
-	if t.subscriptions = replaceWithLast(t.subscriptions, left.place); len(t.subscriptions) > 0 {
+	t.subscriptions = replaceWithLast(t.subscriptions, left.place)
+	if len(t.subscriptions) > 0 {
 		return
 	}
 	delete(h.topics[kind], name)
@@ -177,7 +178,8 @@ func (h *Hub) DropShardChannels(lost func(channel string) bool) {
 
 // Publish sends a message to this server's subscribers of a Channel or Shard, and counts them.
 func (h *Hub) Publish(kind Kind, channel, message []byte) (receivers int) {
-	if t := h.topics[kind][string(channel)]; t != nil {
+	t := h.topics[kind][string(channel)]
+	if t != nil {
 		heading := "*3\r\n$7\r\nmessage\r\n"
 		if kind == Shard {
 			heading = "*3\r\n$8\r\nsmessage\r\n"
@@ -202,7 +204,8 @@ func (h *Hub) deliver(t *topic, heading, channel, message []byte) int {
 	for _, s := range t.subscriptions {
 		w := s.client.Link.Push()
 		start := len(w.Buf)
-		if w.Raw(encoded); w.RESP3 {
+		w.Raw(encoded)
+		if w.RESP3 {
 			w.Buf[start] = '>'
 		}
 	}

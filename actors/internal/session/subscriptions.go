@@ -37,7 +37,8 @@ func (h *Hub) Unsubscribe(kind Kind) func(Call) error {
 		for _, arg := range c.Args[1:] {
 			names = append(names, string(arg))
 		}
-		if s := c.Client.subscriber; names == nil && s != nil {
+		s := c.Client.subscriber
+		if names == nil && s != nil {
 			names = slices.Sorted(maps.Keys(s.subscriptions[kind]))
 		}
 		for _, name := range names {
@@ -75,7 +76,8 @@ func (h *Hub) CountListeners(kind Kind) func(Call) error {
 		c.Array(2 * (len(c.Args) - 2))
 		for _, name := range c.Args[2:] {
 			c.Bulk(name)
-			if t := h.topics[kind][string(name)]; t != nil {
+			t := h.topics[kind][string(name)]
+			if t != nil {
 				c.Count(len(t.subscriptions))
 			} else {
 				c.Count(0)

@@ -36,7 +36,8 @@ func TestParseSyntax(t *testing.T) {
 		"STREAMS key [key ...] id [id ...]":   "STREAMS:key* id*",
 		"[ANY | COUNT count]":                 "{ANY|COUNT:count}?",
 	} {
-		if got := outline(parseSyntax(syntax), " "); got != want {
+		got := outline(parseSyntax(syntax), " ")
+		if got != want {
 			t.Errorf("%s\n got: %s\nwant: %s", syntax, got, want)
 		}
 	}

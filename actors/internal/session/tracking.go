@@ -29,10 +29,12 @@ func (s *Sessions) ParseTracking(args [][]byte) (o Tracking, err error) {
 			args = args[1:]
 			o.Prefixes = append(o.Prefixes, string(args[0]))
 		case word == "redirect" && len(args) > 1:
-			if args = args[1:]; o.Redirect != 0 {
+			args = args[1:]
+			if o.Redirect != 0 {
 				return o, redis.Error("ERR A client can only redirect to a single other client")
 			}
-			if o.Redirect, err = redis.Integer(args[0]); err != nil {
+			o.Redirect, err = redis.Integer(args[0])
+			if err != nil {
 				return o, err
 			}
 			if s.host.Client(uint64(o.Redirect)) == nil {

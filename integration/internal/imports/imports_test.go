@@ -74,7 +74,8 @@ func TestImportsFollowTheRules(t *testing.T) {
 			name := strings.TrimPrefix(path, root+"/")
 			for _, imported := range file.Imports {
 				checked++
-				if rule := violation(filepath.Dir(name), strings.Trim(imported.Path.Value, `"`)); rule != "" {
+				rule := violation(filepath.Dir(name), strings.Trim(imported.Path.Value, `"`))
+				if rule != "" {
 					t.Errorf("%s imports %s, but %s", name, imported.Path.Value, rule)
 				}
 			}
@@ -106,7 +107,8 @@ func TestTheRulesCatchViolations(t *testing.T) {
 		{"actors/gateway", "node", false},
 		{"cmd/understudy", "integration/bench", false},
 	} {
-		if rule := violation(c.from, module+c.to); (rule == "") != c.allowed {
+		rule := violation(c.from, module+c.to)
+		if (rule == "") != c.allowed {
 			t.Errorf("%s importing %s: %q", c.from, c.to, rule)
 		}
 	}

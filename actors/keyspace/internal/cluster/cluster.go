@@ -115,7 +115,8 @@ func (s *cluster) report() {
 func (s *cluster) loading() bool { return !s.started || s.e.Mode.Loading || s.e.Mode.AsyncLoading }
 
 func (s *cluster) tick() {
-	if last := s.status; last != nil && (last.Loading != s.loading() || last.LinkUp != s.replication.Link().Up || last.HasKeys != (s.db().Data.Len() > 0)) {
+	last := s.status
+	if last != nil && (last.Loading != s.loading() || last.LinkUp != s.replication.Link().Up || last.HasKeys != (s.db().Data.Len() > 0)) {
 		s.report()
 	}
 	s.deleteStrays()

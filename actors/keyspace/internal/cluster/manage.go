@@ -39,7 +39,8 @@ func (s *cluster) ask(c *engine.Call, order *pb.ClusterCommand) *pb.ClusterResul
 
 // settingsChanged has CONFIG SET wait for the cluster actor, so that the next command sees its effect.
 func (s *cluster) settingsChanged(c *engine.Call, previous *pb.Settings) error {
-	if err := nodetable.CheckAnnouncedIP(s.e.Settings.Cluster); err != nil {
+	err := nodetable.CheckAnnouncedIP(s.e.Settings.Cluster)
+	if err != nil {
 		return err
 	}
 	if !proto.Equal(previous.Cluster, s.e.Settings.Cluster) && c.CanSuspend() {

@@ -46,7 +46,8 @@ func (s *cluster) deliver(publication *pb.ClusterPublication) {
 func (s *cluster) count(publication *pb.ClusterPublication) (bytes int) {
 	const overheadBytes = 128
 	bytes = len(publication.Channel) + len(publication.Message) + overheadBytes
-	if s.traffic.unreported += bytes; s.traffic.unreported > reportBytes {
+	s.traffic.unreported += bytes
+	if s.traffic.unreported > reportBytes {
 		s.report()
 	}
 	return bytes

@@ -40,7 +40,8 @@ func (s *cluster) installRouter() {
 	s.e.Guard(engine.StageCluster, s.guard)
 	s.e.Hooks.BeforeScript = append(s.e.Hooks.BeforeScript, func(c *engine.Call) {
 		s.scriptSlot = noSlot
-		if s.refs, _ = c.Spec.AppendKeys(s.refs[:0], c.Args); len(s.refs) > 0 {
+		s.refs, _ = c.Spec.AppendKeys(s.refs[:0], c.Args)
+		if len(s.refs) > 0 {
 			s.scriptSlot = slots.Of(c.Args[s.refs[0].Index])
 		}
 	})
@@ -178,7 +179,8 @@ func (s *cluster) missingKeys() (missing int) {
 	}
 	var item store.Item
 	for _, key := range s.keys {
-		if s.db().Data.Find(key, &item); !item.Exists() || s.e.Expired(item.ExpireAt()) {
+		s.db().Data.Find(key, &item)
+		if !item.Exists() || s.e.Expired(item.ExpireAt()) {
 			missing++
 		}
 	}

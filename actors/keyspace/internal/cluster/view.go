@@ -28,7 +28,8 @@ func (s *cluster) viewArrived(view *pb.ClusterView) {
 
 // applyPending waits for a suspended command, under which neither role nor slots may change.
 func (s *cluster) applyPending() {
-	if view := s.pending; view != nil && !s.e.Suspended() {
+	view := s.pending
+	if view != nil && !s.e.Suspended() {
 		s.pending = nil
 		s.apply(view)
 	}
@@ -95,7 +96,8 @@ func (s *cluster) deleteStrays() {
 			deleted += len(args) - 1
 		}
 	}
-	if s.strays = nil; deleted > 0 {
+	s.strays = nil
+	if deleted > 0 {
 		s.e.Log.Warn(fmt.Sprintf("Deleted %d keys of slots that another master has taken.", deleted))
 	}
 }
@@ -123,7 +125,8 @@ func (s *cluster) takeRole() {
 		return
 	}
 	trust := pb.Trust_TRUST_AUTOMATIC
-	if s.followed = next; s.View.Adopting {
+	s.followed = next
+	if s.View.Adopting {
 		trust = pb.Trust_TRUST_EXPLICIT
 	}
 	s.replication.Follow(next.host, next.port, trust)

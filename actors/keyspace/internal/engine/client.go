@@ -133,7 +133,8 @@ type clientList struct {
 
 // Client finds a connection, or the master, by id.
 func (e *Engine) Client(id uint64) *Client {
-	if client := e.clients.byID[id]; client != nil && !client.Has(closeNow) {
+	client := e.clients.byID[id]
+	if client != nil && !client.Has(closeNow) {
 		return client
 	}
 	return nil
@@ -202,7 +203,8 @@ func (e *Engine) forget(client *Client) {
 	if client.Has(isPostponed) {
 		e.postponed = slices.DeleteFunc(e.postponed, func(other *Client) bool { return other == client })
 	}
-	if w := client.wait; w != nil {
+	w := client.wait
+	if w != nil {
 		e.endWait(client)
 		if w.OnAbandon != nil {
 			w.OnAbandon()

@@ -70,7 +70,8 @@ func (e *Engine) admit(c *Call) error {
 		return redis.Error("ERR Command not allowed inside a transaction")
 	}
 	for i := range e.guards {
-		if err := e.guards[i].check(c); err != nil {
+		err := e.guards[i].check(c)
+		if err != nil {
 			return err
 		}
 	}
@@ -117,7 +118,8 @@ func (e *Engine) endUnit(c *Call, replyStart int, outer *unit) {
 			e.Effects.Written = e.Effects.Stream.Offset
 		}
 		// A read that only expired a key has no write to be acknowledged.
-		if client.gate = max(client.gate, pb.Gate_GATE_READS); c.Flags&(redis.Write|redis.MayReplicate|redis.Scripted) != 0 {
+		client.gate = max(client.gate, pb.Gate_GATE_READS)
+		if c.Flags&(redis.Write|redis.MayReplicate|redis.Scripted) != 0 {
 			client.gate = pb.Gate_GATE_WRITES
 		}
 	} else if c.Flags&(redis.Write|redis.ReadOnly|redis.Scripted|redis.Blocking) != 0 {
@@ -134,7 +136,8 @@ func (e *Engine) endUnit(c *Call, replyStart int, outer *unit) {
 		e.unit = outer
 	}
 	client.releasePushes()
-	if e.overflowing(client); client.Has(closeNow) {
+	e.overflowing(client)
+	if client.Has(closeNow) {
 		e.forget(client)
 	}
 	if len(e.ready.keys) > 0 {
@@ -163,19 +166,22 @@ func (e *Engine) invoke(c *Call, handler func(*Call) error, started time.Duratio
 	}
 	firstItem := len(u.items)
 	u.depth++
-	if c.Err = handler(c); c.Err != nil {
+	c.Err = handler(c)
+	if c.Err != nil {
 		c.WriteError(c.Err)
 	}
 	if c.IsOwnEffect() {
 		e.propagate(c.Client.DB.Index, c.Targets, c.Args)
 	}
 	u.depth--
-	if u.items = u.items[:firstItem]; firstItem == 0 && cap(u.items) > maxKeptItems {
+	u.items = u.items[:firstItem]
+	if firstItem == 0 && cap(u.items) > maxKeptItems {
 		u.items = nil
 	}
 
 	c.Duration += e.clock.read() - started
-	if w := c.Client.wait; w != nil {
+	w := c.Client.wait
+	if w != nil {
 		w.spent = c.Duration
 	} else if u.client.Kind != Loader {
 		e.Stats.Commands++

@@ -122,7 +122,8 @@ func Handle[M proto.Message](e *Engine, handler func(M)) {
 // Receive handles one message, then sends the effects and replies that came of it.
 func (e *Engine) Receive(message proto.Message) {
 	e.readClock()
-	if handler := e.handlers[reflect.TypeOf(message)]; handler != nil {
+	handler := e.handlers[reflect.TypeOf(message)]
+	if handler != nil {
 		handler(message)
 	}
 	e.finishMessage()

@@ -19,7 +19,8 @@ func extras(release *bool) func(*engine.Engine) {
 		e.Commands.Add("test", 0, []*engine.Spec{
 			{Name: "take", Arity: 3, Flags: redis.Write | redis.Blocking, Run: func(c *engine.Call) error {
 				deadline, _ := c.TimeoutMs(c.Args[2])
-				if item := c.Write(c.Args[1]); item.Exists() {
+				item := c.Write(c.Args[1])
+				if item.Exists() {
 					c.Bulk(item.Bytes())
 					item.Delete()
 					c.Changed(item, 1, 0, "")
@@ -65,10 +66,12 @@ func TestDispatchErrors(t *testing.T) {
 		OBJECT nope => (error) ERR unknown subcommand 'nope'. Try OBJECT HELP.
 		OBJECT freq => (error) ERR wrong number of arguments for 'object|freq' command
 		OBJECT HELP => [OBJECT <subcommand>...`)
-	if got := s.Call("a\r\n+OK"); got.Text != "ERR unknown command 'a  +OK', with args beginning with: " {
+	got := s.Call("a\r\n+OK")
+	if got.Text != "ERR unknown command 'a  +OK', with args beginning with: " {
 		t.Errorf("a line break got through: %q", got.Text)
 	}
-	if s.Send([]string{"POST", "/"}, []string{"SET", "k", "v"}); !s.Closed || s.Engine.KeyCount() != 0 {
+	s.Send([]string{"POST", "/"}, []string{"SET", "k", "v"})
+	if !s.Closed || s.Engine.KeyCount() != 0 {
 		t.Error("an HTTP request was served")
 	}
 }
@@ -125,7 +128,8 @@ func TestWaitersAreServedInOrderAfterTheTransaction(t *testing.T) {
 	second.Expect("=> (none)")
 	s.Advance(time.Hour)
 	second.Expect("=> nil")
-	if counts := s.Engine.WaitCounts(); counts != (engine.WaitCounts{}) {
+	counts := s.Engine.WaitCounts()
+	if counts != (engine.WaitCounts{}) {
 		t.Errorf("still waiting: %+v", counts)
 	}
 }
@@ -135,7 +139,8 @@ func TestDemotionReleasesWaiters(t *testing.T) {
 	s.Expect("TAKE k 0 => (none)")
 	s.Engine.SetReplica(true)
 	s.Advance(0)
-	if s.Expect("=> (error) UNBLOCKED..."); !s.Closed {
+	s.Expect("=> (error) UNBLOCKED...")
+	if !s.Closed {
 		t.Error("the connection stayed open")
 	}
 }
@@ -179,7 +184,8 @@ func TestTheGateHoldsOnlyWhatDependsOnAnEffect(t *testing.T) {
 	hold.Writes = 0
 	expect := func(command string, gate pb.Gate, dependsOn uint64) {
 		t.Helper()
-		if s.Expect(command); s.LastReply.Gate != gate || s.LastReply.DependsOn != dependsOn {
+		s.Expect(command)
+		if s.LastReply.Gate != gate || s.LastReply.DependsOn != dependsOn {
 			t.Errorf("%s waits for %v %d", command, s.LastReply.Gate, s.LastReply.DependsOn)
 		}
 	}
@@ -198,7 +204,8 @@ func TestHeldCommandsCountTowardsTheQueryBufferLimit(t *testing.T) {
 		s, _ := newServer(t)
 		s.Engine.Settings.Network.ClientQueryBufferLimit = 1000
 		s.Do(opener)
-		if s.Call("SET", "k", string(make([]byte, 1000))); !s.Closed {
+		s.Call("SET", "k", string(make([]byte, 1000)))
+		if !s.Closed {
 			t.Errorf("after %s the client stayed connected", opener)
 		}
 	}

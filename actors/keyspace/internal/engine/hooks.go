@@ -85,7 +85,8 @@ func (e *Engine) Guard(stage Stage, check func(*Call) error) {
 func (c *Call) Check(stage Stage) error {
 	for _, g := range c.engine.guards {
 		if g.stage == stage {
-			if err := g.check(c); err != nil {
+			err := g.check(c)
+			if err != nil {
 				return err
 			}
 		}
@@ -107,10 +108,12 @@ func (c *Call) ApplySettings(next *pb.Settings) error {
 	e, previous := c.engine, c.engine.Settings
 	e.Settings, e.Store.Limits = next, next.Keyspace
 	for i, hook := range e.Hooks.SettingsChanged {
-		if err := hook(c, previous); err != nil {
+		err := hook(c, previous)
+		if err != nil {
 			e.Settings, e.Store.Limits = previous, previous.Keyspace
 			for _, undo := range e.Hooks.SettingsChanged[:i+1] {
-				if undoErr := undo(c, next); undoErr != nil {
+				undoErr := undo(c, next)
+				if undoErr != nil {
 					e.Log.Warn("Could not put a setting back: " + undoErr.Error())
 				}
 			}

@@ -10,10 +10,12 @@ import (
 // ReportLatency gives the latency monitor an event that reached latency-monitor-threshold, and
 // otherwise costs a comparison or two. Other actors send a pb.LatencySample instead.
 func (e *Engine) ReportLatency(event string, took time.Duration) {
-	if threshold := e.Settings.Keyspace.LatencyMonitorThreshold; threshold == 0 || took.Milliseconds() < threshold {
+	threshold := e.Settings.Keyspace.LatencyMonitorThreshold
+	if threshold == 0 || took.Milliseconds() < threshold {
 		return
 	}
-	if record := e.handlers[reflect.TypeFor[*pb.LatencySample]()]; record != nil {
+	record := e.handlers[reflect.TypeFor[*pb.LatencySample]()]
+	if record != nil {
 		record(&pb.LatencySample{Event: event, DurationUs: took.Microseconds()})
 	}
 }

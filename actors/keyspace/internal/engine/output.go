@@ -57,7 +57,8 @@ func (o *outputs) beginRound(round *pb.Round) *loop {
 }
 
 func (o *outputs) recycle(buffer []byte) {
-	if size := cap(buffer); size > 0 && size <= maxSpareBufferBytes && o.spareBytes+size <= maxSpareBytes {
+	size := cap(buffer)
+	if size > 0 && size <= maxSpareBufferBytes && o.spareBytes+size <= maxSpareBytes {
 		o.spare = append(o.spare, buffer[:0])
 		o.spareBytes += size
 	}
@@ -185,12 +186,14 @@ func (e *Engine) flushLoop(to *loop, marks watermarks) {
 		return
 	}
 	output := to.output
-	if to.output = nil; output == nil {
+	to.output = nil
+	if output == nil {
 		output = &pb.Output{}
 	}
 	output.CommittedForWrites, output.CommittedForReads = marks.writes, marks.reads
 	to.toldWrites, to.toldReads = marks.writes, marks.reads
-	if round := e.output.round; round != nil && round.Output == output {
+	round := e.output.round
+	if round != nil && round.Output == output {
 		e.Send(to.path, round)
 	} else {
 		e.Send(to.path, output)
@@ -203,12 +206,14 @@ func (e *Engine) addReply(output *pb.Output, client *Client, marks watermarks) {
 	reply.Gate, reply.DependsOn, reply.Close, reply.Profile = 0, 0, 0, nil
 	reply.Notify, reply.Paced = "", false
 	reply.Outstanding = client.stalled() || client.InMulti() || client.Has(IsMonitor|session.RepliesOff|session.SkipNextReply|session.SkipThisReply)
-	if sequence := e.Effects.Sequence; marks.holds(client.gate, sequence) {
+	sequence := e.Effects.Sequence
+	if marks.holds(client.gate, sequence) {
 		reply.Gate, reply.DependsOn, client.loop.awaited = client.gate, sequence, sequence
 		e.Gate.noteHeld(client, sequence)
 	}
 	client.gate = pb.Gate_GATE_UNSPECIFIED
-	if now := (profile{client.Has(session.Authenticated), client.Class(), client.User}); now != client.profile {
+	now := (profile{client.Has(session.Authenticated), client.Class(), client.User})
+	if now != client.profile {
 		client.profile = now
 		reply.Profile = &pb.ConnectionProfile{Authenticated: now.authenticated, ClientClass: now.class, User: now.user}
 	}

@@ -17,14 +17,16 @@ func (e *Engine) handleRound(round *pb.Round) {
 		e.open(from, peer)
 	}
 	for _, usage := range round.Usage {
-		if client := e.clients.byID[usage.Connection]; client != nil {
+		client := e.clients.byID[usage.Connection]
+		if client != nil {
 			e.Stats.ClientBufferBytes += usage.InputBytes + usage.OutputBytes - client.InputBytes - client.OutputBytes
 			client.InputBytes, client.OutputBytes = usage.InputBytes, usage.OutputBytes
 		}
 	}
 	e.runBatches(round)
 	for _, id := range round.Closed {
-		if client := e.clients.byID[id]; client != nil {
+		client := e.clients.byID[id]
+		if client != nil {
 			e.CloseClient(client)
 		}
 	}

@@ -42,7 +42,8 @@ func (s *Stats) CountError(text string) {
 	if s.ErrorsByCode == nil {
 		s.ErrorsByCode = map[string]int64{}
 	}
-	if _, known := s.ErrorsByCode[code]; known || len(s.ErrorsByCode) < maxErrorCodes {
+	_, known := s.ErrorsByCode[code]
+	if known || len(s.ErrorsByCode) < maxErrorCodes {
 		s.ErrorsByCode[strings.Clone(code)]++
 	}
 }

@@ -83,7 +83,8 @@ func (s *suspension) pause(until func() bool, busy error) {
 }
 
 func (e *Engine) guardBusy(c *Call) error {
-	if s := &e.suspension; s.active && c.Flags&redis.AllowBusy == 0 {
+	s := &e.suspension
+	if s.active && c.Flags&redis.AllowBusy == 0 {
 		return s.busy
 	}
 	return nil
@@ -106,7 +107,8 @@ func (e *Engine) runSuspendable(client *Client, spec *Spec, args [][]byte) {
 }
 
 func (e *Engine) continueSuspended() {
-	if s := &e.suspension; s.active && s.until() {
+	s := &e.suspension
+	if s.active && s.until() {
 		e.noteOutput(s.client)
 		e.switchToCoroutine()
 	}
@@ -133,7 +135,8 @@ func (e *Engine) switchToCoroutine() {
 
 func (e *Engine) coroutine(yield func(struct{}) bool) {
 	defer func() {
-		if reason := recover(); reason != nil && reason != (unwinding{}) {
+		reason := recover()
+		if reason != nil && reason != (unwinding{}) {
 			// The panic goes on in the actor's goroutine, which lacks this stack.
 			panic(fmt.Sprintf("%v\n%s", reason, debug.Stack()))
 		}

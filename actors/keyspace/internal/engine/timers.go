@@ -102,7 +102,8 @@ func (e *Engine) RunDue() {
 
 func (e *Engine) armTimers() {
 	// The tick is always there.
-	if due := e.timers.queue[0].due; e.timers.armed == 0 || due < e.timers.armed {
+	due := e.timers.queue[0].due
+	if e.timers.armed == 0 || due < e.timers.armed {
 		e.timers.armed = due
 		e.Wake(due - e.clock.read())
 	}

@@ -122,7 +122,8 @@ func exec(c *Call) error {
 	c.Array(len(t.queue))
 	for _, queued := range t.queue {
 		nested := c.nest(c.Client, queued.Spec, queued.Args)
-		if err := nested.checkPermission(); err != nil {
+		err := nested.checkPermission()
+		if err != nil {
 			nested.Refuse()
 			c.WriteError(err)
 			continue
@@ -142,7 +143,8 @@ func (c *Call) checkPermission() error {
 
 func (e *Engine) abortTransaction(client *Client, cause error) error {
 	e.discardTransaction(client)
-	if redirection, ok := errors.AsType[Redirection](cause); ok {
+	redirection, ok := errors.AsType[Redirection](cause)
+	if ok {
 		return redirection.Reply
 	}
 	return redis.Error("EXECABORT Transaction discarded because of: " + strings.TrimPrefix(redis.ErrorText(cause), "ERR "))
@@ -185,7 +187,8 @@ func unwatch(c *Call) error {
 
 func (e *Engine) dropWatches(client *Client) {
 	for _, w := range client.transaction.watches {
-		if rest := slices.DeleteFunc(e.listenersOf(w.db).watchers[w.key], func(other *watch) bool { return other == w }); len(rest) > 0 {
+		rest := slices.DeleteFunc(e.listenersOf(w.db).watchers[w.key], func(other *watch) bool { return other == w })
+		if len(rest) > 0 {
 			e.listenersOf(w.db).watchers[w.key] = rest
 		} else {
 			delete(e.listenersOf(w.db).watchers, w.key)

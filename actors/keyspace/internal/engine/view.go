@@ -15,7 +15,8 @@ func (v dataView) Find(db *command.Database, key []byte, how command.Lookup) *st
 	e := v.call.engine
 	item := reuse.Next(&e.unit.items)
 	db.Data.Find(key, item)
-	if at := item.ExpireAt(); at != 0 && e.Expired(at) {
+	at := item.ExpireAt()
+	if at != 0 && e.Expired(at) {
 		e.expireOnAccess(db, item, how&command.ForWriting != 0)
 	}
 	counted := how&(command.ForWriting|command.Uncounted) == 0

@@ -156,7 +156,8 @@ func (e *Engine) leaveQueues(w *wait) {
 // Resume ends a client's wait. The handler finishes its command. It does nothing to a client that
 // is not waiting.
 func (e *Engine) Resume(client *Client, handler func(*Call) error) {
-	if w := client.wait; w != nil {
+	w := client.wait
+	if w != nil {
 		e.endWait(client)
 		e.goOn(client, w, handler)
 	}
@@ -183,10 +184,13 @@ func (e *Engine) goOn(client *Client, w *wait, handler func(*Call) error) {
 	replyStart := len(client.Out.Buf)
 	if handler != nil {
 		e.invoke(c, handler, e.clock.read())
-	} else if err := c.readmit(); err != nil {
-		e.reject(c, err)
 	} else {
-		e.invoke(c, w.spec.Run, e.clock.read())
+		err := c.readmit()
+		if err != nil {
+			e.reject(c, err)
+		} else {
+			e.invoke(c, w.spec.Run, e.clock.read())
+		}
 	}
 	if client.wait == nil {
 		client.LastActiveMs = e.NowMs()
@@ -197,7 +201,8 @@ func (e *Engine) goOn(client *Client, w *wait, handler func(*Call) error) {
 
 // readmit repeats the checks whose answer may have changed during a wait.
 func (c *Call) readmit() error {
-	if err := c.Check(StageACL); err != nil {
+	err := c.Check(StageACL)
+	if err != nil {
 		return err
 	}
 	return c.Check(StageCluster)
@@ -206,7 +211,8 @@ func (c *Call) readmit() error {
 // SignalReady has the clients that wait on a key look at it again once the present unit has ended.
 // Changed does this too.
 func (e *Engine) SignalReady(db *command.Database, key []byte) {
-	if queue := e.listenersOf(db).waiters[string(key)]; queue != nil && !queue.ready {
+	queue := e.listenersOf(db).waiters[string(key)]
+	if queue != nil && !queue.ready {
 		queue.ready = true
 		e.ready.keys = append(e.ready.keys, readyKey{db, string(key)})
 	}
@@ -234,10 +240,12 @@ func (e *Engine) serveKey(ready readyKey) {
 	key := []byte(ready.key)
 	for place := queue.clients.Front(); place != nil; {
 		client, _ := place.Value.(*Client)
-		if place = place.Next(); client.wait == nil || client.Closing() {
+		place = place.Next()
+		if client.wait == nil || client.Closing() {
 			continue
 		}
-		if ready.db.Data.Find(key, &item); e.Expired(item.ExpireAt()) {
+		ready.db.Data.Find(key, &item)
+		if e.Expired(item.ExpireAt()) {
 			item.Hide()
 		}
 		if !item.Exists() && queue.evenIfGone == 0 {

@@ -93,7 +93,8 @@ func (x *expiry) step() (more bool) {
 			x.db, x.dbsLeft = (x.db+1)%len(e.Databases()), x.dbsLeft-1
 		}
 		before := now
-		if now = e.Elapsed(); sweep.Expired*20 < sweep.Examined {
+		now = e.Elapsed()
+		if sweep.Expired*20 < sweep.Examined {
 			x.patience -= now - before
 		}
 	}

@@ -9,7 +9,8 @@ func TestTheHeapIsReleasedOnceALargeChangeHasEnded(t *testing.T) {
 	} {
 		h := &heapRelease{least: 100 << 20, most: 100 << 20}
 		for tick, held := range megabytes {
-			if got, want := h.due(held<<20), tick == len(megabytes)-1; got != want {
+			got, want := h.due(held<<20), tick == len(megabytes)-1
+			if got != want {
 				t.Errorf("%s, tick %d: due is %v", name, tick, got)
 			}
 		}

@@ -29,7 +29,8 @@ type hoard struct {
 func installHoarders(e *engine.Engine, account *account) {
 	hoards := engine.NewAttachment[hoard](e)
 	e.WatchSettings(func(settings *pb.Settings) {
-		if e.ReplyCeiling = 0; settings.Keyspace.Maxmemory != 0 {
+		e.ReplyCeiling = 0
+		if settings.Keyspace.Maxmemory != 0 {
 			e.ReplyCeiling = max(settings.Keyspace.Maxmemory, minReplyCeiling)
 		}
 	})
@@ -50,7 +51,8 @@ func installHoarders(e *engine.Engine, account *account) {
 			if h.seenAt != tick-1 || h.sinceMs == 0 || client.OutputBytes < h.bytes {
 				h.sinceMs = e.NowMs()
 			}
-			if h.bytes, h.seenAt = client.OutputBytes, tick; e.NowMs()-h.sinceMs >= hoardingMs {
+			h.bytes, h.seenAt = client.OutputBytes, tick
+			if e.NowMs()-h.sinceMs >= hoardingMs {
 				stuck = append(stuck, client)
 			}
 		}

@@ -36,7 +36,8 @@ func TestKeysExpireUnasked(t *testing.T) {
 		s.Call("SET", strconv.Itoa(i), "v", "EX", strconv.Itoa(1000+i%2*100000))
 	}
 	s.Advance(time.Hour)
-	if s.Expect("DBSIZE => 2500"); s.Engine.Stats.Expired != 2500 {
+	s.Expect("DBSIZE => 2500")
+	if s.Engine.Stats.Expired != 2500 {
 		t.Errorf("%d keys count as expired", s.Engine.Stats.Expired)
 	}
 }
@@ -69,20 +70,24 @@ func TestPoliciesKeepWhatTheyShould(t *testing.T) {
 			s.Call("SET", "hot"+strconv.Itoa(i), kilobyte, "EX", "900000")
 		}
 		for i := range 6000 {
-			if reply := s.Call("SET", "cold"+strconv.Itoa(i), kilobyte, "EX", "100000"); reply.Err() != nil {
+			reply := s.Call("SET", "cold"+strconv.Itoa(i), kilobyte, "EX", "100000")
+			if reply.Err() != nil {
 				t.Fatalf("%s: %v", policy, reply.Err())
 			}
 			s.Call("GET", "hot"+strconv.Itoa(i%100))
 			s.Engine.SkewClock(time.Millisecond)
 		}
 		s.Advance(time.Second)
-		if used := s.Engine.Store.Memory().Used; used > limit || used < limit/3 {
+		used := s.Engine.Store.Memory().Used
+		if used > limit || used < limit/3 {
 			t.Errorf("%s: %d bytes are in use", policy, used)
 		}
-		if lasting := countPresent(s, "lasting", 100); policy[0] == 'v' != (lasting == 100) {
+		lasting := countPresent(s, "lasting", 100)
+		if policy[0] == 'v' != (lasting == 100) {
 			t.Errorf("%s: %d keys without expiry are left", policy, lasting)
 		}
-		if hot := countPresent(s, "hot", 100); policy[len(policy)-3:] == "dom" != (hot < 80) {
+		hot := countPresent(s, "hot", 100)
+		if policy[len(policy)-3:] == "dom" != (hot < 80) {
 			t.Errorf("%s: %d hot keys are left", policy, hot)
 		}
 	}
@@ -110,7 +115,8 @@ func TestAClientThatNeverReadsGoesBeforeAnyKey(t *testing.T) {
 		}})
 		s.Advance(101 * time.Millisecond)
 	}
-	if s.Expect("GET k => v"); !hoarder.Closed || reader.Closed {
+	s.Expect("GET k => v")
+	if !hoarder.Closed || reader.Closed {
 		t.Errorf("closed: the hoarder %v, the slow reader %v", hoarder.Closed, reader.Closed)
 	}
 }

@@ -105,11 +105,13 @@ func usage(c *engine.Call) error {
 		if len(args) < 2 || !redis.Is(args[0], "samples") {
 			return redis.ErrSyntax
 		}
-		if samples, err := redis.Integer(args[1]); err != nil || samples < 0 {
+		samples, err := redis.Integer(args[1])
+		if err != nil || samples < 0 {
 			return cmp.Or(err, error(redis.ErrSyntax))
 		}
 	}
-	if item := c.Find(c.DB(), c.Args[2], command.Untouched|command.Uncounted); item.Exists() {
+	item := c.Find(c.DB(), c.Args[2], command.Untouched|command.Uncounted)
+	if item.Exists() {
 		c.Count(item.MemoryBytes())
 	} else {
 		c.Null()
@@ -160,7 +162,8 @@ func (r *reports) doctor(c *engine.Call) error {
 	const noticeable = 32 << 20
 	e, used := r.engine, r.used()
 	var findings []string
-	if resident := r.process.residentBytes(); resident > used*3/2+2*noticeable {
+	resident := r.process.residentBytes()
+	if resident > used*3/2+2*noticeable {
 		findings = append(findings, fmt.Sprintf("The process holds %s for %s in use. Compaction runs by itself; MEMORY PURGE finishes it now.", human(resident), human(used)))
 	}
 	if e.Stats.ClientBufferBytes > noticeable {
@@ -169,7 +172,8 @@ func (r *reports) doctor(c *engine.Call) error {
 	if e.Stats.ReplicaBufferBytes > noticeable {
 		findings = append(findings, fmt.Sprintf("%s of the stream waits for slow replicas.", human(e.Stats.ReplicaBufferBytes)))
 	}
-	if s := e.Settings.Keyspace; s.Maxmemory > 0 && s.MaxmemoryPolicy == "noeviction" && r.counted() > s.Maxmemory/10*9 {
+	s := e.Settings.Keyspace
+	if s.Maxmemory > 0 && s.MaxmemoryPolicy == "noeviction" && r.counted() > s.Maxmemory/10*9 {
 		findings = append(findings, "The data takes over 90% of maxmemory and the policy is noeviction, so writes will soon be refused.")
 	}
 	c.Verbatim("txt", cmp.Or(strings.Join(findings, "\n"), "Nothing looks wrong with this server's memory.")+"\n")

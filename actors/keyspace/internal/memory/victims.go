@@ -103,7 +103,8 @@ func (v *victims) offer(db *command.Database, key store.KeyView) {
 		v.pool = slices.Delete(v.pool, 0, 1)
 	}
 	var buffer []byte
-	if last := len(v.spare) - 1; last >= 0 {
+	last := len(v.spare) - 1
+	if last >= 0 {
 		buffer, v.spare = v.spare[last][:0], v.spare[:last]
 	}
 	at, _ := slices.BinarySearchFunc(v.pool, rank, func(c candidate, rank int64) int { return cmp.Compare(c.rank, rank) })
@@ -115,7 +116,8 @@ func (v *victims) nextAtRandom(item *store.Item) *command.Database {
 	for range dbs {
 		v.nextDB = (v.nextDB + 1) % len(dbs)
 		db := dbs[v.nextDB]
-		if key, ok := db.Data.Sample(v.volatileOnly); ok {
+		key, ok := db.Data.Sample(v.volatileOnly)
+		if ok {
 			v.chosen = append(v.chosen[:0], key.Key...)
 			db.Data.Find(v.chosen, item)
 			return db

@@ -15,7 +15,8 @@ import (
 
 func TestCategoriesHaveTheSameBitsAsTheEngines(t *testing.T) {
 	for name, want := range map[string]redis.Category{"keyspace": redis.CatKeyspace, "pubsub": redis.CatPubSub, "scripting": redis.CatScripting} {
-		if got := acl.Categories(name); redis.Category(got) != want {
+		got := acl.Categories(name)
+		if redis.Category(got) != want {
 			t.Errorf("%s is %b, want %b", name, got, want)
 		}
 	}
@@ -103,7 +104,8 @@ func TestConnectionsEndWithTheirPermission(t *testing.T) {
 func TestACLFile(t *testing.T) {
 	dir := t.TempDir()
 	write := func(text string) {
-		if err := os.WriteFile(filepath.Join(dir, "users.acl"), []byte(text), 0o600); err != nil {
+		err := os.WriteFile(filepath.Join(dir, "users.acl"), []byte(text), 0o600)
+		if err != nil {
 			t.Fatal(err)
 		}
 	}
@@ -121,7 +123,8 @@ func TestACLFile(t *testing.T) {
 	s.contains(problem, "users.acl:2: user 'b'", "no change")
 	s.lacks(problem, "hunter2")
 	s.Expect("ACL LIST => " + saved)
-	if _, err := tryStart(t, useFile); err == nil {
+	_, err := tryStart(t, useFile)
+	if err == nil {
 		t.Error("started with a broken ACL file")
 	}
 }
@@ -137,11 +140,13 @@ func TestObserversFollowTheUsers(t *testing.T) {
 		}
 		return strings.Join(names, " ")
 	}
-	if got := names(tree.Gateway); got != "default watcher" {
+	got := names(tree.Gateway)
+	if got != "default watcher" {
 		t.Errorf("at start: %s", got)
 	}
 	s.Expect("ACL SETUSER watcher off")
-	if got := names(tree.Admin); got != "default" {
+	got = names(tree.Admin)
+	if got != "default" {
 		t.Errorf("after a change: %s", got)
 	}
 }

@@ -28,7 +28,8 @@ func TestConfigSetIsAllOrNothing(t *testing.T) {
 		CONFIG SET dir / => (error) ERR CONFIG SET failed (possibly related to argument 'dir') - can't set protected config
 		CONFIG SET timeout 5 hz 20 => OK`)
 	s.Connect().Expect("PING => (error) NOAUTH...\nAUTH kept => OK")
-	if got := lastSent[*pb.Reconfigure](s, tree.Gateway).GetSettings().GetNetwork().GetTimeout(); got != 5 {
+	got := lastSent[*pb.Reconfigure](s, tree.Gateway).GetSettings().GetNetwork().GetTimeout()
+	if got != 5 {
 		t.Errorf("the gateway was told timeout %d", got)
 	}
 }
@@ -36,7 +37,8 @@ func TestConfigSetIsAllOrNothing(t *testing.T) {
 func TestConfigSetWaitsForTheListeners(t *testing.T) {
 	s := start(t)
 	s.Expect("CONFIG SET hz 20 port 7000 => (none)")
-	if got := lastSent[*pb.Relisten](s, tree.Gateway).GetSettings().GetNetwork().GetPort(); got != 7000 {
+	got := lastSent[*pb.Relisten](s, tree.Gateway).GetSettings().GetNetwork().GetPort()
+	if got != 7000 {
 		t.Errorf("the gateway was asked for port %d", got)
 	}
 	s.Engine.Receive(&pb.Relistened{Error: "taken"})
@@ -53,7 +55,8 @@ func TestConfigSetWaitsForTheListeners(t *testing.T) {
 func TestConfigRewriteKeepsUsers(t *testing.T) {
 	start(t).Expect("CONFIG REWRITE => (error) ERR The server is running without a config file")
 	path := filepath.Join(t.TempDir(), "redis.conf")
-	if err := os.WriteFile(path, []byte("# mine\nuser gone on\n"), 0o600); err != nil {
+	err := os.WriteFile(path, []byte("# mine\nuser gone on\n"), 0o600)
+	if err != nil {
 		t.Fatal(err)
 	}
 	s := start(t, func(s *pb.Settings) { s.Process.ConfigFile, s.Security.User = path, directives("gone on") })

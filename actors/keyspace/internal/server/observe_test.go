@@ -21,7 +21,8 @@ func TestMonitor(t *testing.T) {
 		`[0 127.0.0.1:50000] "SET" "k" "a\"\r\n\xff"`, `"EVAL" "redis.call('get','k')" "0"`, `[0 lua] "get" "k"`,
 		`"HELLO" "9" "AUTH" "(redacted)" "(redacted)"`, `"BLPOP" "l" "0"`, `"RPUSH" "l" "x"`,
 	} {
-		if line := monitor.Next().Text; !regexp.MustCompile(`^\d+\.\d{6} .*` + regexp.QuoteMeta(want) + `$`).MatchString(line) {
+		line := monitor.Next().Text
+		if !regexp.MustCompile(`^\d+\.\d{6} .*` + regexp.QuoteMeta(want) + `$`).MatchString(line) {
 			t.Errorf("got %s, want %s", line, want)
 		}
 	}
@@ -51,7 +52,8 @@ func TestLatencyEvents(t *testing.T) {
 	s.Engine.ReportLatency("expire-cycle", time.Minute)
 	s.Advance(2 * time.Second)
 	s.Engine.Receive(&pb.LatencySample{Event: "expire-cycle", DurationUs: 120e6})
-	if history := s.Do("LATENCY HISTORY expire-cycle"); !regexp.MustCompile(`^\[\[\d+ 180000\] \[\d+ 120000\]\]$`).MatchString(history) {
+	history := s.Do("LATENCY HISTORY expire-cycle")
+	if !regexp.MustCompile(`^\[\[\d+ 180000\] \[\d+ 120000\]\]$`).MatchString(history) {
 		t.Errorf("history %s", history)
 	}
 	s.contains(s.Do("LATENCY LATEST"), " 120000 180000]")

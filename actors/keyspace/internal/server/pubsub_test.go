@@ -24,7 +24,8 @@ func TestPublishReachesEachKindOfSubscriber(t *testing.T) {
 	three.Expect("SUBSCRIBE news\nGET k => nil")
 	s.Expect("PUBLISH news hi => 3\nSPUBLISH news ho => 1\nPUBSUB NUMSUB news x => [news 2 x 0]\nPUBSUB NUMPAT => 1")
 	two.Expect("=> [message news hi]\n=> [pmessage n* news hi]\n=> [smessage news ho]")
-	if message := three.Next(); message.Kind != resp.Push {
+	message := three.Next()
+	if message.Kind != resp.Push {
 		t.Errorf("RESP3 got %c, want a push", message.Kind)
 	}
 	three.Expect("MULTI\nPUBLISH news own\nPING\nEXEC => [3 PONG]\n=> [message news own]")

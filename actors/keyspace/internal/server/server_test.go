@@ -87,7 +87,8 @@ func (f fixture) closed(c *enginetest.Client, want bool) {
 // lastSent returns the newest message of a type that went to an actor.
 func lastSent[M any](f fixture, path string) (last M) {
 	for _, sent := range f.Sent {
-		if message, ok := sent.Message.(M); ok && sent.Path == path {
+		message, ok := sent.Message.(M)
+		if ok && sent.Path == path {
 			last = message
 		}
 	}
@@ -112,7 +113,8 @@ func TestRenameCommand(t *testing.T) {
 		COMMAND INFO get config|get => [nil nil]
 		ACL SETUSER default -get
 		FETCH k => (error) NOPERM User default has no permissions to run the 'get' command`)
-	if _, err := tryStart(t, func(s *pb.Settings) { s.Security.RenameCommand = directives("nonsense x") }); err == nil {
+	_, err := tryStart(t, func(s *pb.Settings) { s.Security.RenameCommand = directives("nonsense x") })
+	if err == nil {
 		t.Error("renamed a command that does not exist")
 	}
 }

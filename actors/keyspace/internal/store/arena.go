@@ -183,7 +183,8 @@ func (a *arena) unlist(s *slab) {
 		return
 	}
 	last := pop(&a.open[s.class])
-	if moved := &a.slabs[last]; moved != s {
+	moved := &a.slabs[last]
+	if moved != s {
 		moved.openIndex = s.openIndex
 		a.open[s.class][s.openIndex] = last
 	}

@@ -56,10 +56,12 @@ func (s *Store) compact() (more bool) {
 
 func (c *compaction) stepTable(limit int) (visited int) {
 	// A table that is being freed has lost part of its directory.
-	if t := c.tables[0]; t != nil && len(t.directory) == 1<<t.depth {
+	t := c.tables[0]
+	if t != nil && len(t.directory) == 1<<t.depth {
 		c.cursor = t.walk(c.cursor, limit, func(s *segment, i int) {
 			visited++
-			if moved, ok := t.arena.evacuate(s.slots[i].ref()); ok {
+			moved, ok := t.arena.evacuate(s.slots[i].ref())
+			if ok {
 				s.slots[i] = s.slots[i]&^slotRefMask | slot(moved)
 				c.moved++
 			}
@@ -80,7 +82,8 @@ func (c *compaction) stepObjects() {
 		c.dbs, c.nextObject = c.dbs[1:], 0
 		return
 	}
-	if cell := objects[c.nextObject]; cell != nil {
+	cell := objects[c.nextObject]
+	if cell != nil {
 		c.tables = append(c.tables, tableOf(cell.object))
 	}
 	c.nextObject++
@@ -134,7 +137,8 @@ func (a *arena) evacuate(r ref) (moved ref, ok bool) {
 // endEvacuation reopens slabs whose last entries the walk could not reach.
 func (a *arena) endEvacuation() {
 	for number := range a.slabs {
-		if s := &a.slabs[number]; s.evacuating {
+		s := &a.slabs[number]
+		if s.evacuating {
 			s.evacuating = false
 			a.list(int32(number))
 		}

@@ -91,7 +91,8 @@ func (db *DB) makeShard(key []byte) *Table {
 // Find points item at a key, present or not. The item keeps the key slice.
 func (db *DB) Find(key []byte, item *Item) {
 	item.db, item.key, item.hash, item.created = db, key, hashOf(key), false
-	if item.table = db.shard(db.shardOf(key)); item.table != nil {
+	item.table = db.shard(db.shardOf(key))
+	if item.table != nil {
 		item.ref, item.entry = item.table.find(item.hash, key)
 	} else {
 		item.ref, item.entry = 0, nil
@@ -170,7 +171,8 @@ func (db *DB) InShard(number int, yield func(KeyView) bool) bool {
 
 // ShardLen returns the number of keys in a shard.
 func (db *DB) ShardLen(number int) int {
-	if t := db.shard(number); t != nil {
+	t := db.shard(number)
+	if t != nil {
 		return t.count
 	}
 	return 0
@@ -182,7 +184,8 @@ func (db *DB) Sample(volatileOnly bool) (KeyView, bool) {
 		return KeyView{}, false
 	}
 	for number := rand.IntN(len(db.shards)); ; number = (number + 1) % len(db.shards) {
-		if t := db.shards[number]; t != nil && t.count > 0 && (t.volatile > 0 || !volatileOnly) {
+		t := db.shards[number]
+		if t != nil && t.count > 0 && (t.volatile > 0 || !volatileOnly) {
 			return t.sample(volatileOnly).view(), true
 		}
 	}

@@ -73,12 +73,14 @@ func TestItemsMatchAModel(t *testing.T) {
 		t.Fatalf("%d keys expire at %d on average, want %d at %d", db.Volatile(), db.AverageExpireAt(), volatile, sum/volatile)
 	}
 	for range 200 {
-		if key, _ := db.Sample(true); key.ExpireAt == 0 {
+		key, _ := db.Sample(true)
+		if key.ExpireAt == 0 {
 			t.Fatalf("%s was sampled as volatile", key.Key)
 		}
 	}
 	s.Discard(db)
-	if s.CollectAll(); s.Memory().Used != 0 || s.Memory().Garbage != 0 {
+	s.CollectAll()
+	if s.Memory().Used != 0 || s.Memory().Garbage != 0 {
 		t.Fatalf("left after a flush: %+v", s.Memory())
 	}
 }
@@ -113,7 +115,8 @@ func TestCompactionReturnsSlabsAndKeepsData(t *testing.T) {
 		item.SetString(bytes.Repeat([]byte{byte(i)}, 900), 0)
 	}
 	for i := range keys {
-		if db.Find([]byte(strconv.Itoa(i)), &item); r.IntN(10) > 0 {
+		db.Find([]byte(strconv.Itoa(i)), &item)
+		if r.IntN(10) > 0 {
 			item.Delete()
 		} else {
 			model[strconv.Itoa(i)] = modelValue{data: string(item.Bytes())}
@@ -125,7 +128,8 @@ func TestCompactionReturnsSlabsAndKeepsData(t *testing.T) {
 		item.SetString(make([]byte, 900), 0)
 		item.Delete()
 	}
-	if after := s.Memory().Slabs; after > before/4 {
+	after := s.Memory().Slabs
+	if after > before/4 {
 		t.Fatalf("slabs went from %d to %d bytes", before, after)
 	}
 	if !maps.Equal(contents(db), model) {
@@ -149,7 +153,8 @@ func TestSnapshotSeesItsInstantEvenAfterAnAbortedOne(t *testing.T) {
 			done = snap.Advance(2048)
 			spare = snap.Take(spare)
 			for _, record := range spare.Records {
-				if _, twice := got[string(record.Key)]; twice {
+				_, twice := got[string(record.Key)]
+				if twice {
 					t.Fatalf("%s was saved twice", record.Key)
 				}
 				got[string(record.Key)] = modelValue{string(record.Items[0]), record.ExpireAtMs}
@@ -167,7 +172,8 @@ func TestUsageWords(t *testing.T) {
 	u := Usage{NowMs: 1_700_000_040_000, LogFactor: 10, DecayMinutes: 1}
 	recent := u.fresh()
 	u.NowMs += 90 * 24 * 3600 * 1000
-	if got := u.IdleMs(recent); got != 90*24*3600*1000 {
+	got := u.IdleMs(recent)
+	if got != 90*24*3600*1000 {
 		t.Errorf("idle for %d ms", got)
 	}
 	u.ByFrequency = true
@@ -179,7 +185,8 @@ func TestUsageWords(t *testing.T) {
 	if count < 10 || count > 40 {
 		t.Errorf("a thousand uses count as %d", count)
 	}
-	if u.NowMs += 3 * 60000; u.Frequency(used) != count-3 {
+	u.NowMs += 3 * 60000
+	if u.Frequency(used) != count-3 {
 		t.Errorf("%d decays to %d in three minutes", count, u.Frequency(used))
 	}
 }

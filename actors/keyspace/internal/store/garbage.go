@@ -57,7 +57,8 @@ func (s *Store) Discard(db *DB) {
 	for _, cell := range db.objects {
 		if cell != nil {
 			s.objectBytes -= cell.heapBytes
-			if t := tableOf(cell.object); t != nil {
+			t := tableOf(cell.object)
+			if t != nil {
 				s.garbage.add(t, 0)
 			}
 		}

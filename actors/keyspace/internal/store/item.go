@@ -151,7 +151,8 @@ func (it *Item) MutableObject() Object {
 	}
 	it.table.beforeChange(it.hash, it.ref)
 	cell, store := it.db.objects[it.entry.objectIndex()], it.db.store
-	if n := len(store.edited); n == 0 || store.edited[n-1] != cell {
+	n := len(store.edited)
+	if n == 0 || store.edited[n-1] != cell {
 		store.edited = append(store.edited, cell)
 	}
 	return cell.object
@@ -236,21 +237,24 @@ const slotShareBytes = 11
 // MemoryBytes returns what a present key and its value take.
 func (it *Item) MemoryBytes() int {
 	size := slotShareBytes + it.table.arena.blockBytes(it.ref)
-	if object := it.Object(); object != nil {
+	object := it.Object()
+	if object != nil {
 		size += objectBytes(object)
 	}
 	return size
 }
 
 func tableOf(object Object) *Table {
-	if holder, ok := object.(TableHolder); ok {
+	holder, ok := object.(TableHolder)
+	if ok {
 		return holder.Table()
 	}
 	return nil
 }
 
 func objectBytes(object Object) int {
-	if t := tableOf(object); t != nil {
+	t := tableOf(object)
+	if t != nil {
 		return object.HeapBytes() + t.bytes
 	}
 	return object.HeapBytes()

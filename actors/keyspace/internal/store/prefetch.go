@@ -22,7 +22,8 @@ type probe struct {
 
 func (p *probe) requestSlot(db *DB, key []byte) {
 	p.slots = nil
-	if t := db.shard(db.shardOf(key)); t != nil {
+	t := db.shard(db.shardOf(key))
+	if t != nil {
 		hash := hashOf(key)
 		s := t.segmentOf(hash)
 		p.slots, p.tag = s.slots[s.home(hash&tagMask):], hash&tagMask
@@ -35,7 +36,8 @@ func (p *probe) requestEntry(a *arena) {
 		if value != 0 && value.tag() < p.tag {
 			continue
 		}
-		if r := value.ref(); value.tag() == p.tag && r.offset() < len(a.slabs[r.slab()].memory) {
+		r := value.ref()
+		if value.tag() == p.tag && r.offset() < len(a.slabs[r.slab()].memory) {
 			prefetch(unsafe.Pointer(&a.block(r)[0]))
 		}
 		break
@@ -73,7 +75,8 @@ type Lookahead struct {
 
 // Step precedes each command of the run.
 func (l *Lookahead) Step(db *DB) {
-	if l.begun++; db.count < prefetchFromKeys || l.slots+uint(len(l.Counts)) == 1 {
+	l.begun++
+	if db.count < prefetchFromKeys || l.slots+uint(len(l.Counts)) == 1 {
 		return
 	}
 	const window = uint(len(l.probes))

@@ -26,7 +26,8 @@ func TestLookaheadSurvivesChanges(t *testing.T) {
 		ahead.Step(db)
 		var item Item
 		db.Find(args[1], &item)
-		if got, want := len(item.Bytes()), model[string(args[1])]; got != want {
+		got, want := len(item.Bytes()), model[string(args[1])]
+		if got != want {
 			t.Fatalf("%s has %d bytes, want %d", args[1], got, want)
 		}
 		size := 8

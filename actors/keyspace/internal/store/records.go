@@ -85,7 +85,8 @@ func (w *ValueWriter) piece() *pb.Record {
 	w.batch.bytes += recordOverhead
 	r.Db, r.Key, r.Type, r.ExpireAtMs = w.db, w.batch.hold(w.key), pb.ValueType(w.kind), w.expireAt
 	r.Length, r.SplitId, r.More = w.length, w.splitID, w.splitID != 0
-	if r.Stream = nil; w.splitID != 0 {
+	r.Stream = nil
+	if w.splitID != 0 {
 		r.Items, r.Scores, r.Entries = r.Items[:0], r.Scores[:0], r.Entries[:0]
 	} else {
 		r.Items, r.Scores, r.Entries = emptied(r.Items), emptied(r.Scores), emptied(r.Entries)
@@ -135,7 +136,8 @@ func (it *Item) Import(record *pb.Record) error {
 	if record.Type <= 0 || record.Type >= pb.ValueType(kindCount) || store.types[record.Type].Import == nil {
 		return fmt.Errorf("unknown value type %d", record.Type)
 	}
-	if err := store.types[record.Type].Import(it, record); err != nil {
+	err := store.types[record.Type].Import(it, record)
+	if err != nil {
 		it.Delete()
 		return err
 	}

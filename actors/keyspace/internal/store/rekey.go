@@ -14,7 +14,8 @@ const (
 func (it *Item) handOverBlock(target *Item) bool {
 	a, r, growth := it.table.arena, it.ref, len(target.key)-len(it.key)
 	s := &a.slabs[r.slab()]
-	if lead := int(s.lead) - growth; s.class != unclassed || lead < 0 || lead > maxLeadBytes {
+	lead := int(s.lead) - growth
+	if s.class != unclassed || lead < 0 || lead > maxLeadBytes {
 		return false
 	}
 	flags, valueBytes, expireAt := it.entry[0], len(it.entry.value()), it.entry.expireAt()

@@ -21,7 +21,8 @@ func TestMovingALargeStringLeavesItsBytesInPlace(t *testing.T) {
 		before := &item.Bytes()[0]
 		to.Find([]byte(key), &target)
 		item.MoveTo(&target)
-		if inPlace := &target.Bytes()[0] == before; inPlace != step.inPlace || !target.TakeCreated() {
+		inPlace := &target.Bytes()[0] == before
+		if inPlace != step.inPlace || !target.TakeCreated() {
 			t.Fatalf("to a key of %d bytes: in place is %v", step.keyBytes, inPlace)
 		}
 		if contents(to)[key] != (modelValue{string(value), 1000}) || to.Len() != 1 || to.Volatile() != 1 || from.Len()+from.Volatile() != 0 {
@@ -31,7 +32,8 @@ func TestMovingALargeStringLeavesItsBytesInPlace(t *testing.T) {
 	}
 	s.Discard(dbs[0])
 	s.Discard(dbs[1])
-	if s.CollectAll(); s.Memory().Used != 0 || s.Memory().Garbage != 0 {
+	s.CollectAll()
+	if s.Memory().Used != 0 || s.Memory().Garbage != 0 {
 		t.Fatalf("left after a flush: %+v", s.Memory())
 	}
 }

@@ -96,7 +96,8 @@ func (s *segment) fill(ordered []slot, count int) {
 		}
 		next = max(next, s.home(value.tag()))
 		s.slots[next] = value
-		if next++; next == len(s.slots) {
+		next++
+		if next == len(s.slots) {
 			s.extend()
 		}
 		if value&slotVolatile != 0 {

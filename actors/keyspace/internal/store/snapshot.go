@@ -89,7 +89,8 @@ func (snap *Snapshot) Advance(targetBytes int) (done bool) {
 	for steps := targetBytes/1024 + 1; steps > 0 && snap.batch.bytes < targetBytes; steps-- {
 		switch {
 		case len(snap.splits) > 0:
-			if oldest := snap.splits[0]; oldest.walk(stepElements) {
+			oldest := snap.splits[0]
+			if oldest.walk(stepElements) {
 				oldest.writer.piece().More = false
 				snap.splits[0] = nil
 				snap.splits = snap.splits[1:]

@@ -101,7 +101,8 @@ func (s *Store) NewTable() *Table { return newTable(s.arena) }
 // Settle brings the memory count up to date with the objects edited since the last call.
 func (s *Store) Settle() {
 	for len(s.edited) > 0 {
-		if cell := pop(&s.edited); cell.object != nil {
+		cell := pop(&s.edited)
+		if cell.object != nil {
 			size := cell.object.HeapBytes()
 			s.objectBytes += size - cell.heapBytes
 			cell.heapBytes = size

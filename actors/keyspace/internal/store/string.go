@@ -28,7 +28,8 @@ var stringType = Type{
 		if item.Variant() == editedString || len(item.Bytes()) > longestEmbeddedString {
 			return "raw"
 		}
-		if _, isInt := resp.ParseInt(item.Bytes()); isInt {
+		_, isInt := resp.ParseInt(item.Bytes())
+		if isInt {
 			return "int"
 		}
 		return "embstr"
@@ -40,7 +41,8 @@ func (it *Item) EditString(size int) []byte {
 	if !it.Exists() {
 		it.SetString(nil, 0)
 	}
-	if have := len(it.Bytes()); have < size {
+	have := len(it.Bytes())
+	if have < size {
 		clear(it.Resize(size)[have:])
 	}
 	it.SetVariant(editedString)

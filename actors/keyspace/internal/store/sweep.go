@@ -24,7 +24,8 @@ func (db *DB) SweepExpired(nowMs int64, expire func(key []byte)) Sweep {
 			continue
 		}
 		s := t.segmentOf(at.prefix)
-		if at.prefix = s.after(at.prefix); at.prefix == 0 {
+		at.prefix = s.after(at.prefix)
+		if at.prefix == 0 {
 			at.shard++
 		}
 		if s.volatile > 0 && s.earliest < nowMs {
@@ -48,7 +49,8 @@ func (t *Table) sweepSegment(s *segment, nowMs int64, expire func(key []byte)) S
 	s.earliest = never
 	for _, value := range volatile {
 		e := t.entryAt(value)
-		if at := e.expireAt(); at < nowMs {
+		at := e.expireAt()
+		if at < nowMs {
 			sweep.Expired++
 			expire(e.key())
 		} else {

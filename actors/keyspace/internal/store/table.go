@@ -56,7 +56,8 @@ func (t *Table) Bytes() int { return t.bytes }
 
 // Get returns the value of a key.
 func (t *Table) Get(key []byte) (value []byte, found bool) {
-	if _, e := t.find(hashOf(key), key); e != nil {
+	_, e := t.find(hashOf(key), key)
+	if e != nil {
 		return e.value(), true
 	}
 	return nil, false
@@ -74,7 +75,8 @@ func (t *Table) Put(key, value []byte) (added bool) {
 // Add is Put for a key that is absent, and does nothing to one that is present.
 func (t *Table) Add(key, value []byte) (added bool) {
 	hash := hashOf(key)
-	if old, _ := t.find(hash, key); old != 0 {
+	old, _ := t.find(hash, key)
+	if old != 0 {
 		return false
 	}
 	_, e := t.write(hash, 0, key, len(value), 0, 0)
@@ -126,7 +128,8 @@ func (t *Table) find(hash uint64, key []byte) (ref, entry) {
 			break
 		}
 		if value.tag() == tag {
-			if e := t.entryAt(value); bytes.Equal(e.key(), key) {
+			e := t.entryAt(value)
+			if bytes.Equal(e.key(), key) {
 				return value.ref(), e
 			}
 		}

@@ -22,7 +22,8 @@ func seeded(seed uint64) *rand.Rand { return rand.New(rand.NewPCG(seed, 0)) }
 // randomValue is usually short, sometimes wide, and rarely larger than any size class.
 func randomValue(r *rand.Rand) []byte {
 	size := r.IntN(40)
-	if roll := r.IntN(2000); roll == 0 {
+	roll := r.IntN(2000)
+	if roll == 0 {
 		size = largestBlock + r.IntN(9000)
 	} else if roll < 100 {
 		size = r.IntN(700)
@@ -54,17 +55,22 @@ func TestTableMatchesAMap(t *testing.T) {
 		for step := range 60000 {
 			key := []byte(strconv.Itoa(r.IntN(12000)))
 			old, had := model[string(key)]
-			if got, found := table.Get(key); found != had || !bytes.Equal(got, old) {
+			got, found := table.Get(key)
+			if found != had || !bytes.Equal(got, old) {
 				t.Fatalf("seed %d step %d: %s holds %q, want %q", seed, step, key, got, old)
 			}
 			// It grows for the first half and shrinks in the second.
-			if shrinking := step > 30000; r.IntN(10) == 0 != shrinking {
+			shrinking := step > 30000
+			if r.IntN(10) == 0 != shrinking {
 				delete(model, string(key))
 				if table.Delete(key) != had {
 					t.Fatalf("seed %d step %d: Delete disagrees", seed, step)
 				}
-			} else if model[string(key)] = randomValue(r); table.Put(key, model[string(key)]) == had {
-				t.Fatalf("seed %d step %d: Put disagrees", seed, step)
+			} else {
+				model[string(key)] = randomValue(r)
+				if table.Put(key, model[string(key)]) == had {
+					t.Fatalf("seed %d step %d: Put disagrees", seed, step)
+				}
 			}
 		}
 		all := map[string][]byte{}
@@ -77,7 +83,8 @@ func TestTableMatchesAMap(t *testing.T) {
 		if table.Bytes() != s.Memory().Used {
 			t.Fatalf("the table counts %d bytes and the store %d", table.Bytes(), s.Memory().Used)
 		}
-		if table.Free(); s.Memory().Used != 0 {
+		table.Free()
+		if s.Memory().Used != 0 {
 			t.Fatalf("%d bytes are left after Free", s.Memory().Used)
 		}
 	}
@@ -107,7 +114,8 @@ func TestScanMissesNothingWhileTheTableGrowsAndShrinks(t *testing.T) {
 				t.Fatalf("a page of %d keys led to cursor %d", visited, cursor)
 			}
 			for range 200 {
-				if db.Find([]byte(strconv.Itoa(r.IntN(20000))), &item); pages < 100 {
+				db.Find([]byte(strconv.Itoa(r.IntN(20000))), &item)
+				if pages < 100 {
 					item.SetString(nil, 0)
 				} else {
 					item.Delete()
@@ -130,7 +138,8 @@ func TestCopyingATableInItsOwnOrder(t *testing.T) {
 		target.Put(key, nil)
 	}
 	for key := range source.All {
-		if _, found := target.Get(key); !found {
+		_, found := target.Get(key)
+		if !found {
 			t.Fatalf("%s is missing", key)
 		}
 	}

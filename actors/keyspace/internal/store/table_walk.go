@@ -40,7 +40,8 @@ func (t *Table) walk(cursor uint64, limit int, visit func(s *segment, i int)) ui
 		if s.count == 0 {
 			limit--
 		}
-		if prefix, tag = s.after(prefix), 0; prefix == 0 || limit <= 0 {
+		prefix, tag = s.after(prefix), 0
+		if prefix == 0 || limit <= 0 {
 			return joinCursor(prefix, 0)
 		}
 	}
@@ -62,7 +63,8 @@ func (t *Table) All(yield func(key, value []byte) bool) {
 			if value == 0 {
 				continue
 			}
-			if e := t.entryAt(value); !yield(e.key(), e.value()) {
+			e := t.entryAt(value)
+			if !yield(e.key(), e.value()) {
 				return
 			}
 		}
@@ -121,7 +123,8 @@ func (t *Table) freeze(capture func(entry)) Walk {
 	var cursor uint64
 	return func(limit int) bool {
 		t.warm(cursor, limit)
-		if cursor = t.walk(cursor, limit, t.captureSlot); cursor != 0 {
+		cursor = t.walk(cursor, limit, t.captureSlot)
+		if cursor != 0 {
 			return false
 		}
 		t.capture = nil

@@ -33,7 +33,8 @@ func (u *Usage) touch(access Access) Access {
 		return u.WithIdle(0)
 	}
 	count := u.Frequency(access)
-	if odds := int64(max(0, count-freshFrequency))*u.LogFactor + 1; count < 255 && rand.Int64N(odds) == 0 {
+	odds := int64(max(0, count-freshFrequency))*u.LogFactor + 1
+	if count < 255 && rand.Int64N(odds) == 0 {
 		count++
 	}
 	return u.WithFrequency(count)

@@ -67,7 +67,8 @@ func (f *Frontend) Round(round *pb.Round) {
 		f.open(round.Loop, proto.CloneOf(peer))
 	}
 	for _, usage := range round.Usage {
-		if c := f.clients[usage.Connection]; c != nil {
+		c := f.clients[usage.Connection]
+		if c != nil {
 			c.InputBytes, c.OutputBytes = usage.InputBytes, usage.OutputBytes
 		}
 	}
@@ -127,7 +128,8 @@ func (f *Frontend) receive(c *client, raw [][]byte) {
 		return
 	}
 	c.backlog = append(c.backlog, args)
-	if c.backlogBytes += sizeOf(args); c.backlogBytes > maxBacklogBytes {
+	c.backlogBytes += sizeOf(args)
+	if c.backlogBytes > maxBacklogBytes {
 		f.system.Log().Warn(fmt.Sprintf("Dropped client %d at %s: it sent more than %d MB behind a command that was still waiting.", c.ID, c.Peer.RemoteAddress, maxBacklogBytes>>20))
 		f.close(c, pb.Close_CLOSE_NOW)
 	}
@@ -194,7 +196,8 @@ func (f *Frontend) flush(round *pb.Round) {
 func (f *Frontend) Tick() {
 	now := terms.Now()
 	f.stats.sample(now)
-	if timeout := f.settings.Network.Timeout; timeout > 0 {
+	timeout := f.settings.Network.Timeout
+	if timeout > 0 {
 		for _, c := range f.clients {
 			if !c.Has(session.IsSubscriber) && !c.waiting && (now-c.LastActiveMs)/1000 > timeout {
 				f.close(c, pb.Close_CLOSE_NOW)

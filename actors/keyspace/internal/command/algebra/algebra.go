@@ -142,7 +142,8 @@ func Union(operands []Operand, aggregate Aggregate) (result []zset.Entry) {
 		for entry := range operand.all {
 			member := entry.Member.Bytes(&scratch)
 			entry.Score = zeroIfNaN(entry.Score * operand.Weight)
-			if known, found := places.Get(member); found {
+			known, found := places.Get(member)
+			if found {
 				earlier := &result[binary.LittleEndian.Uint64(known)]
 				earlier.Score = aggregate(earlier.Score, entry.Score)
 				continue

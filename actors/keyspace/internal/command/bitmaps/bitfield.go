@@ -69,7 +69,8 @@ func parseFields(c *command.Call) (fields []field, err error) {
 		default:
 			return nil, redis.ErrSyntax
 		}
-		if err := f.parse(c, args[1:taken]); err != nil {
+		err := f.parse(c, args[1:taken])
+		if err != nil {
 			return nil, err
 		}
 		fields, args = append(fields, f), args[taken:]
@@ -80,15 +81,18 @@ func parseFields(c *command.Call) (fields []field, err error) {
 func (f *field) parse(c *command.Call, args [][]byte) (err error) {
 	const errType = redis.Error("ERR Invalid bitfield type. Use something like i16 u8. Note that u64 is not supported but i64 is.")
 	widest := int64(63)
-	if f.signed = bytes.HasPrefix(args[0], []byte("i")); f.signed {
+	f.signed = bytes.HasPrefix(args[0], []byte("i"))
+	if f.signed {
 		widest = 64
 	} else if !bytes.HasPrefix(args[0], []byte("u")) {
 		return errType
 	}
-	if f.width, err = redis.IntegerIn(args[0][1:], 1, widest, errType); err != nil {
+	f.width, err = redis.IntegerIn(args[0][1:], 1, widest, errType)
+	if err != nil {
 		return err
 	}
-	if index, inFields := bytes.CutPrefix(args[1], []byte("#")); inFields {
+	index, inFields := bytes.CutPrefix(args[1], []byte("#"))
+	if inFields {
 		f.offset, err = bitOffset(c, index, f.width)
 	} else {
 		f.offset, err = bitOffset(c, args[1], 1)
@@ -112,7 +116,8 @@ func bitfield(c *command.Call) error {
 	}
 	find := c.ReadAs
 	if size > 0 {
-		if find = c.WriteAs; c.Flags&redis.ReadOnly != 0 {
+		find = c.WriteAs
+		if c.Flags&redis.ReadOnly != 0 {
 			return redis.Error("ERR BITFIELD_RO only supports the GET subcommand")
 		}
 	}

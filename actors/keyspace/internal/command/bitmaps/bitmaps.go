@@ -127,7 +127,8 @@ func bitOp(c *command.Call) error {
 			clear(result[len(source):])
 		}
 	}
-	if target := c.Write(c.Args[2]); size > 0 {
+	target := c.Write(c.Args[2])
+	if size > 0 {
 		target.SetString(result, 0)
 		c.Changed(target, 1, command.EventString, "set")
 	} else if target.Delete() {

@@ -16,7 +16,8 @@ type span struct {
 }
 
 func (s *span) parseUnit(arg []byte) error {
-	if s.inBits = redis.Is(arg, "bit"); !s.inBits && !redis.Is(arg, "byte") {
+	s.inBits = redis.Is(arg, "bit")
+	if !s.inBits && !redis.Is(arg, "byte") {
 		return redis.ErrSyntax
 	}
 	return nil
@@ -27,7 +28,8 @@ func (s span) within(data []byte) (first, last int64) {
 	if s.inBits {
 		return redis.ClampRange(s.start, s.end, int64(len(data))*8)
 	}
-	if first, last = redis.ClampRange(s.start, s.end, int64(len(data))); first > last {
+	first, last = redis.ClampRange(s.start, s.end, int64(len(data)))
+	if first > last {
 		return 0, -1
 	}
 	return first * 8, last*8 + 7
@@ -43,10 +45,12 @@ func bitCount(c *command.Call) error {
 		if len(c.Args) != 4 && len(c.Args) != 5 {
 			return redis.ErrSyntax
 		}
-		if s.start, err = redis.Integer(c.Args[2]); err != nil {
+		s.start, err = redis.Integer(c.Args[2])
+		if err != nil {
 			return err
 		}
-		if s.end, err = redis.Integer(c.Args[3]); err != nil {
+		s.end, err = redis.Integer(c.Args[3])
+		if err != nil {
 			return err
 		}
 	}
@@ -55,7 +59,8 @@ func bitCount(c *command.Call) error {
 		return nil
 	}
 	if len(c.Args) == 5 {
-		if err := s.parseUnit(c.Args[4]); err != nil {
+		err := s.parseUnit(c.Args[4])
+		if err != nil {
 			return err
 		}
 	}
@@ -109,7 +114,8 @@ func bitPos(c *command.Call) error {
 }
 
 func parseSearchSpan(args [][]byte) (s span, err error) {
-	if s.end = -1; len(args) > 3 {
+	s.end = -1
+	if len(args) > 3 {
 		return s, redis.ErrSyntax
 	}
 	if len(args) > 0 {

@@ -42,7 +42,8 @@ func Span(first, last int64, length int) (start, n int) {
 	if last < 0 {
 		last += int64(length)
 	}
-	if last = min(last, int64(length)-1); first > last {
+	last = min(last, int64(length)-1)
+	if first > last {
 		return 0, 0
 	}
 	return int(first), int(last - first + 1)
@@ -50,7 +51,8 @@ func Span(first, last int64, length int) (start, n int) {
 
 // TwoIntegers reads the first two arguments.
 func TwoIntegers(args [][]byte) (first, second int64, err error) {
-	if first, err = redis.Integer(args[0]); err == nil {
+	first, err = redis.Integer(args[0])
+	if err == nil {
 		second, err = redis.Integer(args[1])
 	}
 	return first, second, err
@@ -90,7 +92,8 @@ type Result struct {
 
 // Store has fill replace a key's value, or deletes the key if the result is empty, and replies.
 func (r Result) Store(c *command.Call, key []byte, fill func(*store.Item)) {
-	if item := c.Write(key); r.Len > 0 {
+	item := c.Write(key)
+	if r.Len > 0 {
 		fill(item)
 		if item.ExpireAt() != 0 {
 			item.SetExpireAt(0)
@@ -109,7 +112,8 @@ func LooseFloat(text []byte) (f float64, outOfRange, ok bool) {
 		return 0, false, true
 	}
 	text = bytes.TrimLeft(text, " \t\n\v\f\r")
-	if f, ok = resp.ParseDouble(text); ok || bytes.IndexByte(text, '_') >= 0 {
+	f, ok = resp.ParseDouble(text)
+	if ok || bytes.IndexByte(text, '_') >= 0 {
 		return f, false, ok
 	}
 	f, err := strconv.ParseFloat(string(text), 64)

@@ -31,7 +31,8 @@ func Scan[T any](c *command.Call, kind store.Kind, view func(*store.Item) Member
 		return err
 	}
 	members, mark, replies := view(item), c.Mark(), 0
-	if t := members.Table(); t != nil {
+	t := members.Table()
+	if t != nil {
 		cursor = t.Scan(cursor, options.Count, func(key, value []byte) {
 			replies += reply(members.FromTable(key, value), &options)
 		})

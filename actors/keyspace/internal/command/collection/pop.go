@@ -27,7 +27,8 @@ func BlockingPop(c *command.Call, fromEnd bool) Pop {
 
 // Side reads one of two words, and reports whether it is the one for the end.
 func Side(arg []byte, startWord, endWord string) (atEnd bool, err error) {
-	if atEnd = redis.Is(arg, endWord); !atEnd && !redis.Is(arg, startWord) {
+	atEnd = redis.Is(arg, endWord)
+	if !atEnd && !redis.Is(arg, startWord) {
 		return false, redis.ErrSyntax
 	}
 	return atEnd, nil
@@ -47,13 +48,15 @@ func MultiPop(c *command.Call, startWord, endWord string) (Pop, error) {
 		return pop, redis.ErrSyntax
 	}
 	pop.Keys, args = args[1:1+keys], args[1+keys:]
-	if pop.FromEnd, err = Side(args[0], startWord, endWord); err != nil || len(args) == 1 {
+	pop.FromEnd, err = Side(args[0], startWord, endWord)
+	if err != nil || len(args) == 1 {
 		return pop, err
 	}
 	if len(args) < 3 || !redis.Is(args[1], "count") {
 		return pop, redis.ErrSyntax
 	}
-	if pop.Count, err = AtLeast(args[2], 1, redis.Error("ERR count should be greater than 0")); err == nil && len(args) > 3 {
+	pop.Count, err = AtLeast(args[2], 1, redis.Error("ERR count should be greater than 0"))
+	if err == nil && len(args) > 3 {
 		err = redis.ErrSyntax
 	}
 	return pop, err
@@ -64,7 +67,8 @@ func (p Pop) Serve(c *command.Call, kind store.Kind, take func(*store.Item)) (er
 	blocking := c.Command.Flags&redis.Blocking != 0
 	var deadlineMs int64
 	if blocking {
-		if deadlineMs, err = c.TimeoutSeconds(p.Timeout); err != nil {
+		deadlineMs, err = c.TimeoutSeconds(p.Timeout)
+		if err != nil {
 			return err
 		}
 	}

@@ -47,7 +47,8 @@ func BeginPair(c *command.Call) {
 
 // One picks an entry of a value that has some.
 func One[T any](members Members[T]) T {
-	if t := members.Table(); t != nil {
+	t := members.Table()
+	if t != nil {
 		return members.FromTable(t.Random())
 	}
 	return oneOfPacked(members)
@@ -56,7 +57,8 @@ func One[T any](members Members[T]) T {
 func oneOfPacked[T any](members Members[T]) (picked T) {
 	skip := rand.IntN(members.Len())
 	for picked = range members.All {
-		if skip--; skip < 0 {
+		skip--
+		if skip < 0 {
 			break
 		}
 	}
@@ -71,9 +73,11 @@ func ReplyRandom[T any](c *command.Call, members Members[T], draw Draw, reply fu
 	n := max(0, min(draw.Count, members.Len()))
 	BeginList(c, n, draw.Paired)
 	left := members.Len()
-	if pick := randomAccess(members); pick != nil && n <= left/3 {
+	pick := randomAccess(members)
+	if pick != nil && n <= left/3 {
 		for seen := make(map[identity]bool, n); len(seen) < n; {
-			if entry, id := pick(); !seen[id] {
+			entry, id := pick()
+			if !seen[id] {
 				seen[id] = true
 				reply(entry)
 			}
@@ -116,7 +120,8 @@ func replyWithRepeats[T any](c *command.Call, members Members[T], draw Draw, rep
 	for done := 1; done <= n && !c.Overflowing(); done++ {
 		entry, _ := pick()
 		reply(entry)
-		if size := c.Mark() - mark; size > repeatsSampleBytes && size/done > maxRepeatsBytes/n {
+		size := c.Mark() - mark
+		if size > repeatsSampleBytes && size/done > maxRepeatsBytes/n {
 			c.Buf = c.Buf[:mark]
 			return errTooManyRepeats
 		}
@@ -132,7 +137,8 @@ type indexed[T any] interface {
 
 // randomAccess returns a way to pick an entry in constant time, with something that identifies it.
 func randomAccess[T any](members Members[T]) func() (T, identity) {
-	if t := members.Table(); t != nil {
+	t := members.Table()
+	if t != nil {
 		return func() (T, identity) {
 			key, value := t.Random()
 			// No two keys start at one address. The empty key has none.
@@ -142,7 +148,8 @@ func randomAccess[T any](members Members[T]) func() (T, identity) {
 			return members.FromTable(key, value), identity{key: &key[0]}
 		}
 	}
-	if view, ok := members.(indexed[T]); ok && view.Index() != nil {
+	view, ok := members.(indexed[T])
+	if ok && view.Index() != nil {
 		return pickByIndex(view.Index(), members.Len())
 	}
 	return nil

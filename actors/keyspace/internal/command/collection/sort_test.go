@@ -13,7 +13,8 @@ func TestSortedRangeAgreesWithAFullSort(t *testing.T) {
 		items, end := random.Perm(size), random.IntN(size+1)
 		start := random.IntN(end + 1)
 		want := slices.Sorted(slices.Values(items))[start:end]
-		if got := SortedRange(items, start, end, cmp.Compare); !slices.Equal(got, want) {
+		got := SortedRange(items, start, end, cmp.Compare)
+		if !slices.Equal(got, want) {
 			t.Fatalf("got %v, want %v", got, want)
 		}
 	}

@@ -77,7 +77,8 @@ func TestEndlessRepeatsAreStopped(t *testing.T) {
 	s.Call("HSET", "h", strings.Repeat("f", 1000), "v")
 	s.Expect(`HRANDFIELD h -9223372036854775807 => (error) ERR value is out of range, the reply would exceed 1 GiB`)
 	s.Engine.Settings.Network.NormalOutputLimit.HardBytes = 1 << 20
-	if s.Do("HRANDFIELD h -9223372036854775807"); !s.Closed {
+	s.Do("HRANDFIELD h -9223372036854775807")
+	if !s.Closed {
 		t.Error("the client outlived its output limit")
 	}
 }

@@ -21,7 +21,8 @@ func reading(reply func(*command.Call, hash.Hash)) func(*command.Call) error {
 }
 
 func replyValue(c *command.Call, h hash.Hash, field []byte) {
-	if value, found := h.Get(field); found {
+	value, found := h.Get(field)
+	if found {
 		value.Reply(c.Writer)
 	} else {
 		c.Null()
@@ -46,7 +47,8 @@ func hexists(c *command.Call, h hash.Hash) {
 }
 
 func hstrlen(c *command.Call, h hash.Hash) {
-	if value, found := h.Get(c.Args[2]); found {
+	value, found := h.Get(c.Args[2])
+	if found {
 		c.Count(value.Len())
 	} else {
 		c.Count(0)

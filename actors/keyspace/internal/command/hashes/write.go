@@ -69,9 +69,11 @@ func hincrby(c *command.Call) error {
 		return err
 	}
 	var current int64
-	if value, found := h.Get(c.Args[2]); found {
+	value, found := h.Get(c.Args[2])
+	if found {
 		var isInt bool
-		if current, isInt = value.Int(); !isInt {
+		current, isInt = value.Int()
+		if !isInt {
 			return redis.Error("ERR hash value is not an integer")
 		}
 	}
@@ -101,8 +103,10 @@ func hincrbyfloat(c *command.Call) error {
 		return err
 	}
 	var current longdouble.Number
-	if value, found := h.Get(c.Args[2]); found {
-		if current, ok = longdouble.Parse(value.Bytes(new(packed.Scratch))); !ok {
+	value, found := h.Get(c.Args[2])
+	if found {
+		current, ok = longdouble.Parse(value.Bytes(new(packed.Scratch)))
+		if !ok {
 			return redis.Error("ERR hash value is not a float")
 		}
 	}

@@ -48,7 +48,8 @@ func add(c *command.Call) error {
 	for _, element := range c.Args[2:] {
 		index, rank := place(element)
 		var changed bool
-		if changed, err = raise(item, index, rank); err != nil {
+		changed, err = raise(item, index, rank)
+		if err != nil {
 			break
 		} else if changed {
 			changes++
@@ -97,7 +98,8 @@ func count(c *command.Call) error {
 	}
 	if item.Bytes()[staleAt]&staleBit != 0 {
 		var r registers
-		if err := r.absorb(item.Bytes()); err != nil {
+		err := r.absorb(item.Bytes())
+		if err != nil {
 			return err
 		}
 		binary.LittleEndian.PutUint64(item.Mutable()[cacheAt:], uint64(r.estimate()))

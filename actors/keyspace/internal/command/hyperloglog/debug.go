@@ -31,7 +31,8 @@ func inspect(c *command.Call) error {
 	case redis.Is(verb, "decode"):
 		return describeRuns(c, item.Bytes()[headerBytes:])
 	case redis.Is(verb, "getreg"), redis.Is(verb, "todense"):
-		if err := makeDense(item); err != nil {
+		err := makeDense(item)
+		if err != nil {
 			return err
 		}
 		if !wasDense {
@@ -77,7 +78,8 @@ func selfTest(c *command.Call) error {
 		denseSet(dense, index, r[index])
 	}
 	for index, want := range r {
-		if got := denseGet(dense, index); got != want {
+		got := denseGet(dense, index)
+		if got != want {
 			return redis.Error(fmt.Sprintf("TESTFAILED Register %d holds %d instead of %d", index, got, want))
 		}
 	}
@@ -88,10 +90,12 @@ func selfTest(c *command.Call) error {
 	for seed, seen, checkAt := rand.Uint64(), int64(1), int64(1); seen <= 1_000_000; seen++ {
 		binary.LittleEndian.PutUint64(element[:], seed+uint64(seen))
 		index, rank := place(element[:])
-		if r[index] = max(r[index], rank); seen < checkAt {
+		r[index] = max(r[index], rank)
+		if seen < checkAt {
 			continue
 		}
-		if got := r.estimate(); math.Abs(float64(got-seen)) > float64(seen)*tolerance+slack {
+		got := r.estimate()
+		if math.Abs(float64(got-seen)) > float64(seen)*tolerance+slack {
 			return redis.Error(fmt.Sprintf("TESTFAILED The estimate for %d elements is %d", seen, got))
 		}
 		checkAt *= 10

@@ -13,7 +13,8 @@ func TestSparseAndDenseFormsAgree(t *testing.T) {
 	s.Expect("PFADD sparse\nPFADD dense\nPFDEBUG TODENSE dense => 1")
 	for i := range 3000 {
 		element := strconv.Itoa(i)
-		if a, b := s.Do("PFADD sparse "+element), s.Do("PFADD dense "+element); a != b {
+		a, b := s.Do("PFADD sparse "+element), s.Do("PFADD dense "+element)
+		if a != b {
 			t.Fatalf("element %d: replies %s and %s", i, a, b)
 		}
 		if i == 1000 {
@@ -21,7 +22,8 @@ func TestSparseAndDenseFormsAgree(t *testing.T) {
 		}
 	}
 	s.Expect("PFDEBUG ENCODING sparse => dense\nPFDEBUG GETREG sparse => " + s.Do("PFDEBUG GETREG dense"))
-	if got := s.Call("PFCOUNT", "sparse", "dense").Int; got < 2900 || got > 3100 {
+	got := s.Call("PFCOUNT", "sparse", "dense").Int
+	if got < 2900 || got > 3100 {
 		t.Errorf("3000 elements count as %d", got)
 	}
 }
@@ -44,7 +46,8 @@ func FuzzSparseSketch(f *testing.F) {
 		s := enginetest.New(t, Install, strings.Install)
 		s.Call("SET", "k", string(emptySketch()[:headerBytes])+string(runs))
 		valid := s.Call("PFCOUNT", "k", "k").Err() == nil
-		if s.Call("PFADD", "k", element); valid && s.Call("PFCOUNT", "k", "k").Int < 1 {
+		s.Call("PFADD", "k", element)
+		if valid && s.Call("PFCOUNT", "k", "k").Int < 1 {
 			t.Fatal("adding to a valid sketch spoiled it")
 		}
 	})

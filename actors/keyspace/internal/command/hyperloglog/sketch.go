@@ -92,7 +92,8 @@ func makeDense(item *store.Item) error {
 		return nil
 	}
 	var r registers
-	if err := r.absorb(item.Bytes()); err != nil {
+	err := r.absorb(item.Bytes())
+	if err != nil {
 		return err
 	}
 	data := item.Resize(denseBytes)
@@ -106,10 +107,12 @@ func makeDense(item *store.Item) error {
 // raise lifts one register to at least rank, and reports whether that changed it.
 func raise(item *store.Item, index int, rank byte) (bool, error) {
 	if !isDense(item.Bytes()) {
-		if changed, fits, err := raiseSparse(item, index, rank); fits || err != nil {
+		changed, fits, err := raiseSparse(item, index, rank)
+		if fits || err != nil {
 			return changed, err
 		}
-		if err := makeDense(item); err != nil {
+		err = makeDense(item)
+		if err != nil {
 			return false, err
 		}
 	}

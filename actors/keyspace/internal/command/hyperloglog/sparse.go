@@ -73,7 +73,8 @@ func raiseSparse(item *store.Item, index int, rank byte) (changed, fits bool, er
 		parts := run{old.value, index}.appendTo(space[:0])
 		parts = run{rank, 1}.appendTo(parts)
 		parts = run{old.value, old.length - index - 1}.appendTo(parts)
-		if growth := len(parts) - size; growth > 0 && int64(len(data)+growth) > item.Limits().HllSparseMaxBytes {
+		growth := len(parts) - size
+		if growth > 0 && int64(len(data)+growth) > item.Limits().HllSparseMaxBytes {
 			return false, false, nil
 		}
 		copy(item.Splice(at, size, len(parts))[at:], parts)

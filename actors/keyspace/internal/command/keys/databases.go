@@ -13,7 +13,8 @@ func database(c *command.Call, arg []byte) (*command.Database, error) {
 	if err != nil {
 		return nil, err
 	}
-	if db := c.Database(index); db != nil {
+	db := c.Database(index)
+	if db != nil {
 		return db, nil
 	}
 	return nil, redis.ErrDBRange
@@ -60,7 +61,8 @@ func swap(c *command.Call) error {
 func flushDB(c *command.Call) error { return flush(c, c.DB()) }
 
 func flushAll(c *command.Call) error {
-	if err := flush(c, c.Databases()...); err != nil {
+	err := flush(c, c.Databases()...)
+	if err != nil {
 		return err
 	}
 	c.FlushedAll()

@@ -89,7 +89,8 @@ func digestValues(c *command.Call) error {
 	var item store.Item
 	for _, key := range c.Args[2:] {
 		var one digest
-		if c.DB().Data.Find(key, &item); item.Exists() {
+		c.DB().Data.Find(key, &item)
+		if item.Exists() {
 			one.chainValue(&item)
 		}
 		c.Status(hex.EncodeToString(one[:]))
@@ -99,7 +100,8 @@ func digestValues(c *command.Call) error {
 
 func describe(c *command.Call) error {
 	var item store.Item
-	if c.DB().Data.Find(c.Args[2], &item); !item.Exists() {
+	c.DB().Data.Find(c.Args[2], &item)
+	if !item.Exists() {
 		return redis.ErrNoSuchKey
 	}
 	encoder := rdb.Encoder{Compress: c.Settings().Persistence.Rdbcompression}
@@ -127,7 +129,8 @@ func populate(c *command.Call) error {
 		prefix = c.Args[3]
 	}
 	if len(c.Args) > 4 {
-		if size, err = redis.IntegerIn(c.Args[4], 0, c.MaxStringBytes(), redis.ErrNotPositive); err != nil {
+		size, err = redis.IntegerIn(c.Args[4], 0, c.MaxStringBytes(), redis.ErrNotPositive)
+		if err != nil {
 			return err
 		}
 	}
@@ -136,11 +139,13 @@ func populate(c *command.Call) error {
 	padded := make([]byte, size)
 	for i := range count {
 		key = strconv.AppendInt(append(append(key[:0], prefix...), ':'), i, 10)
-		if c.DB().Data.Find(key, &item); item.Exists() {
+		c.DB().Data.Find(key, &item)
+		if item.Exists() {
 			continue
 		}
 		// Numbers only get longer, so no digit of an earlier one is left in the padding.
-		if value = strconv.AppendInt(append(value[:0], "value:"...), i, 10); size > 0 {
+		value = strconv.AppendInt(append(value[:0], "value:"...), i, 10)
+		if size > 0 {
 			copy(padded, value)
 			item.SetString(padded, 0)
 		} else {

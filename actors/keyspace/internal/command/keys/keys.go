@@ -14,7 +14,8 @@ func del(c *command.Call) error {
 	c.Prefetch(c.Args[1:], 1)
 	deleted := 0
 	for _, key := range c.Args[1:] {
-		if item := c.Find(c.DB(), key, command.ForWriting|command.Untouched); item.Delete() {
+		item := c.Find(c.DB(), key, command.ForWriting|command.Untouched)
+		if item.Delete() {
 			c.Changed(item, 1, command.EventGeneric, "del")
 			deleted++
 		}
@@ -27,7 +28,8 @@ func countPresent(how command.Lookup) func(*command.Call) error {
 	return func(c *command.Call) error {
 		present := 0
 		for _, key := range c.Args[1:] {
-			if item := c.Find(c.DB(), key, how|command.Untouched); item.Exists() {
+			item := c.Find(c.DB(), key, how|command.Untouched)
+			if item.Exists() {
 				present++
 				// TOUCH overrides CLIENT NO-TOUCH.
 				if how&command.Untouched == 0 {
@@ -118,7 +120,8 @@ func copyKey(c *command.Call) (err error) {
 			replace = true
 		case redis.Is(c.Args[i], "db") && i+1 < len(c.Args):
 			i++
-			if to, err = database(c, c.Args[i]); err != nil {
+			to, err = database(c, c.Args[i])
+			if err != nil {
 				return err
 			}
 		default:
@@ -141,8 +144,9 @@ func copyKey(c *command.Call) (err error) {
 		c.Int(0)
 		return nil
 	}
-	if err := source.CopyTo(target); err != nil {
-		return err
+	copyErr := source.CopyTo(target)
+	if copyErr != nil {
+		return copyErr
 	}
 	c.ChangedIn(to, target, 1, command.EventGeneric, "copy_to")
 	c.Int(1)
@@ -151,7 +155,8 @@ func copyKey(c *command.Call) (err error) {
 
 func inspect(answer func(*command.Call, *store.Item) error) func(*command.Call) error {
 	return func(c *command.Call) error {
-		if item := c.Find(c.DB(), c.Args[2], command.Untouched|command.Unannounced); item.Exists() {
+		item := c.Find(c.DB(), c.Args[2], command.Untouched|command.Unannounced)
+		if item.Exists() {
 			return answer(c, item)
 		}
 		c.Null()

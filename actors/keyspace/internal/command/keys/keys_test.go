@@ -61,7 +61,8 @@ func TestAReplicaHidesExpiredKeysButKeepsThemForItsMaster(t *testing.T) {
 	s.Engine.SetReplica(true)
 	s.Advance(time.Hour)
 	s.Expect("GET k => nil\nDBSIZE => 1")
-	if err := s.Engine.Execute(s.Engine.NewClient(engine.Master), [][]byte{[]byte("PERSIST"), []byte("k")}); err != nil {
+	err := s.Engine.Execute(s.Engine.NewClient(engine.Master), [][]byte{[]byte("PERSIST"), []byte("k")})
+	if err != nil {
 		t.Fatal(err)
 	}
 	s.Expect("GET k => 1")

@@ -15,7 +15,8 @@ func listKeys(c *command.Call) error {
 	for key := range c.DB().Data.All {
 		if glob.Match(c.Args[1], key.Key) && !c.Expired(key.ExpireAt) {
 			c.Bulk(key.Key)
-			if count++; c.Overflowing() {
+			count++
+			if c.Overflowing() {
 				break
 			}
 		}
@@ -68,7 +69,8 @@ func randomKey(c *command.Call) error {
 			return nil
 		}
 		before := data.Len()
-		if c.Find(c.DB(), bytes.Clone(key.Key), command.Untouched|command.Uncounted); data.Len() == before {
+		c.Find(c.DB(), bytes.Clone(key.Key), command.Untouched|command.Uncounted)
+		if data.Len() == before {
 			draws++
 		}
 	}

@@ -106,7 +106,8 @@ func ltrim(c *command.Call) error {
 	if err != nil {
 		return err
 	}
-	if length := l.Len(); length > 0 {
+	length := l.Len()
+	if length > 0 {
 		start, kept := collection.Span(first, last, length)
 		l.Remove(start+kept, length-start-kept)
 		l.Remove(0, start)

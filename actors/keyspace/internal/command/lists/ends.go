@@ -81,7 +81,8 @@ func (e *end) pop(c *command.Call) (err error) {
 		return c.WrongArity()
 	}
 	if counted {
-		if count, err = collection.AtLeast(c.Args[2], 0, redis.ErrNotPositive); err != nil {
+		count, err = collection.AtLeast(c.Args[2], 0, redis.ErrNotPositive)
+		if err != nil {
 			return err
 		}
 	}
@@ -142,7 +143,8 @@ func (f *family) move(c *command.Call, from, to *end, plainCommand []byte) (err 
 	blocking, last := c.Command.Flags&redis.Blocking != 0, len(c.Args)-1
 	var deadlineMs int64
 	if blocking {
-		if deadlineMs, err = c.TimeoutSeconds(c.Args[last]); err != nil {
+		deadlineMs, err = c.TimeoutSeconds(c.Args[last])
+		if err != nil {
 			return err
 		}
 	}
@@ -158,7 +160,8 @@ func (f *family) move(c *command.Call, from, to *end, plainCommand []byte) (err 
 	}
 	destination := source
 	if string(c.Args[1]) != string(c.Args[2]) {
-		if destination, err = forAdding(c, c.Args[2]); err != nil {
+		destination, err = forAdding(c, c.Args[2])
+		if err != nil {
 			return err
 		}
 	}

@@ -89,7 +89,8 @@ func parseSearch(args [][]byte) (s search, err error) {
 		case len(args) < 2:
 			err = redis.ErrSyntax
 		case redis.Is(args[0], "rank"):
-			if s.rank, err = collection.Signed(args[1]); err == nil && s.rank == 0 {
+			s.rank, err = collection.Signed(args[1])
+			if err == nil && s.rank == 0 {
 				err = errZeroRank
 			}
 		case redis.Is(args[0], "count"):
@@ -122,7 +123,8 @@ func (s search) run(l list.List, value []byte, found func(index int)) (count int
 	}
 	l.Walk(index, min(l.Len(), unlimitedIfZero(s.compared)), s.rank < 0, func(e packed.Element) bool {
 		if e.Equal(wanted) {
-			if skip--; skip < 0 {
+			skip--
+			if skip < 0 {
 				found(index)
 				count++
 			}
@@ -143,7 +145,8 @@ func lpos(c *command.Call) error {
 		return err
 	}
 	mark := c.Mark()
-	if count := s.run(l, c.Args[2], c.Count); s.many {
+	count := s.run(l, c.Args[2], c.Count)
+	if s.many {
 		c.ArrayAt(mark, count)
 	} else if count == 0 {
 		c.Null()

@@ -43,7 +43,8 @@ func (k combination) compute(c *command.Call, keys [][]byte) ([]zset.Entry, erro
 func sortLeadingIntegers(entries []zset.Entry, limit int64) {
 	leading := 0
 	for ; leading < len(entries) && int64(leading) < limit; leading++ {
-		if _, isInt := entries[leading].Member.Int(); !isInt {
+		_, isInt := entries[leading].Member.Int()
+		if !isInt {
 			break
 		}
 	}
@@ -90,7 +91,8 @@ func sintercard(c *command.Call) error {
 		if len(options) < 2 || !redis.Is(options[0], "limit") {
 			return redis.ErrSyntax
 		}
-		if limit, err = collection.AtLeast(options[1], 0, algebra.ErrNegativeLimit); err != nil {
+		limit, err = collection.AtLeast(options[1], 0, algebra.ErrNegativeLimit)
+		if err != nil {
 			return err
 		}
 	}

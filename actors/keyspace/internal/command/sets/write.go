@@ -82,7 +82,8 @@ func spop(c *command.Call) (err error) {
 		return redis.ErrSyntax
 	}
 	if counted {
-		if count, err = collection.AtLeast(c.Args[2], 0, redis.ErrNotPositive); err != nil {
+		count, err = collection.AtLeast(c.Args[2], 0, redis.ErrNotPositive)
+		if err != nil {
 			return err
 		}
 	}
@@ -121,7 +122,8 @@ func popSome(c *command.Call, s set.Set, count int) {
 	var scratch packed.Scratch
 	c.Set(count)
 	s.Pop(count, func(member packed.Element) {
-		if member.Reply(c.Writer); c.Propagating() {
+		member.Reply(c.Writer)
+		if c.Propagating() {
 			popped = append(popped, bytes.Clone(member.Bytes(&scratch)))
 		}
 	})

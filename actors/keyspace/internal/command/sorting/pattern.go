@@ -19,7 +19,8 @@ type pattern struct {
 func parsePattern(text []byte) *pattern {
 	p := &pattern{itself: string(text) == "#"}
 	p.prefix, p.suffix, p.namesKey = bytes.Cut(text, []byte("*"))
-	if suffix, field, _ := bytes.Cut(p.suffix, []byte("->")); len(field) > 0 {
+	suffix, field, _ := bytes.Cut(p.suffix, []byte("->"))
+	if len(field) > 0 {
 		p.suffix, p.field = suffix, field
 	}
 	return p

@@ -39,11 +39,13 @@ func sort(c *command.Call) error {
 		r.unsorted, r.alphabetic, r.by = false, true, nil
 	}
 	var rows []row
-	if start, end := r.window(length); r.unsorted {
+	start, end := r.window(length)
+	if r.unsorted {
 		rows = gather(item, length, start, end, r.descending)
 	} else {
 		rows = gather(item, length, 0, length, false)
-		if err := r.weigh(c, rows); err != nil {
+		err := r.weigh(c, rows)
+		if err != nil {
 			return err
 		}
 		rows = collection.SortedRange(rows, start, end, r.compare)
@@ -104,12 +106,18 @@ func (r *request) weigh(c *command.Call, rows []row) error {
 		}
 		if r.alphabetic {
 			rows[i].text = textOf(weight)
-		} else if n, isInt := weight.Int(); isInt {
-			rows[i].score = float64(n)
-		} else if score, outOfRange, ok := collection.LooseFloat(textOf(weight)); ok && !outOfRange {
-			rows[i].score = score
 		} else {
-			return redis.Error("ERR One or more scores can't be converted into double")
+			n, isInt := weight.Int()
+			if isInt {
+				rows[i].score = float64(n)
+			} else {
+				score, outOfRange, ok := collection.LooseFloat(textOf(weight))
+				if ok && !outOfRange {
+					rows[i].score = score
+				} else {
+					return redis.Error("ERR One or more scores can't be converted into double")
+				}
+			}
 		}
 	}
 	return nil
@@ -120,7 +128,8 @@ func textOf(element packed.Element) []byte { return element.Bytes(new(packed.Scr
 func (r *request) compare(a, b row) (order int) {
 	switch {
 	case !r.alphabetic:
-		if order = cmp.Compare(a.score, b.score); order == 0 {
+		order = cmp.Compare(a.score, b.score)
+		if order == 0 {
 			order = a.element.Compare(b.element)
 		}
 	case a.text == nil && b.text != nil:
@@ -143,7 +152,8 @@ func (r *request) reply(c *command.Call, rows []row) {
 	c.Array(len(rows) * len(r.gets))
 	for i := 0; i < len(rows) && !c.Overflowing(); i++ {
 		for _, get := range r.gets {
-			if value, found := get.follow(c, rows[i].element); found {
+			value, found := get.follow(c, rows[i].element)
+			if found {
 				value.Reply(c.Writer)
 			} else {
 				c.Null()
@@ -157,7 +167,8 @@ func (r *request) store(c *command.Call, rows []row) {
 	for i := range rows {
 		for _, get := range r.gets {
 			var text []byte
-			if value, found := get.follow(c, rows[i].element); found {
+			value, found := get.follow(c, rows[i].element)
+			if found {
 				text = textOf(value)
 			}
 			values = append(values, text)

@@ -75,7 +75,8 @@ func parse(c *command.Call) (r *request, err error) {
 			args = args[1:]
 			r.stores, r.destination = true, args[0]
 		case redis.Is(word, "by") && len(args) > 1:
-			if args = args[1:]; bytes.IndexByte(args[0], '*') < 0 {
+			args = args[1:]
+			if bytes.IndexByte(args[0], '*') < 0 {
 				r.unsorted = true
 			} else {
 				r.by, err = parsePattern(args[0]), mayFollowPatterns(c, "BY")

@@ -68,7 +68,8 @@ func TestTheLastDestinationIsTheKey(t *testing.T) {
 		args = append(args, []byte(word))
 	}
 	want := []redis.KeyRef{{Index: 1, Use: redis.RO | redis.Access}, {Index: 7, Use: redis.OW | redis.Update}}
-	if got := findKeys(args); !slices.Equal(got, want) {
+	got := findKeys(args)
+	if !slices.Equal(got, want) {
 		t.Errorf("got %v", got)
 	}
 }

@@ -19,7 +19,8 @@ type claiming struct {
 }
 
 func numberFor(arg []byte, what string) (int64, error) {
-	if n, ok := resp.ParseInt(arg); ok {
+	n, ok := resp.ParseInt(arg)
+	if ok {
 		return n, nil
 	}
 	return 0, redis.Errorf("Invalid %s", what)
@@ -91,7 +92,8 @@ func claim(c *command.Call) error {
 		return err
 	}
 	o := claiming{deliveredAtMs: -1, deliveries: -1}
-	if o.minIdleMs, err = numberFor(c.Args[4], "min-idle-time argument for XCLAIM"); err != nil {
+	o.minIdleMs, err = numberFor(c.Args[4], "min-idle-time argument for XCLAIM")
+	if err != nil {
 		return err
 	}
 	var ids []stream.ID
@@ -102,7 +104,8 @@ func claim(c *command.Call) error {
 		}
 		ids = append(ids, id)
 	}
-	if err := o.parseOptions(c.Args[5+len(ids):], c.NowMs()); err != nil {
+	err = o.parseOptions(c.Args[5+len(ids):], c.NowMs())
+	if err != nil {
 		return err
 	}
 	moved := m.group.LastID.Before(o.lastID)
@@ -138,7 +141,8 @@ const attemptsPerClaim = 10
 
 func parseAutoClaim(c *command.Call) (o claiming, start stream.ID, count int64, err error) {
 	o, count = claiming{deliveredAtMs: c.NowMs(), deliveries: -1}, 100
-	if o.minIdleMs, err = numberFor(c.Args[4], "min-idle-time argument for XAUTOCLAIM"); err == nil {
+	o.minIdleMs, err = numberFor(c.Args[4], "min-idle-time argument for XAUTOCLAIM")
+	if err == nil {
 		start, err = parseStart(c.Args[5])
 	}
 	for i := 6; i < len(c.Args) && err == nil; i++ {

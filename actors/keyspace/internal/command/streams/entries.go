@@ -51,7 +51,8 @@ func (t *trimming) parseThreshold(args [][]byte, at int) (last int, err error) {
 		return 0, redis.Error("ERR syntax error, MAXLEN and MINID options at the same time are not compatible")
 	}
 	t.ByID, t.thresholdAt = redis.Is(args[at], "minid"), at+1
-	if mode := string(args[at+1]); at+2 < len(args) && (mode == "~" || mode == "=") {
+	mode := string(args[at+1])
+	if at+2 < len(args) && (mode == "~" || mode == "=") {
 		t.Approximate, t.thresholdAt = mode == "~", at+2
 	}
 	if t.ByID {
@@ -113,7 +114,8 @@ func parseWantedID(arg []byte) (w wantedID, err error) {
 	if string(arg) == "*" {
 		return wantedID{anyMs: true, anySeq: true}, nil
 	}
-	if arg, w.anySeq = bytes.CutSuffix(arg, []byte("-*")); w.anySeq && bytes.IndexByte(arg, '-') >= 0 {
+	arg, w.anySeq = bytes.CutSuffix(arg, []byte("-*"))
+	if w.anySeq && bytes.IndexByte(arg, '-') >= 0 {
 		return w, errBadID
 	}
 	w.ID, err = parseID(arg, 0)
@@ -138,7 +140,8 @@ func (w wantedID) after(last stream.ID, nowMs int64) (stream.ID, error) {
 }
 
 func parseAdd(c *command.Call) (t trimming, idAt int, wanted wantedID, err error) {
-	if idAt, err = t.parse(c, true); err == nil && idAt < len(c.Args) {
+	idAt, err = t.parse(c, true)
+	if err == nil && idAt < len(c.Args) {
 		wanted, err = parseWantedID(c.Args[idAt])
 	}
 	if err == nil {
@@ -196,10 +199,12 @@ func add(c *command.Call) error {
 
 func trimStream(c *command.Call) error {
 	var t trimming
-	if _, err := t.parse(c, false); err != nil {
+	_, err := t.parse(c, false)
+	if err != nil {
 		return err
 	}
-	if err := t.settle(c, false); err != nil {
+	err = t.settle(c, false)
+	if err != nil {
 		return err
 	}
 	item, err := c.WriteAs(c.Args[1], store.Stream)
@@ -207,8 +212,10 @@ func trimStream(c *command.Call) error {
 		return err
 	}
 	removed := 0
-	if s := stream.Edit(item); s != nil {
-		if removed = s.Trim(t.Trim); removed > 0 {
+	s := stream.Edit(item)
+	if s != nil {
+		removed = s.Trim(t.Trim)
+		if removed > 0 {
 			c.Changed(item, removed, command.EventStream, "xtrim")
 			effect := slices.Clone(c.Args)
 			t.makeExact(effect, s)
@@ -225,7 +232,8 @@ func deleteEntries(c *command.Call) error {
 		return err
 	}
 	removed := 0
-	if s := stream.Edit(item); s != nil {
+	s := stream.Edit(item)
+	if s != nil {
 		ids, err := parseIDs(c.Args[2:])
 		if err != nil {
 			return err
@@ -247,11 +255,13 @@ func parseCounters(args [][]byte, last stream.ID) (added int64, maxDeleted strea
 	for added = -1; len(args) > 0 && err == nil; args = args[min(2, len(args)):] {
 		switch {
 		case len(args) > 1 && redis.Is(args[0], "entriesadded"):
-			if added, err = redis.Integer(args[1]); added < 0 {
+			added, err = redis.Integer(args[1])
+			if added < 0 {
 				err = redis.Error("ERR entries_added must be positive")
 			}
 		case len(args) > 1 && redis.Is(args[0], "maxdeletedid"):
-			if maxDeleted, err = parseID(args[1], 0); last.Before(maxDeleted) {
+			maxDeleted, err = parseID(args[1], 0)
+			if last.Before(maxDeleted) {
 				err = redis.Error("ERR The ID specified in XSETID is smaller than the provided max_deleted_entry_id")
 			}
 		default:
@@ -285,7 +295,8 @@ func setID(c *command.Call) error {
 	case added >= 0 && added < int64(s.Len()):
 		return redis.Error("ERR The entries_added specified in XSETID is smaller than the target stream length")
 	}
-	if s.LastID = last; added >= 0 {
+	s.LastID = last
+	if added >= 0 {
 		s.EntriesAdded = uint64(added)
 	}
 	if !maxDeleted.IsZero() {

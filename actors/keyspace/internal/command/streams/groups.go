@@ -17,7 +17,8 @@ func parseGroupOptions(c *command.Call, creating bool) (makeStream bool, entries
 			makeStream = true
 		case redis.Is(c.Args[i], "entriesread") && i+1 < len(c.Args):
 			i++
-			if entriesRead, err = redis.Integer(c.Args[i]); entriesRead < stream.Unknown {
+			entriesRead, err = redis.Integer(c.Args[i])
+			if entriesRead < stream.Unknown {
 				err = redis.Error("ERR value for ENTRIESREAD must be positive or -1")
 			}
 		default:
@@ -63,7 +64,8 @@ func createGroup(c *command.Call) error {
 	}
 	var after stream.ID
 	if string(c.Args[4]) != "$" {
-		if after, err = parseID(c.Args[4], 0); err != nil {
+		after, err = parseID(c.Args[4], 0)
+		if err != nil {
 			return err
 		}
 	} else if s != nil {
@@ -92,7 +94,8 @@ func moveGroup(c *command.Call) error {
 	}
 	after := s.LastID
 	if string(c.Args[4]) != "$" {
-		if after, err = parseIDOrEnd(c.Args[4], 0); err != nil {
+		after, err = parseIDOrEnd(c.Args[4], 0)
+		if err != nil {
 			return err
 		}
 	}
@@ -108,7 +111,8 @@ func destroyGroup(c *command.Call) error {
 		return err
 	}
 	group := s.Group(c.Args[3])
-	if c.Flag(group != nil); group != nil {
+	c.Flag(group != nil)
+	if group != nil {
 		s.RemoveGroup(group)
 		groupChanged(c)
 		c.SignalReady(c.DB(), c.Args[2])
@@ -122,7 +126,8 @@ func createConsumer(c *command.Call) error {
 		return err
 	}
 	isNew := group.Consumer(c.Args[4]) == nil
-	if c.Flag(isNew); isNew {
+	c.Flag(isNew)
+	if isNew {
 		group.AddConsumer(c.Args[4], c.NowMs())
 		groupChanged(c)
 	}

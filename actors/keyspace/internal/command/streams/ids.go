@@ -39,7 +39,8 @@ func parseIDs(args [][]byte) ([]stream.ID, error) {
 	ids := make([]stream.ID, len(args))
 	for i, arg := range args {
 		var err error
-		if ids[i], err = parseID(arg, 0); err != nil {
+		ids[i], err = parseID(arg, 0)
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -76,7 +77,8 @@ func parseBound(arg []byte, defaultSeq uint64, inward func(stream.ID) (stream.ID
 func parseStart(arg []byte) (stream.ID, error) { return parseBound(arg, 0, stream.ID.Next, "start") }
 
 func parseInterval(startArg, endArg []byte) (start, end stream.ID, err error) {
-	if start, err = parseStart(startArg); err == nil {
+	start, err = parseStart(startArg)
+	if err == nil {
 		end, err = parseBound(endArg, math.MaxUint64, stream.ID.Previous, "end")
 	}
 	return start, end, err

@@ -38,7 +38,8 @@ func describeStream(c *command.Call, s *stream.Stream) (err error) {
 		return c.SubcommandSyntax()
 	}
 	if len(options) == 3 {
-		if limit, err = redis.Integer(options[2]); err != nil {
+		limit, err = redis.Integer(options[2])
+		if err != nil {
 			return err
 		}
 		if limit < 0 {

@@ -42,7 +42,8 @@ func openGroup(c *command.Call) (membership, error) {
 
 // join finds or creates the consumer, and notes that it was seen.
 func (m *membership) join(name []byte) (created bool) {
-	if m.consumer = m.group.Consumer(name); m.consumer == nil {
+	m.consumer = m.group.Consumer(name)
+	if m.consumer == nil {
 		m.consumer, created = m.group.AddConsumer(name, m.call.NowMs()), true
 		m.call.Dirty(1)
 		m.call.Notify(command.EventStream, "xgroup-createconsumer", m.key)
@@ -68,7 +69,8 @@ func (m *membership) deliver(limit int64, noAck bool) {
 		return int64(count) != limit
 	})
 	c.ArrayAt(mark, count)
-	if c.Dirty(1); noAck {
+	c.Dirty(1)
+	if noAck {
 		m.propagatePlace()
 	}
 }
@@ -76,7 +78,8 @@ func (m *membership) deliver(limit int64, noAck bool) {
 // moveTo applies XCLAIM's LASTID. A delivery reaches replicas and the AOF in this form, so there
 // a step to the next entry counts as a read, as it did on the master.
 func (m *membership) moveTo(id stream.ID) {
-	if start, _ := m.group.LastID.Next(); m.call.Obeyed() {
+	start, _ := m.group.LastID.Next()
+	if m.call.Obeyed() {
 		m.stream.Range(start, id, func(next stream.ID, _ [][]byte) bool {
 			if next == id {
 				m.group.Advance(id)
@@ -92,7 +95,8 @@ func (m *membership) redeliver(after stream.ID, limit int64) {
 	c, list := m.call, &m.consumer.Pending
 	mark, count := c.Mark(), 0
 	for p := list.After(after); p != nil && (limit == 0 || int64(count) < limit); p = list.After(p.ID) {
-		if count++; writeEntryAt(c, m.stream, p.ID) {
+		count++
+		if writeEntryAt(c, m.stream, p.ID) {
 			p.DeliveredAtMs = c.NowMs()
 			p.Deliveries++
 			continue

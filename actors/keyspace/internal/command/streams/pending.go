@@ -16,13 +16,15 @@ func acknowledge(c *command.Call) error {
 		return err
 	}
 	count := 0
-	if group := stream.Edit(item).Group(c.Args[2]); group != nil {
+	group := stream.Edit(item).Group(c.Args[2])
+	if group != nil {
 		ids, err := parseIDs(c.Args[3:])
 		if err != nil {
 			return err
 		}
 		for _, id := range ids {
-			if p := group.Pending.Find(id); p != nil {
+			p := group.Pending.Find(id)
+			if p != nil {
 				group.Acknowledge(p)
 				count++
 			}
@@ -44,14 +46,17 @@ func parsePendingQuery(args [][]byte) (q pendingQuery, err error) {
 		return q, redis.ErrSyntax
 	}
 	if redis.Is(args[0], "idle") {
-		if q.minIdleMs, err = redis.Integer(args[1]); err != nil {
+		q.minIdleMs, err = redis.Integer(args[1])
+		if err != nil {
 			return q, err
 		}
-		if args = args[2:]; len(args) < 3 {
+		args = args[2:]
+		if len(args) < 3 {
 			return q, redis.ErrSyntax
 		}
 	}
-	if q.limit, err = redis.Integer(args[2]); err == nil {
+	q.limit, err = redis.Integer(args[2])
+	if err == nil {
 		q.start, q.end, err = parseInterval(args[0], args[1])
 	}
 	q.consumer = args[3:]
@@ -61,7 +66,8 @@ func parsePendingQuery(args [][]byte) (q pendingQuery, err error) {
 func pending(c *command.Call) (err error) {
 	var q pendingQuery
 	if len(c.Args) > 3 {
-		if q, err = parsePendingQuery(c.Args[3:]); err != nil {
+		q, err = parsePendingQuery(c.Args[3:])
+		if err != nil {
 			return err
 		}
 	}
@@ -105,7 +111,8 @@ func summarisePending(c *command.Call, group *stream.Group) {
 func listPending(c *command.Call, list *stream.PendingList, q pendingQuery) {
 	mark, count := c.Mark(), 0
 	for p := list.From(q.start); p != nil && int64(count) < q.limit && !q.end.Before(p.ID); p = list.After(p.ID) {
-		if idleMs := max(0, c.NowMs()-p.DeliveredAtMs); idleMs >= q.minIdleMs {
+		idleMs := max(0, c.NowMs()-p.DeliveredAtMs)
+		if idleMs >= q.minIdleMs {
 			c.Array(4)
 			writeID(c, p.ID)
 			c.BulkString(p.Owner.Name)

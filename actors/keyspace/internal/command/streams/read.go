@@ -14,7 +14,8 @@ func length(c *command.Call) error {
 	if err != nil {
 		return err
 	}
-	if s := stream.Of(item); s != nil {
+	s := stream.Of(item)
+	if s != nil {
 		c.Count(s.Len())
 	} else {
 		c.Int(0)
@@ -37,7 +38,8 @@ func listRange(reverse bool) func(*command.Call) error {
 			if len(args) < 2 || !redis.Is(args[0], "count") {
 				return redis.ErrSyntax
 			}
-			if limit, err = redis.Integer(args[1]); err != nil {
+			limit, err = redis.Integer(args[1])
+			if err != nil {
 				return err
 			}
 		}
@@ -134,7 +136,8 @@ type source struct {
 var undelivered = stream.MaxID
 
 func (r *reading) resolve(c *command.Call, key, idArg []byte) (from source, err error) {
-	if from.item, err = c.ReadAs(key, store.Stream); err != nil {
+	from.item, err = c.ReadAs(key, store.Stream)
+	if err != nil {
 		return from, err
 	}
 	s := stream.Of(from.item)
@@ -162,7 +165,8 @@ func readStreams(c *command.Call) error {
 	}
 	sources := make([]source, len(r.keys))
 	for i, key := range r.keys {
-		if sources[i], err = r.resolve(c, key, r.ids[i]); err != nil {
+		sources[i], err = r.resolve(c, key, r.ids[i])
+		if err != nil {
 			return err
 		}
 	}

@@ -73,7 +73,8 @@ func TestReplayingTheEffectsRebuildsTheGroups(t *testing.T) {
 		XAUTOCLAIM s g bob 0 -`)
 	link := replica.Engine.NewClient(engine.Master)
 	for effect := range strings.SplitSeq(master.Effects(), "; ") {
-		if err := replica.Engine.Execute(link, bytes.Fields([]byte(effect))); err != nil {
+		err := replica.Engine.Execute(link, bytes.Fields([]byte(effect)))
+		if err != nil {
 			t.Fatalf("%s: %v", effect, err)
 		}
 	}

@@ -39,7 +39,8 @@ func add(c *command.Call, delta int64) error {
 	}
 	var value int64
 	if item.Exists() {
-		if value, err = redis.Integer(item.Bytes()); err != nil {
+		value, err = redis.Integer(item.Bytes())
+		if err != nil {
 			return err
 		}
 	}
@@ -106,7 +107,8 @@ func setRange(c *command.Call) error {
 	if err != nil {
 		return err
 	}
-	if patch := c.Args[3]; len(patch) > 0 {
+	patch := c.Args[3]
+	if len(patch) > 0 {
 		if offset > c.MaxStringBytes()-int64(len(patch)) {
 			return redis.ErrTooLong
 		}

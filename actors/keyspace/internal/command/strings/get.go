@@ -73,7 +73,8 @@ func mget(c *command.Call) error {
 	c.Prefetch(c.Args[1:], 1)
 	c.Array(len(c.Args) - 1)
 	for _, key := range c.Args[1:] {
-		if item := c.Read(key); item.Kind() == store.String && !c.Overflowing() {
+		item := c.Read(key)
+		if item.Kind() == store.String && !c.Overflowing() {
 			c.Bulk(item.Bytes())
 		} else {
 			c.Null()
@@ -104,7 +105,8 @@ func getRange(c *command.Call) error {
 		return err
 	}
 	data := item.Bytes()
-	if first, last := redis.ClampRange(start, end, int64(len(data))); first <= last && (start >= 0 || start <= end) {
+	first, last := redis.ClampRange(start, end, int64(len(data)))
+	if first <= last && (start >= 0 || start <= end) {
 		c.Bulk(data[first : last+1])
 	} else {
 		c.Bulk(nil)

@@ -56,7 +56,8 @@ func parseLCSOptions(args [][]byte) (o lcsOptions, err error) {
 			o.withLength = true
 		case redis.Is(args[i], "minmatchlen") && i+1 < len(args):
 			i++
-			if o.minLength, err = redis.Integer(args[i]); err != nil {
+			o.minLength, err = redis.Integer(args[i])
+			if err != nil {
 				return o, err
 			}
 		default:

@@ -60,7 +60,8 @@ func parseOptions(args [][]byte, forSet bool) (options, error) {
 			if form == unmentioned || misplaced || o.form != unmentioned && o.form != form || form.timed() && i+1 == len(args) {
 				return o, redis.ErrSyntax
 			}
-			if o.form = form; form.timed() {
+			o.form = form
+			if form.timed() {
 				i++
 				o.time = args[i]
 			}
@@ -129,7 +130,8 @@ func setWith(c *command.Call, value []byte, o *options) error {
 		return err
 	}
 	if o.get {
-		if err := get(c); err != nil {
+		err := get(c)
+		if err != nil {
 			return err
 		}
 	}
@@ -175,7 +177,8 @@ func setNX(c *command.Call) error {
 }
 
 func getSet(c *command.Call) error {
-	if err := get(c); err != nil {
+	err := get(c)
+	if err != nil {
 		return err
 	}
 	overwrite(c, c.Args[1], c.Args[2])

@@ -64,7 +64,8 @@ func (r *request) parseOption(word []byte, args [][]byte, takes options) (rest [
 	case takes&takesWeights != 0 && redis.Is(word, "weights") && len(args) >= len(r.operands):
 		for i := range r.operands {
 			var ok bool
-			if r.operands[i].Weight, ok = resp.ParseDouble(args[i]); !ok {
+			r.operands[i].Weight, ok = resp.ParseDouble(args[i])
+			if !ok {
 				return nil, redis.Error("ERR weight value is not a float")
 			}
 		}

@@ -43,7 +43,8 @@ func (d *direction) pop(c *command.Call) (err error) {
 		return redis.ErrSyntax
 	}
 	if counted {
-		if count, err = collection.AtLeast(c.Args[2], 0, redis.ErrNotPositive); err != nil {
+		count, err = collection.AtLeast(c.Args[2], 0, redis.ErrNotPositive)
+		if err != nil {
 			return err
 		}
 	}

@@ -74,8 +74,11 @@ func (i *interval) in(z zset.SortedSet, reverse bool) span {
 	s := span{reverse: reverse}
 	if i.by != byRank {
 		s.rank, s.n = z.Between(i.low, i.high)
-	} else if s.rank, s.n = collection.Span(i.first, i.last, z.Len()); reverse {
-		s.rank = z.Len() - s.rank - s.n
+	} else {
+		s.rank, s.n = collection.Span(i.first, i.last, z.Len())
+		if reverse {
+			s.rank = z.Len() - s.rank - s.n
+		}
 	}
 	return s
 }
@@ -180,8 +183,9 @@ func (q *query) parseOptions(args [][]byte) (err error) {
 
 // find reads "key start stop [option ...]" and locates the entries.
 func (q *query) find(c *command.Call, args [][]byte) (z zset.SortedSet, s span, err error) {
-	if err := q.parseOptions(args[3:]); err != nil {
-		return z, s, err
+	parseErr := q.parseOptions(args[3:])
+	if parseErr != nil {
+		return z, s, parseErr
 	}
 	low, high := args[1], args[2]
 	if q.reverse && q.by != byRank {
@@ -191,10 +195,12 @@ func (q *query) find(c *command.Call, args [][]byte) (z zset.SortedSet, s span, 
 	if err != nil {
 		return z, s, err
 	}
-	if z, err = forReading(c, args[0]); err != nil {
+	z, err = forReading(c, args[0])
+	if err != nil {
 		return z, s, err
 	}
-	if s = bounds.in(z, q.reverse); q.by != byRank {
+	s = bounds.in(z, q.reverse)
+	if q.by != byRank {
 		s = s.limit(q.offset, q.count)
 	}
 	return z, s, nil

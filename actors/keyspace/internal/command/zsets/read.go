@@ -39,7 +39,8 @@ func replyEntry(c *command.Call, entry zset.Entry, withScore bool) {
 }
 
 func replyScore(c *command.Call, z zset.SortedSet, member []byte) {
-	if score, found := z.Score(member); found {
+	score, found := z.Score(member)
+	if found {
 		c.Double(score)
 	} else {
 		c.Null()

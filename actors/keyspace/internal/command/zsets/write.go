@@ -123,7 +123,8 @@ func (a *addition) run(c *command.Call, args [][]byte) error {
 	default:
 		c.Count(a.added)
 	}
-	if changes := a.added + a.updated; changes > 0 {
+	changes := a.added + a.updated
+	if changes > 0 {
 		c.Changed(z.Item, changes, command.EventSortedSet, event)
 	}
 	return nil

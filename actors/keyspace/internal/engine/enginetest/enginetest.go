@@ -119,7 +119,8 @@ func (s *Server) Effects() string {
 // ExpectEffects checks Effects.
 func (s *Server) ExpectEffects(want string) {
 	s.t.Helper()
-	if got := s.Effects(); got != want {
+	got := s.Effects()
+	if got != want {
 		s.t.Errorf("effects\n got: %s\nwant: %s", got, want)
 	}
 }
@@ -127,7 +128,8 @@ func (s *Server) ExpectEffects(want string) {
 func (s *Server) decode(data []byte) []resp.Value {
 	var values []resp.Value
 	for r := bufio.NewReader(bytes.NewReader(data)); ; {
-		if _, err := r.Peek(1); err != nil {
+		_, err := r.Peek(1)
+		if err != nil {
 			return values
 		}
 		value, err := resp.ReadValue(r)
@@ -149,7 +151,8 @@ func (h host) Send(path string, message proto.Message) {
 		h.fileRequests = append(h.fileRequests, request)
 		return
 	}
-	if round, ok := message.(*pb.Round); ok {
+	round, ok := message.(*pb.Round)
+	if ok {
 		message = round.Output
 	}
 	output, ok := message.(*pb.Output)

@@ -89,7 +89,8 @@ func waitsForServer(client *engine.Client) bool {
 func (s *Clients) evictGreediest() {
 	e, l := s.engine, &s.limits
 	// Weighing visits every client, so it waits a microsecond for each: a few percent of the time.
-	if since := e.NowUs() - l.lastWeighing; 0 <= since && since < int64(e.ClientCount()) {
+	since := e.NowUs() - l.lastWeighing
+	if 0 <= since && since < int64(e.ClientCount()) {
 		return
 	}
 	l.lastWeighing = e.NowUs()

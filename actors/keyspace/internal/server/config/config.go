@@ -74,8 +74,9 @@ func (s setter) set(c *engine.Call) error {
 	}
 	moved := slices.IndexFunc(names, func(name string) bool { return needsRelisten(name, e.Settings, next) })
 	if moved >= 0 {
-		if err := s.gateway.relisten(c, next); err != nil {
-			return listenFailure(e, names[moved], err)
+		relistenErr := s.gateway.relisten(c, next)
+		if relistenErr != nil {
+			return listenFailure(e, names[moved], relistenErr)
 		}
 		// Messages were handled meanwhile, and a failover may have changed other settings.
 		next, _, err = proposed.settings(c)
@@ -89,11 +90,13 @@ func (s setter) set(c *engine.Call) error {
 		return nil
 	}
 	if moved >= 0 {
-		if undoErr := s.gateway.relisten(c, e.Settings); undoErr != nil {
+		undoErr := s.gateway.relisten(c, e.Settings)
+		if undoErr != nil {
 			e.Log.Warn("Could not go back to the previous listeners: " + undoErr.Error())
 		}
 	}
-	if _, worded := errors.AsType[redis.Error](err); worded {
+	_, worded := errors.AsType[redis.Error](err)
+	if worded {
 		return err
 	}
 	return setFailed(names[0], err.Error())

@@ -70,7 +70,8 @@ const stage = `.-------------------------.
 
 func lolwut(c *engine.Call) error {
 	if len(c.Args) > 2 && redis.Is(c.Args[1], "version") {
-		if _, err := redis.Integer(c.Args[2]); err != nil {
+		_, err := redis.Integer(c.Args[2])
+		if err != nil {
 			return err
 		}
 	}

@@ -32,7 +32,8 @@ func Install(e *engine.Engine, system *tree.System) {
 		if c.Flags&redis.Protected == 0 {
 			return nil
 		}
-		if who := e.Settings.Security.EnableDebugCommand; who == "yes" || who == "local" && c.Client.Peer.Local {
+		who := e.Settings.Security.EnableDebugCommand
+		if who == "yes" || who == "local" && c.Client.Peer.Local {
 			return nil
 		}
 		return errNotAllowed

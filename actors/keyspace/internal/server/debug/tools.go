@@ -57,7 +57,8 @@ func (p *cron) pause(c *engine.Call) error {
 	}
 	hooks := &c.Engine().Hooks
 	all := append(p.held, hooks.Tick...)
-	if p.held, hooks.Tick = nil, all; paused != 0 {
+	p.held, hooks.Tick = nil, all
+	if paused != 0 {
 		p.held, hooks.Tick = all, nil
 	}
 	c.OK()

@@ -17,7 +17,8 @@ type build struct {
 // readBuild gives a commit of zeros outside a git checkout, as Redis does.
 func readBuild() build {
 	built, described := build{commit: "00000000"}, version.Understudy
-	if recorded, ok := debug.ReadBuildInfo(); ok {
+	recorded, ok := debug.ReadBuildInfo()
+	if ok {
 		described += recorded.String()
 		for _, setting := range recorded.Settings {
 			switch setting.Key {

@@ -17,7 +17,8 @@ func microseconds(d time.Duration) float64 { return float64(d) / float64(time.Mi
 
 func writeCommands(e *engine.Engine, info *redis.Info) {
 	for _, spec := range e.Commands.All() {
-		if stats := spec.Stats; stats.Calls+stats.Rejected > 0 {
+		stats := spec.Stats
+		if stats.Calls+stats.Rejected > 0 {
 			info.Format("cmdstat_"+spec.FullName, "calls=%d,usec=%d,usec_per_call=%.2f,rejected_calls=%d,failed_calls=%d",
 				stats.Calls, stats.Time.Microseconds(), microseconds(stats.Time)/float64(max(stats.Calls, 1)), stats.Rejected, stats.Failed)
 		}
@@ -56,7 +57,8 @@ func percentile(histogram *redis.Histogram, share float64) (bound time.Duration)
 	}
 	remaining := int64(math.Round(share / 100 * float64(total)))
 	for upTo, count := range histogram.Buckets {
-		if bound, remaining = upTo, remaining-count; remaining <= 0 {
+		bound, remaining = upTo, remaining-count
+		if remaining <= 0 {
 			break
 		}
 	}

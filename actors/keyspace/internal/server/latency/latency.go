@@ -53,12 +53,14 @@ func Install(e *engine.Engine) {
 	})
 	e.WatchSettings(func(settings *pb.Settings) {
 		m.threshold = math.MaxInt64
-		if ms := settings.Keyspace.LatencyMonitorThreshold; 0 < ms && ms < m.threshold.Milliseconds() {
+		ms := settings.Keyspace.LatencyMonitorThreshold
+		if 0 < ms && ms < m.threshold.Milliseconds() {
 			m.threshold = time.Duration(ms) * time.Millisecond
 		}
 	})
 	engine.Handle(e, func(sample *pb.LatencySample) {
-		if took := time.Duration(sample.DurationUs) * time.Microsecond; took >= m.threshold {
+		took := time.Duration(sample.DurationUs) * time.Microsecond
+		if took >= m.threshold {
 			m.record(sample.Event, took)
 		}
 	})
@@ -81,7 +83,8 @@ func (m *monitor) record(event string, took time.Duration) {
 	}
 	latest := spike{m.engine.NowMs() / 1000, took.Milliseconds()}
 	h.worstMs = max(h.worstMs, latest.ms)
-	if last := len(h.spikes) - 1; last >= 0 && h.spikes[last].unixSeconds == latest.unixSeconds {
+	last := len(h.spikes) - 1
+	if last >= 0 && h.spikes[last].unixSeconds == latest.unixSeconds {
 		h.spikes[last].ms = max(h.spikes[last].ms, latest.ms)
 		return
 	}
@@ -106,7 +109,8 @@ func (m *monitor) latest(c *engine.Call) error {
 
 func (m *monitor) history(c *engine.Call) error {
 	var spikes []spike
-	if h := m.events[string(c.Args[2])]; h != nil {
+	h := m.events[string(c.Args[2])]
+	if h != nil {
 		spikes = h.spikes
 	}
 	c.Array(len(spikes))
@@ -137,7 +141,8 @@ func histograms(c *engine.Call) error {
 		specs = table.All()
 	}
 	for _, name := range c.Args[2:] {
-		if spec := table.Named(string(name)); spec != nil {
+		spec := table.Named(string(name))
+		if spec != nil {
 			specs = append(append(specs, spec), spec.Subcommands...)
 		}
 	}
@@ -168,7 +173,8 @@ func writeHistogram(c *engine.Call, histogram *redis.Histogram) {
 	mark, buckets := c.Mark(), 0
 	var cumulative int64
 	for power, count := range byPower {
-		if cumulative += count; count > 0 {
+		cumulative += count
+		if count > 0 {
 			c.Int(1 << power)
 			c.Int(cumulative)
 			buckets++

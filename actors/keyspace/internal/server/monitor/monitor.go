@@ -84,10 +84,13 @@ func appendQuoted(line, arg []byte) []byte {
 	for _, char := range arg {
 		if ' ' <= char && char <= '~' && char != '\\' && char != '"' {
 			line = append(line, char)
-		} else if at := strings.IndexByte(special, char); at >= 0 {
-			line = append(line, '\\', escapes[at])
 		} else {
-			line = append(line, '\\', 'x', hex[char>>4], hex[char&15])
+			at := strings.IndexByte(special, char)
+			if at >= 0 {
+				line = append(line, '\\', escapes[at])
+			} else {
+				line = append(line, '\\', 'x', hex[char>>4], hex[char&15])
+			}
 		}
 	}
 	return append(line, '"')

@@ -66,7 +66,8 @@ func (h *Hub) publish(kind session.Kind) func(*engine.Call) error {
 			h.Relay(kind, c.Args[1], c.Args[2])
 		}
 		// Replicas have listeners of their own, which in a cluster the bus reaches. The AOF has none.
-		if e := h.engine; e.Effects.Stream.Enabled && !e.Settings.Cluster.Enabled {
+		e := h.engine
+		if e.Effects.Stream.Enabled && !e.Settings.Cluster.Enabled {
 			c.Targets &= command.ToStream
 			c.Propagate(c.Args...)
 		}

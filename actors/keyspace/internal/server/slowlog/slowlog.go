@@ -48,7 +48,8 @@ func Install(e *engine.Engine) {
 	})
 	e.WatchSettings(func(settings *pb.Settings) {
 		l.threshold = math.MaxInt64
-		if us := settings.Keyspace.SlowlogLogSlowerThan; 0 <= us && us < l.threshold.Microseconds() {
+		us := settings.Keyspace.SlowlogLogSlowerThan
+		if 0 <= us && us < l.threshold.Microseconds() {
 			l.threshold = time.Duration(us) * time.Microsecond
 		}
 	})
@@ -91,7 +92,8 @@ func (l *log) get(c *engine.Call) (err error) {
 	if len(c.Args) > 3 {
 		return c.SubcommandSyntax()
 	} else if len(c.Args) == 3 {
-		if count, err = redis.IntegerIn(c.Args[2], -1, math.MaxInt64, redis.Error("ERR count should be greater than or equal to -1")); err != nil {
+		count, err = redis.IntegerIn(c.Args[2], -1, math.MaxInt64, redis.Error("ERR count should be greater than or equal to -1"))
+		if err != nil {
 			return err
 		}
 	}

@@ -22,7 +22,8 @@ func (t *Tracking) joinBroadcast(k *tracker, prefix string) {
 		b = &broadcast{prefix: []byte(prefix), trackers: map[*tracker]struct{}{}}
 		t.broadcasts[prefix] = b
 	}
-	if _, joined := b.trackers[k]; !joined {
+	_, joined := b.trackers[k]
+	if !joined {
 		b.trackers[k], k.Prefixes = struct{}{}, append(k.Prefixes, prefix)
 	}
 }
@@ -30,7 +31,8 @@ func (t *Tracking) joinBroadcast(k *tracker, prefix string) {
 func (t *Tracking) leaveBroadcasts(k *tracker) {
 	for _, prefix := range k.Prefixes {
 		b := t.broadcasts[prefix]
-		if delete(b.trackers, k); len(b.trackers) == 0 {
+		delete(b.trackers, k)
+		if len(b.trackers) == 0 {
 			delete(t.broadcasts, prefix)
 		}
 	}
@@ -41,7 +43,8 @@ func (t *Tracking) noteChange(b *broadcast, key []byte, by *engine.Client) {
 		b.changed, t.due = map[string]*engine.Client{}, append(t.due, b)
 	}
 	// A key that expired in the command that wrote it, or had two writers, concerns both.
-	if earlier, again := b.changed[string(key)]; again && earlier != by {
+	earlier, again := b.changed[string(key)]
+	if again && earlier != by {
 		by = nil
 	}
 	b.changed[string(key)] = by

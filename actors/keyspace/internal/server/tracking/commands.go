@@ -35,7 +35,8 @@ func (t *Tracking) Describe(client *engine.Client) (flags string, redirect, byte
 		return "", -1, 0
 	}
 	k := t.trackers[client.ID]
-	if flags = "t"; k.BrokenRedirect {
+	flags = "t"
+	if k.BrokenRedirect {
 		flags += "R"
 	}
 	if k.Broadcast {
@@ -74,10 +75,12 @@ func checkPrefixes(added, existing []string) error {
 	}
 	for i, prefix := range added {
 		overlaps := func(other string) bool { return strings.HasPrefix(prefix, other) || strings.HasPrefix(other, prefix) }
-		if at := slices.IndexFunc(existing, overlaps); at >= 0 {
+		at := slices.IndexFunc(existing, overlaps)
+		if at >= 0 {
 			return redis.Errorf(overlap, prefix, "an existing", existing[at])
 		}
-		if at := slices.IndexFunc(added[i+1:], overlaps); at >= 0 {
+		at = slices.IndexFunc(added[i+1:], overlaps)
+		if at >= 0 {
 			return redis.Errorf(overlap, prefix, "another provided", added[i+1+at])
 		}
 	}
@@ -92,7 +95,8 @@ func (t *Tracking) tracking(c *engine.Call) error {
 	case redis.Is(c.Args[2], "off"):
 		t.disable(c.Client)
 	case redis.Is(c.Args[2], "on"):
-		if err := check(&o, t.optionsOf(c.Client)); err != nil {
+		err := check(&o, t.optionsOf(c.Client))
+		if err != nil {
 			return err
 		}
 		t.enable(c.Client, o)

@@ -139,7 +139,8 @@ func (t *Tracking) keyModified(key []byte, by *engine.Client) {
 			t.noteChange(b, key, by)
 		}
 	}
-	if ids := t.readers[string(key)]; ids != nil {
+	ids := t.readers[string(key)]
+	if ids != nil {
 		t.invalidate(string(key), ids, by)
 	}
 }
@@ -149,7 +150,8 @@ func (t *Tracking) invalidate(key string, ids []uint64, by *engine.Client) {
 	t.items -= len(ids)
 	keys := resp.AppendCommand(nil, key)
 	for _, id := range ids {
-		if k := t.trackers[id]; k != nil && !k.Broadcast && (!k.NoLoop || k.client != by) {
+		k := t.trackers[id]
+		if k != nil && !k.Broadcast && (!k.NoLoop || k.client != by) {
 			t.send(k, keys)
 		}
 	}
@@ -166,7 +168,8 @@ func (t *Tracking) invalidateAll() {
 func (t *Tracking) send(k *tracker, keys []byte) {
 	e, target := t.engine, k.client
 	if k.Redirect != 0 {
-		if target = e.Client(uint64(k.Redirect)); target == nil || target.Closing() {
+		target = e.Client(uint64(k.Redirect))
+		if target == nil || target.Closing() {
 			t.reportBrokenRedirect(k)
 			return
 		}
@@ -202,7 +205,8 @@ func (t *Tracking) reportBrokenRedirect(k *tracker) {
 }
 
 func (t *Tracking) excess() int {
-	if limit := t.engine.Settings.Keyspace.TrackingTableMaxKeys; limit > 0 {
+	limit := t.engine.Settings.Keyspace.TrackingTableMaxKeys
+	if limit > 0 {
 		return len(t.readers) - int(limit)
 	}
 	return 0
@@ -212,12 +216,14 @@ func (t *Tracking) excess() int {
 func (t *Tracking) flush() {
 	t.sendBroadcasts()
 	evictions := min(t.excess(), t.newKeys+evictionsPerSlice)
-	if t.newKeys = 0; evictions <= 0 {
+	t.newKeys = 0
+	if evictions <= 0 {
 		return
 	}
 	for key, ids := range t.readers {
 		t.invalidate(key, ids, nil)
-		if evictions--; evictions == 0 {
+		evictions--
+		if evictions == 0 {
 			break
 		}
 	}

@@ -26,7 +26,8 @@ func (h Hash) mutableTable() *store.Table {
 
 // Len returns the number of fields.
 func (h Hash) Len() int {
-	if t := h.Table(); t != nil {
+	t := h.Table()
+	if t != nil {
 		return t.Len()
 	}
 	return packed.Count(h.Bytes())
@@ -34,7 +35,8 @@ func (h Hash) Len() int {
 
 // Get returns the value of a field.
 func (h Hash) Get(field []byte) (value packed.Element, found bool) {
-	if t := h.Table(); t != nil {
+	t := h.Table()
+	if t != nil {
 		text, found := t.Get(field)
 		return packed.Text(text), found
 	}
@@ -97,7 +99,8 @@ func (h Hash) unpack() *store.Table {
 
 // Remove deletes a field and reports whether it was there. The key stays, even if empty.
 func (h Hash) Remove(field []byte) bool {
-	if t := h.mutableTable(); t != nil {
+	t := h.mutableTable()
+	if t != nil {
 		return t.Delete(field)
 	}
 	body := packed.Body(h.Bytes())
@@ -110,14 +113,16 @@ func (h Hash) Remove(field []byte) bool {
 
 // All yields every pair.
 func (h Hash) All(yield func(Pair) bool) {
-	if t := h.Table(); t != nil {
+	t := h.Table()
+	if t != nil {
 		t.All(func(field, value []byte) bool { return yield(h.FromTable(field, value)) })
 		return
 	}
 	for body := packed.Body(h.Bytes()); len(body) > 0; {
 		field, fieldSize := packed.Read(body)
 		value, valueSize := packed.Read(body[fieldSize:])
-		if body = body[fieldSize+valueSize:]; !yield(Pair{field, value}) {
+		body = body[fieldSize+valueSize:]
+		if !yield(Pair{field, value}) {
 			return
 		}
 	}

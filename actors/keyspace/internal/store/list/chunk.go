@@ -44,7 +44,8 @@ func (d *deque) own(c *chunk) {
 
 // trim gives up the slack of a chunk that is not about to grow.
 func (d *deque) trim(c *chunk) {
-	if size := c.size(); len(c.buf) > size+size/4+minBufferBytes {
+	size := c.size()
+	if len(c.buf) > size+size/4+minBufferBytes {
 		d.move(c, newBuffer(size), false)
 	}
 }
@@ -57,7 +58,8 @@ func (d *deque) open(c *chunk, offset, added, maxBytes int) []byte {
 	if inFront {
 		slack = c.start
 	}
-	if needed := size + added; c.shared || needed > len(c.buf) {
+	needed := size + added
+	if c.shared || needed > len(c.buf) {
 		d.move(c, newBuffer(max(needed, min(maxBytes, max(2*size, minBufferBytes)))), inFront)
 	} else if added > slack {
 		d.move(c, c.buf, inFront)

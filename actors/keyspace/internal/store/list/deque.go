@@ -67,7 +67,8 @@ func (d *deque) sweep(first, last int) {
 	}
 	kept := first
 	for i := first; i < d.chunks && (i <= last || kept < i); i++ {
-		if c := d.at(i); c.count == 0 {
+		c := d.at(i)
+		if c.count == 0 {
 			d.release(c)
 		} else {
 			*c, *d.at(kept) = *d.at(kept), *c
@@ -106,8 +107,11 @@ func (d *deque) insert(index int, value []byte, bounds limits) {
 	i, within := 0, 0
 	if d.chunks == 0 {
 		d.addChunk(0, len(value), bounds)
-	} else if i, within = d.locate(index); !bounds.admit(d.at(i), len(value)) {
-		i, within = d.makeRoom(i, within, len(value), bounds)
+	} else {
+		i, within = d.locate(index)
+		if !bounds.admit(d.at(i), len(value)) {
+			i, within = d.makeRoom(i, within, len(value), bounds)
+		}
 	}
 	c, e := d.at(i), packed.Of(value)
 	appendEntry(d.open(c, c.run().offset(within), entrySize(e), bounds.bytes), e)
@@ -148,8 +152,10 @@ func (d *deque) addChunk(i, valueBytes int, bounds limits) {
 	if d.chunks > 0 && (i == 0 || i == d.chunks) {
 		neighbour := d.at(min(i, d.chunks-1))
 		d.trim(neighbour)
-		if expected := min(len(neighbour.buf), bounds.bytes); d.chunks >= longDequeChunks && valueBytes < expected {
-			if c.buf, d.spare = d.spare, nil; len(c.buf) != expected {
+		expected := min(len(neighbour.buf), bounds.bytes)
+		if d.chunks >= longDequeChunks && valueBytes < expected {
+			c.buf, d.spare = d.spare, nil
+			if len(c.buf) != expected {
 				c.buf = newBuffer(expected)
 			}
 		}
@@ -167,7 +173,8 @@ func (d *deque) remove(index, n int) {
 		c := d.at(i)
 		taken := min(n, int(c.count)-within)
 		d.cut(c, within, taken)
-		if n -= taken; c.count == 0 {
+		n -= taken
+		if c.count == 0 {
 			emptied = true
 		} else if i > 0 && i < d.chunks-1 {
 			d.trim(c)
@@ -212,7 +219,8 @@ func (d *deque) walk(index, n int, backwards bool, yield func(packed.Element) bo
 		if !r.walk(within, min(n, available), backwards, yield) || n <= available {
 			return
 		}
-		if n -= available; backwards {
+		n -= available
+		if backwards {
 			i--
 			within = int(d.at(i).count) - 1
 		} else {

@@ -18,7 +18,8 @@ type limits struct {
 
 func (l List) limits() limits {
 	result := limits{bytes: safetyBytes, count: math.MaxInt}
-	if setting := l.Limits().ListMaxListpackSize; setting < 0 {
+	setting := l.Limits().ListMaxListpackSize
+	if setting < 0 {
 		result.bytes = 2048 << -max(setting, -5)
 	} else {
 		result.count = int(max(setting, 1))

@@ -25,7 +25,8 @@ func packedRun(value []byte) run { return run{packed.Body(value), packed.Count(v
 
 // Len returns the number of elements.
 func (l List) Len() int {
-	if d := l.deque(); d != nil {
+	d := l.deque()
+	if d != nil {
 		return d.length
 	}
 	return packed.Count(l.Bytes())
@@ -36,7 +37,8 @@ func (l List) Walk(index, n int, backwards bool, yield func(packed.Element) bool
 	if n == 0 {
 		return
 	}
-	if d := l.deque(); d != nil {
+	d := l.deque()
+	if d != nil {
 		d.walk(index, n, backwards, yield)
 	} else {
 		packedRun(l.Bytes()).walk(index, n, backwards, yield)
@@ -46,7 +48,8 @@ func (l List) Walk(index, n int, backwards bool, yield func(packed.Element) bool
 // At returns one element.
 func (l List) At(index int) packed.Element {
 	var r run
-	if d := l.deque(); d != nil {
+	d := l.deque()
+	if d != nil {
 		i, within := d.locate(index)
 		r, index = d.at(i).run(), within
 	} else {
@@ -84,7 +87,8 @@ func (l List) Set(index int, value []byte) {
 
 // reserve readies the list for more values, and returns its deque unless it stays packed.
 func (l List) reserve(values [][]byte, bounds limits) *deque {
-	if d := l.mutableDeque(); d != nil {
+	d := l.mutableDeque()
+	if d != nil {
 		return d
 	}
 	r := packedRun(l.Bytes())
@@ -98,7 +102,7 @@ func (l List) reserve(values [][]byte, bounds limits) *deque {
 		}
 		return nil
 	}
-	d := &deque{length: r.count}
+	d = &deque{length: r.count}
 	if r.count > 0 {
 		buf := newBuffer(len(r.data))
 		d.link(0, chunk{buf: buf, end: copy(buf, r.data), count: int32(r.count)})
@@ -121,7 +125,8 @@ func (l List) Remove(index, n int) {
 	if n == 0 {
 		return
 	}
-	if d := l.mutableDeque(); d != nil {
+	d := l.mutableDeque()
+	if d != nil {
 		d.remove(index, n)
 		return
 	}
@@ -133,7 +138,8 @@ func (l List) Remove(index, n int) {
 // RemoveEqual deletes up to limit elements that equal value, from either end, and counts them.
 func (l List) RemoveEqual(value []byte, limit int, backwards bool) int {
 	m := packed.Match(packed.Of(value))
-	if d := l.mutableDeque(); d != nil {
+	d := l.mutableDeque()
+	if d != nil {
 		return d.removeMatches(&m, limit, backwards)
 	}
 	leftmost, n := packedRun(l.Bytes()).matches(&m, limit, backwards)
@@ -151,7 +157,8 @@ func (l List) Shrink() {
 	if d == nil || d.chunks != 1 {
 		return
 	}
-	if r := d.at(0).run(); l.limits().halfAllow(len(r.data), r.count) {
+	r := d.at(0).run()
+	if l.limits().halfAllow(len(r.data), r.count) {
 		var draft packed.Draft
 		l.SetPacked(store.List, 0, append(draft.Begin(r.count), r.data...))
 	}
@@ -160,7 +167,8 @@ func (l List) Shrink() {
 // Replace makes the key, whatever it held, a list of values. They may lie in its old value.
 func (l List) Replace(values [][]byte) {
 	bounds := l.limits()
-	if value, fits := pack(new(packed.Draft), values, bounds); fits {
+	value, fits := pack(new(packed.Draft), values, bounds)
+	if fits {
 		l.SetPacked(store.List, 0, value)
 		return
 	}

@@ -111,7 +111,8 @@ func TestABusyQueueAllocatesNothing(t *testing.T) {
 			l.Store().Settle()
 		}
 	})
-	if perElement := float64(l.Object().HeapBytes()) / 5000; allocations > 0 || perElement > 23 {
+	perElement := float64(l.Object().HeapBytes()) / 5000
+	if allocations > 0 || perElement > 23 {
 		t.Errorf("%v allocations, %.1f bytes per element", allocations, perElement)
 	}
 }

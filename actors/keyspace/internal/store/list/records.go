@@ -10,7 +10,8 @@ import (
 var Type = store.Type{
 	ExportPacked: func(_ store.Variant, value []byte, w *store.ValueWriter) int { return packedRun(value).export(w) },
 	Import: func(item *store.Item, record *pb.Record) error {
-		if l := (List{Item: item}); l.Exists() {
+		l := (List{Item: item})
+		if l.Exists() {
 			l.Push(false, record.Items...)
 		} else if len(record.Items) > 0 {
 			l.Replace(record.Items)
@@ -58,7 +59,8 @@ func (d *deque) Freeze(w *store.ValueWriter) store.Walk {
 			taken := min(limit, r.count)
 			end := r.offset(taken)
 			limit -= run{r.data[:end], taken}.export(w)
-			if *r = (run{r.data[end:], r.count - taken}); r.count == 0 {
+			*r = (run{r.data[end:], r.count - taken})
+			if r.count == 0 {
 				*r, runs = run{}, runs[1:]
 			}
 		}

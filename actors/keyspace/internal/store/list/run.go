@@ -52,7 +52,8 @@ func (r run) matches(m *packed.Matcher, limit int, backwards bool) (leftmost, n 
 	for at := 0; at < len(r.data) && n < limit; {
 		size := packed.Skip(r.data[at:])
 		if m.Is(r.data[at : at+size]) {
-			if n++; n == 1 {
+			n++
+			if n == 1 {
 				leftmost = at
 			}
 		}

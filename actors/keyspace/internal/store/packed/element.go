@@ -35,7 +35,8 @@ type Scratch [20]byte
 // Of returns a string in the one form in which it is stored and compared.
 func Of(text []byte) Element {
 	if len(text) > 0 && text[0] <= '9' {
-		if n, ok := resp.ParseInt(text); ok {
+		n, ok := resp.ParseInt(text)
+		if ok {
 			return Number(n)
 		}
 	}
@@ -198,7 +199,8 @@ var fixedSizes = func() (sizes [256]uint8) {
 
 // Skip returns the size of the element at the start of data.
 func Skip(data []byte) int {
-	if size := fixedSizes[data[0]]; size != 0 {
+	size := fixedSizes[data[0]]
+	if size != 0 {
 		return int(size)
 	}
 	return variableSize(data)

@@ -14,7 +14,8 @@ func TestElementSizes(t *testing.T) {
 		"-2147483648": 5, "2147483648": 9, "-9223372036854775808": 9, "9223372036854775808": 20, "": 1, "01": 3, "-0": 3,
 		strings.Repeat("x", 63): 64, strings.Repeat("x", 64): 66, strings.Repeat("x", 4095): 4097, strings.Repeat("x", 4096): 4101,
 	} {
-		if got := checkElement(t, []byte(text)); got != want {
+		got := checkElement(t, []byte(text))
+		if got != want {
 			t.Errorf("%.24q takes %d bytes, want %d", text, got, want)
 		}
 	}
@@ -56,7 +57,8 @@ func TestScoreSizes(t *testing.T) {
 	for score, want := range map[float64]int{
 		0: 1, 1.5: 2, -3.14: 3, 19.99: 3, 0.000001: 2, 1e-7: 9, math.Pi: 9, 1 << 52: 9, 1e19: 9, math.Inf(1): 9, math.Inf(-1): 9, 5e-324: 9,
 	} {
-		if got := checkScore(t, score); got != want {
+		got := checkScore(t, score)
+		if got != want {
 			t.Errorf("%v takes %d bytes, want %d", score, got, want)
 		}
 	}

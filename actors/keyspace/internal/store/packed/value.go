@@ -57,7 +57,8 @@ func Splice(item *store.Item, offset, removed, added, entries int) []byte {
 // Fits reports whether items, none longer than longest, may be added to a value of a size.
 func Fits(items [][]byte, longest int64, size int) bool {
 	for _, item := range items {
-		if size += len(item); int64(len(item)) > longest {
+		size += len(item)
+		if int64(len(item)) > longest {
 			return false
 		}
 	}

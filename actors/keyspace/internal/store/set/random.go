@@ -8,7 +8,8 @@ import (
 
 // Random picks a member of a set that has some.
 func (s Set) Random() packed.Element {
-	if t := s.Table(); t != nil {
+	t := s.Table()
+	if t != nil {
 		return s.FromTable(t.Random())
 	}
 	member, _, _ := s.pick()
@@ -18,7 +19,8 @@ func (s Set) Random() packed.Element {
 // pick chooses a member of a packed set, and returns its offset and size too.
 func (s Set) pick() (member packed.Element, at, size int) {
 	body, ints, index := packed.Body(s.Bytes()), s.ints(), rand.IntN(s.Len())
-	if at = index * ints.width; ints.width == 0 {
+	at = index * ints.width
+	if ints.width == 0 {
 		for range index {
 			at += packed.Skip(body[at:])
 		}

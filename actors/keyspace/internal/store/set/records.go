@@ -43,7 +43,8 @@ func (s Set) importMembers(members [][]byte) (distinct bool) {
 	if !s.Exists() {
 		member := func(i int) packed.Element { return packed.Text(members[i]) }
 		if int64(len(members)) <= s.Limits().SetMaxIntsetEntries {
-			if stored, distinct := s.replaceWithInts(len(members), member); stored {
+			stored, distinct := s.replaceWithInts(len(members), member)
+			if stored {
 				return distinct
 			}
 		}

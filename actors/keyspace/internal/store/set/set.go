@@ -34,7 +34,8 @@ func (s Set) isIntset() bool { return s.Exists() && s.Variant() == ofIntegers }
 
 // Len returns the number of members.
 func (s Set) Len() int {
-	if t := s.Table(); t != nil {
+	t := s.Table()
+	if t != nil {
 		return t.Len()
 	}
 	return packed.Count(s.Bytes())
@@ -42,7 +43,8 @@ func (s Set) Len() int {
 
 // Has reports whether a member is present.
 func (s Set) Has(member []byte) bool {
-	if t := s.Table(); t != nil {
+	t := s.Table()
+	if t != nil {
 		_, found := t.Get(member)
 		return found
 	}
@@ -82,7 +84,8 @@ func (s Set) reserve(members [][]byte) {
 	}
 	limits, count := s.Limits(), int64(len(members))
 	variant, room := ofElements, limits.SetMaxListpackEntries
-	if _, isInt := resp.ParseInt(members[0]); s.isIntset() || !s.Exists() && isInt && count <= limits.SetMaxIntsetEntries {
+	_, isInt := resp.ParseInt(members[0])
+	if s.isIntset() || !s.Exists() && isInt && count <= limits.SetMaxIntsetEntries {
 		variant, room = ofIntegers, limits.SetMaxIntsetEntries
 	}
 	if count > room {
@@ -93,11 +96,13 @@ func (s Set) reserve(members [][]byte) {
 }
 
 func (s Set) add(member []byte) bool {
-	if t := s.mutableTable(); t != nil {
+	t := s.mutableTable()
+	if t != nil {
 		return t.Add(member, nil)
 	}
 	e, limits := packed.Of(member), s.Limits()
-	if n, isInt := e.Int(); isInt && s.isIntset() {
+	n, isInt := e.Int()
+	if isInt && s.isIntset() {
 		added := s.addInt(n)
 		if added && int64(s.Len()) > limits.SetMaxIntsetEntries {
 			s.replaceWithTable(s.All)
@@ -121,7 +126,8 @@ func (s Set) add(member []byte) bool {
 // Replace makes the key, whatever it held, a set of distinct members. They may lie in its old value.
 func (s Set) Replace(count int, member func(i int) packed.Element) {
 	if int64(count) <= s.Limits().SetMaxIntsetEntries {
-		if stored, _ := s.replaceWithInts(count, member); stored {
+		stored, _ := s.replaceWithInts(count, member)
+		if stored {
 			return
 		}
 	}
@@ -143,7 +149,8 @@ func (s Set) replaceWithElements(count int, member func(int) packed.Element) boo
 	value := draft.Begin(count)
 	for i := range count {
 		e := member(i)
-		if length := e.Len(); int64(length) > limits.SetMaxListpackValue || len(value)+length > packed.MaxBytes {
+		length := e.Len()
+		if int64(length) > limits.SetMaxListpackValue || len(value)+length > packed.MaxBytes {
 			return false
 		}
 		value = e.Canonical().Append(value)
@@ -164,7 +171,8 @@ func (s Set) replaceWithTable(members func(yield func(packed.Element) bool)) *st
 
 // Remove deletes a member and reports whether it was there.
 func (s Set) Remove(member []byte) bool {
-	if t := s.mutableTable(); t != nil {
+	t := s.mutableTable()
+	if t != nil {
 		return t.Delete(member)
 	}
 	start, end, found := s.find(member)
@@ -176,14 +184,16 @@ func (s Set) Remove(member []byte) bool {
 
 // All yields every member.
 func (s Set) All(yield func(packed.Element) bool) {
-	if t := s.Table(); t != nil {
+	t := s.Table()
+	if t != nil {
 		t.All(func(member, _ []byte) bool { return yield(packed.Text(member)) })
 		return
 	}
 	body, ints := packed.Body(s.Bytes()), s.ints()
 	for at := 0; at < len(body); {
 		member, size := ints.read(body, at)
-		if at += size; !yield(member) {
+		at += size
+		if !yield(member) {
 			return
 		}
 	}

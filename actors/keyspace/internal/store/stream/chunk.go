@@ -49,7 +49,8 @@ func (c *chunk) at(offset int) packed {
 func (c *chunk) entries(yield func(packed) bool) {
 	for offset := 0; offset < len(c.data); {
 		entry := c.at(offset)
-		if offset = entry.end; !entry.deleted() && !yield(entry) {
+		offset = entry.end
+		if !entry.deleted() && !yield(entry) {
 			return
 		}
 	}
@@ -85,7 +86,8 @@ func (c *chunk) hasFields(items [][]byte) bool {
 	names := c.at(0).body
 	for ; len(names) > 0 && len(items) > 0; items = items[2:] {
 		var name []byte
-		if name, names = cutItem(names); !bytes.Equal(name, items[0]) {
+		name, names = cutItem(names)
+		if !bytes.Equal(name, items[0]) {
 			return false
 		}
 		_, names = cutItem(names)

@@ -133,7 +133,8 @@ func (g *Group) Acknowledge(p *Pending) {
 
 // Advance records the delivery of the entry that follows LastID.
 func (g *Group) Advance(id ID) {
-	if s := g.stream; g.EntriesRead != Unknown && !s.hasGapFrom(id) {
+	s := g.stream
+	if g.EntriesRead != Unknown && !s.hasGapFrom(id) {
 		g.EntriesRead++
 	} else if s.EntriesAdded > 0 {
 		g.EntriesRead = s.ordinal(id)

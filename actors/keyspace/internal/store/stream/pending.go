@@ -47,7 +47,8 @@ func (l *PendingList) From(id ID) *Pending {
 
 // After returns the first entry after id, or nil. Walking by it survives changes to the list.
 func (l *PendingList) After(id ID) *Pending {
-	if next, ok := id.Next(); ok {
+	next, ok := id.Next()
+	if ok {
 		return l.From(next)
 	}
 	return nil
@@ -55,7 +56,8 @@ func (l *PendingList) After(id ID) *Pending {
 
 // Find returns the entry with an id, or nil.
 func (l *PendingList) Find(id ID) *Pending {
-	if p := l.From(id); p != nil && p.ID == id {
+	p := l.From(id)
+	if p != nil && p.ID == id {
 		return p
 	}
 	return nil
@@ -68,13 +70,15 @@ func (l *PendingList) Last() *Pending {
 }
 
 func (l *PendingList) insert(p *Pending) {
-	if l.length++; l.length == 1 {
+	l.length++
+	if l.length == 1 {
 		l.leaves = append(l.leaves, []*Pending{p})
 		return
 	}
 	leaf, index, _ := l.seek(p.ID)
 	grown := slices.Insert(l.leaves[leaf], index, p)
-	if l.leaves[leaf] = grown; len(grown) > maxLeaf {
+	l.leaves[leaf] = grown
+	if len(grown) > maxLeaf {
 		l.leaves[leaf] = slices.Clone(grown[:maxLeaf/2])
 		l.leaves = slices.Insert(l.leaves, leaf+1, slices.Delete(grown, 0, maxLeaf/2))
 	}
@@ -83,7 +87,8 @@ func (l *PendingList) insert(p *Pending) {
 func (l *PendingList) remove(id ID) {
 	leaf, index, _ := l.seek(id)
 	l.length--
-	if l.leaves[leaf] = slices.Delete(l.leaves[leaf], index, index+1); len(l.leaves[leaf]) == 0 {
+	l.leaves[leaf] = slices.Delete(l.leaves[leaf], index, index+1)
+	if len(l.leaves[leaf]) == 0 {
 		l.leaves = slices.Delete(l.leaves, leaf, leaf+1)
 	}
 }

@@ -107,7 +107,8 @@ func importRecord(item *store.Item, record *pb.Record) error {
 	}
 	s.LastID, s.MaxDeletedID, s.EntriesAdded = idOf(state.LastId), idOf(state.MaxDeletedId), state.EntriesAdded
 	for _, group := range state.Groups {
-		if err := s.importGroup(group); err != nil {
+		err := s.importGroup(group)
+		if err != nil {
 			return err
 		}
 	}

@@ -52,7 +52,8 @@ func (s *Stream) Append(id ID, items [][]byte, limits *pb.KeyspaceSettings) {
 	s.bytes -= tail.bytes()
 	tail.add(id, items)
 	s.bytes += tail.bytes()
-	if s.length++; s.length == 1 {
+	s.length++
+	if s.length == 1 {
 		s.firstID = id
 	}
 	s.LastID = id
@@ -76,7 +77,8 @@ func (s *Stream) startChunk(first ID) {
 	const maxReusedBytes = 8 << 10
 	next := chunk{first: first}
 	if len(s.chunks) > 0 {
-		if full := &s.chunks[len(s.chunks)-1]; cap(full.data) <= maxReusedBytes {
+		full := &s.chunks[len(s.chunks)-1]
+		if cap(full.data) <= maxReusedBytes {
 			if !full.shared {
 				next.data = full.data[:0]
 			}
@@ -149,7 +151,8 @@ func (s *Stream) TopID() (top ID) {
 	if len(s.chunks) == 0 {
 		return ID{}
 	}
-	if tail := &s.chunks[len(s.chunks)-1]; tail.live == tail.total {
+	tail := &s.chunks[len(s.chunks)-1]
+	if tail.live == tail.total {
 		return tail.last
 	}
 	for entry := range s.chunks[len(s.chunks)-1].entries {
@@ -159,7 +162,8 @@ func (s *Stream) TopID() (top ID) {
 }
 
 func (s *Stream) find(id ID) (index, offset int, found bool) {
-	if index = s.chunkFor(id); index < len(s.chunks) {
+	index = s.chunkFor(id)
+	if index < len(s.chunks) {
 		for entry := range s.chunks[index].entries {
 			if !entry.id.Before(id) {
 				return index, entry.start, entry.id == id
@@ -175,7 +179,8 @@ func (s *Stream) Delete(id ID) bool {
 	if !found {
 		return false
 	}
-	if c := &s.chunks[index]; c.live > 1 {
+	c := &s.chunks[index]
+	if c.live > 1 {
 		s.markDeleted(c, offset)
 	} else {
 		s.dropChunk(index)
@@ -207,7 +212,8 @@ func (s *Stream) dropChunk(index int) {
 }
 
 func (s *Stream) findFirst() {
-	if s.firstID = (ID{}); len(s.chunks) > 0 {
+	s.firstID = (ID{})
+	if len(s.chunks) > 0 {
 		for entry := range s.chunks[0].entries {
 			s.firstID = entry.id
 			break

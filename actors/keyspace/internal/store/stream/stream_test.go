@@ -46,7 +46,8 @@ func TestStreamMatchesASlice(t *testing.T) {
 				model = append(model, modelEntry{id, string(bytes.Join(items, []byte(",")))})
 			case roll < 19:
 				id, before := someID(), len(model)
-				if model = slices.DeleteFunc(model, func(e modelEntry) bool { return e.id == id }); s.Delete(id) != (len(model) < before) {
+				model = slices.DeleteFunc(model, func(e modelEntry) bool { return e.id == id })
+				if s.Delete(id) != (len(model) < before) {
 					t.Fatalf("seed %d step %d: Delete disagrees", seed, step)
 				}
 			default:
@@ -56,21 +57,24 @@ func TestStreamMatchesASlice(t *testing.T) {
 					due = sort.Search(len(model), func(i int) bool { return !model[i].id.Before(trim.MinID) })
 				}
 				removed := s.Trim(trim)
-				if model = model[removed:]; removed > due || removed < due && !trim.Approximate {
+				model = model[removed:]
+				if removed > due || removed < due && !trim.Approximate {
 					t.Fatalf("seed %d step %d: %+v removed %d, want %d", seed, step, trim, removed, due)
 				}
 			}
 			start, end := someID(), someID()
 			want := slices.DeleteFunc(slices.Clone(model), func(e modelEntry) bool { return e.id.Before(start) || end.Before(e.id) })
 			backward := collect(s.ReverseRange, start, end)
-			if slices.Reverse(backward); !slices.Equal(collect(s.Range, start, end), want) || !slices.Equal(backward, want) {
+			slices.Reverse(backward)
+			if !slices.Equal(collect(s.Range, start, end), want) || !slices.Equal(backward, want) {
 				t.Fatalf("seed %d step %d: the range from %v to %v differs", seed, step, start, end)
 			}
 			if s.Len() != len(model) || len(model) > 0 && (s.FirstID() != model[0].id || s.TopID() != model[len(model)-1].id) {
 				t.Fatalf("seed %d step %d: the length or an end differs", seed, step)
 			}
 		}
-		if s.Trim(Trim{}); s.bytes != 0 {
+		s.Trim(Trim{})
+		if s.bytes != 0 {
 			t.Fatalf("an empty stream counts %d bytes", s.bytes)
 		}
 	}
@@ -84,7 +88,8 @@ func TestPendingListsMatchAMap(t *testing.T) {
 	model := map[ID]*Consumer{}
 	for range 20000 {
 		id := ID{r.Uint64N(3000), 0}
-		if p := g.Pending.Find(id); (p != nil) != (model[id] != nil) {
+		p := g.Pending.Find(id)
+		if (p != nil) != (model[id] != nil) {
 			t.Fatalf("Find(%v) disagrees", id)
 		} else if p != nil && r.IntN(2) == 0 {
 			g.Acknowledge(p)
@@ -99,12 +104,14 @@ func TestPendingListsMatchAMap(t *testing.T) {
 		for p := c.Pending.From(ID{}); p != nil; p = c.Pending.After(p.ID) {
 			got = append(got, p.ID)
 		}
-		if want := slices.DeleteFunc(slices.SortedFunc(maps.Keys(model), ID.Compare), func(id ID) bool { return model[id] != c }); !slices.Equal(got, want) {
+		want := slices.DeleteFunc(slices.SortedFunc(maps.Keys(model), ID.Compare), func(id ID) bool { return model[id] != c })
+		if !slices.Equal(got, want) {
 			t.Fatalf("consumer %s has %d entries, want %d in order", c.Name, len(got), len(want))
 		}
 	}
 	g.RemoveConsumer(consumers[0])
-	if s.RemoveGroup(g); s.bytes != 0 {
+	s.RemoveGroup(g)
+	if s.bytes != 0 {
 		t.Fatalf("a stream without groups counts %d bytes", s.bytes)
 	}
 }

@@ -14,7 +14,8 @@ type Entry struct {
 
 // Compare orders entries by score, then by member.
 func Compare(a, b Entry) int {
-	if order := cmp.Compare(a.Score, b.Score); order != 0 {
+	order := cmp.Compare(a.Score, b.Score)
+	if order != 0 {
 		return order
 	}
 	return a.Member.Compare(b.Member)

@@ -56,7 +56,8 @@ func importRecord(item *store.Item, record *pb.Record) error {
 }
 
 func (z SortedSet) insertNew(member []byte, score float64) bool {
-	if l := z.mutableLarge(); l != nil {
+	l := z.mutableLarge()
+	if l != nil {
 		return l.add(member, score)
 	}
 	_, found := z.Score(member)

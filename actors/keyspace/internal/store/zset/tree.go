@@ -33,14 +33,16 @@ func (t *tree) rank(c *Cut) (rank int) {
 
 // insert adds an entry that is absent. It splits full nodes on its way down.
 func (t *tree) insert(member []byte, score float64) {
-	if old := t.root; old.n == fanout {
+	old := t.root
+	if old.n == fanout {
 		t.root = t.newNode(true)
 		t.insertChild(t.root, 0, nil, 0, old, old.entries())
 	}
 	c, nd := afterEntry(member, score), t.root
 	for nd.branch != nil {
 		i := nd.search(&c)
-		if child := nd.children[i]; child.n == fanout {
+		child := nd.children[i]
+		if child.n == fanout {
 			t.split(nd, i, child.search(&c))
 			i = nd.search(&c)
 		}
@@ -72,7 +74,8 @@ func (t *tree) remove(rank, n int) {
 	t.removeBelow(t.root, rank, n)
 	for t.root.branch != nil && t.root.n <= 1 {
 		t.bytes -= t.root.bytes()
-		if t.root = t.root.children[0]; t.root == nil {
+		t.root = t.root.children[0]
+		if t.root == nil {
 			t.root = t.newNode(false)
 		}
 	}
@@ -89,7 +92,8 @@ func (t *tree) removeBelow(nd *node, rank, n int) {
 	first, within := nd.locate(rank)
 	for i := first; n > 0; within = 0 {
 		taken := min(n, nd.counts[i]-within)
-		if n -= taken; taken == nd.counts[i] {
+		n -= taken
+		if taken == nd.counts[i] {
 			t.forget(nd.children[i])
 			t.removeKeys(nd, i, i+1)
 			continue
@@ -153,10 +157,12 @@ func (nd *node) walk(rank, n, step int, yield func(Entry) bool) bool {
 		if !nd.children[i].walk(within, min(n, available), step, yield) {
 			return false
 		}
-		if n -= available; n <= 0 {
+		n -= available
+		if n <= 0 {
 			return true
 		}
-		if i, within = i+step, 0; step < 0 {
+		i, within = i+step, 0
+		if step < 0 {
 			within = nd.counts[i] - 1
 		}
 	}

@@ -67,7 +67,8 @@ func (z SortedSet) mutableLarge() *large {
 
 // Table returns a large sorted set's table for reading, or nil.
 func (z SortedSet) Table() *store.Table {
-	if l := z.large(); l != nil {
+	l := z.large()
+	if l != nil {
 		return l.table
 	}
 	return nil
@@ -80,7 +81,8 @@ func (SortedSet) FromTable(member, score []byte) Entry {
 
 // Len returns the number of entries.
 func (z SortedSet) Len() int {
-	if l := z.large(); l != nil {
+	l := z.large()
+	if l != nil {
 		return l.table.Len()
 	}
 	return packed.Count(z.Bytes())
@@ -88,7 +90,8 @@ func (z SortedSet) Len() int {
 
 // Score returns a member's score.
 func (z SortedSet) Score(member []byte) (score float64, found bool) {
-	if l := z.large(); l != nil {
+	l := z.large()
+	if l != nil {
 		encoded, found := l.table.Get(member)
 		if found {
 			score = decodeScore(encoded)
@@ -101,8 +104,10 @@ func (z SortedSet) Score(member []byte) (score float64, found bool) {
 
 // Rank returns how many entries come before a member, and its score.
 func (z SortedSet) Rank(member []byte) (rank int, score float64, found bool) {
-	if l := z.large(); l != nil {
-		if score, found = z.Score(member); found {
+	l := z.large()
+	if l != nil {
+		score, found = z.Score(member)
+		if found {
 			rank = l.rank(member, score)
 		}
 		return rank, score, found
@@ -119,7 +124,8 @@ func (z SortedSet) Rank(member []byte) (rank int, score float64, found bool) {
 // Between returns the first rank and the number of the entries from one cut to another.
 func (z SortedSet) Between(low, high Cut) (rank, n int) {
 	var end int
-	if l := z.large(); l != nil {
+	l := z.large()
+	if l != nil {
 		rank, end = l.tree.rank(&low), l.tree.rank(&high)
 	} else {
 		s := smallOf(z.Bytes())
@@ -193,7 +199,8 @@ func (z SortedSet) Rescore(member []byte, from, to float64) {
 
 // Remove deletes a member and reports whether it was there.
 func (z SortedSet) Remove(member []byte) bool {
-	if l := z.mutableLarge(); l != nil {
+	l := z.mutableLarge()
+	if l != nil {
 		rank, _, found := z.Rank(member)
 		if found {
 			l.table.Delete(member)
@@ -215,7 +222,8 @@ func (z SortedSet) RemoveRanks(rank, n int) {
 	if n == 0 {
 		return
 	}
-	if l := z.mutableLarge(); l != nil {
+	l := z.mutableLarge()
+	if l != nil {
 		var scratch packed.Scratch
 		l.tree.root.walk(rank, n, 1, func(entry Entry) bool { return l.table.Delete(entry.Member.Bytes(&scratch)) })
 		l.tree.remove(rank, n)
@@ -229,7 +237,8 @@ func (z SortedSet) RemoveRanks(rank, n int) {
 // Replace makes the key, whatever it held, a sorted set of entries, which are in order and have
 // distinct members. They may lie in its old value.
 func (z SortedSet) Replace(entries []Entry) {
-	if value, fits := z.pack(new(packed.Draft), entries); fits {
+	value, fits := z.pack(new(packed.Draft), entries)
+	if fits {
 		z.SetPacked(store.SortedSet, 0, value)
 		return
 	}
@@ -247,7 +256,8 @@ func (z SortedSet) pack(draft *packed.Draft, entries []Entry) (value []byte, fit
 	}
 	value = draft.Begin(len(entries))
 	for _, entry := range entries {
-		if length := entry.Member.Len(); int64(length) > limits.ZsetMaxListpackValue || len(value)+length > packed.MaxBytes {
+		length := entry.Member.Len()
+		if int64(length) > limits.ZsetMaxListpackValue || len(value)+length > packed.MaxBytes {
 			return nil, false
 		}
 		value = appendEntry(value, entry.Member.Canonical(), entry.Score)

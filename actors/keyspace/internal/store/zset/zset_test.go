@@ -64,7 +64,8 @@ func (m *model) Step(d *modeltest.Dice, item *store.Item) {
 	}
 	switch inserts := d.Growing && d.IntN(10) > 0; {
 	case inserts:
-		if z.Reserve(1); present {
+		z.Reserve(1)
+		if present {
 			z.Rescore(member, old, score)
 		} else {
 			z.Insert(member, score)
@@ -82,7 +83,8 @@ func (m *model) Step(d *modeltest.Dice, item *store.Item) {
 	}
 	modeltest.Equal(d, "Len", z.Len(), len(m.ordered))
 	m.checkRange(d, z)
-	if l := z.large(); l != nil {
+	l := z.large()
+	if l != nil {
 		checkTree(d.T, &l.tree)
 	}
 }
@@ -120,13 +122,15 @@ func checkTree(t *testing.T, tr *tree) (nodes int) {
 	count = func(nd *node) int {
 		nodes, bytes = nodes+1, bytes+nd.bytes()
 		for i := 0; nd.branch != nil && i < nd.n; i++ {
-			if below := count(nd.children[i]); below == 0 || below != nd.counts[i] {
+			below := count(nd.children[i])
+			if below == 0 || below != nd.counts[i] {
 				t.Fatalf("a child has %d entries and is counted as %d", below, nd.counts[i])
 			}
 		}
 		return nd.entries()
 	}
-	if count(tr.root); bytes != tr.bytes {
+	count(tr.root)
+	if bytes != tr.bytes {
 		t.Fatalf("the tree takes %d bytes and accounts for %d", bytes, tr.bytes)
 	}
 	return nodes
@@ -154,13 +158,15 @@ func TestDeepTree(t *testing.T) {
 		for _, n := range arrivals {
 			tr.insert(member(n), float64(n/100))
 		}
-		if nodes := checkTree(t, &tr); nodes > size/38 {
+		nodes := checkTree(t, &tr)
+		if nodes > size/38 {
 			t.Errorf("%s: %d nodes are too many", name, nodes)
 		}
 		for left := slices.Clone(ascending); len(left) > 0; {
 			rank := random.IntN(len(left))
 			n := left[rank]
-			if c := afterEntry(member(n), float64(n/100)); tr.rank(&c) != rank+1 {
+			c := afterEntry(member(n), float64(n/100))
+			if tr.rank(&c) != rank+1 {
 				t.Fatalf("%s: %d has rank %d, want %d", name, n, tr.rank(&c)-1, rank)
 			}
 			taken := min(len(left)-rank, 1+random.IntN(90))
@@ -180,7 +186,8 @@ func TestReplaceFromItsOwnEntries(t *testing.T) {
 	z := SortedSet{modeltest.NewItem(t, store.SortedSet, Type)}
 	z.Replace([]Entry{{packed.Of([]byte("a")), 1}, {packed.Number(5), 2}, {packed.Of([]byte("c")), 3}})
 	z.Replace(slices.Collect(z.All)[1:])
-	if rank, score, _ := z.Rank([]byte("c")); z.Len() != 2 || rank != 1 || score != 3 {
+	rank, score, _ := z.Rank([]byte("c"))
+	if z.Len() != 2 || rank != 1 || score != 3 {
 		t.Errorf("got %v", z.Export())
 	}
 }

@@ -55,7 +55,8 @@ func (s *Server) ExpectEncoding(key, want string) {
 	s.t.Helper()
 	var item store.Item
 	s.Engine.Databases()[0].Data.Find([]byte(key), &item)
-	if got := item.Encoding(); got != want {
+	got := item.Encoding()
+	if got != want {
 		s.t.Errorf("%s is a %s, want a %s", key, got, want)
 	}
 }
@@ -66,7 +67,8 @@ func (s *Server) UseRESP3() { s.Engine.Client(s.ID).Out.RESP3 = true }
 // ExpectKind checks the RESP type of a reply.
 func (s *Server) ExpectKind(command string, want resp.Kind) {
 	s.t.Helper()
-	if got := s.Call(strings.Fields(command)...).Kind; got != want {
+	got := s.Call(strings.Fields(command)...).Kind
+	if got != want {
 		s.t.Errorf("%s replied with type %q, want %q", command, got, want)
 	}
 }
@@ -86,7 +88,8 @@ func (s *Server) ExpectNoAllocations(commands ...string) {
 	s.Engine.Events.Wanted, s.Engine.Effects.Stream.Enabled = 0, false
 	allocations := testing.AllocsPerRun(100, func() {
 		for _, args := range cycle {
-			if err := s.Engine.Execute(client, args); err != nil {
+			err := s.Engine.Execute(client, args)
+			if err != nil {
 				s.t.Fatal(err)
 			}
 		}

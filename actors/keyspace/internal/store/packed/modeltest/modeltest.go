@@ -104,7 +104,8 @@ func Run(t *testing.T, kind store.Kind, definition store.Type, newModel func() M
 		t.Run(shape.name, func(t *testing.T) {
 			r := &run{store: newStore(t, kind, definition), kind: kind, model: newModel()}
 			r.Dice = &Dice{T: t, Rand: rand.New(rand.NewPCG(uint64(seed), 1)), shape: shape}
-			if limits := r.store.Limits; shape.tightLimits {
+			limits := r.store.Limits
+			if shape.tightLimits {
 				limits.HashMaxListpackEntries, limits.ZsetMaxListpackEntries, limits.ListMaxListpackSize = 8, 8, 4
 				limits.SetMaxIntsetEntries, limits.SetMaxListpackEntries = 10, 8
 			}
@@ -139,7 +140,8 @@ func (r *run) play() {
 		r.Growing = step%period < period*6/10
 		item := r.find("key")
 		r.model.Step(r.Dice, item)
-		if object := item.Object(); object != nil && object.Len() == 0 || object == nil && packed.Count(item.Bytes()) == 0 {
+		object := item.Object()
+		if object != nil && object.Len() == 0 || object == nil && packed.Count(item.Bytes()) == 0 {
 			item.Delete()
 		}
 		r.store.Settle()
