@@ -9,6 +9,8 @@ import (
 
 const (
 	never = math.MinInt64 / 2
+	// unknown is the offset of an entry that is on its way into the log.
+	unknown = math.MaxInt64
 	// A beat older than these many gives no lease.
 	keptBeats = 2 * LeaseMs / BeatMs
 )
@@ -24,6 +26,8 @@ type Term struct {
 	// formed says that an entry with enough voters is committed.
 	formed bool
 	beats  []beat
+	// Until this time the master itself was the cause of any delay.
+	excusedUntil int64
 	// The other voters that have reported.
 	peers []peer
 }
@@ -34,6 +38,8 @@ type beat struct{ offset, at int64 }
 type peer struct {
 	id                  string
 	synced, confirmedAt int64
+	// How much of the stream it has received, and when that last brought a commit nearer.
+	received, progressAt int64
 }
 
 // Ack is a replica's report, sent after Confirm on a link that began in this term.
@@ -46,16 +52,29 @@ type Ack struct {
 
 func (t *Term) append(entry Entry) {
 	t.node.log = entry
+	t.lastEntry = unknown
 	t.node.host.Append(entry)
-	t.lastEntry = t.node.host.Offset()
 }
 
-// Beat must follow the appending of something that replicas answer at once, before that is sent.
-func (t *Term) Beat(now int64) {
+// Appended says where the entry that the host was last given ends.
+func (t *Term) Appended(offset int64) {
+	t.lastEntry = offset
+	t.firstEntry = min(t.firstEntry, offset)
+}
+
+// Begun reports whether the epoch's first entry is in the log.
+func (t *Term) Begun() bool { return t.firstEntry != unknown }
+
+// Appending reports whether an entry is on its way into the log.
+func (t *Term) Appending() bool { return t.lastEntry == unknown }
+
+// Beat says that something which replicas answer at once ends at offset. The time must be from
+// before it was sent.
+func (t *Term) Beat(at, offset int64) {
 	if len(t.beats) == keptBeats {
 		t.beats = slices.Delete(t.beats, 0, 1)
 	}
-	t.beats = append(t.beats, beat{t.node.host.Offset(), now})
+	t.beats = append(t.beats, beat{offset, at})
 }
 
 func (t *Term) dateOf(offset int64) int64 {
@@ -75,18 +94,29 @@ func (t *Term) Acknowledged(now int64, ack Ack) {
 		return // a copy of this node's files
 	}
 	if !entry.Has(ack.ID) {
-		if !ack.Joins || len(entry.Voters) == MaxVoters || !t.settled() || now-t.dateOf(ack.Synced) > LeaseMs {
+		caughtUp := now-t.dateOf(ack.Synced) <= LeaseMs
+		if !ack.Joins || !caughtUp || len(entry.Voters) == MaxVoters || !t.settled() {
 			return
 		}
 		entry.Voters = append(slices.Clone(entry.Voters), ack.ID)
 		t.append(entry)
 	}
-	at := slices.IndexFunc(t.peers, func(p peer) bool { return p.id == ack.ID })
-	if at < 0 {
-		at, t.peers = len(t.peers), append(t.peers, peer{ack.ID, -1, never})
+	p := t.peer(ack.ID)
+	if p == nil {
+		t.peers = append(t.peers, peer{id: ack.ID, synced: -1, confirmedAt: never, received: ack.Applied, progressAt: never})
+		p = &t.peers[len(t.peers)-1]
 	}
-	p := &t.peers[at]
-	p.synced, p.confirmedAt = max(p.synced, ack.Synced), max(p.confirmedAt, t.dateOf(ack.Applied))
+	p.synced = max(p.synced, ack.Synced)
+	p.confirmedAt = max(p.confirmedAt, t.dateOf(ack.Applied))
+}
+
+// peer returns nil for a node that is no voter, or has not reported.
+func (t *Term) peer(id string) *peer {
+	at := slices.IndexFunc(t.peers, func(p peer) bool { return p.id == id })
+	if at < 0 {
+		return nil
+	}
+	return &t.peers[at]
 }
 
 func (t *Term) settled() bool { return t.commit >= t.lastEntry }
@@ -164,10 +194,9 @@ func (t *Term) SyncedBy(id string) int64 {
 	if id == t.node.ID() {
 		return t.synced
 	}
-	for _, p := range t.peers {
-		if p.id == id {
-			return p.synced
-		}
+	p := t.peer(id)
+	if p == nil {
+		return -1
 	}
-	return -1
+	return p.synced
 }

@@ -2,8 +2,9 @@
 // is fenced and chosen, and how long it may serve reads. It has no socket, disk, clock or randomness
 // of its own, so the servers, the sentinels and the simulator all run the same code.
 //
-// The rules are Raft's, with the replication stream as the log. They differ in two ways: an election
-// may be run by someone who is no candidate, and nothing commits before the master's own disk has it.
+// The rules are Raft's, with the replication stream as the log. They differ in three ways: an election
+// may be run by someone who is no candidate, nothing commits before the master's own disk has it, and
+// a node whose log has lost its end knows that by its Mark.
 package quorum
 
 import (
@@ -73,7 +74,7 @@ type Status struct {
 	ID string
 	// Promised has no token if the epoch was learnt from its master, or before a restart.
 	Promised Ballot
-	// Stored says that the promise is on disk.
+	// Stored says that the promise is on disk and in effect, so that no earlier master can move the log.
 	Stored bool
 	Log    Entry
 	Offset int64

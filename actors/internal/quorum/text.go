@@ -91,7 +91,8 @@ func ParseEntry(text string) (Entry, error) {
 	for i, id := range e.Voters {
 		f.bad = f.bad || !IsID(id) || slices.Contains(e.Voters[:i], id)
 	}
-	if err := f.end(); err != nil {
+	err := f.end()
+	if err != nil {
 		return Entry{}, err
 	}
 	return e, nil

@@ -1,0 +1,71 @@
+package commit
+
+import (
+	"github.com/understudy-db/understudy/actors/internal/redis"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
+)
+
+const (
+	errNoQuorumToWrite = redis.Error("NOREPLICAS Not enough good replicas to write.")
+	errNoQuorumToRead  = redis.Error("MASTERDOWN No majority of the voters confirms this server as the master.")
+	errDeposed         = redis.Error("MASTERDOWN This server was the master, and has yet to sync with the new one.")
+
+	seesData = redis.Write | redis.ReadOnly | redis.Scripted | redis.Blocking
+)
+
+func (c *Commits) guard(call *engine.Call) error {
+	err := c.admit(call)
+	if err != nil {
+		// The command sees nothing, so its refusal must not wait for a commit.
+		call.Flags &^= seesData
+	}
+	return err
+}
+
+// admit reads the clock after the command has arrived, so a lease that holds now held at some
+// moment of the command, however long the process is stopped afterwards.
+func (c *Commits) admit(call *engine.Call) error {
+	mode, t := c.e.Mode, &c.term
+	if call.Flags&(seesData|redis.MayReplicate) == 0 || call.Caller != nil || call.Obeyed() || mode.Loading {
+		return nil
+	}
+	sees, writes := call.Flags&seesData != 0, call.Flags&redis.Write != 0
+	if mode.Replica {
+		wasMaster := c.log.Group != "" && c.log.Master() == c.status.ID
+		if sees && !writes && wasMaster {
+			return errDeposed
+		}
+		return nil
+	}
+	switch now := c.nowMs(); {
+	case !c.leads() && sees && c.expectsTerm(now):
+		return c.postpone()
+	case !c.leads() || t.overdue:
+	case now < t.servesUntil || !sees:
+		return nil
+	case !t.refuses:
+		return c.postpone()
+	}
+	if call.Flags&redis.ReadOnly != 0 && !writes {
+		return errNoQuorumToRead
+	}
+	return errNoQuorumToWrite
+}
+
+// expectsTerm reports whether the server has just been elected, or has just restarted and may well be.
+func (c *Commits) expectsTerm(now int64) bool {
+	elected := c.view.State == "" && !c.status.Leading
+	return elected || now < c.view.ExpectsElectionUntilMs
+}
+
+func (c *Commits) postpone() error {
+	c.postponed = true
+	return engine.ErrPostpone
+}
+
+func (c *Commits) resumePostponed() {
+	if c.postponed {
+		c.postponed = false
+		c.e.ResumePostponed()
+	}
+}
