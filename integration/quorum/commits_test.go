@@ -1,11 +1,8 @@
 package quorum_test
 
 import (
-	"errors"
 	"fmt"
-	"io"
 	"strings"
-	"syscall"
 	"testing"
 
 	"github.com/understudy-db/understudy/integration/internal/harness"
@@ -66,28 +63,17 @@ func TestNoReplySeesAnUncommittedWrite(t *testing.T) {
 	t.Parallel()
 	master, first, second := startGroup(t)
 	popper, idle := master.Client(), master.Client()
-	send := func(client *harness.Client, commands ...string) *harness.Client {
-		if _, err := io.WriteString(client.Conn, strings.Join(commands, "\r\n")+"\r\n"); err != nil {
-			t.Fatal(err)
-		}
-		return client
-	}
-	send(popper, "BLPOP list 0")
+	send(t, popper, "BLPOP list 0")
 	master.WaitForInfo("blocked_clients", "1")
-	// Replicas that cannot sync still confirm the master, so it goes on running commands.
-	for _, replica := range []*harness.Server{first, second} {
-		replica.Do("DEBUG", "AOF-FLUSH-SLEEP", "60000000")
-	}
-	waiting := map[string]*harness.Client{"writer": send(master.Client(), "RPUSH list a b"), "blocked pop": popper}
+	stallReplicas(first, second)
+	waiting := map[string]*harness.Client{"writer": send(t, master.Client(), "RPUSH list a b"), "blocked pop": popper}
 	master.WaitForInfo("blocked_clients", "0")
-	waiting["reader"] = send(master.Client(), "LLEN list")
-	waiting["script"] = send(master.Client(), `EVAL "return redis.call('LLEN', 'list')" 0`)
+	waiting["reader"] = send(t, master.Client(), "LLEN list")
+	waiting["script"] = send(t, master.Client(), `EVAL "return redis.call('LLEN', 'list')" 0`)
 	harness.Eventually(t, "both reads to run", func() bool { return strings.HasPrefix(master.Info("commandstats")["cmdstat_llen"], "calls=2,") })
 	master.Do("CONFIG", "SET", "durability-timeout", "100")
 	for name, client := range waiting {
-		if reply, err := client.Receive(); !errors.Is(err, io.EOF) && !errors.Is(err, syscall.ECONNRESET) {
-			t.Errorf("the %s got %q, %v, and not a disconnection", name, harness.Show(reply), err)
-		}
+		expectDropped(t, "the "+name, client)
 	}
 	idle.Expect(noReplicas, "SET", "key", "value")
 	idle.Expect(noMajority, "LLEN", "list")

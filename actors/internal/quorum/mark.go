@@ -42,15 +42,17 @@ func (n *Node) Mark() Mark { return n.mark }
 // Short reports whether the log has lost some of what the node has vouched for.
 func (n *Node) Short() bool { return n.short }
 
-// Vouch takes how far the log is synced, and reports whether the mark has moved. The mark must then
-// be written before anyone counts on that sync.
-func (n *Node) Vouch(synced Mark) (moved bool) {
-	inGroup := synced.Entry.Group != "" && synced.Entry.Group == n.promise.Group
-	order := n.mark.compare(synced.Entry, synced.Offset)
-	if !inGroup || order > 0 {
+// Vouch takes the last write that is synced, and the offset up to which the log has no other. It
+// reports whether the mark has moved, which must then be written before anyone counts on that sync.
+func (n *Node) Vouch(synced Mark, upTo int64) (moved bool) {
+	if synced.Entry.Group == "" || synced.Entry.Group != n.promise.Group {
 		return false
 	}
-	n.short = false
+	n.short = n.short && n.mark.isBeyond(synced.Entry, upTo)
+	order := n.mark.compare(synced.Entry, synced.Offset)
+	if order > 0 {
+		return false
+	}
 	if synced.Entry.Epoch == n.mark.Entry.Epoch {
 		synced.MasterOffset = max(synced.MasterOffset, n.mark.MasterOffset)
 	}

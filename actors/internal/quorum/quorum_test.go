@@ -20,6 +20,8 @@ type host struct {
 func (h *host) Offset() int64   { return h.offset }
 func (h *host) NewID() string   { return id(200) }
 func (h *host) Store(p Promise) { h.promise = p }
+func (h *host) Settled() bool   { return true }
+func (h *host) Stand()          {}
 func (h *host) Lead()           {}
 func (h *host) Append(Entry)    { h.offset++ }
 func (h *host) StepDown(string) {}
@@ -27,7 +29,7 @@ func (h *host) HangUp()         {}
 
 func voterAt(n int, offset int64) (*Node, *host) {
 	h := &host{offset: offset}
-	return Restart(0, h, Promise{id(n), threeVoters.Group, 1}, threeVoters), h
+	return Restart(0, h, Promise{id(n), threeVoters.Group, 1}, threeVoters, Mark{}), h
 }
 
 func elect(t *testing.T, n *Node, h *host, waitMs int64) *Term {
@@ -43,6 +45,7 @@ func elect(t *testing.T, n *Node, h *host, waitMs int64) *Term {
 	if err := n.Lead(0, ballot, waitMs); err != nil {
 		t.Fatal(err)
 	}
+	n.Term().Appended(h.offset)
 	return n.Term()
 }
 
@@ -69,9 +72,10 @@ func TestACommitNeedsTheEpochsEntryTheMastersDiskAndTheEndOfOldLeases(t *testing
 func TestALeaseRunsFromTheQuestionAndNotTheAnswer(t *testing.T) {
 	n, h := voterAt(2, 50)
 	term := elect(t, n, h, 0)
-	term.Beat(10)
+	term.Beat(10, h.offset)
 	term.Acknowledged(900, Ack{ID: id(3), Applied: 51, Synced: 51})
-	if term.Advance(900, 51); term.ServesUntil() != 10+LeaseMs {
+	term.Advance(900, 51)
+	if term.ServesUntil() != 10+LeaseMs {
 		t.Errorf("it serves until %d", term.ServesUntil())
 	}
 }
@@ -79,9 +83,12 @@ func TestALeaseRunsFromTheQuestionAndNotTheAnswer(t *testing.T) {
 func TestVotersChangeOneAtATime(t *testing.T) {
 	n, h := voterAt(2, 50)
 	term := elect(t, n, h, 0)
-	term.Beat(0)
+	term.Beat(0, h.offset)
 	report := func(from int) int {
 		term.Acknowledged(1, Ack{ID: id(from), Applied: h.offset, Synced: h.offset, Joins: true})
+		if term.Appending() {
+			term.Appended(h.offset)
+		}
 		term.Advance(1, h.offset)
 		return len(n.Log().Voters)
 	}
@@ -103,12 +110,51 @@ func TestAnEpochGoesToOneBallotEvenAcrossARestart(t *testing.T) {
 	if first != nil || repeated != nil || n.Fence(0, theirs) == nil {
 		t.Error("the first ballot alone must get the epoch")
 	}
-	n = Restart(0, h, h.promise, threeVoters)
+	n = Restart(0, h, h.promise, threeVoters, Mark{})
 	if n.Fence(0, theirs) == nil || n.Lead(0, ours, 0) == nil {
 		t.Error("a restart freed the epoch")
 	}
 	if verdict := n.Follow(0, Status{ID: id(1), Log: threeVoters, Leading: true}); verdict != Outdated {
 		t.Errorf("the verdict on the old master is %d", verdict)
+	}
+}
+
+func TestAShortNodeVotesByItsMarkAndIsNoCandidate(t *testing.T) {
+	mark := Mark{Entry: threeVoters, Offset: 90}
+	short := Restart(0, &host{offset: 40}, Promise{id(1), threeVoters.Group, 1}, threeVoters, mark)
+	behind, _ := voterAt(2, 50)
+	whole, _ := voterAt(3, 90)
+	// As an election of any release reads it.
+	claimed, err := ParseStatus(short.Status(0).String())
+	if err != nil {
+		t.Fatal(err)
+	}
+	all := []Status{claimed, behind.Status(0), whole.Status(0)}
+	if electable(claimed, all) || electable(all[1], all[:2]) || !electable(all[2], []Status{claimed, all[2]}) {
+		t.Error("only the voter that has the lost writes may be elected")
+	}
+	short.Vouch(Mark{Entry: threeVoters, Offset: 70}, 89)
+	if !short.Short() || short.Mark().Offset != 90 {
+		t.Errorf("on the way it has %+v", short.Mark())
+	}
+	short.Vouch(Mark{Entry: threeVoters, Offset: 70}, 90)
+	if short.Short() {
+		t.Error("it has caught up, and is still short")
+	}
+}
+
+func TestOnlyProgressTowardsACommitPutsOffItsTimeout(t *testing.T) {
+	const awaited, timeoutMs = 1000, 2000
+	n, h := voterAt(2, 50)
+	term := elect(t, n, h, 0)
+	term.Acknowledged(0, Ack{ID: id(3), Applied: 51, Synced: 51})
+	term.Receiving(5000, id(3), awaited, awaited)
+	if term.Overdue(7000, 0, timeoutMs) || term.Isolated(7000, timeoutMs) || term.ServesUntil() > 0 {
+		t.Error("arriving bytes must earn patience, and no lease")
+	}
+	term.Receiving(6000, id(3), awaited+50, awaited)
+	if !term.Overdue(7001, 0, timeoutMs) {
+		t.Error("a voter that takes beats and syncs nothing is waited for")
 	}
 }
 

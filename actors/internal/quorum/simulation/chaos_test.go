@@ -41,7 +41,7 @@ func (g *group) crashFor(s *server, downMs int64) {
 }
 
 func (g *group) injectFault() {
-	switch g.Rand.IntN(18) {
+	switch g.Rand.IntN(20) {
 	case 0, 1:
 		g.crashFor(g.victim(), g.Between(0, 2500))
 	case 2, 17:
@@ -89,6 +89,8 @@ func (g *group) injectFault() {
 		g.changeVoters()
 	case 13:
 		g.loseDisk()
+	case 18, 19:
+		g.cutLog()
 	case 15, 16:
 		g.failOverInHaste()
 	}
@@ -119,14 +121,13 @@ func (g *group) misdirect() {
 		if s != other {
 			s.pointAt(other)
 		} else if s.node.Log().Has(s.node.ID()) && s.node.Term() == nil {
-			s.Lead()
 			s.node.Stand(s.now())
 		}
 	})
 }
 
 func (g *group) exists(id string) bool {
-	return slices.ContainsFunc(g.servers, func(s *server) bool { return s.disk.id == id })
+	return slices.ContainsFunc(g.servers, func(s *server) bool { return s.promise.ID == id })
 }
 
 // changeVoters removes a voter that has lost its disk, or else a live one, which joins again.
@@ -146,13 +147,37 @@ func (g *group) changeVoters() {
 	})
 }
 
-// loseDisk waits until all servers agree on voters that all exist, so that a majority is left.
-func (g *group) loseDisk() {
+// intact reports whether all servers agree on voters that all exist and have lost nothing, so that
+// a majority is left after one more loss.
+func (g *group) intact() bool {
 	agreed := g.servers[0].disk.entry
 	differs := func(s *server) bool {
-		return s.disk.entry.String() != agreed.String() || s.node.Log().String() != agreed.String()
+		short := s.node.Short() || s.mark.Offset > int64(len(s.disk.log))
+		return short || s.disk.entry.String() != agreed.String() || s.node.Log().String() != agreed.String()
 	}
-	if !agreed.Formed() || slices.ContainsFunc(g.servers, differs) || slices.ContainsFunc(agreed.Voters, func(id string) bool { return !g.exists(id) }) {
+	gone := func(id string) bool { return !g.exists(id) }
+	return agreed.Formed() && !slices.ContainsFunc(g.servers, differs) && !slices.ContainsFunc(agreed.Voters, gone)
+}
+
+// cutLog takes the end off a log that was synced, in a power cut from which the others may return first or last.
+func (g *group) cutLog() {
+	if !g.intact() {
+		return
+	}
+	s := g.victim()
+	for _, other := range g.servers {
+		if other == s || other.Up() && g.Chance(0.5) {
+			g.crashFor(other, g.Between(0, 3000))
+		}
+	}
+	keep := max(1, int64(len(s.disk.log))-g.Between(1, 60))
+	s.disk.log = slices.Clip(s.disk.log[:keep])
+	s.disk.entry = s.disk.log[keep-1].entry
+	g.count.cutLogs++
+}
+
+func (g *group) loseDisk() {
+	if !g.intact() {
 		return
 	}
 	s := g.victim()
@@ -195,7 +220,7 @@ func TestChaos(t *testing.T) {
 		seeds++
 	}
 	t.Logf("%d seeds: %+v", seeds, count)
-	if seeds >= 100 && min(count.replies, count.epochs, count.voterChanges, count.lostTails, count.lostDisks, count.outbid) < seeds/4 {
+	if seeds >= 100 && min(count.replies, count.epochs, count.voterChanges, count.lostTails, count.lostDisks, count.cutLogs, count.outbid) < seeds/4 {
 		t.Error("some kind of event hardly ever happens")
 	}
 }
@@ -209,6 +234,8 @@ func TestEachRuleIsNeeded(t *testing.T) {
 		{"fencing", noFencing, errLost},
 		{"syncing", noSyncing, errLost},
 		{"waiting out the lease", noLeaseWait, errStale},
+		{"waiting for a fence to take effect", noSettling, errLost},
+		{"the mark", noMark, errLost},
 	} {
 		t.Run(c.name, func(t *testing.T) {
 			const most = 1000

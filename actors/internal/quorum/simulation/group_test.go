@@ -25,6 +25,8 @@ const (
 	noFencing
 	noSyncing
 	noLeaseWait
+	noSettling
+	noMark
 )
 
 // write stands for the dataset that it and all the writes before it have made.
@@ -51,7 +53,7 @@ type operation struct {
 
 var diskSpeeds = []int64{2, 30, 300}
 
-type counts struct{ replies, epochs, voterChanges, lostTails, lostDisks, outbid int }
+type counts struct{ replies, epochs, voterChanges, lostTails, lostDisks, cutLogs, outbid int }
 
 type group struct {
 	*sim.World

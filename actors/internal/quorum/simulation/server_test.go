@@ -23,7 +23,8 @@ type image struct {
 	log   []*record
 }
 
-// server is the host of a quorum.Node: a stream, a disk and links, as the keyspace has them.
+// server is the host of a quorum.Node: a stream, a disk and links. Like the real one it carries
+// out the node's orders a little later.
 type server struct {
 	*sim.Process
 	g *group
@@ -36,11 +37,18 @@ type server struct {
 
 	// These outlast a crash. A master is pointed at nobody.
 	promise   quorum.Promise
+	mark      quorum.Mark
+	markedBy  string
 	disk      image
 	pointedAt *server
 
 	node *quorum.Node
 	log  []*record
+	// entry is the one in force in the log, and term the one whose stream is on.
+	entry quorum.Entry
+	term  *quorum.Term
+	// The orders that have yet to take effect.
+	orders []func()
 	// synced is -1 while the disk holds data that a snapshot has replaced.
 	synced           int64
 	syncing          bool
@@ -64,11 +72,8 @@ func (s *server) start() {
 	s.Start()
 	s.log, s.synced = slices.Clone(s.disk.log), int64(len(s.disk.log))
 	s.syncing, s.link, s.following, s.feeds, s.waiting = false, nil, false, nil, nil
-	if s.promise.ID == s.disk.id && s.promise.Group == s.disk.entry.Group && s.disk.id != "" {
-		s.node = quorum.Restart(s.now(), s, s.promise, s.disk.entry)
-	} else {
-		s.node = quorum.New(s, s.NewID())
-	}
+	s.entry, s.term, s.orders = s.disk.entry, nil, nil
+	s.node = s.restart()
 	switch {
 	case s.pointedAt != nil:
 		s.HangUp()
@@ -78,6 +83,21 @@ func (s *server) start() {
 		s.node.Stand(s.now())
 	}
 	s.beat()
+}
+
+func (s *server) restart() *quorum.Node {
+	log, mark := s.disk.entry, s.mark
+	if s.markedBy != s.promise.ID || mark.Entry.Group != s.promise.Group || s.g.flaw == noMark {
+		mark = quorum.Mark{}
+	}
+	if log.Group != s.promise.Group {
+		log = quorum.Entry{}
+	}
+	whole := log.Group != "" && s.promise.ID == s.disk.id
+	if !whole && mark.Entry.Group == "" {
+		return quorum.New(s, s.NewID())
+	}
+	return quorum.Restart(s.now(), s, s.promise, log, mark)
 }
 
 // crash keeps what was synced, and by chance what was only written.
@@ -91,7 +111,7 @@ func (s *server) crash() {
 	s.Crash()
 }
 
-func (s *server) image() image { return image{s.node.ID(), s.node.Log(), slices.Clip(s.log)} }
+func (s *server) image() image { return image{s.node.ID(), s.entry, slices.Clip(s.log)} }
 
 func (s *server) data() *write {
 	if len(s.log) == 0 {
@@ -115,32 +135,62 @@ func (s *server) Store(promise quorum.Promise) {
 	})
 }
 
-func (s *server) Lead() {
+func (s *server) Settled() bool { return len(s.orders) == 0 || s.g.flaw == noSettling }
+
+// order has something done after all earlier orders.
+func (s *server) order(do func()) {
+	s.orders = append(s.orders, do)
+	s.After(s.g.Between(0, pick(s.g, []int64{1, 1, 1, 20, 1500})), func() {
+		s.orders[0]()
+		s.orders = s.orders[1:]
+		if len(s.orders) == 0 {
+			s.node.Applied(s.entry)
+			s.node.Settled(s.now())
+			s.progress()
+		}
+	})
+}
+
+func (s *server) Stand() { s.order(s.promote) }
+func (s *server) Lead()  { s.order(s.promote) }
+
+func (s *server) promote() {
 	s.dropLink()
 	s.pointedAt = nil
 }
 
 func (s *server) Append(entry quorum.Entry) {
-	s.g.noteEntry(entry)
-	s.extend(s.data())
+	term := s.node.Term()
+	s.order(func() {
+		if s.pointedAt != nil {
+			return
+		}
+		s.g.noteEntry(entry)
+		s.entry, s.term = entry, term
+		s.extend(s.data())
+		term.Appended(s.Offset())
+	})
 }
 
-func (s *server) StepDown(string) {
+func (s *server) StepDown(string) { s.order(s.stopStream) }
+
+func (s *server) stopStream() {
 	for _, f := range s.feeds {
 		f.conn.Close()
 	}
-	s.feeds, s.waiting = nil, nil
+	s.term, s.feeds, s.waiting = nil, nil, nil
 }
 
 func (s *server) HangUp() {
 	if s.g.flaw == noFencing && s.following {
 		return
 	}
-	s.reconnect()
+	s.order(s.reconnect)
 }
 
 func (s *server) dropLink() {
-	if s.attempts++; s.link != nil {
+	s.attempts++
+	if s.link != nil {
 		s.link.Close()
 	}
 	s.link, s.following = nil, false
@@ -148,7 +198,7 @@ func (s *server) dropLink() {
 
 // extend adds to a master's stream, which leaves before the master's own disk has it.
 func (s *server) extend(data *write) {
-	s.log = append(s.log, &record{data, s.node.Log()})
+	s.log = append(s.log, &record{data, s.entry})
 	for _, f := range s.feeds {
 		s.supply(f)
 	}
@@ -161,6 +211,7 @@ func (s *server) supply(f *feed) {
 	f.conn.Send(func() {
 		for _, r := range records {
 			f.to.log = append(f.to.log, r)
+			f.to.entry = r.entry
 			f.to.node.Applied(r.entry)
 		}
 		f.to.sync()
@@ -175,7 +226,8 @@ func (s *server) sync() {
 	written, dataset := s.image(), s.datasets
 	s.syncing = true
 	s.After(s.g.Between(0, s.diskMs), func() {
-		if s.syncing = false; dataset == s.datasets {
+		s.syncing = false
+		if dataset == s.datasets {
 			s.disk, s.synced = written, int64(len(written.log))
 		}
 		s.sync()
@@ -185,17 +237,21 @@ func (s *server) sync() {
 
 func (s *server) beat() {
 	s.After(quorum.BeatMs, s.beat)
-	if term := s.node.Term(); term != nil {
+	if s.term != nil {
 		s.extend(s.data())
-		term.Beat(s.now())
+		s.term.Beat(s.now(), s.Offset())
 		s.progress()
 	}
 }
 
 // progress answers a master's clients, or reports to a replica's master.
 func (s *server) progress() {
-	if term := s.node.Term(); term != nil {
-		commit := term.Advance(s.now(), s.synced)
+	if s.synced > 0 && (s.term != nil || s.following) {
+		s.node.Vouch(quorum.Mark{Entry: s.disk.entry, Offset: s.synced}, s.synced)
+		s.mark, s.markedBy = s.node.Mark(), s.node.ID()
+	}
+	if s.term != nil && s.term == s.node.Term() {
+		commit := s.term.Advance(s.now(), s.synced)
 		for len(s.waiting) > 0 && s.waiting[0].offset <= commit {
 			s.g.reply(s.waiting[0])
 			s.waiting = s.waiting[1:]
@@ -206,14 +262,16 @@ func (s *server) progress() {
 			ack.Synced = ack.Applied
 		}
 		conn.Send(func() {
-			master.node.Term().Acknowledged(master.now(), ack)
-			master.progress()
+			if master.term == master.node.Term() {
+				master.term.Acknowledged(master.now(), ack)
+				master.progress()
+			}
 		})
 	}
 }
 
 func (s *server) serving() bool {
-	return s.Up() && s.node.Term() != nil && s.now() < s.node.Term().ServesUntil()
+	return s.Up() && s.term != nil && s.now() < s.term.ServesUntil()
 }
 
 // execute runs a client's command, whose reply waits until the last write before it is committed.
@@ -221,7 +279,7 @@ func (s *server) execute(op operation) {
 	if !s.serving() {
 		return
 	}
-	op.epoch = s.node.Log().Epoch
+	op.epoch = s.entry.Epoch
 	if op.writes {
 		s.extend(&write{before: s.data(), number: s.data().count() + 1, epoch: op.epoch, offset: s.Offset() + 1})
 	}
@@ -234,6 +292,7 @@ func (s *server) execute(op operation) {
 
 func (s *server) pointAt(master *server) {
 	if master != s.pointedAt && master != s {
+		s.stopStream()
 		s.node.Resign(s.now(), "")
 		s.pointedAt = master
 		s.reconnect()
@@ -279,7 +338,7 @@ func (s *server) greeted(conn *sim.Conn, replica *server, peer quorum.Status, he
 	}
 	f := &feed{conn: conn, to: replica, sent: len(held)}
 	var snapshot []*record
-	resumable := peer.Log.Group == status.Log.Group && len(held) <= len(s.log) && held[len(held)-1] == s.log[len(held)-1]
+	resumable := peer.Log.Group == status.Log.Group && len(held) > 0 && len(held) <= len(s.log) && held[len(held)-1] == s.log[len(held)-1]
 	if !resumable || s.g.Chance(0.1) {
 		// The snapshot may have been begun for another replica, earlier in this epoch.
 		for f.sent = len(s.log); f.sent > 1 && s.g.Chance(0.7); f.sent-- {
@@ -296,7 +355,7 @@ func (s *server) greeted(conn *sim.Conn, replica *server, peer quorum.Status, he
 }
 
 func (s *server) accepted(master quorum.Status, snapshot []*record) {
-	if s.node.Follow(s.now(), master) != quorum.Acceptable {
+	if !s.Settled() || s.node.Follow(s.now(), master) != quorum.Acceptable {
 		s.reconnect()
 		return
 	}
@@ -307,6 +366,7 @@ func (s *server) accepted(master quorum.Status, snapshot []*record) {
 			return
 		}
 		s.log, s.synced, s.datasets = slices.Clone(snapshot), -1, s.datasets+1
+		s.entry = entry
 		s.node.Applied(entry)
 	}
 	s.following = true

@@ -7,11 +7,11 @@
 package commit
 
 import (
+	"errors"
 	"slices"
 	"time"
 
 	"github.com/understudy-db/understudy/actors/internal/quorum"
-	"github.com/understudy-db/understudy/actors/internal/redis"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/stream"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
@@ -117,9 +117,9 @@ func (c *Commits) installSettings() {
 		files := e.Settings.Persistence
 		switch {
 		case files.Appendfsync != "always" || files.NoAppendfsyncOnRewrite:
-			return redis.Error("durability quorum syncs every write")
+			return errors.New("durability quorum syncs every write")
 		case e.Settings.Process.Dir != dir:
-			return redis.Error("durability quorum keeps this node's promises in its directory")
+			return errors.New("durability quorum keeps this node's promises in its directory")
 		}
 		return quorum.CheckSettings(e.Settings)
 	})

@@ -75,7 +75,8 @@ func (f *files) startVouching() { f.vouched, f.vouching, f.toVouch = -1, -1, -1 
 // vouch has the AOF's sync up to an offset count, once the mark covers it.
 func (v *Voter) vouch(synced int64, kept *pb.KeptPoint) {
 	f, wasShort := &v.files, v.node.Short()
-	moved := v.node.Vouch(quorum.Mark{Entry: v.entries.parse(kept.Entry), Offset: kept.Offset, MasterOffset: kept.MasterOffset})
+	mark := quorum.Mark{Entry: v.entries.parse(kept.Entry), Offset: kept.Offset, MasterOffset: kept.MasterOffset}
+	moved := v.node.Vouch(mark, synced)
 	if wasShort && !v.node.Short() {
 		v.notice("This server again has every write that it had acknowledged.")
 	}
@@ -119,7 +120,7 @@ func (v *Voter) writeFiles() {
 	if !f.unsynced {
 		f.syncedAt = v.now
 	}
-	f.unsynced = write.Node != "" && !syncDue || f.unsynced && !syncDue
+	f.unsynced = !syncDue && (f.unsynced || write.Node != "")
 	f.promiseDue, f.removeDue, f.markDue = false, false, false
 	f.spare, f.busy, f.writing, f.vouching = nil, true, f.promise, f.toVouch
 	v.Send(filesPath, write)

@@ -77,6 +77,7 @@ func (v *Voter) vetMaster(question *pb.VoterVetMaster) {
 	case verdict == quorum.Acceptable && !question.Unelected:
 		answer.Accepted = true
 		v.node.Follow(v.now, master)
+		v.standing.succeeded = true
 		v.files.removeDue = v.files.removeDue || v.node.Group() == "" && v.files.promise.ID != ""
 	case verdict == quorum.Foreign:
 		answer.Reason, answer.WayOut = "it belongs to another quorum group", leaveCommand

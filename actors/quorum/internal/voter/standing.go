@@ -23,8 +23,9 @@ type standing struct {
 	since int64
 	// expectedUntil is how long the clients of a master that has just restarted wait for it.
 	expectedUntil int64
-	// successor is the voter that it has handed over to.
+	// successor is the voter that it has handed over to, and succeeded says that there has been a master since.
 	successor string
+	succeeded bool
 }
 
 func (v *Voter) stand() {
@@ -47,8 +48,7 @@ func (v *Voter) advise(connection uint64, peer quorum.Status) string {
 		return ""
 	case s.successor != peer.ID:
 		return fmt.Sprintf("follow %s %d", own.MasterHost, own.MasterPort)
-	case peer.Log.Epoch < v.status().Promised.Epoch && v.status().Promised.Token == "":
-		// A later election has had its master.
+	case s.succeeded:
 		return ""
 	}
 	return "stand"

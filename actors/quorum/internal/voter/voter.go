@@ -181,6 +181,7 @@ func (v *Voter) restart(at *pb.DataPosition) *quorum.Node {
 	if !inGroup {
 		log = quorum.Entry{}
 	}
+	v.files.markedEntry = mark.Entry.String()
 	node := quorum.Restart(v.now, v, promise, log, mark)
 	if node.Short() {
 		v.warn("The AOF has lost writes that this server had acknowledged: it had synced up to offset %d of epoch %d. "+
