@@ -102,7 +102,7 @@ func TestAMasterWhoseDiskHangsIsReplaced(t *testing.T) {
 	sentinel := startSentinel(t, old, false)
 	old.Do("SET", "key", "value")
 	old.Do("CONFIG", "SET", "durability-timeout", "2000")
-	old.Do("DEBUG", "AOF-FLUSH-SLEEP", "600000000")
+	old.Do("DEBUG", "AOF-FLUSH-SLEEP", "60000000")
 	writer := send(t, old.Client(), "SET other value")
 
 	harness.Eventually(t, "a failover", func() bool { return namedPort(sentinel) != old.Port })

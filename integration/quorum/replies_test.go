@@ -32,7 +32,7 @@ func expectDropped(t *testing.T, name string, client *harness.Client) {
 // stallReplicas leaves a master that runs commands, since its replicas confirm it, and commits none.
 func stallReplicas(replicas ...*harness.Server) {
 	for _, replica := range replicas {
-		replica.Do("DEBUG", "AOF-FLUSH-SLEEP", "600000000")
+		replica.Do("DEBUG", "AOF-FLUSH-SLEEP", "60000000")
 	}
 }
 
