@@ -19,9 +19,9 @@ import (
 	"github.com/understudy-db/understudy/actors/keyspace/internal/logcopy"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/memory"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/persistence"
-	"github.com/understudy-db/understudy/actors/keyspace/internal/replication"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/script"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/server"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/stream"
 )
 
 // install gives the engine every command and feature. A feature may use those before it.
@@ -37,8 +37,9 @@ func install(e *engine.Engine, system *tree.System, aclText []byte) error {
 	files := persistence.Install(e, functions)
 	taps := logcopy.Install(e)
 	files.Hooks.Logged, files.Hooks.LogInterrupted, files.Hooks.LogCut = taps.Logged, taps.Interrupted, taps.Cut
-	peers := replication.Install(e, files)
 	general := server.Install(e, system)
+	peers := stream.Install(e, general.Hub)
+	files.Hooks.FlushStream = peers.Flush
 	cluster.Install(e, files, peers, general.Hub)
 	// Last, since ACL rules and rename-command name commands.
 	return general.Access.Start(aclText)

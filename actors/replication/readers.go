@@ -1,12 +1,14 @@
 package replication
 
 import (
+	"fmt"
 	"slices"
 	"time"
 
 	"github.com/asynkron/protoactor-go/actor"
 	"google.golang.org/protobuf/proto"
 
+	"github.com/understudy-db/understudy/actors/internal/tree"
 	"github.com/understudy-db/understudy/actors/replication/internal/feed"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
@@ -33,59 +35,100 @@ type reader struct {
 	overSoftLimitSince      time.Time
 }
 
-func (r *replication) reader(connection uint64) *reader {
+// withReader does nothing for a feed that has ended.
+func (r *replication) withReader(connection uint64, act func(*reader)) {
 	for _, to := range r.readers {
 		if to.connection == connection {
-			return to
+			act(to)
+			return
 		}
 	}
+}
+
+// OpenFeed is part of core.Host.
+func (r *replication) OpenFeed(open *pb.FeedOpen) error {
+	if open.Offset < r.backlog.First() || open.Offset > r.backlog.End() {
+		return fmt.Errorf("the backlog does not hold offset %d", open.Offset)
+	}
+	pid, err := r.system.SpawnChild(r.ctx, feed.Spec(r.system, proto.CloneOf(r.settings), open))
+	if err != nil {
+		return err
+	}
+	r.readers = append(r.readers, &reader{
+		connection: open.Connection, feed: pid, snapshotID: open.SnapshotId, followsStream: !open.SnapshotOnly,
+		offset: open.Offset, chunk: &pb.FeedChunk{Connection: open.Connection}, syncing: open.Full,
+	})
 	return nil
 }
 
-func (r *replication) open(ctx actor.Context, open *pb.FeedOpen) {
-	answer := &pb.FeedEvent{Connection: open.Connection, Stage: pb.FeedStage_FEED_STAGE_REFUSED}
-	if open.Offset < r.backlog.First() || open.Offset > r.backlog.End() {
-		r.system.Send(r.keyspace, answer)
-		return
-	}
-	to := &reader{
-		connection: open.Connection, snapshotID: open.SnapshotId, followsStream: !open.SnapshotOnly,
-		offset: open.Offset, chunk: &pb.FeedChunk{Connection: open.Connection}, syncing: open.Full,
-	}
-	var err error
-	if to.feed, err = r.system.SpawnChild(ctx, feed.Spec(r.system, proto.CloneOf(r.settings), open)); err != nil {
-		answer.Stage, answer.Reason = pb.FeedStage_FEED_STAGE_FAILED, err.Error()
-		r.system.Send(r.keyspace, answer)
-		return
-	}
-	if r.readers = append(r.readers, to); !to.syncing {
-		answer.Stage = pb.FeedStage_FEED_STAGE_ACCEPTED
-		r.system.Send(r.keyspace, answer)
+// DirectFeeds is part of core.Host.
+func (r *replication) DirectFeeds(message proto.Message) {
+	switch message := message.(type) {
+	case *pb.SnapshotHurry:
+		r.hurrySnapshot(message)
+	case *pb.FeedFile:
+		r.withReader(message.Connection, func(to *reader) { r.system.Send(to.feed, message) })
+	case *pb.FeedRelease:
+		r.withReader(message.Connection, func(to *reader) {
+			to.released = true
+			r.system.Send(to.feed, message)
+		})
+	case *pb.FeedClose:
+		r.withReader(message.Connection, r.remove)
 	}
 }
 
-func (r *replication) handleFeed(ctx actor.Context, to *reader, message proto.Message) {
-	switch message := message.(type) {
-	case *pb.FeedFile:
-		r.system.Send(to.feed, message)
-	case *pb.FeedRelease:
-		to.released = true
-		r.system.Send(to.feed, message)
-	case *pb.FeedIdle:
-		// One that crossed a chunk is out of date, and the feed will say it again.
-		to.idle = to.chunk != nil
-	case *pb.FeedClose:
-		r.remove(ctx, to)
-	case *pb.FeedChunk:
-		if message.Use == pb.ChunkUse_CHUNK_USE_SNAPSHOT || message.Use == pb.ChunkUse_CHUNK_USE_SNAPSHOT_END {
+func (r *replication) feedIdle(idle *pb.FeedIdle) {
+	// One that crossed a chunk is out of date, and the feed will say it again.
+	r.withReader(idle.Connection, func(to *reader) { to.idle = to.chunk != nil })
+}
+
+func (r *replication) chunkReturned(chunk *pb.FeedChunk) {
+	r.withReader(chunk.Connection, func(to *reader) {
+		if chunk.Use == pb.ChunkUse_CHUNK_USE_SNAPSHOT || chunk.Use == pb.ChunkUse_CHUNK_USE_SNAPSHOT_END {
 			r.snapshotPartSent(to)
 			return
 		}
 		r.report.SentBytes += to.lent
-		to.offset, to.lent, to.chunk = to.offset+to.lent, 0, message
-		to.idle = to.idle || message.Use == pb.ChunkUse_CHUNK_USE_STREAM
-		clear(message.Parts)
+		to.offset += to.lent
+		to.lent, to.chunk = 0, chunk
+		to.idle = to.idle || chunk.Use == pb.ChunkUse_CHUNK_USE_STREAM
+		clear(chunk.Parts)
+	})
+}
+
+// supplyFeeds gives each feed what it can take, and lets go of what none needs.
+func (r *replication) supplyFeeds() {
+	for i := len(r.readers) - 1; i >= 0; i-- {
+		if to := r.readers[i]; to.followsStream {
+			r.supply(to)
+			r.enforceLimit(to)
+		}
 	}
+	keepFrom := r.backlog.End() - r.backlogSize()
+	if held := r.heldFrom(); held >= 0 {
+		keepFrom = min(keepFrom, held)
+	}
+	r.backlog.Trim(keepFrom)
+	if !r.reportTimer.Pending() {
+		r.reportTimer.Reset(reportPeriod)
+	}
+}
+
+func (r *replication) backlogSize() int64 {
+	const smallest = 16 << 10
+	return max(r.settings.Replication.ReplBacklogSize, smallest)
+}
+
+// heldFrom returns the offset of the feed that is furthest behind, or -1.
+func (r *replication) heldFrom() int64 {
+	held := int64(-1)
+	for _, to := range r.readers {
+		if to.followsStream && (held < 0 || to.offset < held) {
+			held = to.offset
+		}
+	}
+	return held
 }
 
 // supply lends a feed the next of the stream when it asks, or when too much has piled up behind a
@@ -124,7 +167,7 @@ func (r *replication) spillFrom() int64 {
 
 // enforceLimit applies client-output-buffer-limit. Bytes that the backlog would hold anyway are
 // free, and so is the largest single write, or a value above the limit could never be replicated.
-func (r *replication) enforceLimit(ctx actor.Context, to *reader) {
+func (r *replication) enforceLimit(to *reader) {
 	limit := r.settings.Network.ReplicaOutputLimit
 	hard, soft := limit.GetHardBytes(), limit.GetSoftBytes()
 	if r.spills(to) {
@@ -145,22 +188,23 @@ func (r *replication) enforceLimit(ctx actor.Context, to *reader) {
 		exceeded = true
 	}
 	if exceeded {
-		r.drop(ctx, to, &pb.FeedEvent{OverLimit: true})
+		r.drop(to, &pb.FeedEvent{OverLimit: true})
 	}
 }
 
-// drop ends a feed and has the keyspace close its connection.
-func (r *replication) drop(ctx actor.Context, to *reader, why *pb.FeedEvent) {
-	r.remove(ctx, to)
+// drop ends a feed and has the core close its connection.
+func (r *replication) drop(to *reader, why *pb.FeedEvent) {
+	r.remove(to)
 	why.Connection, why.Stage = to.connection, pb.FeedStage_FEED_STAGE_FAILED
-	r.system.Send(r.keyspace, why)
+	// By way of the mailbox, since the caller may be going through the readers.
+	r.system.SendTo(tree.Replication, why)
 }
 
-func (r *replication) remove(ctx actor.Context, to *reader) {
+func (r *replication) remove(to *reader) {
 	r.readers = slices.DeleteFunc(r.readers, func(other *reader) bool { return other == to })
 	if to.lent > 0 {
 		r.backlog.Abandon()
 	}
 	r.leaveSnapshot(to)
-	ctx.Stop(to.feed)
+	r.ctx.Stop(to.feed)
 }

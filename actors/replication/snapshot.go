@@ -3,8 +3,6 @@ package replication
 import (
 	"slices"
 
-	"github.com/asynkron/protoactor-go/actor"
-
 	"github.com/understudy-db/understudy/actors/internal/tree"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
@@ -16,7 +14,7 @@ type snapshotPart struct {
 	awaited []*reader
 }
 
-func (r *replication) shareSnapshot(ctx actor.Context, bytes *pb.SnapshotBytes) {
+func (r *replication) shareSnapshot(bytes *pb.SnapshotBytes) {
 	part, use := &snapshotPart{bytes: bytes}, pb.ChunkUse_CHUNK_USE_SNAPSHOT
 	if bytes.Last {
 		use = pb.ChunkUse_CHUNK_USE_SNAPSHOT_END
@@ -25,7 +23,7 @@ func (r *replication) shareSnapshot(ctx actor.Context, bytes *pb.SnapshotBytes) 
 		switch {
 		case to.snapshotID != bytes.Id:
 		case bytes.Error != "":
-			r.drop(ctx, to, &pb.FeedEvent{Reason: "its snapshot failed: " + bytes.Error})
+			r.drop(to, &pb.FeedEvent{Reason: "its snapshot failed: " + bytes.Error})
 		default:
 			part.awaited = append(part.awaited, to)
 			r.system.Send(to.feed, &pb.FeedChunk{Connection: to.connection, Use: use, Parts: [][]byte{bytes.Data}})

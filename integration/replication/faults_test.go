@@ -53,8 +53,8 @@ func TestBrokenFullSyncKeepsTheOldData(t *testing.T) {
 	}
 	for _, mode := range []string{"disabled", "swapdb"} {
 		for fault, payload := range map[string][]byte{
-			"I/O error trying to sync": good[:len(good)/2],
-			"Failed trying to load":    bytes.Replace(good, []byte("value:500"), []byte("value:5o0"), 1),
+			"was cut short": good[:len(good)/2],
+			"snapshot cannot be loaded":    bytes.Replace(good, []byte("value:500"), []byte("value:5o0"), 1),
 		} {
 			replica := harness.Start(t, "repl-diskless-load "+mode)
 			writeEverything(replica, "")
@@ -97,7 +97,8 @@ func TestFailedCommandStopsOnlyAReadOnlyReplica(t *testing.T) {
 	strict := harness.Start(t, replicaOf(master), "propagation-error-behavior panic")
 	writable := harness.Start(t, replicaOf(master), "propagation-error-behavior panic", "replica-read-only no")
 	converge(t, master, strict, writable)
-	master.Do("DEBUG", "REPLICATE", "no-such-command")
+	master.Do("SET", "text", "1")
+	master.Do("DEBUG", "REPLICATE", "LPUSH", "text", "element")
 	if strict.Wait() == 0 {
 		t.Error("the read-only replica ended as if all were well")
 	}
@@ -112,7 +113,7 @@ func stalledSync(t *testing.T, startReplica starter, config ...string) (master, 
 	master.WaitForInfo("connected_slaves", "1")
 	replica.Freeze()
 	master.Do("CONFIG", "SET", "repl-diskless-sync-delay", "0")
-	master.WaitForLog("Synchronization with replica")
+	master.WaitForLog("has been sent its snapshot")
 	return master, replica
 }
 
@@ -185,7 +186,7 @@ func TestOutputLimitSparesOneLargeValueButNotAStuckReplica(t *testing.T) {
 
 	replica.Freeze()
 	writeMegabytes(master, 48)
-	master.WaitForLog("overcoming of output buffer limits")
+	master.WaitForLog("further behind than client-output-buffer-limit")
 	master.WaitForInfo("connected_slaves", "0")
 }
 

@@ -34,7 +34,7 @@ func TestFailoverTimesOutAndWritesResume(t *testing.T) {
 	c.Expect("OK", "FAILOVER", "TIMEOUT", "100")
 	c.Expect("OK", "SET", "k", "v")
 	expectInfo(t, master, "role", "master")
-	master.WaitForLog("Replica never caught up before timeout")
+	master.WaitForLog("no target caught up")
 }
 
 func TestSIGTERMAsksSentinelsToHandOver(t *testing.T) {
@@ -70,10 +70,10 @@ func TestShutdownWaitsForReplicas(t *testing.T) {
 	replica.Freeze()
 	master.Do("SET", "large", strings.Repeat("x", 16<<20))
 	master.Signal(syscall.SIGTERM)
-	master.WaitForLog("Waiting for replicas before shutting down.")
+	master.WaitForLog("The shutdown waits up to")
 	replica.Thaw()
 	master.Wait()
-	master.WaitForLog("1 of 1 replicas are in sync")
+	master.WaitForLog("every write at the shutdown: 1 of 1")
 	replica.Client().Expect("16777216", "STRLEN", "large")
 }
 

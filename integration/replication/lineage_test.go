@@ -24,7 +24,7 @@ func orphan(t *testing.T, startMaster starter, config ...string) (master, replic
 func expectRefusal(t *testing.T, replica *server) {
 	t.Helper()
 	replica.WaitForInfo("master_sync_refused", "lineage")
-	replica.WaitForLog("Refusing to sync with MASTER")
+	replica.WaitForLog("This replica keeps its data")
 	replica.Client().Expect("1", "GET", "precious")
 }
 

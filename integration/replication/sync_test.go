@@ -68,7 +68,7 @@ func TestOneSnapshotServesAllWaitingReplicas(t *testing.T) {
 	master := harness.Start(t, "repl-diskless-sync-delay 1000", "repl-diskless-sync-max-replicas 2")
 	writeEverything(master, "")
 	converge(t, master, harness.Start(t, replicaOf(master)), harness.Start(t, replicaOf(master)))
-	if snapshots := strings.Count(master.Log(), "Starting BGSAVE for SYNC"); snapshots != 1 {
+	if snapshots := strings.Count(master.Log(), "Taking a snapshot for replicas"); snapshots != 1 {
 		t.Errorf("%d snapshots", snapshots)
 	}
 }
@@ -146,7 +146,7 @@ func TestAuthenticationAndAnnouncedAddress(t *testing.T) {
 		master := startMaster(t, "requirepass secret", "user copier on >right +psync +replconf +ping")
 		master.Do("SET", "k", "v")
 		replica := startReplica(t, replicaOf(master), "masteruser copier", "masterauth wrong", "replica-announce-ip replica.test", "replica-announce-port 7")
-		replica.WaitForLog("Unable to AUTH to MASTER")
+		replica.WaitForLog("does not accept masterauth")
 		replica.Do("CONFIG", "SET", "masterauth", "right")
 		converge(t, master, replica)
 		if line := master.Info()["slave0"]; !strings.HasPrefix(line, "ip=replica.test,port=7,") {
@@ -256,14 +256,14 @@ func TestSilentPeersTimeOut(t *testing.T) {
 	online(t, master)
 	replica.Freeze()
 	master.Do("CONFIG", "SET", "repl-timeout", "1")
-	master.WaitForLog("Disconnecting timedout replica (streaming sync)")
+	master.WaitForLog("it has not reported for")
 	master.Do("CONFIG", "SET", "repl-timeout", "60")
 	replica.Thaw()
 	master.WaitForInfo("sync_partial_ok", "1")
 	converge(t, master, replica)
 	master.Freeze()
 	replica.Do("CONFIG", "SET", "repl-timeout", "1")
-	replica.WaitForLog("MASTER timeout")
+	replica.WaitForLog("the stream has had no answer")
 }
 
 func TestWaitAOFCountsAReplicaOnlyOnceItHasSynced(t *testing.T) {

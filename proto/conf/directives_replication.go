@@ -34,6 +34,7 @@ func replicationDirectives() []*directive {
 		integer("min-replicas-max-lag", "10", 0, maxInt).formerly("min-slaves-max-lag"),
 		choice("propagation-error-behavior", "ignore", "ignore", "panic", "panic-on-replicas"),
 		boolean("repl-lineage-guard", "yes"),
+		integer("repl-restart-wait", "5000", 0, maxInt),
 		size("repl-sync-spill-limit", "8gb", 0, maxLong),
 		choice("durability", "async", "async", "quorum").with(fixedAtStart),
 		integer("durability-timeout", "2000", 100, maxInt),

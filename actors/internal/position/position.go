@@ -75,6 +75,19 @@ func (p Position) Departed(id string) Position {
 	return p
 }
 
+// DepartedSince reports whether the data has changes after an offset that the stream does not show.
+func (p Position) DepartedSince(offset int64) bool {
+	end := p.Offset
+	for _, branch := range p.Branches {
+		// No command is that short.
+		if end-branch.First == 1 && branch.First >= offset {
+			return true
+		}
+		end = branch.First
+	}
+	return false
+}
+
 // Reach returns how far the data has followed a branch, and whether it has at all.
 func (p Position) Reach(id string) (int64, bool) {
 	index := slices.IndexFunc(p.Branches, func(b Branch) bool { return b.ID == id })

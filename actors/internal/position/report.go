@@ -8,14 +8,22 @@ import (
 	"strings"
 )
 
-// Capability is the REPLCONF capa that asks a server to describe its data. Redis ignores
-// capabilities that it does not know, and answers a plain OK.
-const Capability = "lineage"
+// These are given with REPLCONF capa. Redis ignores those that it does not know, and answers a plain OK.
+const (
+	// Capability asks a server to describe its data.
+	Capability = "lineage"
+	// ReportCapability, ahead of that, says that the asker reads a Report: even that of a server which
+	// is loading, and one at the end of the answer to PSYNC.
+	ReportCapability = "position"
+	// ReclaimCapability asks a replica for its data although its link is down.
+	ReclaimCapability = "reclaim"
+)
 
 const (
 	reportVersion = "1"
 	replyPrefix   = "OK origin=1 "
 	maxNodeLength = 40
+	unknownOffset = 1 << 61
 	maxFormer     = 8
 )
 
@@ -59,8 +67,10 @@ type Report struct {
 	// Elected says that it leads a group with durability quorum.
 	Elected bool
 	// Halted says that it has stopped at a write of its master's that it cannot apply.
-	Halted   bool
-	Standing Standing
+	Halted bool
+	// NeverPromoted is replica-priority 0.
+	NeverPromoted bool
+	Standing      Standing
 }
 
 func (r *Report) flags() []namedFlag {
@@ -68,6 +78,7 @@ func (r *Report) flags() []namedFlag {
 		{"volatile", &r.Volatile},
 		{"empty", &r.Empty}, {"adopted", &r.Adopted}, {"blank", &r.StartedBlank}, {"replica", &r.Replica},
 		{"loading", &r.Loading}, {"watched", &r.Watched}, {"elected", &r.Elected}, {"halted", &r.Halted},
+		{"unpromoted", &r.NeverPromoted},
 	}
 }
 
@@ -155,6 +166,13 @@ func (r Report) WithOrigin(status string) (Report, bool) {
 		r.Node = fields["node"]
 	}
 	r.Former = validIDs(strings.Split(fields["former"], ",")...)
+	if len(r.Branches) == 0 {
+		// Without INFO its offsets are unknown, and nothing is taken to be lacking on those branches.
+		for _, id := range validIDs(strings.Split(fields["ids"], ",")...) {
+			r.Branches = append(r.Branches, Branch{ID: id, First: unknownOffset})
+			r.Offset = unknownOffset
+		}
+	}
 	r.Adopted = fields["adopted"] == "true"
 	r.Empty = fields["empty"] == "true"
 	r.StartedBlank = fields["blank"] == "true"

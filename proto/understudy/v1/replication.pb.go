@@ -205,26 +205,29 @@ const (
 	// Offset holds the bytes of the snapshot received so far.
 	LinkStage_LINK_STAGE_PROGRESS LinkStage = 5
 	LinkStage_LINK_STAGE_RECEIVED LinkStage = 6
-	// The lineage guard ended the attempt.
+	// The master's data must not replace the data held here.
 	LinkStage_LINK_STAGE_REFUSED LinkStage = 7
 	LinkStage_LINK_STAGE_DOWN    LinkStage = 8
 	// The peer is not a master that this node may follow under durability quorum.
 	LinkStage_LINK_STAGE_UNELECTED LinkStage = 9
+	// The master lacks writes that are held here, which must be kept first.
+	LinkStage_LINK_STAGE_RESCUE LinkStage = 10
 )
 
 // Enum value maps for LinkStage.
 var (
 	LinkStage_name = map[int32]string{
-		0: "LINK_STAGE_UNSPECIFIED",
-		1: "LINK_STAGE_HANDSHAKE",
-		2: "LINK_STAGE_CONTINUE",
-		3: "LINK_STAGE_FULL",
-		4: "LINK_STAGE_TRANSFER",
-		5: "LINK_STAGE_PROGRESS",
-		6: "LINK_STAGE_RECEIVED",
-		7: "LINK_STAGE_REFUSED",
-		8: "LINK_STAGE_DOWN",
-		9: "LINK_STAGE_UNELECTED",
+		0:  "LINK_STAGE_UNSPECIFIED",
+		1:  "LINK_STAGE_HANDSHAKE",
+		2:  "LINK_STAGE_CONTINUE",
+		3:  "LINK_STAGE_FULL",
+		4:  "LINK_STAGE_TRANSFER",
+		5:  "LINK_STAGE_PROGRESS",
+		6:  "LINK_STAGE_RECEIVED",
+		7:  "LINK_STAGE_REFUSED",
+		8:  "LINK_STAGE_DOWN",
+		9:  "LINK_STAGE_UNELECTED",
+		10: "LINK_STAGE_RESCUE",
 	}
 	LinkStage_value = map[string]int32{
 		"LINK_STAGE_UNSPECIFIED": 0,
@@ -237,6 +240,7 @@ var (
 		"LINK_STAGE_REFUSED":     7,
 		"LINK_STAGE_DOWN":        8,
 		"LINK_STAGE_UNELECTED":   9,
+		"LINK_STAGE_RESCUE":      10,
 	}
 )
 
@@ -267,7 +271,7 @@ func (LinkStage) EnumDescriptor() ([]byte, []int) {
 	return file_understudy_v1_replication_proto_rawDescGZIP(), []int{3}
 }
 
-// BacklogReset empties the backlog. No feed may be open.
+// BacklogReset is no longer sent: see StreamRestart.
 type BacklogReset struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Offset        int64                  `protobuf:"varint,1,opt,name=offset,proto3" json:"offset,omitempty"`
@@ -314,8 +318,13 @@ func (x *BacklogReset) GetOffset() int64 {
 
 // BacklogAppend is the next whole units of the stream.
 type BacklogAppend struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Data          []byte                 `protobuf:"bytes,1,opt,name=data,proto3" json:"data,omitempty"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Data  []byte                 `protobuf:"bytes,1,opt,name=data,proto3" json:"data,omitempty"`
+	// That of the last StreamRestart. Bytes from before it are of no use.
+	Generation uint64 `protobuf:"varint,2,opt,name=generation,proto3" json:"generation,omitempty"`
+	// After these bytes: where the last write ends, and the database that is selected.
+	Written       int64 `protobuf:"varint,3,opt,name=written,proto3" json:"written,omitempty"`
+	Db            int64 `protobuf:"varint,4,opt,name=db,proto3" json:"db,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -355,6 +364,27 @@ func (x *BacklogAppend) GetData() []byte {
 		return x.Data
 	}
 	return nil
+}
+
+func (x *BacklogAppend) GetGeneration() uint64 {
+	if x != nil {
+		return x.Generation
+	}
+	return 0
+}
+
+func (x *BacklogAppend) GetWritten() int64 {
+	if x != nil {
+		return x.Written
+	}
+	return 0
+}
+
+func (x *BacklogAppend) GetDb() int64 {
+	if x != nil {
+		return x.Db
+	}
+	return 0
 }
 
 // BacklogReport tells the keyspace how the feeds are doing, and hands buffers back.
@@ -775,7 +805,7 @@ func (x *FeedIdle) GetConnection() uint64 {
 	return 0
 }
 
-// FeedEvent tells the keyspace about a feed.
+// FeedEvent tells the replication actor about a feed.
 type FeedEvent struct {
 	state      protoimpl.MessageState `protogen:"open.v1"`
 	Connection uint64                 `protobuf:"varint,1,opt,name=connection,proto3" json:"connection,omitempty"`
@@ -854,7 +884,7 @@ func (x *FeedEvent) GetSize() int64 {
 	return 0
 }
 
-// DatasetOrigin is what can be known of where a server's data came from.
+// DatasetOrigin is no longer sent: a position takes its place.
 type DatasetOrigin struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Empty for data from a server that keeps none.
@@ -978,7 +1008,13 @@ type LinkConnect struct {
 	// The instance that the data was last synced from.
 	LastMaster string `protobuf:"bytes,9,opt,name=last_master,json=lastMaster,proto3" json:"last_master,omitempty"`
 	// This node's status, under durability quorum.
-	Quorum        string `protobuf:"bytes,10,opt,name=quorum,proto3" json:"quorum,omitempty"`
+	Quorum      string `protobuf:"bytes,10,opt,name=quorum,proto3" json:"quorum,omitempty"`
+	OwnPosition string `protobuf:"bytes,11,opt,name=own_position,json=ownPosition,proto3" json:"own_position,omitempty"`
+	// The writes after rescued_from have been kept, or with -1 all data.
+	Rescued     bool  `protobuf:"varint,12,opt,name=rescued,proto3" json:"rescued,omitempty"`
+	RescuedFrom int64 `protobuf:"varint,13,opt,name=rescued_from,json=rescuedFrom,proto3" json:"rescued_from,omitempty"`
+	// This server is the peer's master, and wants a snapshot of the data that it has lost.
+	Reclaims      bool `protobuf:"varint,14,opt,name=reclaims,proto3" json:"reclaims,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1083,6 +1119,79 @@ func (x *LinkConnect) GetQuorum() string {
 	return ""
 }
 
+func (x *LinkConnect) GetOwnPosition() string {
+	if x != nil {
+		return x.OwnPosition
+	}
+	return ""
+}
+
+func (x *LinkConnect) GetRescued() bool {
+	if x != nil {
+		return x.Rescued
+	}
+	return false
+}
+
+func (x *LinkConnect) GetRescuedFrom() int64 {
+	if x != nil {
+		return x.RescuedFrom
+	}
+	return 0
+}
+
+func (x *LinkConnect) GetReclaims() bool {
+	if x != nil {
+		return x.Reclaims
+	}
+	return false
+}
+
+// LinkProceed lets an attempt go on after LINK_STAGE_FULL.
+type LinkProceed struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Session       uint64                 `protobuf:"varint,1,opt,name=session,proto3" json:"session,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *LinkProceed) Reset() {
+	*x = LinkProceed{}
+	mi := &file_understudy_v1_replication_proto_msgTypes[12]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *LinkProceed) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*LinkProceed) ProtoMessage() {}
+
+func (x *LinkProceed) ProtoReflect() protoreflect.Message {
+	mi := &file_understudy_v1_replication_proto_msgTypes[12]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use LinkProceed.ProtoReflect.Descriptor instead.
+func (*LinkProceed) Descriptor() ([]byte, []int) {
+	return file_understudy_v1_replication_proto_rawDescGZIP(), []int{12}
+}
+
+func (x *LinkProceed) GetSession() uint64 {
+	if x != nil {
+		return x.Session
+	}
+	return 0
+}
+
 // LinkClose makes the link drop its connection.
 type LinkClose struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -1092,7 +1201,7 @@ type LinkClose struct {
 
 func (x *LinkClose) Reset() {
 	*x = LinkClose{}
-	mi := &file_understudy_v1_replication_proto_msgTypes[12]
+	mi := &file_understudy_v1_replication_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1104,7 +1213,7 @@ func (x *LinkClose) String() string {
 func (*LinkClose) ProtoMessage() {}
 
 func (x *LinkClose) ProtoReflect() protoreflect.Message {
-	mi := &file_understudy_v1_replication_proto_msgTypes[12]
+	mi := &file_understudy_v1_replication_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1117,7 +1226,7 @@ func (x *LinkClose) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LinkClose.ProtoReflect.Descriptor instead.
 func (*LinkClose) Descriptor() ([]byte, []int) {
-	return file_understudy_v1_replication_proto_rawDescGZIP(), []int{12}
+	return file_understudy_v1_replication_proto_rawDescGZIP(), []int{13}
 }
 
 // LinkLoad answers LINK_STAGE_TRANSFER with the load that takes the snapshot.
@@ -1131,7 +1240,7 @@ type LinkLoad struct {
 
 func (x *LinkLoad) Reset() {
 	*x = LinkLoad{}
-	mi := &file_understudy_v1_replication_proto_msgTypes[13]
+	mi := &file_understudy_v1_replication_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1143,7 +1252,7 @@ func (x *LinkLoad) String() string {
 func (*LinkLoad) ProtoMessage() {}
 
 func (x *LinkLoad) ProtoReflect() protoreflect.Message {
-	mi := &file_understudy_v1_replication_proto_msgTypes[13]
+	mi := &file_understudy_v1_replication_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1156,7 +1265,7 @@ func (x *LinkLoad) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LinkLoad.ProtoReflect.Descriptor instead.
 func (*LinkLoad) Descriptor() ([]byte, []int) {
-	return file_understudy_v1_replication_proto_rawDescGZIP(), []int{13}
+	return file_understudy_v1_replication_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *LinkLoad) GetSession() uint64 {
@@ -1173,7 +1282,7 @@ func (x *LinkLoad) GetLoadId() uint64 {
 	return 0
 }
 
-// LinkAck has the link report offsets to the master. The first also says that a snapshot is loaded.
+// LinkAck has the link report offsets to the master. The first also opens the stream.
 type LinkAck struct {
 	state   protoimpl.MessageState `protogen:"open.v1"`
 	Session uint64                 `protobuf:"varint,1,opt,name=session,proto3" json:"session,omitempty"`
@@ -1189,7 +1298,7 @@ type LinkAck struct {
 
 func (x *LinkAck) Reset() {
 	*x = LinkAck{}
-	mi := &file_understudy_v1_replication_proto_msgTypes[14]
+	mi := &file_understudy_v1_replication_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1201,7 +1310,7 @@ func (x *LinkAck) String() string {
 func (*LinkAck) ProtoMessage() {}
 
 func (x *LinkAck) ProtoReflect() protoreflect.Message {
-	mi := &file_understudy_v1_replication_proto_msgTypes[14]
+	mi := &file_understudy_v1_replication_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1214,7 +1323,7 @@ func (x *LinkAck) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LinkAck.ProtoReflect.Descriptor instead.
 func (*LinkAck) Descriptor() ([]byte, []int) {
-	return file_understudy_v1_replication_proto_rawDescGZIP(), []int{14}
+	return file_understudy_v1_replication_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *LinkAck) GetSession() uint64 {
@@ -1252,7 +1361,7 @@ func (x *LinkAck) GetReluctant() bool {
 	return false
 }
 
-// LinkEvent tells the keyspace how an attempt is going.
+// LinkEvent tells the replication actor how an attempt is going.
 type LinkEvent struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Zero, with LINK_STAGE_DOWN, ends whichever attempt is under way.
@@ -1269,14 +1378,16 @@ type LinkEvent struct {
 	// The stream made no sense, and would make none if it were resumed.
 	Garbled bool `protobuf:"varint,10,opt,name=garbled,proto3" json:"garbled,omitempty"`
 	// The master's status, if both ends have durability quorum.
-	Quorum        string `protobuf:"bytes,11,opt,name=quorum,proto3" json:"quorum,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	Quorum string `protobuf:"bytes,11,opt,name=quorum,proto3" json:"quorum,omitempty"`
+	// Empty if the master could not be asked.
+	MasterPosition string `protobuf:"bytes,12,opt,name=master_position,json=masterPosition,proto3" json:"master_position,omitempty"`
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
 }
 
 func (x *LinkEvent) Reset() {
 	*x = LinkEvent{}
-	mi := &file_understudy_v1_replication_proto_msgTypes[15]
+	mi := &file_understudy_v1_replication_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1288,7 +1399,7 @@ func (x *LinkEvent) String() string {
 func (*LinkEvent) ProtoMessage() {}
 
 func (x *LinkEvent) ProtoReflect() protoreflect.Message {
-	mi := &file_understudy_v1_replication_proto_msgTypes[15]
+	mi := &file_understudy_v1_replication_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1301,7 +1412,7 @@ func (x *LinkEvent) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LinkEvent.ProtoReflect.Descriptor instead.
 func (*LinkEvent) Descriptor() ([]byte, []int) {
-	return file_understudy_v1_replication_proto_rawDescGZIP(), []int{15}
+	return file_understudy_v1_replication_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *LinkEvent) GetSession() uint64 {
@@ -1381,6 +1492,13 @@ func (x *LinkEvent) GetQuorum() string {
 	return ""
 }
 
+func (x *LinkEvent) GetMasterPosition() string {
+	if x != nil {
+		return x.MasterPosition
+	}
+	return ""
+}
+
 // LinkBatch is whole commands and transactions from the master. The keyspace sends it back as credit.
 type LinkBatch struct {
 	state   protoimpl.MessageState `protogen:"open.v1"`
@@ -1394,7 +1512,7 @@ type LinkBatch struct {
 
 func (x *LinkBatch) Reset() {
 	*x = LinkBatch{}
-	mi := &file_understudy_v1_replication_proto_msgTypes[16]
+	mi := &file_understudy_v1_replication_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1406,7 +1524,7 @@ func (x *LinkBatch) String() string {
 func (*LinkBatch) ProtoMessage() {}
 
 func (x *LinkBatch) ProtoReflect() protoreflect.Message {
-	mi := &file_understudy_v1_replication_proto_msgTypes[16]
+	mi := &file_understudy_v1_replication_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1419,7 +1537,7 @@ func (x *LinkBatch) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LinkBatch.ProtoReflect.Descriptor instead.
 func (*LinkBatch) Descriptor() ([]byte, []int) {
-	return file_understudy_v1_replication_proto_rawDescGZIP(), []int{16}
+	return file_understudy_v1_replication_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *LinkBatch) GetSession() uint64 {
@@ -1454,7 +1572,7 @@ type SnapshotHurry struct {
 
 func (x *SnapshotHurry) Reset() {
 	*x = SnapshotHurry{}
-	mi := &file_understudy_v1_replication_proto_msgTypes[17]
+	mi := &file_understudy_v1_replication_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1466,7 +1584,7 @@ func (x *SnapshotHurry) String() string {
 func (*SnapshotHurry) ProtoMessage() {}
 
 func (x *SnapshotHurry) ProtoReflect() protoreflect.Message {
-	mi := &file_understudy_v1_replication_proto_msgTypes[17]
+	mi := &file_understudy_v1_replication_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1479,7 +1597,7 @@ func (x *SnapshotHurry) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SnapshotHurry.ProtoReflect.Descriptor instead.
 func (*SnapshotHurry) Descriptor() ([]byte, []int) {
-	return file_understudy_v1_replication_proto_rawDescGZIP(), []int{17}
+	return file_understudy_v1_replication_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *SnapshotHurry) GetSnapshotId() uint64 {
@@ -1495,9 +1613,14 @@ const file_understudy_v1_replication_proto_rawDesc = "" +
 	"\n" +
 	"\x1funderstudy/v1/replication.proto\x12\runderstudy.v1\x1a\x1bunderstudy/v1/gateway.proto\"&\n" +
 	"\fBacklogReset\x12\x16\n" +
-	"\x06offset\x18\x01 \x01(\x03R\x06offset\"#\n" +
+	"\x06offset\x18\x01 \x01(\x03R\x06offset\"m\n" +
 	"\rBacklogAppend\x12\x12\n" +
-	"\x04data\x18\x01 \x01(\fR\x04data\"\x7f\n" +
+	"\x04data\x18\x01 \x01(\fR\x04data\x12\x1e\n" +
+	"\n" +
+	"generation\x18\x02 \x01(\x04R\n" +
+	"generation\x12\x18\n" +
+	"\awritten\x18\x03 \x01(\x03R\awritten\x12\x0e\n" +
+	"\x02db\x18\x04 \x01(\x03R\x02db\"\x7f\n" +
 	"\rBacklogReport\x122\n" +
 	"\x05spent\x18\x01 \x03(\v2\x1c.understudy.v1.BacklogAppendR\x05spent\x12\x1b\n" +
 	"\theld_from\x18\x02 \x01(\x03R\bheldFrom\x12\x1d\n" +
@@ -1556,7 +1679,7 @@ const file_understudy_v1_replication_proto_rawDesc = "" +
 	"\x05empty\x18\x06 \x01(\bR\x05empty\x12#\n" +
 	"\rstarted_blank\x18\a \x01(\bR\fstartedBlank\x12\x1f\n" +
 	"\vorphaned_ms\x18\b \x01(\x03R\n" +
-	"orphanedMs\"\xbf\x02\n" +
+	"orphanedMs\"\xbb\x03\n" +
 	"\vLinkConnect\x12\x18\n" +
 	"\asession\x18\x01 \x01(\x04R\asession\x12\x12\n" +
 	"\x04host\x18\x02 \x01(\tR\x04host\x12\x12\n" +
@@ -1569,7 +1692,13 @@ const file_understudy_v1_replication_proto_rawDesc = "" +
 	"\vlast_master\x18\t \x01(\tR\n" +
 	"lastMaster\x12\x16\n" +
 	"\x06quorum\x18\n" +
-	" \x01(\tR\x06quorum\"\v\n" +
+	" \x01(\tR\x06quorum\x12!\n" +
+	"\fown_position\x18\v \x01(\tR\vownPosition\x12\x18\n" +
+	"\arescued\x18\f \x01(\bR\arescued\x12!\n" +
+	"\frescued_from\x18\r \x01(\x03R\vrescuedFrom\x12\x1a\n" +
+	"\breclaims\x18\x0e \x01(\bR\breclaims\"'\n" +
+	"\vLinkProceed\x12\x18\n" +
+	"\asession\x18\x01 \x01(\x04R\asession\"\v\n" +
 	"\tLinkClose\"=\n" +
 	"\bLinkLoad\x12\x18\n" +
 	"\asession\x18\x01 \x01(\x04R\asession\x12\x17\n" +
@@ -1579,7 +1708,7 @@ const file_understudy_v1_replication_proto_rawDesc = "" +
 	"\x06offset\x18\x02 \x01(\x03R\x06offset\x12#\n" +
 	"\rsynced_offset\x18\x03 \x01(\x03R\fsyncedOffset\x12\x14\n" +
 	"\x05voter\x18\x04 \x01(\tR\x05voter\x12\x1c\n" +
-	"\treluctant\x18\x05 \x01(\bR\treluctant\"\xf4\x02\n" +
+	"\treluctant\x18\x05 \x01(\bR\treluctant\"\x9d\x03\n" +
 	"\tLinkEvent\x12\x18\n" +
 	"\asession\x18\x01 \x01(\x04R\asession\x12.\n" +
 	"\x05stage\x18\x02 \x01(\x0e2\x18.understudy.v1.LinkStageR\x05stage\x12\x16\n" +
@@ -1592,7 +1721,8 @@ const file_understudy_v1_replication_proto_rawDesc = "" +
 	"\x0eremote_address\x18\t \x01(\tR\rremoteAddress\x12\x18\n" +
 	"\agarbled\x18\n" +
 	" \x01(\bR\agarbled\x12\x16\n" +
-	"\x06quorum\x18\v \x01(\tR\x06quorum\"n\n" +
+	"\x06quorum\x18\v \x01(\tR\x06quorum\x12'\n" +
+	"\x0fmaster_position\x18\f \x01(\tR\x0emasterPosition\"n\n" +
 	"\tLinkBatch\x12\x18\n" +
 	"\asession\x18\x01 \x01(\x04R\asession\x12\x12\n" +
 	"\x04data\x18\x02 \x01(\fR\x04data\x123\n" +
@@ -1616,7 +1746,7 @@ const file_understudy_v1_replication_proto_rawDesc = "" +
 	"\x11TRUST_UNSPECIFIED\x10\x00\x12\x13\n" +
 	"\x0fTRUST_AUTOMATIC\x10\x01\x12\x14\n" +
 	"\x10TRUST_CONFIGURED\x10\x02\x12\x12\n" +
-	"\x0eTRUST_EXPLICIT\x10\x03*\x81\x02\n" +
+	"\x0eTRUST_EXPLICIT\x10\x03*\x98\x02\n" +
 	"\tLinkStage\x12\x1a\n" +
 	"\x16LINK_STAGE_UNSPECIFIED\x10\x00\x12\x18\n" +
 	"\x14LINK_STAGE_HANDSHAKE\x10\x01\x12\x17\n" +
@@ -1627,7 +1757,9 @@ const file_understudy_v1_replication_proto_rawDesc = "" +
 	"\x13LINK_STAGE_RECEIVED\x10\x06\x12\x16\n" +
 	"\x12LINK_STAGE_REFUSED\x10\a\x12\x13\n" +
 	"\x0fLINK_STAGE_DOWN\x10\b\x12\x18\n" +
-	"\x14LINK_STAGE_UNELECTED\x10\tBFZDgithub.com/understudy-db/understudy/proto/understudy/v1;understudyv1b\x06proto3"
+	"\x14LINK_STAGE_UNELECTED\x10\t\x12\x15\n" +
+	"\x11LINK_STAGE_RESCUE\x10\n" +
+	"BFZDgithub.com/understudy-db/understudy/proto/understudy/v1;understudyv1b\x06proto3"
 
 var (
 	file_understudy_v1_replication_proto_rawDescOnce sync.Once
@@ -1642,7 +1774,7 @@ func file_understudy_v1_replication_proto_rawDescGZIP() []byte {
 }
 
 var file_understudy_v1_replication_proto_enumTypes = make([]protoimpl.EnumInfo, 4)
-var file_understudy_v1_replication_proto_msgTypes = make([]protoimpl.MessageInfo, 18)
+var file_understudy_v1_replication_proto_msgTypes = make([]protoimpl.MessageInfo, 19)
 var file_understudy_v1_replication_proto_goTypes = []any{
 	(ChunkUse)(0),         // 0: understudy.v1.ChunkUse
 	(FeedStage)(0),        // 1: understudy.v1.FeedStage
@@ -1660,13 +1792,14 @@ var file_understudy_v1_replication_proto_goTypes = []any{
 	(*FeedEvent)(nil),     // 13: understudy.v1.FeedEvent
 	(*DatasetOrigin)(nil), // 14: understudy.v1.DatasetOrigin
 	(*LinkConnect)(nil),   // 15: understudy.v1.LinkConnect
-	(*LinkClose)(nil),     // 16: understudy.v1.LinkClose
-	(*LinkLoad)(nil),      // 17: understudy.v1.LinkLoad
-	(*LinkAck)(nil),       // 18: understudy.v1.LinkAck
-	(*LinkEvent)(nil),     // 19: understudy.v1.LinkEvent
-	(*LinkBatch)(nil),     // 20: understudy.v1.LinkBatch
-	(*SnapshotHurry)(nil), // 21: understudy.v1.SnapshotHurry
-	(*Commands)(nil),      // 22: understudy.v1.Commands
+	(*LinkProceed)(nil),   // 16: understudy.v1.LinkProceed
+	(*LinkClose)(nil),     // 17: understudy.v1.LinkClose
+	(*LinkLoad)(nil),      // 18: understudy.v1.LinkLoad
+	(*LinkAck)(nil),       // 19: understudy.v1.LinkAck
+	(*LinkEvent)(nil),     // 20: understudy.v1.LinkEvent
+	(*LinkBatch)(nil),     // 21: understudy.v1.LinkBatch
+	(*SnapshotHurry)(nil), // 22: understudy.v1.SnapshotHurry
+	(*Commands)(nil),      // 23: understudy.v1.Commands
 }
 var file_understudy_v1_replication_proto_depIdxs = []int32{
 	5,  // 0: understudy.v1.BacklogReport.spent:type_name -> understudy.v1.BacklogAppend
@@ -1676,7 +1809,7 @@ var file_understudy_v1_replication_proto_depIdxs = []int32{
 	14, // 4: understudy.v1.LinkConnect.own:type_name -> understudy.v1.DatasetOrigin
 	3,  // 5: understudy.v1.LinkEvent.stage:type_name -> understudy.v1.LinkStage
 	14, // 6: understudy.v1.LinkEvent.master:type_name -> understudy.v1.DatasetOrigin
-	22, // 7: understudy.v1.LinkBatch.commands:type_name -> understudy.v1.Commands
+	23, // 7: understudy.v1.LinkBatch.commands:type_name -> understudy.v1.Commands
 	8,  // [8:8] is the sub-list for method output_type
 	8,  // [8:8] is the sub-list for method input_type
 	8,  // [8:8] is the sub-list for extension type_name
@@ -1696,7 +1829,7 @@ func file_understudy_v1_replication_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_understudy_v1_replication_proto_rawDesc), len(file_understudy_v1_replication_proto_rawDesc)),
 			NumEnums:      4,
-			NumMessages:   18,
+			NumMessages:   19,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

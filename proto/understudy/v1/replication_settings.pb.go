@@ -56,6 +56,7 @@ type ReplicationSettings struct {
 	RescueWrites                 bool                   `protobuf:"varint,40,opt,name=rescue_writes,json=rescueWrites,proto3" json:"rescue_writes,omitempty"`
 	RescueMaxSize                int64                  `protobuf:"varint,41,opt,name=rescue_max_size,json=rescueMaxSize,proto3" json:"rescue_max_size,omitempty"`
 	RescueMaxAge                 int64                  `protobuf:"varint,42,opt,name=rescue_max_age,json=rescueMaxAge,proto3" json:"rescue_max_age,omitempty"`
+	ReplRestartWait              int64                  `protobuf:"varint,43,opt,name=repl_restart_wait,json=replRestartWait,proto3" json:"repl_restart_wait,omitempty"`
 	unknownFields                protoimpl.UnknownFields
 	sizeCache                    protoimpl.SizeCache
 }
@@ -314,11 +315,18 @@ func (x *ReplicationSettings) GetRescueMaxAge() int64 {
 	return 0
 }
 
+func (x *ReplicationSettings) GetReplRestartWait() int64 {
+	if x != nil {
+		return x.ReplRestartWait
+	}
+	return 0
+}
+
 var File_understudy_v1_replication_settings_proto protoreflect.FileDescriptor
 
 const file_understudy_v1_replication_settings_proto_rawDesc = "" +
 	"\n" +
-	"(understudy/v1/replication_settings.proto\x12\runderstudy.v1\"\xf3\v\n" +
+	"(understudy/v1/replication_settings.proto\x12\runderstudy.v1\"\x9f\f\n" +
 	"\x13ReplicationSettings\x12\x1f\n" +
 	"\vmaster_host\x18\x01 \x01(\tR\n" +
 	"masterHost\x12\x1f\n" +
@@ -360,7 +368,8 @@ const file_understudy_v1_replication_settings_proto_rawDesc = "" +
 	"\x12durability_timeout\x18\x1d \x01(\x03R\x11durabilityTimeout\x12#\n" +
 	"\rrescue_writes\x18( \x01(\bR\frescueWrites\x12&\n" +
 	"\x0frescue_max_size\x18) \x01(\x03R\rrescueMaxSize\x12$\n" +
-	"\x0erescue_max_age\x18* \x01(\x03R\frescueMaxAgeBFZDgithub.com/understudy-db/understudy/proto/understudy/v1;understudyv1b\x06proto3"
+	"\x0erescue_max_age\x18* \x01(\x03R\frescueMaxAge\x12*\n" +
+	"\x11repl_restart_wait\x18+ \x01(\x03R\x0freplRestartWaitBFZDgithub.com/understudy-db/understudy/proto/understudy/v1;understudyv1b\x06proto3"
 
 var (
 	file_understudy_v1_replication_settings_proto_rawDescOnce sync.Once

@@ -15,8 +15,8 @@ import (
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/persistence"
-	"github.com/understudy-db/understudy/actors/keyspace/internal/replication"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/server/pubsub"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/stream"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
 
@@ -25,7 +25,7 @@ const hugePayloadBytes = 64 << 10
 
 type cluster struct {
 	e           *engine.Engine
-	replication *replication.Replication
+	replication *stream.Stream
 	hub         *pubsub.Hub
 
 	clusterview.Layout
@@ -48,7 +48,7 @@ type cluster struct {
 }
 
 // Install adds the commands, and in cluster mode everything else.
-func Install(e *engine.Engine, files *persistence.Persistence, r *replication.Replication, hub *pubsub.Hub) {
+func Install(e *engine.Engine, files *persistence.Persistence, r *stream.Stream, hub *pubsub.Hub) {
 	s := &cluster{e: e, replication: r, hub: hub}
 	s.addCommands()
 	if !e.Settings.Cluster.Enabled {

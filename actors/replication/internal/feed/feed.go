@@ -135,7 +135,7 @@ func (f *feed) setAside(parts [][]byte) error {
 	if f.spill.file == nil {
 		f.system.Log().Info(fmt.Sprintf("Replica id=%d is slow to sync, so the writes that it has yet to get wait on disk.", f.open.Connection))
 	}
-	return f.spill.append(f.settings.Process.Dir, f.settings.Replication.ReplSyncSpillLimit, parts)
+	return f.spill.append(f.system.Disk(), f.settings.Process.Dir, f.settings.Replication.ReplSyncSpillLimit, parts)
 }
 
 func (f *feed) send(w write, parts ...[]byte) {
@@ -156,8 +156,8 @@ func (f *feed) send(w write, parts ...[]byte) {
 // notLast stands for the parts of a write before its last.
 var notLast = &pb.FeedChunk{}
 
-func (f *feed) drained(news *pb.Drained) {
-	if news.Closed {
+func (f *feed) drained(written *pb.Drained) {
+	if written.Closed {
 		f.fail("")
 		return
 	}
@@ -168,10 +168,11 @@ func (f *feed) drained(news *pb.Drained) {
 		return
 	case givenBack:
 	case nil:
-		f.spare = news.Spare
+		f.spare = written.Spare
 	default:
 		streaming := done.chunk.Use == pb.ChunkUse_CHUNK_USE_STREAM
-		if f.system.Send(f.parent, done.chunk); streaming {
+		f.system.Send(f.parent, done.chunk)
+		if streaming {
 			return
 		}
 	}
@@ -179,7 +180,7 @@ func (f *feed) drained(news *pb.Drained) {
 		f.transferred = true
 		f.hurried.spill.close()
 		f.system.SetDetail(f.path, "catching up")
-		f.system.SendTo(tree.Keyspace, &pb.FeedEvent{Connection: f.open.Connection, Stage: pb.FeedStage_FEED_STAGE_TRANSFERRED, Size: f.snapshotBytes})
+		f.system.Send(f.parent, &pb.FeedEvent{Connection: f.open.Connection, Stage: pb.FeedStage_FEED_STAGE_TRANSFERRED, Size: f.snapshotBytes})
 	}
 	f.pump()
 }
@@ -224,8 +225,7 @@ func (f *feed) watchTransfer() {
 		f.stalled += watchPeriod
 	}
 	if f.stalled > time.Duration(f.settings.Replication.ReplTimeout)*time.Second {
-		f.system.Log().Warn(fmt.Sprintf("Disconnecting timedout replica (full sync): id=%d", f.open.Connection))
-		f.fail("")
+		f.fail(fmt.Sprintf("it has read none of its snapshot for %d s (repl-timeout)", f.settings.Replication.ReplTimeout))
 		return
 	}
 	f.timer.Reset(watchPeriod)
@@ -234,7 +234,7 @@ func (f *feed) watchTransfer() {
 func (f *feed) fail(reason string) {
 	f.failed = true
 	f.releaseResources()
-	f.system.SendTo(tree.Keyspace, &pb.FeedEvent{Connection: f.open.Connection, Stage: pb.FeedStage_FEED_STAGE_FAILED, Reason: reason})
+	f.system.Send(f.parent, &pb.FeedEvent{Connection: f.open.Connection, Stage: pb.FeedStage_FEED_STAGE_FAILED, Reason: reason})
 }
 
 func (f *feed) releaseResources() {

@@ -2,36 +2,37 @@ package feed
 
 import (
 	"bytes"
+	"crypto/rand"
 	"errors"
 	"fmt"
 	"io"
-	"os"
+	"path/filepath"
 
+	"github.com/understudy-db/understudy/actors/internal/disk"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
 
 // fileSource is an RDB file on its way to the replica.
 type fileSource struct {
-	file *os.File
-	left int64
+	file       disk.File
+	sent, left int64
 }
 
-func (s *fileSource) open(path, token string) (err error) {
+func (s *fileSource) open(files disk.FS, path, token string) (err error) {
 	const headerBytes = 4 << 10
-	if s.file, err = os.Open(path); err != nil {
+	s.file, err = files.Open(path)
+	if err != nil {
 		return err
 	}
 	header := make([]byte, headerBytes)
-	if _, err := s.file.ReadAt(header, 0); err != nil && !errors.Is(err, io.EOF) {
+	_, err = s.file.ReadAt(header, 0)
+	if err != nil && !errors.Is(err, io.EOF) {
 		return err
 	}
 	if !bytes.Contains(header, []byte(token)) {
 		return errors.New("another save has replaced it")
 	}
-	info, err := s.file.Stat()
-	if err == nil {
-		s.left = info.Size()
-	}
+	s.left, err = s.file.Size()
 	return err
 }
 
@@ -43,7 +44,7 @@ func (s *fileSource) close() {
 }
 
 func (f *feed) beginFile(order *pb.FeedFile) {
-	if err := f.file.open(order.Path, order.Token); err != nil {
+	if err := f.file.open(f.system.Disk(), order.Path, order.Token); err != nil {
 		f.fail("its RDB file cannot be sent: " + err.Error())
 		return
 	}
@@ -55,12 +56,14 @@ func (f *feed) sendFromFile(header []byte) {
 	buffer := f.takeBuffer()
 	start := copy(buffer, header)
 	buffer = buffer[:min(int64(len(buffer)), int64(start)+f.file.left)]
-	n, err := io.ReadFull(f.file.file, buffer[start:])
+	n, err := io.ReadFull(io.NewSectionReader(f.file.file, f.file.sent, f.file.left), buffer[start:])
 	if err != nil {
 		f.fail("its RDB file cannot be read: " + err.Error())
 		return
 	}
-	if f.file.left -= int64(n); f.file.left == 0 {
+	f.file.sent += int64(n)
+	f.file.left -= int64(n)
+	if f.file.left == 0 {
 		f.file.close()
 	}
 	f.send(write{endsSnapshot: f.file.left == 0}, buffer)
@@ -68,26 +71,29 @@ func (f *feed) sendFromFile(header []byte) {
 
 // spill is a queue of bytes in a file that has no name, so nothing is left after a crash.
 type spill struct {
-	file          *os.File
+	file          disk.File
 	read, written int64
 }
 
 func (s *spill) unread() int64 { return s.written - s.read }
 
-func (s *spill) append(dir string, limit int64, parts [][]byte) (err error) {
+func (s *spill) append(files disk.FS, dir string, limit int64, parts [][]byte) (err error) {
 	if s.file == nil {
-		if s.file, err = os.CreateTemp(dir, "temp-spill-*"); err == nil {
-			err = os.Remove(s.file.Name())
+		path := filepath.Join(dir, "temp-spill-"+rand.Text())
+		s.file, err = files.CreatePrivate(path)
+		if err == nil {
+			err = files.Remove(path)
 		}
 	}
-	if s.unread() == 0 {
+	if err == nil && s.written > 0 && s.unread() == 0 {
 		s.read, s.written = 0, 0
+		err = s.file.Truncate(0)
 	}
 	for i := 0; i < len(parts) && err == nil; i++ {
 		if s.written+int64(len(parts[i])) > limit {
 			return fmt.Errorf("the writes that wait for its full sync passed repl-sync-spill-limit (%d bytes)", limit)
 		}
-		_, err = s.file.WriteAt(parts[i], s.written)
+		_, err = s.file.Write(parts[i])
 		s.written += int64(len(parts[i]))
 	}
 	if err != nil {

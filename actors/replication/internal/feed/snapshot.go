@@ -27,7 +27,7 @@ func (f *feed) takeSnapshotPart(chunk *pb.FeedChunk) {
 		f.send(write{chunk: chunk, endsSnapshot: last}, parts...)
 		return
 	}
-	if err := f.hurried.spill.append(f.settings.Process.Dir, math.MaxInt64, parts); err != nil {
+	if err := f.hurried.spill.append(f.system.Disk(), f.settings.Process.Dir, math.MaxInt64, parts); err != nil {
 		f.fail(err.Error())
 		return
 	}

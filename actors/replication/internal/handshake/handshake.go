@@ -7,7 +7,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/understudy-db/understudy/actors/internal/lineage"
+	"github.com/understudy-db/understudy/actors/internal/position"
 	"github.com/understudy-db/understudy/actors/internal/quorum"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
@@ -21,7 +21,7 @@ type Reply struct {
 // Step is what to do next: send Command, if any, then stop with Outcome or else pass the reply to Next.
 type Step struct {
 	Command []string
-	// Outcome's stage is CONTINUE, FULL, REFUSED, UNELECTED or DOWN.
+	// Outcome's stage is CONTINUE, FULL, REFUSED, RESCUE, UNELECTED or DOWN.
 	Outcome *pb.LinkEvent
 	// Note is for the log.
 	Note string
@@ -33,7 +33,11 @@ type Handshake struct {
 	nowMs   int64
 	// The commands still to send, the first of which awaits its reply.
 	script []exchange
-	master *pb.DatasetOrigin
+	own    position.Report
+	// master is what the master has said of its data, if known. origin is its answer to capa lineage.
+	master position.Report
+	known  bool
+	origin string
 	// The master's quorum status, and whether the data held here is of another group or none.
 	quorum   string
 	stranger bool
@@ -48,6 +52,7 @@ type exchange struct {
 // New plans a handshake and returns its first step.
 func New(attempt *pb.LinkConnect, settings *pb.Settings, nowMs int64) (*Handshake, Step) {
 	h, own := &Handshake{attempt: attempt, nowMs: nowMs}, settings.Replication
+	h.own, _ = position.Parse(attempt.OwnPosition) // this process wrote it
 	h.plan(judgePing, "PING")
 	switch {
 	case own.Masterauth != "" && own.Masteruser != "":
@@ -62,7 +67,10 @@ func New(attempt *pb.LinkConnect, settings *pb.Settings, nowMs int64) (*Handshak
 	if attempt.Quorum != "" {
 		h.plan(h.judgeQuorum, "REPLCONF", "quorum", attempt.Quorum)
 	}
-	h.plan(h.judgeCapabilities, "REPLCONF", "capa", "eof", "capa", "psync2", "capa", lineage.Capability)
+	if attempt.Reclaims {
+		h.plan(judgeOption("rdb-only"), "REPLCONF", "capa", position.ReclaimCapability, "rdb-only", "1")
+	}
+	h.plan(h.judgeCapabilities, "REPLCONF", "capa", "eof", "capa", "psync2", "capa", position.ReportCapability, "capa", position.Capability)
 	return h, Step{Command: h.script[0].command}
 }
 
@@ -83,7 +91,8 @@ func (h *Handshake) plan(judge func(Reply) Step, command ...string) {
 // Next takes the reply to the last command.
 func (h *Handshake) Next(reply Reply) Step {
 	step := h.script[0].judge(reply)
-	if h.script = h.script[1:]; step.Outcome == nil {
+	h.script = h.script[1:]
+	if step.Outcome == nil {
 		step.Command = h.script[0].command
 	}
 	return step
@@ -104,14 +113,14 @@ func (r Reply) failedWith(prefixes ...string) bool {
 
 func judgePing(reply Reply) Step {
 	if reply.Failed && !reply.failedWith("NOAUTH", "NOPERM", "ERR operation not permitted") {
-		return fail("Error reply to PING from master: '-%s'", reply.Text)
+		return fail("it answers PING with %.200q", reply.Text)
 	}
-	return Step{Note: "Master replied to PING, replication can continue..."}
+	return Step{}
 }
 
 func judgeAuth(reply Reply) Step {
 	if reply.Failed {
-		return fail("Unable to AUTH to MASTER: -%s", reply.Text)
+		return fail("it does not accept masterauth and masteruser, and answers %.200q", reply.Text)
 	}
 	return Step{}
 }
@@ -119,13 +128,13 @@ func judgeAuth(reply Reply) Step {
 func judgeOption(name string) func(Reply) Step {
 	return func(reply Reply) Step {
 		if reply.Failed {
-			return Step{Note: fmt.Sprintf("(Non critical) Master does not understand REPLCONF %s: -%s", name, reply.Text)}
+			return Step{Note: fmt.Sprintf("The master does not take REPLCONF %s, and the sync goes on without: %.200q", name, reply.Text)}
 		}
 		return Step{}
 	}
 }
 
-// judgeQuorum spares the master a snapshot that would not be taken. The keyspace has the last word.
+// judgeQuorum spares the master a snapshot that would not be taken. The quorum actor has the last word.
 func (h *Handshake) judgeQuorum(reply Reply) Step {
 	own, _ := quorum.ParseStatus(h.attempt.Quorum) // this process wrote it
 	var master quorum.Status
@@ -147,73 +156,116 @@ func (h *Handshake) judgeCapabilities(reply Reply) Step {
 	if reply.failedWith("LOADING") {
 		return notNow(reply.Text)
 	}
-	// Even with nothing to guard yet, the master's run id is worth knowing for the next attempt.
-	if h.master = lineage.FromReply(reply.Text); h.master == nil {
+	h.master, _, h.known = position.FromReply(reply.Text)
+	if !h.known {
+		// Even with nothing to guard yet, the master's run id is worth knowing for the next attempt.
+		h.origin = reply.Text
 		h.plan(h.judgeInfo, "INFO")
 		return Step{}
 	}
-	return h.askForSync()
+	if h.master.Loading {
+		return notNow("LOADING")
+	}
+	// A master that has restarted goes by what its replicas say of themselves.
+	option := "position"
+	if h.consider().Refusal != "" {
+		option = "refuses"
+	}
+	h.plan(h.judgeGreeting, "REPLCONF", option, h.attempt.OwnPosition)
+	return Step{}
+}
+
+func (h *Handshake) judgeGreeting(Reply) Step {
+	if h.master.Standing != position.Leading && h.consider().Refusal == "" {
+		return notNow("it is not yet sure that its data is the group's latest")
+	}
+	return h.decide()
 }
 
 func (h *Handshake) judgeInfo(reply Reply) Step {
-	if reply.Failed {
-		step := h.askForSync()
-		if lineage.Guards(h.attempt) {
-			step.Note = "The lineage guard cannot check this master, which refuses INFO. " + step.Note
-		}
-		return step
+	if !reply.Failed {
+		h.master, _, h.known = position.FromInfo(reply.Text)
 	}
-	if h.master = lineage.FromInfo(reply.Text); h.master == nil {
+	if !reply.Failed && !h.known {
 		return notNow("LOADING")
+	}
+	var described bool
+	h.master, described = h.master.WithOrigin(h.origin)
+	h.known = h.known || described
+	if h.known {
+		return h.decide()
+	}
+	step := h.askForSync()
+	if h.attempt.Trust != pb.Trust_TRUST_EXPLICIT && !h.own.Empty {
+		step.Note = "The master refuses INFO, so this replica cannot check whose data it has. Allow masteruser +info there."
+	}
+	return step
+}
+
+func notNow(why string) Step { return fail("it cannot sync yet: %.200s", why) }
+
+func (h *Handshake) consider() position.Answer {
+	trusts := map[pb.Trust]position.Trust{pb.Trust_TRUST_CONFIGURED: position.Configured, pb.Trust_TRUST_EXPLICIT: position.Explicit}
+	return position.Consider(position.Offer{
+		Own: h.own, Master: h.master, Trust: trusts[h.attempt.Trust], LastMaster: h.attempt.LastMaster, NowMs: h.nowMs,
+	})
+}
+
+// decide spares the master a snapshot that would not be taken, or not yet.
+func (h *Handshake) decide() Step {
+	answer := h.consider()
+	// What a voter has beyond its elected master was never acknowledged.
+	sameGroup := h.quorum != "" && !h.stranger
+	kept := h.attempt.Rescued && h.attempt.RescuedFrom <= answer.Fork
+	switch {
+	case answer.Refusal != "":
+		return Step{Outcome: &pb.LinkEvent{Stage: pb.LinkStage_LINK_STAGE_REFUSED, Reason: answer.Refusal, MasterPosition: h.master.String()}}
+	case answer.LacksMine && !sameGroup && !kept:
+		return Step{Outcome: &pb.LinkEvent{Stage: pb.LinkStage_LINK_STAGE_RESCUE, MasterPosition: h.master.String()}}
 	}
 	return h.askForSync()
 }
 
-func notNow(why string) Step {
-	return fail("Master is currently unable to PSYNC but should be in the future: -%s", why)
-}
-
 func (h *Handshake) askForSync() Step {
-	if h.master != nil {
-		if why := lineage.Objection(h.attempt, h.master, h.nowMs); why != "" {
-			return Step{Outcome: &pb.LinkEvent{Stage: pb.LinkStage_LINK_STAGE_REFUSED, Reason: why}}
-		}
-	}
 	id, next := h.attempt.ReplicationId, strconv.FormatInt(h.attempt.Offset+1, 10)
 	switch {
 	case id == "" || h.stranger:
 		h.plan(h.judgePsync, "PSYNC", "?", "-1")
-		return Step{Note: "Partial resynchronization not possible (no cached master)"}
 	case h.attempt.Failover:
 		h.plan(h.judgePsync, "PSYNC", id, next, "FAILOVER")
 	default:
 		h.plan(h.judgePsync, "PSYNC", id, next)
 	}
-	return Step{Note: fmt.Sprintf("Trying a partial resynchronization (request %s:%s).", id, next)}
+	return Step{}
 }
 
 func (h *Handshake) judgePsync(reply Reply) Step {
-	words := strings.Fields(reply.Text)
-	outcome := &pb.LinkEvent{Master: h.master, Quorum: h.quorum}
+	status, latest, _ := strings.Cut(reply.Text, " position=")
+	words := strings.Fields(status)
+	outcome := &pb.LinkEvent{Quorum: h.quorum, MasterPosition: latest}
+	if latest == "" && h.known {
+		outcome.MasterPosition = h.master.String()
+	}
 	switch {
 	case reply.failedWith("NOMASTERLINK", "LOADING", "TRYAGAIN"):
 		return notNow(reply.Text)
 	case reply.failedWith("ERR unknown command") && !h.attempt.Failover:
 		// The snapshot's header is the reply, so there is none to judge.
 		outcome.Stage = pb.LinkStage_LINK_STAGE_FULL
-		return Step{Command: []string{"SYNC"}, Outcome: outcome, Note: "Master does not support PSYNC. Retrying with SYNC..."}
+		return Step{Command: []string{"SYNC"}, Outcome: outcome, Note: "The master knows no PSYNC, so every sync with it is a full one."}
 	case reply.Failed || len(words) == 0:
-	case words[0] == "FULLRESYNC" && len(words) >= 3 && len(words[1]) == lineage.Length:
-		if offset, err := strconv.ParseInt(words[2], 10, 63); err == nil && offset >= 0 {
-			outcome.Stage, outcome.ReplicationId, outcome.Offset = pb.LinkStage_LINK_STAGE_FULL, words[1], offset
-			return Step{Outcome: outcome, Note: fmt.Sprintf("Full resync from master: %s:%d", words[1], offset)}
+	case words[0] == "FULLRESYNC" && len(words) >= 3 && position.IsID(words[1]):
+		offset, err := strconv.ParseUint(words[2], 10, 62)
+		if err == nil {
+			outcome.Stage, outcome.ReplicationId, outcome.Offset = pb.LinkStage_LINK_STAGE_FULL, words[1], int64(offset)
+			return Step{Outcome: outcome}
 		}
 	case words[0] == "CONTINUE" && h.attempt.ReplicationId != "" && !h.stranger:
 		outcome.Stage, outcome.ReplicationId = pb.LinkStage_LINK_STAGE_CONTINUE, h.attempt.ReplicationId
-		if len(words) > 1 && len(words[1]) == lineage.Length {
+		if len(words) > 1 && position.IsID(words[1]) {
 			outcome.ReplicationId = words[1]
 		}
-		return Step{Outcome: outcome, Note: "Successful partial resynchronization with master."}
+		return Step{Outcome: outcome}
 	}
-	return fail("Unexpected reply to PSYNC from master: %.200s", reply.Text)
+	return fail("it answers PSYNC with %.200q", reply.Text)
 }

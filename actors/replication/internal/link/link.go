@@ -30,8 +30,8 @@ func (l *link) Receive(ctx actor.Context) {
 	s := l.current
 	switch message := ctx.Message().(type) {
 	case *actor.Started:
-		// After a failure the keyspace, which knows the offset, starts over.
-		l.system.SendTo(tree.Keyspace, &pb.LinkEvent{Stage: pb.LinkStage_LINK_STAGE_DOWN, Reason: "The link to the master was restarted."})
+		// After a failure its parent, which knows the offset, starts over.
+		l.system.SendTo(tree.Replication, &pb.LinkEvent{Stage: pb.LinkStage_LINK_STAGE_DOWN, Reason: "the link's actor was restarted"})
 	case *actor.Restarting, *actor.Stopping, *pb.LinkClose:
 		l.hangUp()
 	case *pb.Reconfigure:
@@ -42,6 +42,10 @@ func (l *link) Receive(ctx actor.Context) {
 		l.hangUp()
 		l.system.SetDetail(path, net.JoinHostPort(message.Host, strconv.FormatInt(message.Port, 10)))
 		l.current = start(l.system, l.settings, message)
+	case *pb.LinkProceed:
+		if s.is(message.Session) {
+			offer(s.proceed, struct{}{})
+		}
 	case *pb.LinkLoad:
 		if s.is(message.Session) {
 			s.loadID = message.LoadId

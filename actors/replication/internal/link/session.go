@@ -38,11 +38,13 @@ type session struct {
 	conn     net.Conn
 	reader   *bufio.Reader
 
+	proceed     chan struct{}
 	loads       chan uint64
 	loadBuffers chan []byte
 	batches     chan *pb.LinkBatch
 	acks        chan *pb.LinkAck
-	loaded      chan struct{}
+	// opened is closed by the first acknowledgement, which says that the keyspace takes the stream.
+	opened chan struct{}
 	// Only the actor uses these two.
 	loadID       uint64
 	acknowledged bool
@@ -57,7 +59,7 @@ func start(system *tree.System, settings *pb.Settings, attempt *pb.LinkConnect) 
 	s := &session{
 		system: system, keyspace: system.Inline(tree.Keyspace), settings: settings, attempt: attempt,
 		loads: make(chan uint64, 1), loadBuffers: make(chan []byte, loadCredit), batches: make(chan *pb.LinkBatch, batchCredit),
-		acks: make(chan *pb.LinkAck, 1), loaded: make(chan struct{}),
+		acks: make(chan *pb.LinkAck, 1), opened: make(chan struct{}), proceed: make(chan struct{}, 1),
 	}
 	s.ctx, s.cancel = context.WithCancelCause(context.Background())
 	s.timeoutSeconds.Store(settings.Replication.ReplTimeout)
@@ -79,7 +81,7 @@ func (s *session) timeout() time.Duration {
 func (s *session) acknowledge(ack *pb.LinkAck) {
 	if !s.acknowledged {
 		s.acknowledged = true
-		close(s.loaded)
+		close(s.opened)
 	}
 	select {
 	case <-s.acks:
@@ -90,21 +92,21 @@ func (s *session) acknowledge(ack *pb.LinkAck) {
 
 func (s *session) report(event *pb.LinkEvent) {
 	event.Session = s.attempt.Session
-	s.keyspace.Send(event)
+	s.system.SendTo(tree.Replication, event)
 }
 
 // run returns the event that ends the attempt.
 func (s *session) run() *pb.LinkEvent {
-	const connectTimeout = "Timeout connecting to the MASTER..."
-	if err := s.dial(); err != nil {
-		return s.down(err, "Error condition on socket for SYNC", connectTimeout)
+	err := s.dial()
+	if err != nil {
+		return s.down(err, "connecting")
 	}
 	context.AfterFunc(s.ctx, func() { _ = s.conn.Close() })
 	go s.attend()
 	s.report(&pb.LinkEvent{Stage: pb.LinkStage_LINK_STAGE_HANDSHAKE, LocalAddress: s.conn.LocalAddr().String(), RemoteAddress: s.conn.RemoteAddr().String()})
 	outcome, err := s.shakeHands()
 	if err != nil {
-		return s.down(err, "Master did not complete the handshake", connectTimeout)
+		return s.down(err, "the handshake")
 	}
 	full := outcome.Stage == pb.LinkStage_LINK_STAGE_FULL
 	if !full && outcome.Stage != pb.LinkStage_LINK_STAGE_CONTINUE {
@@ -113,26 +115,31 @@ func (s *session) run() *pb.LinkEvent {
 	s.report(outcome)
 	var early []byte
 	if full {
-		if early, err = s.receiveSnapshot(); err != nil {
-			return s.down(err, "I/O error trying to sync with MASTER",
-				"Timeout receiving bulk data from MASTER... If the problem persists try to set the 'repl-timeout' parameter in redis.conf to a larger value.")
-		}
+		early, err = s.receiveSnapshot()
+	} else {
+		_, err = await(s.ctx, s.opened)
 	}
-	return s.down(s.receiveStream(early), "Reading from the master", "MASTER timeout: no data nor PING received...")
+	if err != nil {
+		return s.down(err, "the sync")
+	}
+	return s.down(s.receiveStream(early), "the stream")
 }
 
-func (s *session) down(err error, doing, timedOut string) *pb.LinkEvent {
-	event := &pb.LinkEvent{Stage: pb.LinkStage_LINK_STAGE_DOWN, Reason: fmt.Sprintf("%s: %v", doing, err), Garbled: errors.Is(err, resp.ErrProtocol)}
-	if errors.Is(context.Cause(s.ctx), errTimeout) || errors.Is(err, context.DeadlineExceeded) {
-		event.Reason = timedOut
-	} else if errors.Is(err, io.EOF) {
-		event.Reason = doing + ": connection lost"
+func (s *session) down(err error, stage string) *pb.LinkEvent {
+	event := &pb.LinkEvent{Stage: pb.LinkStage_LINK_STAGE_DOWN, Garbled: errors.Is(err, resp.ErrProtocol)}
+	switch {
+	case errors.Is(context.Cause(s.ctx), errTimeout) || errors.Is(err, context.DeadlineExceeded):
+		event.Reason = fmt.Sprintf("%s has had no answer for %v (repl-timeout)", stage, s.timeout())
+	case errors.Is(err, io.EOF):
+		event.Reason = "it closed the connection during " + stage
+	default:
+		event.Reason = fmt.Sprintf("%s failed: %v", stage, err)
 	}
 	return event
 }
 
 func (s *session) dial() (err error) {
-	dialer := netconf.Dialer{Timeout: s.timeout(), SourceAddress: s.settings.Network.BindSourceAddr}
+	dialer := netconf.Dialer{Network: s.system.Network(), Timeout: s.timeout(), SourceAddress: s.settings.Network.BindSourceAddr}
 	if s.settings.Tls.Replication {
 		if dialer.TLS, err = netconf.ClientTLS(s.settings.Tls, s.settings.Process.Dir); err != nil {
 			return err

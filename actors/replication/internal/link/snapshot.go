@@ -22,6 +22,10 @@ const (
 // receiveSnapshot passes the RDB to the snapshot actor and waits until the keyspace has taken it.
 // It returns what it read beyond the end.
 func (s *session) receiveSnapshot() (early []byte, err error) {
+	_, err = await(s.ctx, s.proceed)
+	if err != nil {
+		return nil, err
+	}
 	header, err := readLine(s.reader)
 	if err != nil {
 		return nil, err
@@ -61,7 +65,7 @@ func (s *session) receiveSnapshot() (early []byte, err error) {
 		}
 		s.system.SendTo(tree.Snapshot, &pb.LoadBytes{Id: id, Data: chunk, Last: body.done, ReplyTo: path})
 	}
-	_, err = await(s.ctx, s.loaded)
+	_, err = await(s.ctx, s.opened)
 	return body.held, err
 }
 
@@ -83,7 +87,7 @@ func newPayload(header string, source io.Reader) (*payload, error) {
 		return &payload{source: source, left: size}, nil
 	}
 	if header[0] == '-' {
-		return nil, fmt.Errorf("the master aborted replication with an error: %.200s", header[1:])
+		return nil, fmt.Errorf("the master sent an error in place of the snapshot: %.200s", header[1:])
 	}
 	return nil, fmt.Errorf("expected a snapshot but got %.80q; are the host and port right?", header)
 }

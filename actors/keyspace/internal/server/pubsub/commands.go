@@ -65,6 +65,9 @@ func (h *Hub) publish(kind session.Kind) func(*engine.Call) error {
 		if h.Relay != nil {
 			h.Relay(kind, c.Args[1], c.Args[2])
 		}
+		if h.Overhear != nil {
+			h.Overhear(c)
+		}
 		// Replicas have listeners of their own, which in a cluster the bus reaches. The AOF has none.
 		e := h.engine
 		if e.Effects.Stream.Enabled && !e.Settings.Cluster.Enabled {

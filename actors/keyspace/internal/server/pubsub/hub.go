@@ -15,6 +15,8 @@ type Hub struct {
 	// Relay, if set, hears of every PUBLISH and SPUBLISH that a client of this server makes. It must
 	// copy what it keeps.
 	Relay func(kind session.Kind, channel, message []byte)
+	// Overhear, if set, sees the commands themselves, to pick out the hellos of sentinels.
+	Overhear func(*engine.Call)
 
 	engine *engine.Engine
 	events events

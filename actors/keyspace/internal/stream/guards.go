@@ -1,0 +1,53 @@
+package stream
+
+import (
+	"github.com/understudy-db/understudy/actors/internal/redis"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
+)
+
+const (
+	errNoReplicas = redis.Error("NOREPLICAS Not enough good replicas to write.")
+	errReadOnly   = redis.Error("READONLY You can't write against a read only replica.")
+	errMasterDown = redis.Error("MASTERDOWN Link with MASTER is down and replica-serve-stale-data is set to 'no'.")
+)
+
+func (s *Stream) guardWrites(c *engine.Call) error {
+	if c.Flags&(redis.Write|redis.ReadOnly|redis.MayReplicate) == 0 {
+		return nil
+	}
+	if c.Client.Has(engine.IsReplica) {
+		return redis.Errorf("Replica can't interact with the keyspace")
+	}
+	if s.order.PostponesWrites && mayWrite(c) && c.Caller == nil {
+		return engine.ErrPostpone
+	}
+	refuses := s.replicas.tooFew || s.order.WriteRefusal != ""
+	switch {
+	case !refuses || c.Flags&redis.Write == 0 || s.e.Mode.Replica || c.Obeyed():
+		return nil
+	case s.order.WriteRefusal != "":
+		return redis.Error(s.order.WriteRefusal)
+	}
+	return errNoReplicas
+}
+
+// mayWrite leaves out PUBLISH, which sentinels must get through.
+func mayWrite(c *engine.Call) bool {
+	const scriptedWrite = redis.Scripted | redis.MayReplicate
+	return c.Flags&redis.Write != 0 || c.Flags&scriptedWrite == scriptedWrite
+}
+
+func (s *Stream) guardReadOnly(c *engine.Call) error {
+	if s.e.Mode.Replica && c.Flags&redis.Write != 0 && s.settings().ReplicaReadOnly && !c.Obeyed() {
+		return errReadOnly
+	}
+	return nil
+}
+
+func (s *Stream) guardStale(c *engine.Call) error {
+	stale := s.e.Mode.Replica && s.link.client == nil
+	if stale && c.Flags&redis.Stale == 0 && !s.settings().ReplicaServeStaleData && !c.Obeyed() {
+		return errMasterDown
+	}
+	return nil
+}
