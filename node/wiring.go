@@ -40,7 +40,7 @@ func (w *wiring) onStop(stop func() error) { w.stops = append(w.stops, stop) }
 
 // spawnAll starts the gateway last, so that it stops first and no client sees half a node.
 func (w *wiring) spawnAll() error {
-	steps := []func(*wiring) error{wirePersistence, wireReplication, wireKeyspace, wireRescue, wireCluster, wireGateway, wireAdmin}
+	steps := []func(*wiring) error{wirePersistence, wireReplication, wireQuorum, wireKeyspace, wireRescue, wireCluster, wireGateway, wireAdmin}
 	if w.sentinel {
 		steps = []func(*wiring) error{wireSentinel, wireGateway, wireAdmin}
 	}

@@ -15,6 +15,7 @@ import (
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command/streams"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command/strings"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command/zsets"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/commit"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/logcopy"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/memory"
@@ -40,6 +41,10 @@ func install(e *engine.Engine, system *tree.System, aclText []byte) error {
 	general := server.Install(e, system)
 	peers := stream.Install(e, general.Hub)
 	files.Hooks.FlushStream = peers.Flush
+	commits := commit.Install(e, peers, system.Uptime)
+	if commits != nil {
+		files.Hooks.Gathers = commits.Gathers
+	}
 	cluster.Install(e, files, peers, general.Hub)
 	// Last, since ACL rules and rename-command name commands.
 	return general.Access.Start(aclText)

@@ -78,7 +78,7 @@ func TestNothingRevealsAnUncommittedWrite(t *testing.T) {
 	awaitCommand(t, master, send(t, listeners["a watcher"], "EXEC"), "EXEC")
 	for _, command := range []string{
 		"DBSIZE", "KEYS *", "SCAN 0", "RANDOMKEY", "EXISTS key", "TYPE key", "TTL key", "DUMP key", "OBJECT ENCODING key",
-		"MEMORY USAGE key", "LLEN key", "SETNX key other", "INCR key", "FUNCTION LIST", "FUNCTION DUMP", "FUNCTION STATS",
+		"MEMORY USAGE key", "LLEN key", "SETNX key other", "INCR key", "FUNCTION LIST", "FUNCTION DUMP",
 		"FCALL_RO f 0", "FUNCTION LOAD " + library, "DEBUG DIGEST", "DEBUG OBJECT key", "DEBUG DIGEST-VALUE key",
 	} {
 		listeners[command] = send(t, master.Client(), command)

@@ -8,6 +8,7 @@ import (
 	"strings"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/asynkron/protoactor-go/actor"
 	"google.golang.org/protobuf/proto"
@@ -43,6 +44,7 @@ type System struct {
 	fatal       func(error)
 	disk        disk.FS
 	network     network.Network
+	startedAt   time.Time
 	generations atomic.Uint64
 
 	mu        sync.RWMutex
@@ -51,7 +53,7 @@ type System struct {
 
 // New returns an empty system. It calls fatal when going on would be unsafe.
 func New(log *slog.Logger, fatal func(error)) *System {
-	s := &System{log: log, fatal: fatal, disk: disk.OS, network: network.OS, mailboxes: map[string]*mailbox{}}
+	s := &System{log: log, startedAt: time.Now(), fatal: fatal, disk: disk.OS, network: network.OS, mailboxes: map[string]*mailbox{}}
 	s.actors = newActorSystem()
 	s.root = actor.NewRootContext(s.actors, nil).WithGuardian(supervisor{s})
 	return s
@@ -59,6 +61,9 @@ func New(log *slog.Logger, fatal func(error)) *System {
 
 // Log returns the process's logger.
 func (s *System) Log() *slog.Logger { return s.log }
+
+// Uptime is a steady clock that all actors of the process share, for deadlines in their messages.
+func (s *System) Uptime() time.Duration { return time.Since(s.startedAt) }
 
 // Disk returns the file system. Actors reach files through nothing else.
 func (s *System) Disk() disk.FS { return s.disk }

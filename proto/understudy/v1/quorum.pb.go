@@ -127,18 +127,1005 @@ func (x *VoterSaved) GetError() string {
 	return ""
 }
 
+// VoterFilesWrite has the voter's files brought up to date. One is under way at a time, and it
+// comes back with the outcome.
+type VoterFilesWrite struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The voter file's new content, if any.
+	Promise string `protobuf:"bytes,1,opt,name=promise,proto3" json:"promise,omitempty"`
+	// The node has left its group, so both files go.
+	Remove bool `protobuf:"varint,2,opt,name=remove,proto3" json:"remove,omitempty"`
+	// The node's id and its new mark, if any.
+	Node string     `protobuf:"bytes,3,opt,name=node,proto3" json:"node,omitempty"`
+	Mark *KeptPoint `protobuf:"bytes,4,opt,name=mark,proto3" json:"mark,omitempty"`
+	// The mark is synced as well.
+	Sync          bool   `protobuf:"varint,5,opt,name=sync,proto3" json:"sync,omitempty"`
+	Error         string `protobuf:"bytes,6,opt,name=error,proto3" json:"error,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *VoterFilesWrite) Reset() {
+	*x = VoterFilesWrite{}
+	mi := &file_understudy_v1_quorum_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *VoterFilesWrite) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*VoterFilesWrite) ProtoMessage() {}
+
+func (x *VoterFilesWrite) ProtoReflect() protoreflect.Message {
+	mi := &file_understudy_v1_quorum_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use VoterFilesWrite.ProtoReflect.Descriptor instead.
+func (*VoterFilesWrite) Descriptor() ([]byte, []int) {
+	return file_understudy_v1_quorum_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *VoterFilesWrite) GetPromise() string {
+	if x != nil {
+		return x.Promise
+	}
+	return ""
+}
+
+func (x *VoterFilesWrite) GetRemove() bool {
+	if x != nil {
+		return x.Remove
+	}
+	return false
+}
+
+func (x *VoterFilesWrite) GetNode() string {
+	if x != nil {
+		return x.Node
+	}
+	return ""
+}
+
+func (x *VoterFilesWrite) GetMark() *KeptPoint {
+	if x != nil {
+		return x.Mark
+	}
+	return nil
+}
+
+func (x *VoterFilesWrite) GetSync() bool {
+	if x != nil {
+		return x.Sync
+	}
+	return false
+}
+
+func (x *VoterFilesWrite) GetError() string {
+	if x != nil {
+		return x.Error
+	}
+	return ""
+}
+
+// KeptPoint is how far a server's AOF has the stream's writes on disk.
+type KeptPoint struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The entry in force there. Empty if nothing is known to be.
+	Entry string `protobuf:"bytes,1,opt,name=entry,proto3" json:"entry,omitempty"`
+	// Where the last write or entry ends.
+	Offset int64 `protobuf:"varint,2,opt,name=offset,proto3" json:"offset,omitempty"`
+	// What the master of that entry's epoch has said of its own.
+	MasterOffset  int64 `protobuf:"varint,3,opt,name=master_offset,json=masterOffset,proto3" json:"master_offset,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *KeptPoint) Reset() {
+	*x = KeptPoint{}
+	mi := &file_understudy_v1_quorum_proto_msgTypes[3]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *KeptPoint) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*KeptPoint) ProtoMessage() {}
+
+func (x *KeptPoint) ProtoReflect() protoreflect.Message {
+	mi := &file_understudy_v1_quorum_proto_msgTypes[3]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use KeptPoint.ProtoReflect.Descriptor instead.
+func (*KeptPoint) Descriptor() ([]byte, []int) {
+	return file_understudy_v1_quorum_proto_rawDescGZIP(), []int{3}
+}
+
+func (x *KeptPoint) GetEntry() string {
+	if x != nil {
+		return x.Entry
+	}
+	return ""
+}
+
+func (x *KeptPoint) GetOffset() int64 {
+	if x != nil {
+		return x.Offset
+	}
+	return 0
+}
+
+func (x *KeptPoint) GetMasterOffset() int64 {
+	if x != nil {
+		return x.MasterOffset
+	}
+	return 0
+}
+
+// CommitEntry has the keyspace append an entry to the stream. The first of a term starts the holding
+// of replies and the beats. A server whose stream is off ignores it.
+type CommitEntry struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Term  uint64                 `protobuf:"varint,1,opt,name=term,proto3" json:"term,omitempty"`
+	Entry string                 `protobuf:"bytes,2,opt,name=entry,proto3" json:"entry,omitempty"`
+	// When earlier masters' leases end.
+	NotBeforeMs   int64 `protobuf:"varint,3,opt,name=not_before_ms,json=notBeforeMs,proto3" json:"not_before_ms,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *CommitEntry) Reset() {
+	*x = CommitEntry{}
+	mi := &file_understudy_v1_quorum_proto_msgTypes[4]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *CommitEntry) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*CommitEntry) ProtoMessage() {}
+
+func (x *CommitEntry) ProtoReflect() protoreflect.Message {
+	mi := &file_understudy_v1_quorum_proto_msgTypes[4]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use CommitEntry.ProtoReflect.Descriptor instead.
+func (*CommitEntry) Descriptor() ([]byte, []int) {
+	return file_understudy_v1_quorum_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *CommitEntry) GetTerm() uint64 {
+	if x != nil {
+		return x.Term
+	}
+	return 0
+}
+
+func (x *CommitEntry) GetEntry() string {
+	if x != nil {
+		return x.Entry
+	}
+	return ""
+}
+
+func (x *CommitEntry) GetNotBeforeMs() int64 {
+	if x != nil {
+		return x.NotBeforeMs
+	}
+	return 0
+}
+
+// CommitEnd ends the term: the clients whose replies wait for a commit are dropped.
+type CommitEnd struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *CommitEnd) Reset() {
+	*x = CommitEnd{}
+	mi := &file_understudy_v1_quorum_proto_msgTypes[5]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *CommitEnd) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*CommitEnd) ProtoMessage() {}
+
+func (x *CommitEnd) ProtoReflect() protoreflect.Message {
+	mi := &file_understudy_v1_quorum_proto_msgTypes[5]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use CommitEnd.ProtoReflect.Descriptor instead.
+func (*CommitEnd) Descriptor() ([]byte, []int) {
+	return file_understudy_v1_quorum_proto_rawDescGZIP(), []int{5}
+}
+
+// CommitProgress is what has happened in a master's keyspace since the last one.
+type CommitProgress struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Term  uint64                 `protobuf:"varint,1,opt,name=term,proto3" json:"term,omitempty"`
+	AtMs  int64                  `protobuf:"varint,2,opt,name=at_ms,json=atMs,proto3" json:"at_ms,omitempty"`
+	// Where an entry or a beat that was appended after at_ms ends, or zero.
+	EntryEnd int64 `protobuf:"varint,3,opt,name=entry_end,json=entryEnd,proto3" json:"entry_end,omitempty"`
+	BeatEnd  int64 `protobuf:"varint,4,opt,name=beat_end,json=beatEnd,proto3" json:"beat_end,omitempty"`
+	// It is time to look at the timeouts.
+	Periodic bool `protobuf:"varint,5,opt,name=periodic,proto3" json:"periodic,omitempty"`
+	// How far this server's own AOF is synced, or -1.
+	Synced int64      `protobuf:"varint,6,opt,name=synced,proto3" json:"synced,omitempty"`
+	Kept   *KeptPoint `protobuf:"bytes,7,opt,name=kept,proto3" json:"kept,omitempty"`
+	// Where the oldest write that is not committed ends, or zero, and when it was made.
+	Awaited        int64 `protobuf:"varint,8,opt,name=awaited,proto3" json:"awaited,omitempty"`
+	AwaitedSinceMs int64 `protobuf:"varint,9,opt,name=awaited_since_ms,json=awaitedSinceMs,proto3" json:"awaited_since_ms,omitempty"`
+	// Until then the keyspace itself was the cause of any delay.
+	ExcusedUntilMs int64        `protobuf:"varint,10,opt,name=excused_until_ms,json=excusedUntilMs,proto3" json:"excused_until_ms,omitempty"`
+	Acks           []*CommitAck `protobuf:"bytes,11,rep,name=acks,proto3" json:"acks,omitempty"`
+	// The replicas that have yet to report for the first time. Only when periodic.
+	Syncing       []uint64       `protobuf:"varint,12,rep,packed,name=syncing,proto3" json:"syncing,omitempty"`
+	Spent         []*CommitState `protobuf:"bytes,13,rep,name=spent,proto3" json:"spent,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *CommitProgress) Reset() {
+	*x = CommitProgress{}
+	mi := &file_understudy_v1_quorum_proto_msgTypes[6]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *CommitProgress) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*CommitProgress) ProtoMessage() {}
+
+func (x *CommitProgress) ProtoReflect() protoreflect.Message {
+	mi := &file_understudy_v1_quorum_proto_msgTypes[6]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use CommitProgress.ProtoReflect.Descriptor instead.
+func (*CommitProgress) Descriptor() ([]byte, []int) {
+	return file_understudy_v1_quorum_proto_rawDescGZIP(), []int{6}
+}
+
+func (x *CommitProgress) GetTerm() uint64 {
+	if x != nil {
+		return x.Term
+	}
+	return 0
+}
+
+func (x *CommitProgress) GetAtMs() int64 {
+	if x != nil {
+		return x.AtMs
+	}
+	return 0
+}
+
+func (x *CommitProgress) GetEntryEnd() int64 {
+	if x != nil {
+		return x.EntryEnd
+	}
+	return 0
+}
+
+func (x *CommitProgress) GetBeatEnd() int64 {
+	if x != nil {
+		return x.BeatEnd
+	}
+	return 0
+}
+
+func (x *CommitProgress) GetPeriodic() bool {
+	if x != nil {
+		return x.Periodic
+	}
+	return false
+}
+
+func (x *CommitProgress) GetSynced() int64 {
+	if x != nil {
+		return x.Synced
+	}
+	return 0
+}
+
+func (x *CommitProgress) GetKept() *KeptPoint {
+	if x != nil {
+		return x.Kept
+	}
+	return nil
+}
+
+func (x *CommitProgress) GetAwaited() int64 {
+	if x != nil {
+		return x.Awaited
+	}
+	return 0
+}
+
+func (x *CommitProgress) GetAwaitedSinceMs() int64 {
+	if x != nil {
+		return x.AwaitedSinceMs
+	}
+	return 0
+}
+
+func (x *CommitProgress) GetExcusedUntilMs() int64 {
+	if x != nil {
+		return x.ExcusedUntilMs
+	}
+	return 0
+}
+
+func (x *CommitProgress) GetAcks() []*CommitAck {
+	if x != nil {
+		return x.Acks
+	}
+	return nil
+}
+
+func (x *CommitProgress) GetSyncing() []uint64 {
+	if x != nil {
+		return x.Syncing
+	}
+	return nil
+}
+
+func (x *CommitProgress) GetSpent() []*CommitState {
+	if x != nil {
+		return x.Spent
+	}
+	return nil
+}
+
+// CommitAck is a replica's report.
+type CommitAck struct {
+	state      protoimpl.MessageState `protogen:"open.v1"`
+	Connection uint64                 `protobuf:"varint,1,opt,name=connection,proto3" json:"connection,omitempty"`
+	Node       string                 `protobuf:"bytes,2,opt,name=node,proto3" json:"node,omitempty"`
+	// Without this it is no vote, and only says how much has arrived.
+	Signed        bool  `protobuf:"varint,3,opt,name=signed,proto3" json:"signed,omitempty"`
+	Joins         bool  `protobuf:"varint,4,opt,name=joins,proto3" json:"joins,omitempty"`
+	Received      int64 `protobuf:"varint,5,opt,name=received,proto3" json:"received,omitempty"`
+	Applied       int64 `protobuf:"varint,6,opt,name=applied,proto3" json:"applied,omitempty"`
+	Synced        int64 `protobuf:"varint,7,opt,name=synced,proto3" json:"synced,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *CommitAck) Reset() {
+	*x = CommitAck{}
+	mi := &file_understudy_v1_quorum_proto_msgTypes[7]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *CommitAck) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*CommitAck) ProtoMessage() {}
+
+func (x *CommitAck) ProtoReflect() protoreflect.Message {
+	mi := &file_understudy_v1_quorum_proto_msgTypes[7]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use CommitAck.ProtoReflect.Descriptor instead.
+func (*CommitAck) Descriptor() ([]byte, []int) {
+	return file_understudy_v1_quorum_proto_rawDescGZIP(), []int{7}
+}
+
+func (x *CommitAck) GetConnection() uint64 {
+	if x != nil {
+		return x.Connection
+	}
+	return 0
+}
+
+func (x *CommitAck) GetNode() string {
+	if x != nil {
+		return x.Node
+	}
+	return ""
+}
+
+func (x *CommitAck) GetSigned() bool {
+	if x != nil {
+		return x.Signed
+	}
+	return false
+}
+
+func (x *CommitAck) GetJoins() bool {
+	if x != nil {
+		return x.Joins
+	}
+	return false
+}
+
+func (x *CommitAck) GetReceived() int64 {
+	if x != nil {
+		return x.Received
+	}
+	return 0
+}
+
+func (x *CommitAck) GetApplied() int64 {
+	if x != nil {
+		return x.Applied
+	}
+	return 0
+}
+
+func (x *CommitAck) GetSynced() int64 {
+	if x != nil {
+		return x.Synced
+	}
+	return 0
+}
+
+// CommitState tells a master's keyspace which replies may leave, and whether commands may run.
+type CommitState struct {
+	state  protoimpl.MessageState `protogen:"open.v1"`
+	Term   uint64                 `protobuf:"varint,1,opt,name=term,proto3" json:"term,omitempty"`
+	Commit int64                  `protobuf:"varint,2,opt,name=commit,proto3" json:"commit,omitempty"`
+	// The end of the lease.
+	ServesUntilMs int64 `protobuf:"varint,3,opt,name=serves_until_ms,json=servesUntilMs,proto3" json:"serves_until_ms,omitempty"`
+	// Without a lease, commands are refused. Otherwise they wait for one.
+	Refuses bool `protobuf:"varint,4,opt,name=refuses,proto3" json:"refuses,omitempty"`
+	// A write has waited too long: its clients are dropped, and commands are refused.
+	Overdue bool `protobuf:"varint,5,opt,name=overdue,proto3" json:"overdue,omitempty"`
+	// This server's own mark, for the beats.
+	Mark          int64             `protobuf:"varint,6,opt,name=mark,proto3" json:"mark,omitempty"`
+	Spent         []*CommitProgress `protobuf:"bytes,7,rep,name=spent,proto3" json:"spent,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *CommitState) Reset() {
+	*x = CommitState{}
+	mi := &file_understudy_v1_quorum_proto_msgTypes[8]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *CommitState) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*CommitState) ProtoMessage() {}
+
+func (x *CommitState) ProtoReflect() protoreflect.Message {
+	mi := &file_understudy_v1_quorum_proto_msgTypes[8]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use CommitState.ProtoReflect.Descriptor instead.
+func (*CommitState) Descriptor() ([]byte, []int) {
+	return file_understudy_v1_quorum_proto_rawDescGZIP(), []int{8}
+}
+
+func (x *CommitState) GetTerm() uint64 {
+	if x != nil {
+		return x.Term
+	}
+	return 0
+}
+
+func (x *CommitState) GetCommit() int64 {
+	if x != nil {
+		return x.Commit
+	}
+	return 0
+}
+
+func (x *CommitState) GetServesUntilMs() int64 {
+	if x != nil {
+		return x.ServesUntilMs
+	}
+	return 0
+}
+
+func (x *CommitState) GetRefuses() bool {
+	if x != nil {
+		return x.Refuses
+	}
+	return false
+}
+
+func (x *CommitState) GetOverdue() bool {
+	if x != nil {
+		return x.Overdue
+	}
+	return false
+}
+
+func (x *CommitState) GetMark() int64 {
+	if x != nil {
+		return x.Mark
+	}
+	return 0
+}
+
+func (x *CommitState) GetSpent() []*CommitProgress {
+	if x != nil {
+		return x.Spent
+	}
+	return nil
+}
+
+// VoterAck is a replica's report on its way to the link, for the quorum actor to sign.
+type VoterAck struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Ack           *LinkAck               `protobuf:"bytes,1,opt,name=ack,proto3" json:"ack,omitempty"`
+	Kept          *KeptPoint             `protobuf:"bytes,2,opt,name=kept,proto3" json:"kept,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *VoterAck) Reset() {
+	*x = VoterAck{}
+	mi := &file_understudy_v1_quorum_proto_msgTypes[9]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *VoterAck) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*VoterAck) ProtoMessage() {}
+
+func (x *VoterAck) ProtoReflect() protoreflect.Message {
+	mi := &file_understudy_v1_quorum_proto_msgTypes[9]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use VoterAck.ProtoReflect.Descriptor instead.
+func (*VoterAck) Descriptor() ([]byte, []int) {
+	return file_understudy_v1_quorum_proto_rawDescGZIP(), []int{9}
+}
+
+func (x *VoterAck) GetAck() *LinkAck {
+	if x != nil {
+		return x.Ack
+	}
+	return nil
+}
+
+func (x *VoterAck) GetKept() *KeptPoint {
+	if x != nil {
+		return x.Kept
+	}
+	return nil
+}
+
+// VoterEntry says that a replica's stream or a snapshot has put another entry in force.
+type VoterEntry struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Entry         string                 `protobuf:"bytes,1,opt,name=entry,proto3" json:"entry,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *VoterEntry) Reset() {
+	*x = VoterEntry{}
+	mi := &file_understudy_v1_quorum_proto_msgTypes[10]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *VoterEntry) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*VoterEntry) ProtoMessage() {}
+
+func (x *VoterEntry) ProtoReflect() protoreflect.Message {
+	mi := &file_understudy_v1_quorum_proto_msgTypes[10]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use VoterEntry.ProtoReflect.Descriptor instead.
+func (*VoterEntry) Descriptor() ([]byte, []int) {
+	return file_understudy_v1_quorum_proto_rawDescGZIP(), []int{10}
+}
+
+func (x *VoterEntry) GetEntry() string {
+	if x != nil {
+		return x.Entry
+	}
+	return ""
+}
+
+// VoterView is what the keyspace needs of the voter's state, for its guard and for INFO.
+type VoterView struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// As quorum.Status writes it, and when.
+	Status string `protobuf:"bytes,1,opt,name=status,proto3" json:"status,omitempty"`
+	AtMs   int64  `protobuf:"varint,2,opt,name=at_ms,json=atMs,proto3" json:"at_ms,omitempty"`
+	// The status has the node's mark in place of its log.
+	Short bool `protobuf:"varint,3,opt,name=short,proto3" json:"short,omitempty"`
+	// On a master, the state that INFO shows; empty if it is serving or waiting, by its lease.
+	State string `protobuf:"bytes,4,opt,name=state,proto3" json:"state,omitempty"`
+	// Commands wait until then for an election that may be about to end.
+	ExpectsElectionUntilMs int64 `protobuf:"varint,5,opt,name=expects_election_until_ms,json=expectsElectionUntilMs,proto3" json:"expects_election_until_ms,omitempty"`
+	// The entry in force, and on a master how far each of its voters has synced.
+	Entry  string  `protobuf:"bytes,6,opt,name=entry,proto3" json:"entry,omitempty"`
+	Synced []int64 `protobuf:"varint,7,rep,packed,name=synced,proto3" json:"synced,omitempty"`
+	// For people: why the master does not serve, and the command that ends that.
+	Refusal       string `protobuf:"bytes,8,opt,name=refusal,proto3" json:"refusal,omitempty"`
+	WayOut        string `protobuf:"bytes,9,opt,name=way_out,json=wayOut,proto3" json:"way_out,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *VoterView) Reset() {
+	*x = VoterView{}
+	mi := &file_understudy_v1_quorum_proto_msgTypes[11]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *VoterView) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*VoterView) ProtoMessage() {}
+
+func (x *VoterView) ProtoReflect() protoreflect.Message {
+	mi := &file_understudy_v1_quorum_proto_msgTypes[11]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use VoterView.ProtoReflect.Descriptor instead.
+func (*VoterView) Descriptor() ([]byte, []int) {
+	return file_understudy_v1_quorum_proto_rawDescGZIP(), []int{11}
+}
+
+func (x *VoterView) GetStatus() string {
+	if x != nil {
+		return x.Status
+	}
+	return ""
+}
+
+func (x *VoterView) GetAtMs() int64 {
+	if x != nil {
+		return x.AtMs
+	}
+	return 0
+}
+
+func (x *VoterView) GetShort() bool {
+	if x != nil {
+		return x.Short
+	}
+	return false
+}
+
+func (x *VoterView) GetState() string {
+	if x != nil {
+		return x.State
+	}
+	return ""
+}
+
+func (x *VoterView) GetExpectsElectionUntilMs() int64 {
+	if x != nil {
+		return x.ExpectsElectionUntilMs
+	}
+	return 0
+}
+
+func (x *VoterView) GetEntry() string {
+	if x != nil {
+		return x.Entry
+	}
+	return ""
+}
+
+func (x *VoterView) GetSynced() []int64 {
+	if x != nil {
+		return x.Synced
+	}
+	return nil
+}
+
+func (x *VoterView) GetRefusal() string {
+	if x != nil {
+		return x.Refusal
+	}
+	return ""
+}
+
+func (x *VoterView) GetWayOut() string {
+	if x != nil {
+		return x.WayOut
+	}
+	return ""
+}
+
+// VoterFacts is what the keyspace knows and a QUORUM command depends on. It precedes the referral.
+type VoterFacts struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The link to the master is up, and the master has been heard within a lease.
+	HearsMaster   bool `protobuf:"varint,1,opt,name=hears_master,json=hearsMaster,proto3" json:"hears_master,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *VoterFacts) Reset() {
+	*x = VoterFacts{}
+	mi := &file_understudy_v1_quorum_proto_msgTypes[12]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *VoterFacts) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*VoterFacts) ProtoMessage() {}
+
+func (x *VoterFacts) ProtoReflect() protoreflect.Message {
+	mi := &file_understudy_v1_quorum_proto_msgTypes[12]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use VoterFacts.ProtoReflect.Descriptor instead.
+func (*VoterFacts) Descriptor() ([]byte, []int) {
+	return file_understudy_v1_quorum_proto_rawDescGZIP(), []int{12}
+}
+
+func (x *VoterFacts) GetHearsMaster() bool {
+	if x != nil {
+		return x.HearsMaster
+	}
+	return false
+}
+
+// VoterFollow has the replication actor make the server a replica: of the server that has opened a
+// connection, or else of an address.
+type VoterFollow struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Connection    uint64                 `protobuf:"varint,1,opt,name=connection,proto3" json:"connection,omitempty"`
+	Host          string                 `protobuf:"bytes,2,opt,name=host,proto3" json:"host,omitempty"`
+	Port          int64                  `protobuf:"varint,3,opt,name=port,proto3" json:"port,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *VoterFollow) Reset() {
+	*x = VoterFollow{}
+	mi := &file_understudy_v1_quorum_proto_msgTypes[13]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *VoterFollow) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*VoterFollow) ProtoMessage() {}
+
+func (x *VoterFollow) ProtoReflect() protoreflect.Message {
+	mi := &file_understudy_v1_quorum_proto_msgTypes[13]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use VoterFollow.ProtoReflect.Descriptor instead.
+func (*VoterFollow) Descriptor() ([]byte, []int) {
+	return file_understudy_v1_quorum_proto_rawDescGZIP(), []int{13}
+}
+
+func (x *VoterFollow) GetConnection() uint64 {
+	if x != nil {
+		return x.Connection
+	}
+	return 0
+}
+
+func (x *VoterFollow) GetHost() string {
+	if x != nil {
+		return x.Host
+	}
+	return ""
+}
+
+func (x *VoterFollow) GetPort() int64 {
+	if x != nil {
+		return x.Port
+	}
+	return 0
+}
+
 var File_understudy_v1_quorum_proto protoreflect.FileDescriptor
 
 const file_understudy_v1_quorum_proto_rawDesc = "" +
 	"\n" +
-	"\x1aunderstudy/v1/quorum.proto\x12\runderstudy.v1\"9\n" +
+	"\x1aunderstudy/v1/quorum.proto\x12\runderstudy.v1\x1a\x1funderstudy/v1/replication.proto\"9\n" +
 	"\tVoterSave\x12\x12\n" +
 	"\x04path\x18\x01 \x01(\tR\x04path\x12\x18\n" +
 	"\acontent\x18\x02 \x01(\tR\acontent\"<\n" +
 	"\n" +
 	"VoterSaved\x12\x18\n" +
 	"\acontent\x18\x01 \x01(\tR\acontent\x12\x14\n" +
-	"\x05error\x18\x02 \x01(\tR\x05errorBFZDgithub.com/understudy-db/understudy/proto/understudy/v1;understudyv1b\x06proto3"
+	"\x05error\x18\x02 \x01(\tR\x05error\"\xaf\x01\n" +
+	"\x0fVoterFilesWrite\x12\x18\n" +
+	"\apromise\x18\x01 \x01(\tR\apromise\x12\x16\n" +
+	"\x06remove\x18\x02 \x01(\bR\x06remove\x12\x12\n" +
+	"\x04node\x18\x03 \x01(\tR\x04node\x12,\n" +
+	"\x04mark\x18\x04 \x01(\v2\x18.understudy.v1.KeptPointR\x04mark\x12\x12\n" +
+	"\x04sync\x18\x05 \x01(\bR\x04sync\x12\x14\n" +
+	"\x05error\x18\x06 \x01(\tR\x05error\"^\n" +
+	"\tKeptPoint\x12\x14\n" +
+	"\x05entry\x18\x01 \x01(\tR\x05entry\x12\x16\n" +
+	"\x06offset\x18\x02 \x01(\x03R\x06offset\x12#\n" +
+	"\rmaster_offset\x18\x03 \x01(\x03R\fmasterOffset\"[\n" +
+	"\vCommitEntry\x12\x12\n" +
+	"\x04term\x18\x01 \x01(\x04R\x04term\x12\x14\n" +
+	"\x05entry\x18\x02 \x01(\tR\x05entry\x12\"\n" +
+	"\rnot_before_ms\x18\x03 \x01(\x03R\vnotBeforeMs\"\v\n" +
+	"\tCommitEnd\"\xbb\x03\n" +
+	"\x0eCommitProgress\x12\x12\n" +
+	"\x04term\x18\x01 \x01(\x04R\x04term\x12\x13\n" +
+	"\x05at_ms\x18\x02 \x01(\x03R\x04atMs\x12\x1b\n" +
+	"\tentry_end\x18\x03 \x01(\x03R\bentryEnd\x12\x19\n" +
+	"\bbeat_end\x18\x04 \x01(\x03R\abeatEnd\x12\x1a\n" +
+	"\bperiodic\x18\x05 \x01(\bR\bperiodic\x12\x16\n" +
+	"\x06synced\x18\x06 \x01(\x03R\x06synced\x12,\n" +
+	"\x04kept\x18\a \x01(\v2\x18.understudy.v1.KeptPointR\x04kept\x12\x18\n" +
+	"\aawaited\x18\b \x01(\x03R\aawaited\x12(\n" +
+	"\x10awaited_since_ms\x18\t \x01(\x03R\x0eawaitedSinceMs\x12(\n" +
+	"\x10excused_until_ms\x18\n" +
+	" \x01(\x03R\x0eexcusedUntilMs\x12,\n" +
+	"\x04acks\x18\v \x03(\v2\x18.understudy.v1.CommitAckR\x04acks\x12\x18\n" +
+	"\asyncing\x18\f \x03(\x04R\asyncing\x120\n" +
+	"\x05spent\x18\r \x03(\v2\x1a.understudy.v1.CommitStateR\x05spent\"\xbb\x01\n" +
+	"\tCommitAck\x12\x1e\n" +
+	"\n" +
+	"connection\x18\x01 \x01(\x04R\n" +
+	"connection\x12\x12\n" +
+	"\x04node\x18\x02 \x01(\tR\x04node\x12\x16\n" +
+	"\x06signed\x18\x03 \x01(\bR\x06signed\x12\x14\n" +
+	"\x05joins\x18\x04 \x01(\bR\x05joins\x12\x1a\n" +
+	"\breceived\x18\x05 \x01(\x03R\breceived\x12\x18\n" +
+	"\aapplied\x18\x06 \x01(\x03R\aapplied\x12\x16\n" +
+	"\x06synced\x18\a \x01(\x03R\x06synced\"\xde\x01\n" +
+	"\vCommitState\x12\x12\n" +
+	"\x04term\x18\x01 \x01(\x04R\x04term\x12\x16\n" +
+	"\x06commit\x18\x02 \x01(\x03R\x06commit\x12&\n" +
+	"\x0fserves_until_ms\x18\x03 \x01(\x03R\rservesUntilMs\x12\x18\n" +
+	"\arefuses\x18\x04 \x01(\bR\arefuses\x12\x18\n" +
+	"\aoverdue\x18\x05 \x01(\bR\aoverdue\x12\x12\n" +
+	"\x04mark\x18\x06 \x01(\x03R\x04mark\x123\n" +
+	"\x05spent\x18\a \x03(\v2\x1d.understudy.v1.CommitProgressR\x05spent\"b\n" +
+	"\bVoterAck\x12(\n" +
+	"\x03ack\x18\x01 \x01(\v2\x16.understudy.v1.LinkAckR\x03ack\x12,\n" +
+	"\x04kept\x18\x02 \x01(\v2\x18.understudy.v1.KeptPointR\x04kept\"\"\n" +
+	"\n" +
+	"VoterEntry\x12\x14\n" +
+	"\x05entry\x18\x01 \x01(\tR\x05entry\"\x80\x02\n" +
+	"\tVoterView\x12\x16\n" +
+	"\x06status\x18\x01 \x01(\tR\x06status\x12\x13\n" +
+	"\x05at_ms\x18\x02 \x01(\x03R\x04atMs\x12\x14\n" +
+	"\x05short\x18\x03 \x01(\bR\x05short\x12\x14\n" +
+	"\x05state\x18\x04 \x01(\tR\x05state\x129\n" +
+	"\x19expects_election_until_ms\x18\x05 \x01(\x03R\x16expectsElectionUntilMs\x12\x14\n" +
+	"\x05entry\x18\x06 \x01(\tR\x05entry\x12\x16\n" +
+	"\x06synced\x18\a \x03(\x03R\x06synced\x12\x18\n" +
+	"\arefusal\x18\b \x01(\tR\arefusal\x12\x17\n" +
+	"\away_out\x18\t \x01(\tR\x06wayOut\"/\n" +
+	"\n" +
+	"VoterFacts\x12!\n" +
+	"\fhears_master\x18\x01 \x01(\bR\vhearsMaster\"U\n" +
+	"\vVoterFollow\x12\x1e\n" +
+	"\n" +
+	"connection\x18\x01 \x01(\x04R\n" +
+	"connection\x12\x12\n" +
+	"\x04host\x18\x02 \x01(\tR\x04host\x12\x12\n" +
+	"\x04port\x18\x03 \x01(\x03R\x04portBFZDgithub.com/understudy-db/understudy/proto/understudy/v1;understudyv1b\x06proto3"
 
 var (
 	file_understudy_v1_quorum_proto_rawDescOnce sync.Once
@@ -152,17 +1139,37 @@ func file_understudy_v1_quorum_proto_rawDescGZIP() []byte {
 	return file_understudy_v1_quorum_proto_rawDescData
 }
 
-var file_understudy_v1_quorum_proto_msgTypes = make([]protoimpl.MessageInfo, 2)
+var file_understudy_v1_quorum_proto_msgTypes = make([]protoimpl.MessageInfo, 14)
 var file_understudy_v1_quorum_proto_goTypes = []any{
-	(*VoterSave)(nil),  // 0: understudy.v1.VoterSave
-	(*VoterSaved)(nil), // 1: understudy.v1.VoterSaved
+	(*VoterSave)(nil),       // 0: understudy.v1.VoterSave
+	(*VoterSaved)(nil),      // 1: understudy.v1.VoterSaved
+	(*VoterFilesWrite)(nil), // 2: understudy.v1.VoterFilesWrite
+	(*KeptPoint)(nil),       // 3: understudy.v1.KeptPoint
+	(*CommitEntry)(nil),     // 4: understudy.v1.CommitEntry
+	(*CommitEnd)(nil),       // 5: understudy.v1.CommitEnd
+	(*CommitProgress)(nil),  // 6: understudy.v1.CommitProgress
+	(*CommitAck)(nil),       // 7: understudy.v1.CommitAck
+	(*CommitState)(nil),     // 8: understudy.v1.CommitState
+	(*VoterAck)(nil),        // 9: understudy.v1.VoterAck
+	(*VoterEntry)(nil),      // 10: understudy.v1.VoterEntry
+	(*VoterView)(nil),       // 11: understudy.v1.VoterView
+	(*VoterFacts)(nil),      // 12: understudy.v1.VoterFacts
+	(*VoterFollow)(nil),     // 13: understudy.v1.VoterFollow
+	(*LinkAck)(nil),         // 14: understudy.v1.LinkAck
 }
 var file_understudy_v1_quorum_proto_depIdxs = []int32{
-	0, // [0:0] is the sub-list for method output_type
-	0, // [0:0] is the sub-list for method input_type
-	0, // [0:0] is the sub-list for extension type_name
-	0, // [0:0] is the sub-list for extension extendee
-	0, // [0:0] is the sub-list for field type_name
+	3,  // 0: understudy.v1.VoterFilesWrite.mark:type_name -> understudy.v1.KeptPoint
+	3,  // 1: understudy.v1.CommitProgress.kept:type_name -> understudy.v1.KeptPoint
+	7,  // 2: understudy.v1.CommitProgress.acks:type_name -> understudy.v1.CommitAck
+	8,  // 3: understudy.v1.CommitProgress.spent:type_name -> understudy.v1.CommitState
+	6,  // 4: understudy.v1.CommitState.spent:type_name -> understudy.v1.CommitProgress
+	14, // 5: understudy.v1.VoterAck.ack:type_name -> understudy.v1.LinkAck
+	3,  // 6: understudy.v1.VoterAck.kept:type_name -> understudy.v1.KeptPoint
+	7,  // [7:7] is the sub-list for method output_type
+	7,  // [7:7] is the sub-list for method input_type
+	7,  // [7:7] is the sub-list for extension type_name
+	7,  // [7:7] is the sub-list for extension extendee
+	0,  // [0:7] is the sub-list for field type_name
 }
 
 func init() { file_understudy_v1_quorum_proto_init() }
@@ -170,13 +1177,14 @@ func file_understudy_v1_quorum_proto_init() {
 	if File_understudy_v1_quorum_proto != nil {
 		return
 	}
+	file_understudy_v1_replication_proto_init()
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_understudy_v1_quorum_proto_rawDesc), len(file_understudy_v1_quorum_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   2,
+			NumMessages:   14,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -1,6 +1,8 @@
 package commit
 
 import (
+	"slices"
+
 	"github.com/understudy-db/understudy/actors/internal/redis"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
 )
@@ -13,13 +15,36 @@ const (
 	seesData = redis.Write | redis.ReadOnly | redis.Scripted | redis.Blocking
 )
 
+// inspections are the subcommands of DEBUG that describe data.
+var inspections = []string{"digest", "digest-value", "object", "sdslen", "listpack", "quicklist", "htstats", "htstats-key"}
+
 func (c *Commits) guard(call *engine.Call) error {
+	if call.Flags&seesData == 0 && c.readsUnflagged(call) {
+		call.Flags |= redis.ReadOnly
+	}
 	err := c.admit(call)
 	if err != nil {
 		// The command sees nothing, so its refusal must not wait for a commit.
 		call.Flags &^= seesData
 	}
 	return err
+}
+
+// readsUnflagged reports whether a command's reply depends on the data, though Redis's flags do not say so.
+func (c *Commits) readsUnflagged(call *engine.Call) bool {
+	switch call.Spec.FullName {
+	case "function|list", "function|dump":
+		return true
+	case "exec":
+		watched, _ := call.Client.Watching()
+		return watched > 0
+	case "debug":
+		// A master that does not serve must still be open to inspection.
+		serves := c.nowMs() < c.term.servesUntil && !c.term.overdue
+		inspects := func(name string) bool { return redis.Is(call.Args[1], name) }
+		return serves && len(call.Args) > 1 && slices.ContainsFunc(inspections, inspects)
+	}
+	return false
 }
 
 // admit reads the clock after the command has arrived, so a lease that holds now held at some

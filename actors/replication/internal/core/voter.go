@@ -35,6 +35,8 @@ func (c *Core) dispatchVoter(message proto.Message) {
 	case *pb.VoterHangUp, *pb.VoterStand, *pb.VoterLead:
 		v.early = append(v.early, message)
 		c.catchUpWithVoter()
+	case *pb.VoterFollow:
+		c.voterFollows(message)
 	case *pb.VoterStatus:
 		if u.is(message.Session) {
 			c.dial(message.Status)
@@ -77,6 +79,17 @@ func (c *Core) voterHangsUp(id uint64) {
 		c.connectAfter(firstRetryDelay)
 	}
 	c.confirmToVoter(id)
+}
+
+func (c *Core) voterFollows(order *pb.VoterFollow) {
+	host, port := order.Host, order.Port
+	peer := c.peers[order.Connection]
+	if peer != nil {
+		host, port = peer.host, peer.port
+	}
+	if plausibleHost(host) && port > 0 && port <= maxPort {
+		c.follow(host, port, pb.Trust_TRUST_AUTOMATIC)
+	}
 }
 
 func (c *Core) stopLeading() {

@@ -141,7 +141,10 @@ func (h *Handshake) judgeQuorum(reply Reply) Step {
 	if !reply.failedWith("ERR Unrecognized REPLCONF option") {
 		var err error
 		h.quorum = strings.TrimPrefix(reply.Text, "OK ")
-		if master, err = quorum.ParseStatus(h.quorum); err != nil {
+		// Advice for the quorum actor may follow the status.
+		status, _, _ := strings.Cut(h.quorum, " ")
+		master, err = quorum.ParseStatus(status)
+		if err != nil {
 			return notNow(reply.Text)
 		}
 	}

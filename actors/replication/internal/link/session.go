@@ -53,6 +53,8 @@ type session struct {
 	// Odd while a read waits for the master.
 	reads   atomic.Uint64
 	loading atomic.Bool
+	// arrivals is set once the stream of a master under durability quorum has begun.
+	arrivals atomic.Pointer[arrivals]
 }
 
 func start(system *tree.System, settings *pb.Settings, attempt *pb.LinkConnect) *session {
@@ -122,7 +124,17 @@ func (s *session) run() *pb.LinkEvent {
 	if err != nil {
 		return s.down(err, "the sync")
 	}
-	return s.down(s.receiveStream(early), "the stream")
+	var source io.Reader = s.reader
+	if outcome.Quorum != "" {
+		counted, start := &arrivals{source: source}, s.attempt.Offset
+		if full {
+			start = outcome.Offset
+		}
+		counted.offset.Store(start + int64(len(early)))
+		s.arrivals.Store(counted)
+		source = counted
+	}
+	return s.down(s.receiveStream(source, early), "the stream")
 }
 
 func (s *session) down(err error, stage string) *pb.LinkEvent {
@@ -171,6 +183,7 @@ func (s *session) attend() {
 	ticker := time.NewTicker(watchPeriod)
 	defer ticker.Stop()
 	var seen uint64
+	var acknowledged int64
 	var silence time.Duration
 	for {
 		// A failed write shows in the reader, which may have data to finish with first.
@@ -178,6 +191,7 @@ func (s *session) attend() {
 		case <-s.ctx.Done():
 			return
 		case ack := <-s.acks:
+			acknowledged = ack.Offset
 			command := []string{"REPLCONF", "ACK", strconv.FormatInt(ack.Offset, 10)}
 			if ack.SyncedOffset >= 0 {
 				command = append(command, "FACK", strconv.FormatInt(ack.SyncedOffset, 10))
@@ -193,6 +207,10 @@ func (s *session) attend() {
 				seen, silence = reads, 0
 			} else if silence += watchPeriod; silence > s.timeout() {
 				s.cancel(errTimeout)
+			}
+			report := s.arrivals.Load().report(acknowledged)
+			if report != nil {
+				_ = s.write(report)
 			}
 			if s.loading.Load() {
 				_ = s.write([]byte("\n"))

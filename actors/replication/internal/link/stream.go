@@ -16,11 +16,11 @@ const (
 )
 
 // receiveStream sends the keyspace batches of commands until the connection ends.
-func (s *session) receiveStream(early []byte) error {
+func (s *session) receiveStream(source io.Reader, early []byte) error {
 	for range batchCredit {
 		offer(s.batches, &pb.LinkBatch{Session: s.attempt.Session, Commands: &pb.Commands{}})
 	}
-	stream := splitter{source: s.reader, rest: early}
+	stream := splitter{source: source, rest: early}
 	for {
 		batch, err := await(s.ctx, s.batches)
 		if err != nil {

@@ -110,7 +110,7 @@ func (c *Core) unfitness() string {
 // trackQuorum dates the first INFO in which the master lacks a majority. It takes a second such INFO
 // to count, since the master may be electing itself after a restart, or be in a peer's handover.
 func (c *Core) trackQuorum(state string) {
-	if !slices.Contains([]string{"standing", "fenced", "isolated", "following"}, state) {
+	if !slices.Contains([]string{"standing", "fenced", "isolated", "stalled", "following"}, state) {
 		c.unledSince = 0
 	} else if c.unledSince == 0 {
 		c.unledSince = c.now

@@ -1,0 +1,22 @@
+package stream
+
+import "github.com/understudy-db/understudy/actors/keyspace/internal/engine"
+
+// Replica is a connected replica, and the address at which it serves.
+type Replica struct {
+	Client *engine.Client
+	Host   string
+	Port   int64
+}
+
+// HasReplicas reports whether any is connected.
+func (s *Stream) HasReplicas() bool { return len(s.replicas.connected) > 0 }
+
+// Replicas yields the connected replicas.
+func (s *Stream) Replicas(yield func(Replica) bool) {
+	for _, from := range s.replicas.connected {
+		if !yield(Replica{from.client, from.view.Host, from.view.Port}) {
+			return
+		}
+	}
+}
