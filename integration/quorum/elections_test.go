@@ -156,7 +156,7 @@ func TestAVoterDoesNotFollowAStranger(t *testing.T) {
 	awaitServing(t, master, voter)
 	follow(voter, harness.Start(t))
 	voter.WaitForLog("it does not have durability quorum")
-	stranger := startMaster(t)
+	stranger, _, _ := startGroup(t)
 	follow(voter, stranger)
 	voter.WaitForLog("it belongs to another quorum group")
 	voter.Client().Expect("value", "GET", "key")
@@ -164,7 +164,7 @@ func TestAVoterDoesNotFollowAStranger(t *testing.T) {
 	await(t, voter, "refusal_way_out", "QUORUM LEAVE ACCEPT-DATA-LOSS")
 	id := info(voter)["node_id"]
 	voter.Do("QUORUM", "LEAVE", "ACCEPT-DATA-LOSS")
-	awaitServing(t, stranger, voter, startReplica(t, stranger))
+	awaitServing(t, stranger, voter)
 	voter.Client().Expect("0", "DBSIZE")
 	if info(voter)["node_id"] == id {
 		t.Error("it has the id that its old group counts on")

@@ -73,7 +73,9 @@ func (v dataView) Modified(db *command.Database, item *store.Item, changes int, 
 	if event != "" {
 		e.Notify(class, event, db, item.Key())
 	}
-	e.Stats.Changes += int64(changes)
+	if changes > 0 {
+		v.CountChanges(changes)
+	}
 }
 
 func (v dataView) CountChanges(changes int) {

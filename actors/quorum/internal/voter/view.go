@@ -98,7 +98,7 @@ func (v *Voter) refusal(state string) (why, wayOut string) {
 	case state == fenced && log.Formed():
 		return "an election has deposed it; it waits to be pointed at the winner", "QUORUM STAND"
 	case state == fenced:
-		return "its replicas belong to a group that it has no memory of: run QUORUM STAND on one of them, and REPLICAOF here", ""
+		return "its replicas belong to a group that it has no memory of: make one of them the master and follow it, or else lead a new group", "QUORUM STAND"
 	}
 	return "", ""
 }

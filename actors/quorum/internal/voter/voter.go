@@ -71,6 +71,9 @@ func (v *Voter) Receive(nowMs int64, message proto.Message) {
 	switch message := message.(type) {
 	case *pb.Reconfigure:
 		v.settings = message.Settings
+		if v.node != nil {
+			v.advance()
+		}
 	case *pb.DiskState:
 		v.files.noteLog(nowMs, message)
 	case *pb.DataLoaded:
