@@ -146,7 +146,9 @@ func TestAuthenticationAndAnnouncedAddress(t *testing.T) {
 		master := startMaster(t, "requirepass secret", "user copier on >right +psync +replconf +ping")
 		master.Do("SET", "k", "v")
 		replica := startReplica(t, replicaOf(master), "masteruser copier", "masterauth wrong", "replica-announce-ip replica.test", "replica-announce-port 7")
-		replica.WaitForLog("does not accept masterauth")
+		harness.Eventually(t, "the replica to log its refused password", func() bool {
+			return strings.Contains(replica.Log(), "does not accept masterauth") || strings.Contains(replica.Log(), "Unable to AUTH")
+		})
 		replica.Do("CONFIG", "SET", "masterauth", "right")
 		converge(t, master, replica)
 		if line := master.Info()["slave0"]; !strings.HasPrefix(line, "ip=replica.test,port=7,") {

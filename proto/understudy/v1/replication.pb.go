@@ -210,24 +210,21 @@ const (
 	LinkStage_LINK_STAGE_DOWN    LinkStage = 8
 	// The peer is not a master that this node may follow under durability quorum.
 	LinkStage_LINK_STAGE_UNELECTED LinkStage = 9
-	// The master lacks writes that are held here, which must be kept first.
-	LinkStage_LINK_STAGE_RESCUE LinkStage = 10
 )
 
 // Enum value maps for LinkStage.
 var (
 	LinkStage_name = map[int32]string{
-		0:  "LINK_STAGE_UNSPECIFIED",
-		1:  "LINK_STAGE_HANDSHAKE",
-		2:  "LINK_STAGE_CONTINUE",
-		3:  "LINK_STAGE_FULL",
-		4:  "LINK_STAGE_TRANSFER",
-		5:  "LINK_STAGE_PROGRESS",
-		6:  "LINK_STAGE_RECEIVED",
-		7:  "LINK_STAGE_REFUSED",
-		8:  "LINK_STAGE_DOWN",
-		9:  "LINK_STAGE_UNELECTED",
-		10: "LINK_STAGE_RESCUE",
+		0: "LINK_STAGE_UNSPECIFIED",
+		1: "LINK_STAGE_HANDSHAKE",
+		2: "LINK_STAGE_CONTINUE",
+		3: "LINK_STAGE_FULL",
+		4: "LINK_STAGE_TRANSFER",
+		5: "LINK_STAGE_PROGRESS",
+		6: "LINK_STAGE_RECEIVED",
+		7: "LINK_STAGE_REFUSED",
+		8: "LINK_STAGE_DOWN",
+		9: "LINK_STAGE_UNELECTED",
 	}
 	LinkStage_value = map[string]int32{
 		"LINK_STAGE_UNSPECIFIED": 0,
@@ -240,7 +237,6 @@ var (
 		"LINK_STAGE_REFUSED":     7,
 		"LINK_STAGE_DOWN":        8,
 		"LINK_STAGE_UNELECTED":   9,
-		"LINK_STAGE_RESCUE":      10,
 	}
 )
 
@@ -1010,11 +1006,8 @@ type LinkConnect struct {
 	// This node's status, under durability quorum.
 	Quorum      string `protobuf:"bytes,10,opt,name=quorum,proto3" json:"quorum,omitempty"`
 	OwnPosition string `protobuf:"bytes,11,opt,name=own_position,json=ownPosition,proto3" json:"own_position,omitempty"`
-	// The writes after rescued_from have been kept, or with -1 all data.
-	Rescued     bool  `protobuf:"varint,12,opt,name=rescued,proto3" json:"rescued,omitempty"`
-	RescuedFrom int64 `protobuf:"varint,13,opt,name=rescued_from,json=rescuedFrom,proto3" json:"rescued_from,omitempty"`
 	// This server is the peer's master, and wants a snapshot of the data that it has lost.
-	Reclaims      bool `protobuf:"varint,14,opt,name=reclaims,proto3" json:"reclaims,omitempty"`
+	Reclaims      bool `protobuf:"varint,12,opt,name=reclaims,proto3" json:"reclaims,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1124,20 +1117,6 @@ func (x *LinkConnect) GetOwnPosition() string {
 		return x.OwnPosition
 	}
 	return ""
-}
-
-func (x *LinkConnect) GetRescued() bool {
-	if x != nil {
-		return x.Rescued
-	}
-	return false
-}
-
-func (x *LinkConnect) GetRescuedFrom() int64 {
-	if x != nil {
-		return x.RescuedFrom
-	}
-	return 0
 }
 
 func (x *LinkConnect) GetReclaims() bool {
@@ -1679,7 +1658,7 @@ const file_understudy_v1_replication_proto_rawDesc = "" +
 	"\x05empty\x18\x06 \x01(\bR\x05empty\x12#\n" +
 	"\rstarted_blank\x18\a \x01(\bR\fstartedBlank\x12\x1f\n" +
 	"\vorphaned_ms\x18\b \x01(\x03R\n" +
-	"orphanedMs\"\xbb\x03\n" +
+	"orphanedMs\"\xfe\x02\n" +
 	"\vLinkConnect\x12\x18\n" +
 	"\asession\x18\x01 \x01(\x04R\asession\x12\x12\n" +
 	"\x04host\x18\x02 \x01(\tR\x04host\x12\x12\n" +
@@ -1693,10 +1672,8 @@ const file_understudy_v1_replication_proto_rawDesc = "" +
 	"lastMaster\x12\x16\n" +
 	"\x06quorum\x18\n" +
 	" \x01(\tR\x06quorum\x12!\n" +
-	"\fown_position\x18\v \x01(\tR\vownPosition\x12\x18\n" +
-	"\arescued\x18\f \x01(\bR\arescued\x12!\n" +
-	"\frescued_from\x18\r \x01(\x03R\vrescuedFrom\x12\x1a\n" +
-	"\breclaims\x18\x0e \x01(\bR\breclaims\"'\n" +
+	"\fown_position\x18\v \x01(\tR\vownPosition\x12\x1a\n" +
+	"\breclaims\x18\f \x01(\bR\breclaims\"'\n" +
 	"\vLinkProceed\x12\x18\n" +
 	"\asession\x18\x01 \x01(\x04R\asession\"\v\n" +
 	"\tLinkClose\"=\n" +
@@ -1746,7 +1723,7 @@ const file_understudy_v1_replication_proto_rawDesc = "" +
 	"\x11TRUST_UNSPECIFIED\x10\x00\x12\x13\n" +
 	"\x0fTRUST_AUTOMATIC\x10\x01\x12\x14\n" +
 	"\x10TRUST_CONFIGURED\x10\x02\x12\x12\n" +
-	"\x0eTRUST_EXPLICIT\x10\x03*\x98\x02\n" +
+	"\x0eTRUST_EXPLICIT\x10\x03*\x81\x02\n" +
 	"\tLinkStage\x12\x1a\n" +
 	"\x16LINK_STAGE_UNSPECIFIED\x10\x00\x12\x18\n" +
 	"\x14LINK_STAGE_HANDSHAKE\x10\x01\x12\x17\n" +
@@ -1757,9 +1734,7 @@ const file_understudy_v1_replication_proto_rawDesc = "" +
 	"\x13LINK_STAGE_RECEIVED\x10\x06\x12\x16\n" +
 	"\x12LINK_STAGE_REFUSED\x10\a\x12\x13\n" +
 	"\x0fLINK_STAGE_DOWN\x10\b\x12\x18\n" +
-	"\x14LINK_STAGE_UNELECTED\x10\t\x12\x15\n" +
-	"\x11LINK_STAGE_RESCUE\x10\n" +
-	"BFZDgithub.com/understudy-db/understudy/proto/understudy/v1;understudyv1b\x06proto3"
+	"\x14LINK_STAGE_UNELECTED\x10\tBFZDgithub.com/understudy-db/understudy/proto/understudy/v1;understudyv1b\x06proto3"
 
 var (
 	file_understudy_v1_replication_proto_rawDescOnce sync.Once

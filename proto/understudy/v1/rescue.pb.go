@@ -21,7 +21,7 @@ const (
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
 
-// RescueRequest has the rescue actor keep writes that a full sync is about to discard. The data
+// RescueRequest has the rescue actor keep writes that a staged snapshot is about to replace. The data
 // stands still until RescueEnded, which always follows, also from a full or stalled disk.
 type RescueRequest struct {
 	state     protoimpl.MessageState `protogen:"open.v1"`

@@ -17,6 +17,8 @@ type incoming struct {
 	heardAtMs      int64
 	// staged is set once the snapshot is whole and verified.
 	staged *pb.LoadStaged
+	// rescue is the request that the snapshot waits for.
+	rescue uint64
 }
 
 func (c *Core) loadMode() pb.LoadMode {
@@ -65,11 +67,20 @@ func (c *Core) loadStaged(staged *pb.LoadStaged) {
 		c.loadFailed(staged.Error)
 	case db >= c.settings.Keyspace.Databases:
 		c.loadFailed(fmt.Sprintf("the master's stream is in database %d, beyond this server's 'databases'", db))
-	case c.voter != nil:
-		c.host.Send(tree.Quorum, &pb.VoterVetSnapshot{Session: u.session, Position: staged.Position, Offset: u.offer.Offset})
+	case c.needsRescue():
+		c.beginRescue()
 	default:
-		c.acceptLoad()
+		c.vetLoad()
 	}
+}
+
+func (c *Core) vetLoad() {
+	u := &c.upstream
+	if c.voter == nil {
+		c.acceptLoad()
+		return
+	}
+	c.host.Send(tree.Quorum, &pb.VoterVetSnapshot{Session: u.session, Position: u.incoming.staged.Position, Offset: u.offer.Offset})
 }
 
 func (c *Core) loadFailed(why string) {
@@ -112,7 +123,7 @@ func (c *Core) acceptLoad() {
 func (c *Core) takePosition(staged *pb.LoadStaged, db int64) {
 	u, d, s := &c.upstream, &c.dataset, &c.stream
 	before := c.position()
-	if position.Compare(before, u.master.Position).LacksMine {
+	if position.Compare(before, c.offeredPosition()).LacksMine {
 		d.giveUp(before.Head())
 	}
 	// After a failover to Redis, which keeps no lineage, it is still the same data.

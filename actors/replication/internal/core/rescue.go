@@ -4,41 +4,53 @@ import (
 	"slices"
 
 	"github.com/understudy-db/understudy/actors/internal/position"
+	"github.com/understudy-db/understudy/actors/internal/quorum"
 	"github.com/understudy-db/understudy/actors/internal/tree"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
 
-// rescue is the last time that writes were kept from a full sync.
-type rescue struct {
-	request uint64
-	done    bool
-	// at is where the data stood, and from the offset after which its writes were kept.
-	at   position.Position
-	from int64
+// offeredPosition returns where the staged snapshot stands. A master that could not be asked has at
+// least named its stream.
+func (c *Core) offeredPosition() position.Position {
+	u := &c.upstream
+	at := u.master.Position
+	if id := u.offer.ReplicationId; id != at.Head() {
+		at = at.Branched(id)
+	}
+	at.Offset, at.Written = u.offer.Offset, u.offer.Offset
+	return at
 }
 
-// covers reports whether the data has not moved since.
-func (r rescue) covers(now position.Position) bool {
-	return r.done && r.at.Lineage == now.Lineage && r.at.Head() == now.Head() && r.at.Written == now.Written
+// needsRescue reports whether the staged snapshot lacks acknowledged writes that are held here.
+func (c *Core) needsRescue() bool {
+	if c.voter != nil && c.staysInGroup() {
+		// What a voter has beyond its elected master was never acknowledged.
+		return false
+	}
+	return position.Compare(c.position(), c.offeredPosition()).LacksMine
 }
 
-// beginRescue has the writes that the master lacks kept, before the attempt is made again.
-func (c *Core) beginRescue(event *pb.LinkEvent) {
+func (c *Core) staysInGroup() bool {
+	own, _ := quorum.ParseStatus(c.voter.status) // zero for a server without quorum
+	master, _ := quorum.ParseStatus(c.upstream.offer.Quorum)
+	return master.Log.Group != "" && master.Log.Group == own.Log.Group
+}
+
+// beginRescue has those writes kept. The old data stands still meanwhile, and the master waits.
+func (c *Core) beginRescue() {
 	u, own := &c.upstream, c.report()
-	master, _ := position.Parse(event.MasterPosition) // the link wrote it
-	fork := position.Compare(own.Position, master.Position).Fork
+	master := u.master
+	master.Position = c.offeredPosition()
+	u.incoming.rescue = c.nextID()
 	request := &pb.RescueRequest{
-		Requester: tree.Replication, Id: c.nextID(), Master: u.address(),
-		OwnPosition: own.String(), MasterPosition: event.MasterPosition,
+		Requester: tree.Replication, Id: u.incoming.rescue, Master: u.address(),
+		OwnPosition: own.String(), MasterPosition: master.String(),
 		Fork: position.NoFork, Offset: own.Offset,
 	}
-	// Data that has left the stream has changes which no part of the stream shows.
-	if fork != position.NoFork && c.stream.recorded && !own.DepartedSince(fork) {
+	if fork := position.Compare(own.Position, master.Position).Fork; fork != position.NoFork && !own.DepartedSince(fork) {
 		request.Fork = fork
 		c.attachStream(request)
 	}
-	u.stage, u.refusal = rescuing, refusal{}
-	u.rescue = rescue{request: request.Id, at: own.Position, from: request.Fork}
 	c.host.Send(tree.Rescue, request)
 }
 
@@ -56,11 +68,7 @@ func (c *Core) attachStream(request *pb.RescueRequest) {
 }
 
 func (c *Core) rescued(ended *pb.RescueEnded) {
-	u := &c.upstream
-	if u.rescue.request != ended.Id || u.stage != rescuing {
-		return
+	if c.upstream.incoming.rescue == ended.Id {
+		c.vetLoad()
 	}
-	u.rescue.done = true
-	u.stage = disconnected
-	c.connect()
 }

@@ -24,7 +24,6 @@ type linkStage uint8
 
 const (
 	disconnected linkStage = iota
-	rescuing
 	connecting
 	shakingHands
 	syncing
@@ -65,7 +64,6 @@ type upstream struct {
 	incoming incoming
 	// swapping holds the stream of a master while its data is replaced.
 	swapping bool
-	rescue   rescue
 }
 
 // refusal is why a replica does not follow. It lasts until an attempt gets through.
@@ -127,9 +125,6 @@ func (c *Core) dial(quorumStatus string) {
 	if c.stream.recorded && !u.needsSnapshot && !u.reclaims {
 		attempt.ReplicationId, attempt.Offset = c.stream.id, c.stream.backlog.End()
 	}
-	if u.rescue.covers(c.position()) {
-		attempt.Rescued, attempt.RescuedFrom = true, u.rescue.from
-	}
 	c.host.Send(linkPath, attempt)
 }
 
@@ -171,7 +166,7 @@ func (c *Core) linkLost(problem string) {
 
 func (c *Core) linkReported(event *pb.LinkEvent) {
 	u := &c.upstream
-	if !u.is(cmp.Or(event.Session, u.session)) || u.stage == rescuing {
+	if !u.is(cmp.Or(event.Session, u.session)) {
 		return
 	}
 	switch event.Stage {
@@ -181,8 +176,6 @@ func (c *Core) linkReported(event *pb.LinkEvent) {
 		c.offered(event)
 	case pb.LinkStage_LINK_STAGE_REFUSED:
 		c.refuseMaster(event)
-	case pb.LinkStage_LINK_STAGE_RESCUE:
-		c.beginRescue(event)
 	case pb.LinkStage_LINK_STAGE_TRANSFER:
 		c.requestLoad(event.Size)
 	case pb.LinkStage_LINK_STAGE_PROGRESS, pb.LinkStage_LINK_STAGE_RECEIVED:
@@ -237,7 +230,7 @@ func (c *Core) takeOffer() {
 func (c *Core) linkUp() {
 	u := &c.upstream
 	u.stage, u.trust, u.lastMaster = connected, pb.Trust_TRUST_AUTOMATIC, u.master.Node
-	u.offer, u.incoming, u.rescue = nil, incoming{}, rescue{}
+	u.offer, u.incoming = nil, incoming{}
 	u.refusal, u.lastProblem, u.haltedAt = refusal{}, "", ""
 	u.retryDelay, u.failedLoads, u.needsSnapshot = 0, 0, false
 	if u.master.Node == c.dataset.stamp.Node && c.voter == nil {

@@ -8,7 +8,7 @@ import (
 
 var (
 	linkNames = [...]string{
-		disconnected: "connect", rescuing: "connect", connecting: "connecting",
+		disconnected: "connect", connecting: "connecting",
 		shakingHands: "handshake", syncing: "sync", connected: "connected",
 	}
 	failoverNames = [...]string{noFailover: "no-failover", awaitingCatchUp: "waiting-for-sync", handingOver: "failover-in-progress"}

@@ -10,6 +10,8 @@ import (
 // voter is what the quorum actor has said. It decides who leads and who may be followed.
 type voter struct {
 	report *pb.VoterReport
+	// status is the one that the present attempt began with.
+	status string
 	// loaded waits for the first report, and early has the orders that came before the data.
 	loaded *pb.DataLoaded
 	early  []proto.Message
@@ -39,6 +41,7 @@ func (c *Core) dispatchVoter(message proto.Message) {
 		c.voterFollows(message)
 	case *pb.VoterStatus:
 		if u.is(message.Session) {
+			v.status = message.Status
 			c.dial(message.Status)
 		}
 	case *pb.VoterVerdict:

@@ -21,7 +21,7 @@ type Reply struct {
 // Step is what to do next: send Command, if any, then stop with Outcome or else pass the reply to Next.
 type Step struct {
 	Command []string
-	// Outcome's stage is CONTINUE, FULL, REFUSED, RESCUE, UNELECTED or DOWN.
+	// Outcome's stage is CONTINUE, FULL, REFUSED, UNELECTED or DOWN.
 	Outcome *pb.LinkEvent
 	// Note is for the log.
 	Note string
@@ -171,7 +171,7 @@ func (h *Handshake) judgeCapabilities(reply Reply) Step {
 	}
 	// A master that has restarted goes by what its replicas say of themselves.
 	option := "position"
-	if h.consider().Refusal != "" {
+	if h.refusal() != "" {
 		option = "refuses"
 	}
 	h.plan(h.judgeGreeting, "REPLCONF", option, h.attempt.OwnPosition)
@@ -179,7 +179,7 @@ func (h *Handshake) judgeCapabilities(reply Reply) Step {
 }
 
 func (h *Handshake) judgeGreeting(Reply) Step {
-	if h.master.Standing != position.Leading && h.consider().Refusal == "" {
+	if h.master.Standing != position.Leading && h.refusal() == "" {
 		return notNow("it is not yet sure that its data is the group's latest")
 	}
 	return h.decide()
@@ -189,7 +189,7 @@ func (h *Handshake) judgeInfo(reply Reply) Step {
 	if !reply.Failed {
 		h.master, _, h.known = position.FromInfo(reply.Text)
 	}
-	if !reply.Failed && !h.known {
+	if !h.known && strings.Contains(reply.Text, "loading:1") {
 		return notNow("LOADING")
 	}
 	var described bool
@@ -200,31 +200,24 @@ func (h *Handshake) judgeInfo(reply Reply) Step {
 	}
 	step := h.askForSync()
 	if h.attempt.Trust != pb.Trust_TRUST_EXPLICIT && !h.own.Empty {
-		step.Note = "The master refuses INFO, so this replica cannot check whose data it has. Allow masteruser +info there."
+		step.Note = "The master gives no INFO, so this replica cannot check whose data it has. Allow masteruser +info there."
 	}
 	return step
 }
 
 func notNow(why string) Step { return fail("it cannot sync yet: %.200s", why) }
 
-func (h *Handshake) consider() position.Answer {
+func (h *Handshake) refusal() string {
 	trusts := map[pb.Trust]position.Trust{pb.Trust_TRUST_CONFIGURED: position.Configured, pb.Trust_TRUST_EXPLICIT: position.Explicit}
 	return position.Consider(position.Offer{
 		Own: h.own, Master: h.master, Trust: trusts[h.attempt.Trust], LastMaster: h.attempt.LastMaster, NowMs: h.nowMs,
-	})
+	}).Refusal
 }
 
-// decide spares the master a snapshot that would not be taken, or not yet.
+// decide spares the master a snapshot that would not be taken.
 func (h *Handshake) decide() Step {
-	answer := h.consider()
-	// What a voter has beyond its elected master was never acknowledged.
-	sameGroup := h.quorum != "" && !h.stranger
-	kept := h.attempt.Rescued && h.attempt.RescuedFrom <= answer.Fork
-	switch {
-	case answer.Refusal != "":
-		return Step{Outcome: &pb.LinkEvent{Stage: pb.LinkStage_LINK_STAGE_REFUSED, Reason: answer.Refusal, MasterPosition: h.master.String()}}
-	case answer.LacksMine && !sameGroup && !kept:
-		return Step{Outcome: &pb.LinkEvent{Stage: pb.LinkStage_LINK_STAGE_RESCUE, MasterPosition: h.master.String()}}
+	if refusal := h.refusal(); refusal != "" {
+		return Step{Outcome: &pb.LinkEvent{Stage: pb.LinkStage_LINK_STAGE_REFUSED, Reason: refusal, MasterPosition: h.master.String()}}
 	}
 	return h.askForSync()
 }

@@ -4,6 +4,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/understudy-db/understudy/actors/internal/position"
 	"github.com/understudy-db/understudy/proto/conf"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
@@ -26,8 +27,17 @@ func converse(attempt *pb.LinkConnect, replies ...string) (sent []string, outcom
 }
 
 func TestConversations(t *testing.T) {
-	fresh := &pb.LinkConnect{Own: &pb.DatasetOrigin{Empty: true}}
-	holder := &pb.LinkConnect{ReplicationId: ownID, Offset: 9, Own: &pb.DatasetOrigin{ReplicationIds: []string{ownID}}}
+	own := position.Report{Position: position.Position{Lineage: ownID, Epoch: 2, Branches: []position.Branch{{ID: ownID}}, Offset: 9, Written: 9}, Watched: true}
+	fresh := &pb.LinkConnect{OwnPosition: position.Report{Position: position.Position{Empty: true}}.String()}
+	holder := &pb.LinkConnect{ReplicationId: ownID, Offset: 9, OwnPosition: own.String()}
+	master := func(change func(*position.Report)) string {
+		report := own
+		change(&report)
+		return position.Describe(report, "")
+	}
+	ahead := master(func(r *position.Report) { r.Offset, r.Written = 20, 20 })
+	stale := master(func(r *position.Report) { r.Offset, r.Written = 5, 5 })
+	asking := master(func(r *position.Report) { r.Standing = position.Asking })
 	const full, resumed, refused, down = pb.LinkStage_LINK_STAGE_FULL, pb.LinkStage_LINK_STAGE_CONTINUE, pb.LinkStage_LINK_STAGE_REFUSED, pb.LinkStage_LINK_STAGE_DOWN
 	for name, c := range map[string]struct {
 		attempt  *pb.LinkConnect
@@ -37,9 +47,12 @@ func TestConversations(t *testing.T) {
 		id       string
 	}{
 		"first sync":          {fresh, []string{"PONG", "OK", "OK", "", "FULLRESYNC " + otherID + " 5"}, "PSYNC ? -1", full, otherID},
-		"promoted Redis":      {holder, []string{"PONG", "OK", "OK", "master_replid2:" + ownID, "CONTINUE " + otherID}, "PSYNC " + ownID + " 10", resumed, otherID},
+		"promoted Redis":      {holder, []string{"PONG", "OK", "OK", "role:master master_replid2:" + ownID, "CONTINUE " + otherID}, "PSYNC " + ownID + " 10", resumed, otherID},
+		"master ahead":        {holder, []string{"PONG", "OK", ahead, "OK", "CONTINUE"}, "PSYNC " + ownID + " 10", resumed, ownID},
+		"stale master":        {holder, []string{"PONG", "OK", stale, "OK"}, "REPLCONF refuses " + own.String(), refused, ""},
+		"master still asking": {holder, []string{"PONG", "OK", asking, "OK"}, "REPLCONF position " + own.String(), down, ""},
 		"INFO denied":         {holder, []string{"-NOPERM", "OK", "OK", "-NOPERM", "CONTINUE"}, "PSYNC " + ownID + " 10", resumed, ownID},
-		"blank Redis":         {holder, []string{"PONG", "OK", "OK", "# Keyspace"}, "INFO", refused, ""},
+		"blank Redis":         {holder, []string{"PONG", "OK", "OK", "role:master # Keyspace"}, "INFO", refused, ""},
 		"loading Redis":       {holder, []string{"PONG", "OK", "OK", "loading:1\r\n# Keyspace"}, "INFO", down, ""},
 		"no PSYNC":            {fresh, []string{"PONG", "-ERR", "-ERR", "", "-ERR unknown command 'PSYNC'"}, "SYNC", full, ""},
 		"nothing to continue": {fresh, []string{"PONG", "OK", "OK", "", "CONTINUE"}, "PSYNC ? -1", down, ""},

@@ -81,7 +81,7 @@ func (c conversation) askServer(answer *pb.PeerAnswer) {
 		}
 		report, master, known = position.FromInfo(info.Text)
 		report, _ = report.WithOrigin(reply.Text)
-		answer.Loading = !known
+		answer.Loading = !known && strings.Contains(info.Text, "loading:1")
 	}
 	answer.Answered, answer.Master = !answer.Loading, master
 	if known {
