@@ -53,8 +53,8 @@ func TestBrokenFullSyncKeepsTheOldData(t *testing.T) {
 	}
 	for _, mode := range []string{"disabled", "swapdb"} {
 		for fault, payload := range map[string][]byte{
-			"was cut short": good[:len(good)/2],
-			"snapshot cannot be loaded":    bytes.Replace(good, []byte("value:500"), []byte("value:5o0"), 1),
+			"was cut short":             good[:len(good)/2],
+			"snapshot cannot be loaded": bytes.Replace(good, []byte("value:500"), []byte("value:5o0"), 1),
 		} {
 			replica := harness.Start(t, "repl-diskless-load "+mode)
 			writeEverything(replica, "")
