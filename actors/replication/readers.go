@@ -100,13 +100,15 @@ func (r *replication) chunkReturned(chunk *pb.FeedChunk) {
 // supplyFeeds gives each feed what it can take, and lets go of what none needs.
 func (r *replication) supplyFeeds() {
 	for i := len(r.readers) - 1; i >= 0; i-- {
-		if to := r.readers[i]; to.followsStream {
+		to := r.readers[i]
+		if to.followsStream {
 			r.supply(to)
 			r.enforceLimit(to)
 		}
 	}
 	keepFrom := r.backlog.End() - r.backlogSize()
-	if held := r.heldFrom(); held >= 0 {
+	held := r.heldFrom()
+	if held >= 0 {
 		keepFrom = min(keepFrom, held)
 	}
 	r.backlog.Trim(keepFrom)

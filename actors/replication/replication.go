@@ -143,7 +143,8 @@ func (r *replication) tick(tick *pb.Tick) {
 }
 
 func (r *replication) armCore() {
-	if due := r.core.NextDue(); due != r.coreDue || !r.coreTimer.Pending() {
+	due := r.core.NextDue()
+	if due != r.coreDue || !r.coreTimer.Pending() {
 		r.coreDue = due
 		r.coreTimer.Reset(due - r.now().Elapsed)
 	}

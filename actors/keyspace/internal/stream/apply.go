@@ -91,7 +91,8 @@ func (s *Stream) failed(command [][]byte, err error) *pb.StreamHalted {
 		text, _, _ = strings.Cut(redis.ErrorText(err), ", with args")
 	}
 	readOnly := s.settings().ReplicaReadOnly
-	if policy := s.settings().PropagationErrorBehavior; policy != "ignore" && readOnly {
+	policy := s.settings().PropagationErrorBehavior
+	if policy != "ignore" && readOnly {
 		s.e.Fatal(fmt.Errorf("the master's %s failed here (%.256s), and propagation-error-behavior is %s", name, text, policy))
 	}
 	_, unknown := s.e.Commands.Resolve(command, true)

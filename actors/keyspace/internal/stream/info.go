@@ -46,7 +46,8 @@ func (s *Stream) addInfo() {
 	s.e.AddInfo("replication", s.writeReplication)
 	s.e.AddInfo("stats", s.writeStats)
 	s.e.AddInfo("server", func(info *redis.Info) {
-		if endsAtMs := s.order.View.ShutdownEndsAtMs; endsAtMs != 0 {
+		endsAtMs := s.order.View.ShutdownEndsAtMs
+		if endsAtMs != 0 {
 			info.Int("shutdown_in_milliseconds", max(0, endsAtMs-s.e.NowMs()))
 		}
 	})

@@ -115,7 +115,8 @@ func (s *Stream) sendDueAck() {
 
 // syncedOffset returns how far a replica's AOF has the stream safely on disk, or -1.
 func (s *Stream) syncedOffset() int64 {
-	if log := s.e.Effects.Logged; log.Enabled && log.Whole {
+	log := s.e.Effects.Logged
+	if log.Enabled && log.Whole {
 		return s.link.synced.reach(log.Synced)
 	}
 	return -1

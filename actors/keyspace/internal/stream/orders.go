@@ -68,7 +68,8 @@ func (s *Stream) takeStream(order *pb.StreamOrder) {
 		sink.Enabled = order.Emits
 		sink.Reselect()
 	}
-	if restart := order.Restart; restart != nil {
+	restart := order.Restart
+	if restart != nil {
 		sink.Offset = restart.Offset
 		sink.Reselect()
 		s.e.Effects.Written = restart.Written
@@ -97,7 +98,8 @@ func (s *Stream) takeRole(order *pb.StreamOrder) {
 	}
 	s.e.SetReplica(order.MasterHost != "")
 	// CONFIG GET and CONFIG REWRITE go by the settings.
-	if own := s.settings(); own.MasterHost != order.MasterHost || own.MasterPort != order.MasterPort {
+	own := s.settings()
+	if own.MasterHost != order.MasterHost || own.MasterPort != order.MasterPort {
 		own.MasterHost, own.MasterPort = order.MasterHost, order.MasterPort
 		s.e.AnnounceSettings()
 	}

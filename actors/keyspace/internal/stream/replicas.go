@@ -122,7 +122,8 @@ func (s *Stream) silenceReplicas() {
 		if client.LastCommand != nil {
 			name = client.LastCommand.FullName
 		}
-		if reply := client.Out.Buf; reply[0] == '-' {
+		reply := client.Out.Buf
+		if reply[0] == '-' {
 			outcome = fmt.Sprintf("failed with %.200q", bytes.TrimSpace(reply[1:]))
 		}
 		s.e.Log.Warn(fmt.Sprintf("The replica at %s (id=%d) sent %s, which %s. A reply would corrupt its stream, so it is disconnected.",

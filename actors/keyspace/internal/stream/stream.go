@@ -80,7 +80,8 @@ func Install(e *engine.Engine, hub *pubsub.Hub) *Stream {
 	engine.Handle(e, s.backlogReported)
 	engine.Handle(e, s.batchArrived)
 
-	if own := s.settings(); own.MasterHost != "" && !e.Settings.Cluster.Enabled {
+	own := s.settings()
+	if own.MasterHost != "" && !e.Settings.Cluster.Enabled {
 		e.SetReplica(true)
 	}
 	s.everySecond()

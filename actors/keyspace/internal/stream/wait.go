@@ -37,7 +37,8 @@ func (s *Stream) wait(c *engine.Call) (err error) {
 		return redis.Errorf("WAIT cannot be used with replica instances. Please also note that since Redis 4.0 if a replica is configured to be writable (which is not the default) writes to replicas are just local and are not propagated.")
 	}
 	w := &waiter{}
-	if w.replicas, err = redis.Integer(c.Args[1]); err != nil {
+	w.replicas, err = redis.Integer(c.Args[1])
+	if err != nil {
 		return err
 	}
 	deadlineMs, err := c.TimeoutMs(c.Args[2])
@@ -49,10 +50,12 @@ func (s *Stream) wait(c *engine.Call) (err error) {
 
 func (s *Stream) waitAOF(c *engine.Call) (err error) {
 	w := &waiter{onDisk: true}
-	if w.local, err = redis.IntegerIn(c.Args[1], 0, 1, nil); err != nil {
+	w.local, err = redis.IntegerIn(c.Args[1], 0, 1, nil)
+	if err != nil {
 		return err
 	}
-	if w.replicas, err = redis.IntegerIn(c.Args[2], 0, math.MaxInt64, redis.ErrNotPositive); err != nil {
+	w.replicas, err = redis.IntegerIn(c.Args[2], 0, math.MaxInt64, redis.ErrNotPositive)
+	if err != nil {
 		return err
 	}
 	deadlineMs, err := c.TimeoutMs(c.Args[3])
@@ -87,7 +90,8 @@ func (s *Stream) copies(w *waiter) (local, replicas int64) {
 			replicas++
 		}
 	}
-	if log := s.e.Effects.Logged; log.Enabled && log.Whole && log.Synced >= w.sequence {
+	log := s.e.Effects.Logged
+	if log.Enabled && log.Whole && log.Synced >= w.sequence {
 		local = 1
 	}
 	return local, replicas

@@ -34,7 +34,8 @@ func (b *Backlog) End() int64 { return b.end }
 
 // Append copies data in.
 func (b *Backlog) Append(data []byte) {
-	if size := int64(len(data)); size >= largeAppendBytes {
+	size := int64(len(data))
+	if size >= largeAppendBytes {
 		b.large = append(b.large, span{b.end + size, size})
 	}
 	for len(data) > 0 {

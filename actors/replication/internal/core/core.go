@@ -82,7 +82,8 @@ func New(host Host, now Time, settings *pb.Settings, log *backlog.Backlog, known
 	if quorum.Enabled(settings) {
 		c.voter = &voter{}
 	}
-	if own := c.own(); own.MasterHost != "" && !settings.Cluster.Enabled {
+	own := c.own()
+	if own.MasterHost != "" && !settings.Cluster.Enabled {
 		c.upstream.aim(own.MasterHost, own.MasterPort, pb.Trust_TRUST_AUTOMATIC)
 	}
 	c.after(time.Second, c.everySecond)
@@ -92,7 +93,8 @@ func New(host Host, now Time, settings *pb.Settings, log *backlog.Backlog, known
 // Handle takes one message. Those for the feeds' bytes are not for the core, but for Append.
 func (c *Core) Handle(now Time, message proto.Message) {
 	c.now = now
-	if ack, isAck := message.(*pb.ReplicaAck); isAck && !c.acknowledged(ack) {
+	ack, isAck := message.(*pb.ReplicaAck)
+	if isAck && !c.acknowledged(ack) {
 		// The usual report changes nothing that others need to hear of.
 		return
 	}

@@ -64,7 +64,8 @@ func (c *Core) report() position.Report {
 		Standing:      c.restart.standing,
 	}
 	// Only a blank master's strays are judged by it, and those are young.
-	if orphanedMs := c.now.UnixMs - d.orphanedAtMs; d.orphanedAtMs != 0 {
+	orphanedMs := c.now.UnixMs - d.orphanedAtMs
+	if d.orphanedAtMs != 0 {
 		report.OrphanedMs = min(max(1, orphanedMs), position.BlankFor.Milliseconds())
 	}
 	return report

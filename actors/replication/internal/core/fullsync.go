@@ -41,7 +41,8 @@ func (c *Core) queueFullSync(to *replica) {
 	c.counts.Full++
 	to.stage = awaitingSnapshot
 	c.ensureBacklog()
-	if s := c.syncs.current; s != nil && c.mayJoin(to, s) {
+	s := c.syncs.current
+	if s != nil && c.mayJoin(to, s) {
 		c.notice("Replica %s shares the file that is being written for others.", to.name())
 		c.attach(to, s)
 	}
@@ -74,7 +75,8 @@ func (c *Core) scheduleFullSync() {
 	s.diskless = s.diskless && c.countReplicas(s.suits) == waiting
 
 	c.syncs.delay.stop()
-	if wait := c.gatheringTime(first, waiting); s.diskless && wait > 0 {
+	wait := c.gatheringTime(first, waiting)
+	if s.diskless && wait > 0 {
 		// What follows any timer looks here again.
 		c.syncs.delay = c.after(wait, func() {})
 		return
@@ -131,7 +133,8 @@ func (c *Core) withdrawSnapshot() {
 }
 
 func (c *Core) currentSync(request uint64) *fullSync {
-	if s := c.syncs.current; s != nil && s.request == request {
+	s := c.syncs.current
+	if s != nil && s.request == request {
 		return s
 	}
 	return nil
@@ -171,7 +174,8 @@ func (c *Core) attach(to *replica, s *fullSync) {
 
 // snapshotStrained keeps a slow replica from setting the pace of the master's writers.
 func (c *Core) snapshotStrained(strained *pb.SnapshotStrained) {
-	if s := c.currentSync(strained.Id); s != nil && s.diskless && c.own().ReplSyncSpillLimit > 0 {
+	s := c.currentSync(strained.Id)
+	if s != nil && s.diskless && c.own().ReplSyncSpillLimit > 0 {
 		c.host.DirectFeeds(&pb.SnapshotHurry{SnapshotId: s.snapshot})
 	}
 }

@@ -44,7 +44,8 @@ func (c *Core) requestLoad(size int64) {
 }
 
 func (c *Core) loadOpened(opened *pb.LoadOpened) {
-	if u := &c.upstream; u.incoming.request == opened.Id {
+	u := &c.upstream
+	if u.incoming.request == opened.Id {
 		u.incoming.load = opened.LoadId
 		c.host.Send(linkPath, &pb.LinkLoad{Session: u.session, LoadId: opened.LoadId})
 	}
@@ -141,7 +142,8 @@ func (c *Core) takePosition(staged *pb.LoadStaged, db int64) {
 	d.position.Empty = staged.Keys == 0
 	d.position.Branches = u.master.Branches
 	d.position.Written = u.offer.Offset
-	if stored := position.FromFiles(staged.Position); stored.Epoch != 0 && stored.Offset == u.offer.Offset {
+	stored := position.FromFiles(staged.Position)
+	if stored.Epoch != 0 && stored.Offset == u.offer.Offset {
 		d.position.Written = stored.Written
 	}
 	// A master that knows only SYNC names no stream.

@@ -77,7 +77,8 @@ func (c *Core) recall(known *pb.KnownPeers) {
 
 // remember notes where a peer is now, in place of where it was and of whoever was there.
 func (c *Core) remember(peers []*knownPeer, id, address string) []*knownPeer {
-	if _, _, ok := splitAddress(address); !ok {
+	_, _, ok := splitAddress(address)
+	if !ok {
 		return peers
 	}
 	peers = slices.DeleteFunc(peers, func(p *knownPeer) bool { return p.address == address || id != "" && p.id == id })

@@ -14,7 +14,8 @@ import (
 func (c *Core) offeredPosition() position.Position {
 	u := &c.upstream
 	at := u.master.Position
-	if id := u.offer.ReplicationId; id != at.Head() {
+	id := u.offer.ReplicationId
+	if id != at.Head() {
 		at = at.Branched(id)
 	}
 	at.Offset, at.Written = u.offer.Offset, u.offer.Offset
@@ -47,7 +48,8 @@ func (c *Core) beginRescue() {
 		OwnPosition: own.String(), MasterPosition: master.String(),
 		Fork: position.NoFork, Offset: own.Offset,
 	}
-	if fork := position.Compare(own.Position, master.Position).Fork; fork != position.NoFork && !own.DepartedSince(fork) {
+	fork := position.Compare(own.Position, master.Position).Fork
+	if fork != position.NoFork && !own.DepartedSince(fork) {
 		request.Fork = fork
 		c.attachStream(request)
 	}

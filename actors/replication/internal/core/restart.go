@@ -145,7 +145,8 @@ func (c *Core) peerAnswered(answer *pb.PeerAnswer) {
 	peer.open, peer.tried, peer.loading = false, true, answer.Loading
 	peer.answered = peer.answered || answer.Answered
 	report, err := position.Parse(answer.Position)
-	if master := c.inquire(answer.Master); master != nil && peer.sentinel {
+	master := c.inquire(answer.Master)
+	if master != nil && peer.sentinel {
 		master.named = true
 	}
 	switch {

@@ -27,8 +27,9 @@ type shutdown struct {
 }
 
 func (c *Core) shutdownNoticed(notice *pb.ShutdownNotice) {
-	if s := c.shutdown; s != nil && s.notice.Id == notice.Id {
-		s.notice = notice
+	waiting := c.shutdown
+	if waiting != nil && waiting.notice.Id == notice.Id {
+		waiting.notice = notice
 		return
 	}
 	c.shutdownWithdrawn()
@@ -49,7 +50,8 @@ func (c *Core) shutdownNoticed(notice *pb.ShutdownNotice) {
 }
 
 func (c *Core) shutdownWithdrawn() {
-	if s := c.shutdown; s != nil {
+	s := c.shutdown
+	if s != nil {
 		s.deadline.stop()
 		s.handover.stop()
 		c.shutdown = nil
@@ -103,7 +105,8 @@ func (c *Core) clearShutdown() {
 				to.name(), s.offset-max(0, to.acked), c.since(to.heardAt).Round(time.Second))
 		}
 	}
-	if total := c.countReplicas(func(to *replica) bool { return !to.legacy }); total > 0 {
+	total := c.countReplicas(func(to *replica) bool { return !to.legacy })
+	if total > 0 {
 		c.notice("Replicas that have every write at the shutdown: %d of %d.", total-c.countReplicas(s.lags), total)
 	}
 	s.deadline.stop()

@@ -32,7 +32,8 @@ func (c *Core) view() *pb.ReplicationView {
 	for _, to := range c.replicas {
 		view.Replicas = append(view.Replicas, &pb.ReplicaView{Connection: to.connection, Host: to.host, Port: to.port, State: to.state()})
 	}
-	if in := &u.incoming; u.stage == syncing {
+	in := &u.incoming
+	if u.stage == syncing {
 		view.Sync = &pb.SyncProgress{Size: in.size, Received: in.received, HeardAtMs: in.heardAtMs}
 	}
 	if c.stream.previousID != "" {

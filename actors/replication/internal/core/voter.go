@@ -30,7 +30,8 @@ func (c *Core) dispatchVoter(message proto.Message) {
 	switch message := message.(type) {
 	case *pb.VoterReport:
 		v.report, c.dataset.stamp.Node = message, message.Node
-		if data := v.loaded; data != nil {
+		data := v.loaded
+		if data != nil {
 			v.loaded = nil
 			c.loaded(data)
 		}

@@ -123,9 +123,12 @@ func (f *feed) take(chunk *pb.FeedChunk) {
 	case pb.ChunkUse_CHUNK_USE_CATCH_UP:
 		if f.free() && f.spill.unread() == 0 {
 			f.send(write{}, bytes.Join(chunk.Parts, nil))
-		} else if err := f.setAside(chunk.Parts); err != nil {
-			f.fail(err.Error())
-			return
+		} else {
+			err := f.setAside(chunk.Parts)
+			if err != nil {
+				f.fail(err.Error())
+				return
+			}
 		}
 		f.system.Send(f.parent, chunk)
 	}

@@ -44,7 +44,8 @@ func (s *fileSource) close() {
 }
 
 func (f *feed) beginFile(order *pb.FeedFile) {
-	if err := f.file.open(f.system.Disk(), order.Path, order.Token); err != nil {
+	err := f.file.open(f.system.Disk(), order.Path, order.Token)
+	if err != nil {
 		f.fail("its RDB file cannot be sent: " + err.Error())
 		return
 	}
@@ -104,7 +105,8 @@ func (s *spill) append(files disk.FS, dir string, limit int64, parts [][]byte) (
 
 func (s *spill) next(buffer []byte) ([]byte, error) {
 	buffer = buffer[:min(int64(len(buffer)), s.unread())]
-	if _, err := s.file.ReadAt(buffer, s.read); err != nil {
+	_, err := s.file.ReadAt(buffer, s.read)
+	if err != nil {
 		return nil, fmt.Errorf("what was set aside for it cannot be read back: %w", err)
 	}
 	s.read += int64(len(buffer))

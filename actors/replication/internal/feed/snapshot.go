@@ -20,14 +20,16 @@ var givenBack = &pb.FeedChunk{}
 
 func (f *feed) takeSnapshotPart(chunk *pb.FeedChunk) {
 	parts, last := chunk.Parts, chunk.Use == pb.ChunkUse_CHUNK_USE_SNAPSHOT_END
-	if f.snapshotBytes += int64(len(parts[0])); last {
+	f.snapshotBytes += int64(len(parts[0]))
+	if last {
 		parts = [][]byte{parts[0], []byte(f.open.EndMark)}
 	}
 	if !f.hurried.begun {
 		f.send(write{chunk: chunk, endsSnapshot: last}, parts...)
 		return
 	}
-	if err := f.hurried.spill.append(f.system.Disk(), f.settings.Process.Dir, math.MaxInt64, parts); err != nil {
+	err := f.hurried.spill.append(f.system.Disk(), f.settings.Process.Dir, math.MaxInt64, parts)
+	if err != nil {
 		f.fail(err.Error())
 		return
 	}
@@ -44,7 +46,8 @@ func (f *feed) hurry() {
 	f.hurried.begun = true
 	f.system.Log().Info(fmt.Sprintf("Writes outrun the snapshot of replica id=%d, so the rest of it waits on disk.", f.open.Connection))
 	for i := range f.writes {
-		if w := &f.writes[i]; w.chunk != nil && w.chunk != notLast {
+		w := &f.writes[i]
+		if w.chunk != nil && w.chunk != notLast {
 			f.system.Send(f.parent, w.chunk)
 			w.chunk = givenBack
 		}

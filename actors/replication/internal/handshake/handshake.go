@@ -216,7 +216,8 @@ func (h *Handshake) refusal() string {
 
 // decide spares the master a snapshot that would not be taken.
 func (h *Handshake) decide() Step {
-	if refusal := h.refusal(); refusal != "" {
+	refusal := h.refusal()
+	if refusal != "" {
 		return Step{Outcome: &pb.LinkEvent{Stage: pb.LinkStage_LINK_STAGE_REFUSED, Reason: refusal, MasterPosition: h.master.String()}}
 	}
 	return h.askForSync()

@@ -35,7 +35,8 @@ func (l *link) Receive(ctx actor.Context) {
 	case *actor.Restarting, *actor.Stopping, *pb.LinkClose:
 		l.hangUp()
 	case *pb.Reconfigure:
-		if l.settings = message.Settings; s != nil {
+		l.settings = message.Settings
+		if s != nil {
 			s.timeoutSeconds.Store(l.settings.Replication.ReplTimeout)
 		}
 	case *pb.LinkConnect:

@@ -153,7 +153,8 @@ func (s *session) down(err error, stage string) *pb.LinkEvent {
 func (s *session) dial() (err error) {
 	dialer := netconf.Dialer{Network: s.system.Network(), Timeout: s.timeout(), SourceAddress: s.settings.Network.BindSourceAddr}
 	if s.settings.Tls.Replication {
-		if dialer.TLS, err = netconf.ClientTLS(s.settings.Tls, s.settings.Process.Dir); err != nil {
+		dialer.TLS, err = netconf.ClientTLS(s.settings.Tls, s.settings.Process.Dir)
+		if err != nil {
 			return err
 		}
 	}
@@ -170,10 +171,11 @@ func (s *session) Read(p []byte) (int, error) {
 }
 
 func (s *session) write(data []byte) error {
-	if err := s.conn.SetWriteDeadline(time.Now().Add(s.timeout())); err != nil {
+	err := s.conn.SetWriteDeadline(time.Now().Add(s.timeout()))
+	if err != nil {
 		return err
 	}
-	_, err := s.conn.Write(data)
+	_, err = s.conn.Write(data)
 	return err
 }
 
@@ -203,10 +205,14 @@ func (s *session) attend() {
 			}
 			_ = s.write(resp.AppendCommand(nil, command...))
 		case <-ticker.C:
-			if reads := s.reads.Load(); reads != seen || reads%2 == 0 {
+			reads := s.reads.Load()
+			if reads != seen || reads%2 == 0 {
 				seen, silence = reads, 0
-			} else if silence += watchPeriod; silence > s.timeout() {
-				s.cancel(errTimeout)
+			} else {
+				silence += watchPeriod
+				if silence > s.timeout() {
+					s.cancel(errTimeout)
+				}
 			}
 			report := s.arrivals.Load().report(acknowledged)
 			if report != nil {
@@ -226,7 +232,8 @@ func (s *session) shakeHands() (*pb.LinkEvent, error) {
 			s.system.Log().Info(step.Note)
 		}
 		if step.Command != nil {
-			if err := s.write(resp.AppendCommand(nil, step.Command...)); err != nil {
+			err := s.write(resp.AppendCommand(nil, step.Command...))
+			if err != nil {
 				return nil, err
 			}
 		}
@@ -248,7 +255,8 @@ func readLine(r *bufio.Reader) (string, error) {
 		if errors.Is(err, bufio.ErrBufferFull) {
 			return "", fmt.Errorf("a line is longer than %d bytes", r.Size())
 		}
-		if line := strings.TrimRight(string(raw), "\r\n"); err != nil || line != "" {
+		line := strings.TrimRight(string(raw), "\r\n")
+		if err != nil || line != "" {
 			return line, err
 		}
 	}

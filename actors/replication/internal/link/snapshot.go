@@ -53,7 +53,8 @@ func (s *session) receiveSnapshot() (early []byte, err error) {
 		if cap(chunk) < loadChunkBytes {
 			chunk = make([]byte, loadChunkBytes)
 		}
-		if chunk, err = body.next(chunk[:loadChunkBytes]); err != nil {
+		chunk, err = body.next(chunk[:loadChunkBytes])
+		if err != nil {
 			return nil, err
 		}
 		received += int64(len(chunk))
@@ -80,10 +81,12 @@ type payload struct {
 }
 
 func newPayload(header string, source io.Reader) (*payload, error) {
-	if mark, ok := strings.CutPrefix(header, "$EOF:"); ok && len(mark) == endMarkBytes {
+	mark, ok := strings.CutPrefix(header, "$EOF:")
+	if ok && len(mark) == endMarkBytes {
 		return &payload{source: source, left: -1, mark: []byte(mark)}, nil
 	}
-	if size, ok := resp.ParseInt(header[1:]); ok && header[0] == '$' && size > 0 {
+	size, ok := resp.ParseInt(header[1:])
+	if ok && header[0] == '$' && size > 0 {
 		return &payload{source: source, left: size}, nil
 	}
 	if header[0] == '-' {
@@ -103,7 +106,8 @@ func (p *payload) next(buffer []byte) ([]byte, error) {
 	kept := copy(buffer, p.held)
 	n, err := io.ReadAtLeast(p.source, buffer[kept:], 1)
 	buffer = buffer[:kept+n]
-	if before, after, found := bytes.Cut(buffer, p.mark); found {
+	before, after, found := bytes.Cut(buffer, p.mark)
+	if found {
 		p.held, p.done = append(p.held[:0], after...), true
 		return before, nil
 	}

@@ -26,7 +26,8 @@ func (s *session) receiveStream(source io.Reader, early []byte) error {
 		if err != nil {
 			return err
 		}
-		if err := stream.fill(batch); err != nil {
+		err = stream.fill(batch)
+		if err != nil {
 			return err
 		}
 		s.keyspace.Send(batch)
@@ -57,13 +58,16 @@ func (s *splitter) fill(batch *pb.LinkBatch) error {
 		extended, size, err := parse(&parser, data[parsed:], args)
 		switch {
 		case size > 0:
-			if count := len(extended) - len(args); count > 0 {
+			count := len(extended) - len(args)
+			if count > 0 {
 				counts = append(counts, uint32(count))
-				if name := extended[len(args)]; count == 1 {
+				name := extended[len(args)]
+				if count == 1 {
 					inTransaction = named(name, "multi") || inTransaction && !named(name, "exec") && !named(name, "discard")
 				}
 			}
-			if args, parsed = extended, parsed+size; !inTransaction {
+			args, parsed = extended, parsed+size
+			if !inTransaction {
 				whole = cut{parsed, len(args), len(counts)}
 			}
 		case whole.bytes > 0:
