@@ -28,7 +28,9 @@ type Options struct {
 	Dir  string
 	Port int
 	// Oracle runs Debian's Redis instead of our binary.
-	Oracle   bool
+	Oracle bool
+	// Binary is another build of ours to run, until Upgrade.
+	Binary   string
 	Sentinel bool
 }
 
@@ -80,6 +82,8 @@ func Launch(t testing.TB, options Options) *Server {
 	s := &Server{Port: options.Port, Dir: options.Dir, env: options.Env}
 	if options.Oracle {
 		s.program = []string{RequireTool(t, "redis-server")}
+	} else if options.Binary != "" {
+		s.program = []string{options.Binary, "server"}
 	} else {
 		s.program = []string{Binary(t), "server"}
 	}
@@ -128,6 +132,14 @@ func (s *Server) Restart(arguments ...string) {
 	s.t.Helper()
 	s.Relaunch(arguments...)
 	s.WaitReady()
+}
+
+// Upgrade stops the node in good order, and starts the present build on its files.
+func (s *Server) Upgrade() {
+	s.t.Helper()
+	s.Stop()
+	s.program[0] = Binary(s.t)
+	s.Restart()
 }
 
 // WaitReady waits until the node has loaded its data, and fails the test if it exits instead.
