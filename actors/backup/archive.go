@@ -6,7 +6,6 @@ import (
 	"time"
 
 	"github.com/asynkron/protoactor-go/actor"
-	"google.golang.org/protobuf/proto"
 
 	"github.com/understudy-db/understudy/actors/internal/disk"
 	"github.com/understudy-db/understudy/actors/internal/tree"
@@ -58,10 +57,7 @@ func (a *archiver) Receive(ctx actor.Context) {
 	case *pb.BackupLogEnd:
 		a.failOn(s.endLog(message.Discard))
 	case *pb.Reconfigure:
-		if !proto.Equal(s.settings.Load(), message.Settings.Backup) {
-			s.settings.Store(message.Settings.Backup)
-			s.announce()
-		}
+		s.configure(message.Settings.Backup)
 	case *actor.Restarting:
 		a.failOn(errRestarted)
 	case *actor.Stopped:

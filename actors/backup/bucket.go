@@ -1,41 +1,41 @@
 package backup
 
 import (
+	"cmp"
 	"context"
+	"crypto/x509"
 	"errors"
 	"fmt"
 	"io"
 	"io/fs"
-	"net"
 	"net/http"
 	"net/url"
-	"os"
+	"path"
 	"strings"
-	"time"
 
 	"github.com/minio/minio-go/v7"
 	"github.com/minio/minio-go/v7/pkg/credentials"
+	"github.com/minio/minio-go/v7/pkg/encrypt"
 
+	"github.com/understudy-db/understudy/actors/internal/network"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
 
-const (
-	// The library's own quick attempts at each request. The copier retries beyond them.
-	requestAttempts = 3
-	// A transfer may take any time, but not stand still for longer than this.
-	silenceLimit = time.Minute
-)
+// The library's own quick attempts at each request. The copier retries beyond them.
+const requestAttempts = 3
 
 // bucket is a prefix in an S3-compatible store.
 type bucket struct {
 	client       *minio.Client
 	transport    *http.Transport
 	name, prefix string
+	encryption   encrypt.ServerSide
+	credentials  *credentials.Credentials
+	provider     string
 }
 
-// newBucket connects to nothing yet. There is no default endpoint, and no credentials are looked
-// for beyond the settings and the environment.
-func newBucket(s *pb.BackupSettings) (*bucket, error) {
+// newBucket connects to nothing yet. There is no default endpoint.
+func newBucket(s *pb.BackupSettings, sockets network.Network) (*bucket, error) {
 	if s.S3Endpoint == "" || s.S3Bucket == "" {
 		return nil, errors.New("a bucket needs both backup-s3-endpoint and backup-s3-bucket")
 	}
@@ -43,22 +43,55 @@ func newBucket(s *pb.BackupSettings) (*bucket, error) {
 	if err != nil {
 		return nil, err
 	}
-	access, secret, token := s.S3AccessKey, s.S3SecretKey, ""
-	if access == "" && secret == "" {
-		access, secret, token = os.Getenv("AWS_ACCESS_KEY_ID"), os.Getenv("AWS_SECRET_ACCESS_KEY"), os.Getenv("AWS_SESSION_TOKEN")
-	}
-	if access == "" || secret == "" {
-		return nil, errors.New("no credentials for the bucket: set backup-s3-access-key and backup-s3-secret-key, or AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY")
-	}
-	b := &bucket{name: s.S3Bucket, prefix: strings.TrimPrefix(strings.Trim(s.S3Prefix, "/")+"/", "/")}
-	if b.transport, err = minio.DefaultTransport(secure); err != nil {
+	// People paste the bucket as the store's own tools show it.
+	name, folder, _ := strings.Cut(strings.TrimPrefix(s.S3Bucket, "s3://"), "/")
+	b := &bucket{name: name, prefix: joinPrefix(folder, s.S3Prefix), provider: cmp.Or(s.S3Credentials, "keys")}
+	b.encryption, err = encryptionFor(s)
+	if err != nil {
 		return nil, err
 	}
-	b.transport.DialContext = dialWatched
+	// Always with TLS settings, which the source of the credentials may need even if the store does not.
+	b.transport, err = minio.DefaultTransport(true)
+	if err != nil {
+		return nil, err
+	}
+	machine, _ := x509.SystemCertPool() // one that cannot be read is none
+	b.transport.TLSClientConfig.RootCAs = trustedAuthorities(machine)
+	b.transport.DialContext = watchedDialer(sockets)
+	b.credentials, err = newCredentials(s, b.transport)
+	if err != nil {
+		return nil, err
+	}
+	lookups := map[string]minio.BucketLookupType{"path": minio.BucketLookupPath, "host": minio.BucketLookupDNS}
 	b.client, err = minio.New(host, &minio.Options{
-		Creds: credentials.NewStaticV4(access, secret, token), Secure: secure, Region: s.S3Region, Transport: b.transport, MaxRetries: requestAttempts,
+		Creds: b.credentials, Secure: secure, Region: s.S3Region, Transport: b.transport,
+		MaxRetries: requestAttempts, BucketLookup: lookups[s.S3Addressing],
 	})
-	return b, err
+	if err != nil {
+		return nil, err
+	}
+	b.client.SetS3EnableDualstack(s.S3DualStack)
+	return b, nil
+}
+
+func joinPrefix(folder, prefix string) string {
+	joined := strings.Trim(prefix, "/")
+	if folder != "" {
+		joined = path.Join(folder, joined)
+	}
+	return strings.TrimPrefix(joined+"/", "/")
+}
+
+func encryptionFor(s *pb.BackupSettings) (encrypt.ServerSide, error) {
+	switch {
+	case s.S3Sse == "aws:kms":
+		return encrypt.NewSSEKMS(s.S3SseKmsKeyId, nil)
+	case s.S3SseKmsKeyId != "":
+		return nil, errors.New("backup-s3-sse-kms-key-id needs backup-s3-sse aws:kms")
+	case s.S3Sse == "aes256":
+		return encrypt.NewSSE(), nil
+	}
+	return nil, nil
 }
 
 // parseEndpoint never repeats the text, which might hold a password.
@@ -67,48 +100,59 @@ func parseEndpoint(text string) (host string, secure bool, err error) {
 		text = "https://" + text
 	}
 	u, err := url.Parse(text)
-	if err != nil || u.Scheme != "https" && u.Scheme != "http" || u.Hostname() == "" || u.User != nil || strings.Trim(u.Path, "/") != "" || u.RawQuery != "" {
+	isWeb := err == nil && (u.Scheme == "https" || u.Scheme == "http") && u.Hostname() != ""
+	if !isWeb || u.User != nil || strings.Trim(u.Path, "/") != "" || u.RawQuery != "" {
 		return "", false, errors.New("backup-s3-endpoint is not [http:// | https://]HOST[:PORT]")
 	}
 	return u.Host, u.Scheme == "https", nil
-}
-
-func dialWatched(ctx context.Context, network, address string) (net.Conn, error) {
-	conn, err := (&net.Dialer{Timeout: 10 * time.Second}).DialContext(ctx, network, address)
-	if err != nil {
-		return nil, err
-	}
-	return watchedConn{conn}, nil
-}
-
-// watchedConn fails once nothing has moved either way for silenceLimit.
-type watchedConn struct{ net.Conn }
-
-func (c watchedConn) Read(into []byte) (int, error) {
-	_ = c.SetDeadline(time.Now().Add(silenceLimit)) // a closed connection fails the read too
-	return c.Conn.Read(into)
-}
-
-func (c watchedConn) Write(data []byte) (int, error) {
-	_ = c.SetDeadline(time.Now().Add(silenceLimit))
-	return c.Conn.Write(data)
 }
 
 func (b *bucket) String() string { return "s3://" + b.name + "/" + b.prefix }
 
 func (b *bucket) close() { b.transport.CloseIdleConnections() }
 
+// failure also has credentials fetched anew after a refusal, since they may have been withdrawn early.
 func (b *bucket) failure(doing, file string, err error) error {
 	if err == nil {
 		return nil
 	}
-	if minio.ToErrorResponse(err).Code == minio.NoSuchKey {
+	response := minio.ToErrorResponse(err)
+	switch {
+	case response.Code == minio.NoSuchKey:
 		err = fs.ErrNotExist
+	case response.Code == "InvalidObjectState":
+		err = &refusal{errors.New("it is in cold storage, and must be brought back in the store first")}
+	case response.StatusCode/100 == 4:
+		b.credentials.Expire()
+		err = &refusal{err}
 	}
 	return fmt.Errorf("%s %s%s: %w", doing, b, file, err)
 }
 
+// signIn gives a failure to get credentials its own words. It begins each pass over the bucket.
+func (b *bucket) signIn(ctx context.Context) error {
+	if b.provider == "file" {
+		// The library reads a file of plain keys only once.
+		b.credentials.Expire()
+	}
+	client := &http.Client{Transport: b.transport, Timeout: credentialsLimit}
+	value, err := b.credentials.GetWithContext(&credentials.CredContext{Context: ctx, Client: client})
+	if err == nil && value.AccessKeyID == "" {
+		b.credentials.Expire()
+		err = errors.New("it has no keys")
+	}
+	if err != nil {
+		// Not wrapped: a missing token file is no missing backup.
+		return errors.New("backup-s3-credentials " + b.provider + " gave no credentials: " + err.Error())
+	}
+	return nil
+}
+
 func (b *bucket) list(ctx context.Context) (files []string, err error) {
+	err = b.signIn(ctx)
+	if err != nil {
+		return nil, err
+	}
 	for object := range b.client.ListObjectsIter(ctx, b.name, minio.ListObjectsOptions{Prefix: b.prefix}) {
 		if object.Err != nil {
 			return nil, b.failure("listing", "", object.Err)
@@ -119,15 +163,18 @@ func (b *bucket) list(ctx context.Context) (files []string, err error) {
 }
 
 func (b *bucket) open(ctx context.Context, file string) (io.ReadCloser, error) {
-	content, _, _, err := minio.Core{Client: b.client}.GetObject(ctx, b.name, b.prefix+file, minio.GetObjectOptions{})
-	return content, b.failure("reading", file, err)
+	d := &download{ctx: ctx, from: b, file: file}
+	err := d.connect()
+	if err != nil {
+		return nil, err
+	}
+	return d, nil
 }
 
 func (b *bucket) remove(ctx context.Context, file string) error {
 	return b.failure("removing", file, b.client.RemoveObject(ctx, b.name, b.prefix+file, minio.RemoveObjectOptions{}))
 }
 
-// upload has the store check what arrives against an MD5, which every S3 dialect knows.
 func (b *bucket) upload(ctx context.Context, from directory, name string) error {
 	file, err := from.files.Open(from.file(name))
 	if err != nil {
@@ -138,7 +185,12 @@ func (b *bucket) upload(ctx context.Context, from directory, name string) error 
 	if err != nil {
 		return err
 	}
-	options := minio.PutObjectOptions{SendContentMd5: true, DisableContentSha256: true}
-	_, err = b.client.PutObject(ctx, b.name, b.prefix+name, io.NewSectionReader(file, 0, size), size, options)
+	return b.put(ctx, name, io.NewSectionReader(file, 0, size), size)
+}
+
+// put has the store check what arrives against an MD5, which every S3 dialect knows.
+func (b *bucket) put(ctx context.Context, name string, content io.Reader, size int64) error {
+	options := minio.PutObjectOptions{SendContentMd5: true, DisableContentSha256: true, ServerSideEncryption: b.encryption}
+	_, err := b.client.PutObject(ctx, b.name, b.prefix+name, content, size, options)
 	return b.failure("writing", name, err)
 }

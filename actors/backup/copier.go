@@ -2,12 +2,12 @@ package backup
 
 import (
 	"context"
-	"errors"
-	"io"
 	"slices"
+	"sync/atomic"
 	"time"
 
-	"github.com/understudy-db/understudy/actors/internal/disk"
+	"google.golang.org/protobuf/proto"
+
 	"github.com/understudy-db/understudy/actors/internal/tree"
 	"github.com/understudy-db/understudy/proto/archive"
 	"github.com/understudy-db/understudy/proto/conf"
@@ -16,159 +16,176 @@ import (
 
 const (
 	firstCopyRetry   = time.Second
-	longestCopyRetry = time.Minute
+	longestCopyRetry = 15 * time.Second
 )
 
-// copier keeps the bucket up with the directory, on a goroutine of its own. It is no mirror: the
-// bucket has its own retention, so a server that comes back with an empty directory removes nothing.
+// copier keeps the bucket up with the directory. It is no mirror: the bucket has its own retention,
+// so a server that comes back with an empty directory removes nothing.
+//
+// Snapshots and the log each have a lane, with a goroutine and connections of its own, so that the
+// log of a backup that is in the bucket never waits behind the next snapshot.
 type copier struct {
 	*session
-	// The descriptions read from the bucket that the settings in knownUnder name.
-	known      map[string]archive.Backup
-	knownUnder *pb.BackupSettings
-	lastError  string
+	snapshots, log *lane
+	destination    atomic.Pointer[destination]
+	// triedMs is that of the last report on snapshots.
+	triedMs atomic.Int64
 }
 
-// run copies whenever there is news, and once more when the session is closing.
-func (c *copier) run(ctx context.Context) {
-	var retry <-chan time.Time
-	for wait := firstCopyRetry; ; {
-		last := false
-		select {
-		case <-c.news:
-		case <-retry:
-		case <-c.closing:
-			last = true
+// destination is the settings that name a bucket. Its context ends when they change.
+type destination struct {
+	settings *pb.BackupSettings
+	ctx      context.Context
+	cancel   context.CancelFunc
+}
+
+type lane struct {
+	what string
+	pass func(*pass) error
+	wake chan struct{}
+
+	under     *destination
+	bucket    *bucket
+	known     descriptions
+	lastError string
+}
+
+func newCopier(s *session) *copier {
+	return &copier{
+		session:   s,
+		snapshots: &lane{what: "snapshots", pass: (*pass).copySnapshots, wake: make(chan struct{}, 1)},
+		log:       &lane{what: "the log", pass: (*pass).copyLog, wake: make(chan struct{}, 1)},
+	}
+}
+
+func (l *lane) wakeUp() {
+	select {
+	case l.wake <- struct{}{}:
+	default:
+	}
+}
+
+func (l *lane) hasNewerWork() bool { return len(l.wake) > 0 }
+
+// configure breaks off the transfers to a bucket that is no longer wanted.
+func (c *copier) configure(settings *pb.BackupSettings) {
+	next := &destination{settings: proto.CloneOf(settings)}
+	next.settings.Interval, next.settings.KeepRecent, next.settings.KeepHourly, next.settings.KeepDaily = 0, 0, 0, 0
+	former := c.destination.Load()
+	if former == nil || !proto.Equal(former.settings, next.settings) {
+		next.ctx, next.cancel = context.WithCancel(c.ctx)
+		c.destination.Store(next)
+		if former != nil {
+			former.cancel()
 		}
-		if retry = nil; c.attempt(ctx) {
-			wait = firstCopyRetry
+	}
+	c.snapshots.wakeUp()
+	c.log.wakeUp()
+}
+
+// start runs both lanes until the session closes. The log's goes on until the other has ended.
+func (c *copier) start() {
+	snapshotsEnded := make(chan struct{})
+	c.workers.Go(func() {
+		defer close(snapshotsEnded)
+		c.run(c.snapshots, c.closing)
+	})
+	c.workers.Go(func() { c.run(c.log, snapshotsEnded) })
+}
+
+// run makes a pass whenever the lane is woken or a retry is due, and at the end if either is pending.
+func (c *copier) run(l *lane, end <-chan struct{}) {
+	defer l.disconnect()
+	var retry <-chan time.Time
+	wait := firstCopyRetry
+	for {
+		select {
+		case <-l.wake:
+		case <-retry:
+		case <-end:
+			if retry != nil || l.hasNewerWork() {
+				c.attempt(l)
+			}
+			return
+		}
+		succeeded := c.attempt(l)
+		if succeeded {
+			retry, wait = nil, firstCopyRetry
 		} else {
 			retry, wait = time.After(wait), min(2*wait, longestCopyRetry)
 		}
-		if last {
-			return
-		}
 	}
 }
 
-func (c *copier) attempt(ctx context.Context) bool {
-	settings := c.settings.Load()
-	if !conf.WantsBucket(settings) || ctx.Err() != nil {
+func (c *copier) attempt(l *lane) bool {
+	to := c.destination.Load()
+	if !conf.WantsBucket(to.settings) || to.ctx.Err() != nil {
 		return true
 	}
-	if settings != c.knownUnder {
-		c.known, c.knownUnder = map[string]archive.Backup{}, settings
-	}
 	report := &pb.BackupCopied{Session: c.id, TriedMs: c.storedMs.Load()}
-	report.Error = errorText(c.contain(func() error { return c.copy(ctx, settings, report) }))
-	if report.Error != "" && report.Error != c.lastError {
-		c.system.Log().Warn("Can't copy backups to the bucket: " + report.Error)
-	} else if report.Error == "" && c.lastError != "" {
-		c.system.Log().Info("Backups are copied to the bucket again.")
+	if l == c.log {
+		report.Log, report.TriedMs = true, c.triedMs.Load()
 	}
-	c.lastError = report.Error
-	c.system.SendTo(tree.Backup, &pb.BackupCopied{Session: c.id, TriedMs: report.TriedMs, Log: true})
+	p := &pass{copier: c, lane: l, ctx: to.ctx, report: report}
+	err := c.contain(func() error {
+		err := p.survey(to)
+		if err != nil {
+			return err
+		}
+		return l.pass(p)
+	})
+	// In both cases the lane has been woken, or is about to end.
+	if to.ctx.Err() != nil || p.unfinished {
+		return true
+	}
+	report.Error = errorText(err)
+	c.logChange(l, report.Error)
+	triedMs := report.TriedMs
 	c.system.SendTo(tree.Backup, report)
-	return c.lastError == ""
+	if l == c.snapshots {
+		c.triedMs.Store(triedMs)
+		c.log.wakeUp()
+	}
+	return err == nil
 }
 
-func (c *copier) copy(ctx context.Context, settings *pb.BackupSettings, report *pb.BackupCopied) error {
-	to, err := newBucket(settings)
-	if err != nil {
-		return err
+func (c *copier) logChange(l *lane, failure string) {
+	switch {
+	case failure == l.lastError:
+	case failure == "":
+		c.system.Log().Info("Copying " + l.what + " to the bucket works again.")
+	default:
+		c.system.Log().Warn("Can't copy " + l.what + " to the bucket, and will keep trying: " + failure)
 	}
-	defer to.close()
-	remote, err := readCatalog(ctx, to, c.known)
-	if err != nil {
-		return err
-	}
-	local, err := readCatalog(ctx, c.dir, nil)
-	if err != nil {
-		return err
-	}
-	local.Segments = slices.DeleteFunc(local.Segments, func(s archive.Segment) bool { return !s.Sealed })
-	retention := archive.Retention{Hourly: settings.KeepHourly, Daily: settings.KeepDaily, Source: c.source}
-	u := &upload{from: c.dir, to: to, held: remote, skipped: map[string]bool{}}
-	for _, file := range retention.Expired(remote.With(local)) {
-		u.skipped[file] = true
-	}
-	err = u.all(ctx, local)
-	for _, b := range u.held.Backups {
-		if b.Source == c.source {
-			report.CopiedMs = b.TimeMs
-		}
-	}
-	if err != nil {
-		return err
-	}
-	// By what the bucket holds now, so that nothing goes before its successor has arrived.
-	return errors.Join(u.damaged, removeAll(ctx, to, retention.Expired(u.held)))
+	l.lastError = failure
 }
 
-// upload is one pass over what the bucket lacks.
-type upload struct {
-	from    directory
-	to      *bucket
-	held    *archive.Catalog
-	skipped map[string]bool
-	// damaged is about the first local file that was left out for that reason.
-	damaged error
+func (l *lane) disconnect() {
+	if l.bucket != nil {
+		l.bucket.close()
+	}
+	l.under, l.bucket = nil, nil
 }
 
-// all starts with the newest backup and its log, which are worth most after an outage.
-func (u *upload) all(ctx context.Context, local *archive.Catalog) error {
-	for _, segment := range u.held.Segments {
-		u.skipped[segment.File()] = true
-	}
-	for _, b := range slices.Backward(local.Backups) {
-		if u.skipped[b.DescriptionFile()] {
-			continue
-		}
-		if !slices.Contains(u.held.Backups, b) {
-			sent, err := u.send(ctx, checkSnapshot(ctx, u.from, b, io.Discard), b.SnapshotFile(), b.DescriptionFile())
-			if err != nil {
-				return err
-			}
-			if !sent {
-				continue
-			}
-			u.held = u.held.With(&archive.Catalog{Backups: []archive.Backup{b}})
-		}
-		if err := u.logAfter(ctx, local, b); err != nil {
+// survey reads what the bucket and the directory hold.
+func (p *pass) survey(to *destination) (err error) {
+	l := p.lane
+	if l.under != to {
+		l.disconnect()
+		l.bucket, err = newBucket(to.settings, p.system.Network())
+		if err != nil {
 			return err
 		}
+		l.under, l.known = to, descriptions{}
 	}
+	p.remote, err = readCatalog(p.ctx, l.bucket, l.known)
+	if err != nil {
+		return err
+	}
+	p.local, err = readCatalog(p.ctx, p.dir, nil)
+	if err != nil {
+		return err
+	}
+	p.local.Segments = slices.DeleteFunc(p.local.Segments, func(s archive.Segment) bool { return !s.Sealed })
 	return nil
-}
-
-func (u *upload) logAfter(ctx context.Context, local *archive.Catalog, b archive.Backup) error {
-	segments, _ := local.LogAfter(b) // what lies behind a gap is of no use to this backup
-	for _, segment := range segments {
-		if u.skipped[segment.File()] {
-			continue
-		}
-		if sent, err := u.send(ctx, checkSegment(ctx, u.from, segment, io.Discard), segment.File()); !sent {
-			return err
-		}
-		u.skipped[segment.File()] = true
-	}
-	return nil
-}
-
-// send uploads files that have passed a check. It passes over those that are damaged, or that
-// retention has removed meanwhile.
-func (u *upload) send(ctx context.Context, check error, files ...string) (sent bool, err error) {
-	if _, bad := errors.AsType[*damage](check); bad {
-		if u.damaged == nil {
-			u.damaged = check
-		}
-		return false, nil
-	}
-	for err = check; err == nil && len(files) > 0; files = files[1:] {
-		err = u.to.upload(ctx, u.from, files[0])
-	}
-	if disk.Missing(err) {
-		return false, nil
-	}
-	return err == nil, err
 }

@@ -242,3 +242,44 @@ func TestAStalledBackupDiskStopsNoWriteAndEndsTheLog(t *testing.T) {
 		t.Fatal(count, err)
 	}
 }
+
+// The disk is full from one operation on, until the server has noticed. Nobody asks for a backup then.
+func TestEveryStepOfABackupRecoversByItselfFromAFullDisk(t *testing.T) {
+	t.Parallel()
+	var stories sync.WaitGroup
+	defer stories.Wait()
+	for fullFrom := range int64(36) {
+		stories.Go(func() {
+			t.Run(fmt.Sprint(fullFrom), func(t *testing.T) { fillTheDisk(t, fullFrom) })
+		})
+	}
+}
+
+func fillTheDisk(t *testing.T, fullFrom int64) {
+	files := disk.NewMemory(dataDir)
+	var count atomic.Int64
+	files.Intercept(func(op disk.Operation) error {
+		if strings.HasPrefix(op.Path, backupDir) && count.Add(1) > fullFrom && op.Kind != "remove" {
+			return syscall.ENOSPC
+		}
+		return nil
+	})
+	r := start(t, files, scheduled())
+	var pushed int64
+	for r.info("backup_last_status") != "err" {
+		pushed++
+		r.do(fmt.Sprint("RPUSH list ", pushed))
+		r.do("BACKUP NOW")
+	}
+	r.do(fmt.Sprint("RPUSH list ", pushed+1))
+	files.Intercept(nil)
+	r.awaitInfo("backup_last_status", "ok")
+	r.awaitInfo("backup_log_active", "1")
+	r.do(fmt.Sprint("RPUSH list ", pushed+2))
+	r.stop()
+	got, err := restoredCount(t, files, "latest")
+	err = errors.Join(err, toolFor(files).Verify(t.Context(), ""))
+	if err != nil || got != pushed+2 {
+		t.Fatalf("restored %d of %d: %v", got, pushed+2, err)
+	}
+}

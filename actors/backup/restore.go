@@ -8,13 +8,12 @@ import (
 	"fmt"
 	"io"
 	"slices"
+	"time"
 
 	"github.com/understudy-db/understudy/actors/internal/disk"
 	"github.com/understudy-db/understudy/actors/internal/logdir"
 	"github.com/understudy-db/understudy/actors/internal/position"
-	"github.com/understudy-db/understudy/proto/aof"
 	"github.com/understudy-db/understudy/proto/archive"
-	"github.com/understudy-db/understudy/proto/rdb"
 	"github.com/understudy-db/understudy/proto/resp"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
@@ -31,12 +30,14 @@ const (
 // restore is one run of Tool.Restore.
 type restore struct {
 	Tool
-	from          store
-	catalog       *archive.Catalog
+	*holding
 	to            target
 	data, staging directory
-	// reached is the last position in the part of the log that is restored.
-	reached *pb.DataPosition
+
+	// How far what is staged goes.
+	reachedUs int64
+	writes    int64
+	position  *pb.DataPosition
 }
 
 // Restore puts the data as of a time into the settings' dir. The result is an RDB file and no AOF,
@@ -44,17 +45,20 @@ type restore struct {
 func (t Tool) Restore(ctx context.Context, when string, spawn Spawner) (err error) {
 	r := &restore{Tool: t, data: directory{t.files(), t.Settings.Process.Dir}}
 	r.staging = directory{t.files(), r.data.file(stagingDir)}
-	if r.to, err = parseTarget(when); err != nil {
-		return err
-	}
-	if r.from, r.catalog, err = t.open(ctx); err != nil {
-		return err
-	}
-	chosen, err := r.to.choose(r.catalog)
+	r.to, err = parseTarget(when, time.Now())
 	if err != nil {
 		return err
 	}
-	if err := r.data.make(); err != nil {
+	r.holding, err = t.openAll(ctx)
+	if err != nil {
+		return err
+	}
+	chosen, err := r.choose(ctx)
+	if err != nil {
+		return err
+	}
+	err = r.data.make()
+	if err != nil {
 		return err
 	}
 	for _, name := range []string{logdir.RDBLockName(t.Settings.Persistence), logdir.LockName(t.Settings.Persistence)} {
@@ -68,7 +72,8 @@ func (t Tool) Restore(ctx context.Context, when string, spawn Spawner) (err erro
 	}
 	r.clearStaging()
 	defer r.clearStaging()
-	if err := r.staging.make(); err != nil {
+	err = r.staging.make()
+	if err != nil {
 		return err
 	}
 	return r.run(ctx, chosen, spawn)
@@ -76,14 +81,18 @@ func (t Tool) Restore(ctx context.Context, when string, spawn Spawner) (err erro
 
 // clearStaging leaves what it cannot remove to the next restore.
 func (r *restore) clearStaging() {
-	names, err := r.staging.list(context.Background())
-	if err != nil {
-		return
-	}
-	for _, name := range names {
-		_ = r.staging.files.Remove(r.staging.file(name))
-	}
+	r.unstageAllBut("")
 	_ = r.staging.files.Remove(r.staging.path)
+}
+
+// unstageAllBut makes room for the next step.
+func (r *restore) unstageAllBut(kept string) {
+	names, _ := r.staging.list(context.Background())
+	for _, name := range names {
+		if name != kept {
+			_ = r.staging.files.Remove(r.staging.file(name))
+		}
+	}
 }
 
 func (r *restore) run(ctx context.Context, chosen archive.Backup, spawn Spawner) error {
@@ -91,13 +100,14 @@ func (r *restore) run(ctx context.Context, chosen archive.Backup, spawn Spawner)
 	if err != nil {
 		return err
 	}
-	reached, commands, err := r.stageLog(ctx, base, chosen)
+	err = r.stageLog(ctx, base, chosen)
 	if err != nil {
 		return err
 	}
 	result, keys := stagedSnapshot, base.Keys
-	if commands > 0 {
-		if err := r.replay(ctx, base, commands, spawn); err != nil {
+	if r.writes > 0 {
+		err := r.replay(ctx, base, r.writes, spawn)
+		if err != nil {
 			return fmt.Errorf("can't replay the log: %w", err)
 		}
 		found, err := inspect(ctx, r.staging, stagedResult, io.Discard)
@@ -106,39 +116,46 @@ func (r *restore) run(ctx context.Context, chosen archive.Backup, spawn Spawner)
 		}
 		result, keys = stagedResult, found.Keys
 	}
-	if err := ctx.Err(); err != nil {
-		return err
-	}
-	err = r.mark(result)
+	err = cmp.Or(r.mark(result), ctx.Err())
 	if err != nil {
 		return err
 	}
-	if err := r.install(r.staging.file(stagedMarked)); err != nil {
+	err = r.install(r.staging.file(stagedMarked))
+	if err != nil {
 		return err
 	}
-	r.say("Restored %d keys to %s, as of %s.", keys, r.data.file(r.Settings.Persistence.Dbfilename), moment(reached))
+	r.say("Restored %d keys to %s, as of %s.", keys, r.data.file(r.Settings.Persistence.Dbfilename), instant(r.reachedUs))
 	r.warnOfOtherData(chosen, keys)
 	return nil
 }
 
-// stageSoundSnapshot falls back from a damaged snapshot to an earlier one, if the log makes up the difference.
+// stageSoundSnapshot falls back from a snapshot that is damaged, gone or in cold storage to an
+// earlier one, if the log makes up the difference.
 func (r *restore) stageSoundSnapshot(ctx context.Context, chosen archive.Backup) (archive.Backup, error) {
 	for base := chosen; ; {
-		progress := r.startProgress(fmt.Sprintf("Reading the backup %s of %s from %s", base.Name(), plain(base.Source), r.from), base.Size)
-		err := r.stage(stagedSnapshot, func(file io.Writer) error { return checkSnapshot(ctx, r.from, base, io.MultiWriter(file, progress)) })
-		progress.stop()
-		if _, damaged := errors.AsType[*damage](err); !damaged && !disk.Missing(err) {
+		err := tryEach(r.from, func(from store) error { return r.stageSnapshot(ctx, from, base) })
+		if !isUnusable(err) {
 			return base, err
 		}
 		earlier := slices.DeleteFunc(slices.Clone(r.catalog.Backups), func(b archive.Backup) bool {
 			return b.TimeMs >= base.TimeMs || !r.catalog.Leads(b, chosen)
 		})
 		if len(earlier) == 0 {
-			return base, fmt.Errorf("%w; choose a time before %s", err, moment(base.TimeMs/1000))
+			return base, fmt.Errorf("%w; choose a time before %s", err, instant(base.TimeMs*1000))
 		}
 		r.say("%v. The backup before it and the log lead to the same data.", err)
 		base = earlier[len(earlier)-1]
 	}
+}
+
+func (r *restore) stageSnapshot(ctx context.Context, from store, b archive.Backup) (err error) {
+	progress := r.startProgress(fmt.Sprintf("Reading the backup %s of %s from %s", b.Name(), plain(b.Source), from), b.Size)
+	defer progress.stop()
+	err = r.stage(stagedSnapshot, func(file io.Writer) error { return checkSnapshot(ctx, from, b, io.MultiWriter(file, progress)) })
+	if err == nil {
+		r.position, err = positionOf(ctx, r.staging, stagedSnapshot)
+	}
+	return err
 }
 
 func (r *restore) stage(name string, write func(io.Writer) error) error {
@@ -147,7 +164,8 @@ func (r *restore) stage(name string, write func(io.Writer) error) error {
 		return err
 	}
 	buffered := bufio.NewWriterSize(file, 1<<20)
-	if err = write(buffered); err == nil {
+	err = write(buffered)
+	if err == nil {
 		err = buffered.Flush()
 	}
 	if err == nil {
@@ -156,58 +174,74 @@ func (r *restore) stage(name string, write func(io.Writer) error) error {
 	return errors.Join(err, file.Close())
 }
 
-// stageLog joins the wanted commands into one file, and returns the time that they reach.
-func (r *restore) stageLog(ctx context.Context, base, chosen archive.Backup) (reached, commands int64, err error) {
-	reached = chosen.TimeMs / 1000
+// stageLog joins the wanted writes into one file.
+func (r *restore) stageLog(ctx context.Context, base, chosen archive.Backup) error {
+	r.reachedUs = base.TimeMs * 1000
 	segments, gap := r.catalog.LogAfter(base)
 	if r.to.backupMs != 0 {
 		segments, gap = segments[:chosen.FirstSegment-base.FirstSegment], nil
 	}
-	later, last := false, &pb.DataPosition{}
-	if len(segments) == 0 && gap == nil {
-		r.explainShortfall(reached)
-		return reached, 0, nil
-	}
-	progress := r.startProgress(fmt.Sprintf("Reading up to %d log segments", len(segments)), int64(len(segments)))
-	err = r.stage(stagedLog, func(file io.Writer) error {
-		var encoded []byte
-		var size int64
-		add := func(command [][]byte) error {
-			encoded = resp.AppendCommand(encoded[:0], command...)
-			commands, size = commands+1, size+int64(len(encoded))
-			_, err := file.Write(encoded)
+	var excluded *write
+	var err error
+	if len(segments) > 0 {
+		err = r.stage(stagedLog, func(file io.Writer) (err error) {
+			excluded, err = r.copyWrites(ctx, file, segments)
 			return err
-		}
-		for i := 0; i < len(segments) && !later; i++ {
-			var reader *aof.Reader
-			if reader, later, err = readSegment(ctx, r.from, segments[i], r.to.seconds, add); err != nil {
-				return err
-			}
-			if reached = max(reached, reader.Seconds); reader.Seconds != 0 {
-				last = reader.Position()
-				r.reached = last
-			}
-			progress.done.Add(1)
-		}
-		_, err := file.Write(new(aof.Framer).AppendAnnotations(nil, size, nil, last, 0))
+		})
+	}
+	switch {
+	case isUnusable(err) || err == nil && gap != nil && excluded == nil:
+		return fmt.Errorf("%w; choose a time before %s, or the backup %s by name", cmp.Or(err, gap), instant(r.reachedUs), base.Name())
+	case err != nil:
 		return err
-	})
-	progress.stop()
-	if _, damaged := errors.AsType[*damage](err); damaged || err == nil && gap != nil && !later {
-		return 0, 0, fmt.Errorf("%w; choose a time before %s, or the backup %s by name", cmp.Or(err, gap), moment(reached), base.Name())
+	case r.to.before != nil && (excluded == nil || excluded.at != *r.to.before):
+		return fmt.Errorf("no archived write begins at %s; take the place from 'backup search' again", r.to.before)
 	}
-	if later {
-		reached = r.to.seconds
-	} else if err == nil {
-		r.explainShortfall(reached)
+	r.reachedUs = max(r.reachedUs, chosen.TimeMs*1000)
+	switch {
+	case r.to.throughUs == latest:
+	case excluded != nil:
+		r.reachedUs = r.to.throughUs
+	case r.reachedUs/usPerSecond < r.to.throughUs/usPerSecond:
+		r.say("No write is archived between %s and %s.", instant(r.reachedUs), instant(r.to.throughUs))
 	}
-	return reached, commands, err
+	return nil
 }
 
-func (r *restore) explainShortfall(reached int64) {
-	if r.to.seconds != latest && reached < r.to.seconds {
-		r.say("No write is archived between %s and %s.", moment(reached), moment(r.to.seconds))
+// copyWrites returns the first write that lies past the target, if there is one.
+func (r *restore) copyWrites(ctx context.Context, file io.Writer, segments []archive.Segment) (*write, error) {
+	progress := r.startProgress(fmt.Sprintf("Reading up to %d log segments", len(segments)), int64(len(segments)))
+	defer progress.stop()
+	var encoded []byte
+	for _, segment := range segments {
+		read, err := readSegment(ctx, r.from, segment, r.to, func(w *write) error {
+			encoded = resp.AppendCommand(encoded[:0], w.args...)
+			_, err := file.Write(encoded)
+			return err
+		})
+		if err != nil {
+			return nil, err
+		}
+		r.writes += read.writes
+		r.reachedUs, r.position = max(r.reachedUs, read.lastUs), cmp.Or(read.position, r.position)
+		if read.excluded != nil {
+			return read.excluded, nil
+		}
+		progress.done.Add(1)
 	}
+	return nil, nil
+}
+
+// mark says in the result that an operator has put it there, so that it wins over the group's data.
+func (r *restore) mark(result string) error {
+	r.unstageAllBut(result)
+	defer r.unstageAllBut(stagedMarked)
+	file, err := r.staging.files.Open(r.staging.file(result))
+	if err != nil {
+		return err
+	}
+	defer file.Close()
+	return r.stage(stagedMarked, func(to io.Writer) error { return restamp(to, file, position.MarkRestored(r.position)) })
 }
 
 // warnOfOtherData points past the backups of a server that came up empty after losing its files.
@@ -216,33 +250,14 @@ func (r *restore) warnOfOtherData(chosen archive.Backup, keys int64) {
 	for _, b := range slices.Backward(r.catalog.Backups) {
 		switch {
 		case b.TimeMs >= chosen.TimeMs:
-		case b.Source == chosen.Source && b.Lineage == chosen.Lineage:
+		case b.Lineage == chosen.Lineage:
 			since = b
 		case b.Keys > keys || keys == 0:
-			r.say("Note: the backups up to %s are of another server or dataset. For that one, use --to %s.", b.Name(), moment(since.TimeMs/1000-1))
+			r.say("Note: the backups up to %s are of another server or dataset. For that one, use --source %s --to %s.",
+				b.Name(), plain(b.Source), instant((since.TimeMs-1)*1000))
 			return
 		default:
 			return
 		}
 	}
-}
-
-// mark says in the result that an operator has put it there, so that it wins over the group's data.
-func (r *restore) mark(result string) error {
-	file, err := r.staging.files.Open(r.staging.file(result))
-	if err != nil {
-		return err
-	}
-	defer file.Close()
-	base, err := r.staging.files.Open(r.staging.file(stagedSnapshot))
-	if err != nil {
-		return err
-	}
-	defer base.Close()
-	aux, err := auxOf(io.NewSectionReader(base, 0, 1<<62))
-	if err != nil {
-		return err
-	}
-	at := cmp.Or(r.reached, rdb.PositionIn(aux))
-	return r.stage(stagedMarked, func(to io.Writer) error { return restamp(to, file, position.MarkRestored(at)) })
 }

@@ -40,21 +40,32 @@ type session struct {
 
 	settings atomic.Pointer[pb.BackupSettings]
 	// storedMs is the instant of the last backup that this session has stored.
-	storedMs      atomic.Int64
-	news, closing chan struct{}
-	ctx           context.Context
-	cancel        context.CancelFunc
-	workers       sync.WaitGroup
+	storedMs atomic.Int64
+	copier   *copier
+	closing  chan struct{}
+	ctx      context.Context
+	cancel   context.CancelFunc
+	workers  sync.WaitGroup
 }
 
 func newSession(system *tree.System, files disk.FS, request *pb.BackupOpen) *session {
 	s := &session{
 		system: system, id: request.Session, dir: directory{files, request.Settings.Dir}, source: request.Source,
-		news: make(chan struct{}, 1), closing: make(chan struct{}),
+		closing: make(chan struct{}),
 	}
 	s.ctx, s.cancel = context.WithCancel(context.Background())
-	s.settings.Store(request.Settings)
+	s.copier = newCopier(s)
+	s.configure(request.Settings)
 	return s
+}
+
+func (s *session) configure(settings *pb.BackupSettings) {
+	s.settings.Store(settings)
+	s.copier.configure(settings)
+}
+
+func retentionOf(settings *pb.BackupSettings) archive.Retention {
+	return archive.Retention{Recent: settings.KeepRecent, Hourly: settings.KeepHourly, Daily: settings.KeepDaily}
 }
 
 func (s *session) open() (err error) {
@@ -76,8 +87,7 @@ func (s *session) open() (err error) {
 		s.system.Log().Warn(fmt.Sprintf("A backup in %s can't be used, and is left alone: %v", s.dir, problem))
 	}
 	s.system.SendTo(tree.Backup, &pb.BackupOpened{Session: s.id, Holdings: holdings(catalog)})
-	s.workers.Go(func() { (&copier{session: s}).run(s.ctx) })
-	s.announce()
+	s.copier.start()
 	return nil
 }
 
@@ -124,17 +134,18 @@ func (s *session) close(grace time.Duration) {
 	}
 }
 
-// announce wakes the copier.
-func (s *session) announce() {
+func (s *session) isClosing() bool {
 	select {
-	case s.news <- struct{}{}:
+	case <-s.closing:
+		return true
 	default:
+		return false
 	}
 }
 
 func (s *session) sealLog() error {
 	if s.log.file != nil {
-		defer s.announce()
+		defer s.copier.log.wakeUp()
 	}
 	return s.log.seal()
 }
@@ -183,7 +194,7 @@ func (s *session) finish(tempPath string) {
 			return err
 		}))
 		s.system.SendTo(tree.Backup, ended)
-		s.announce()
+		s.copier.snapshots.wakeUp()
 	})
 }
 
@@ -211,7 +222,7 @@ func (s *session) prune(newest archive.Backup) *pb.BackupHoldings {
 		held.Count = int64(len(catalog.Backups))
 		// A clock that was once ahead must not make the real newest look old.
 		catalog.Backups = slices.DeleteFunc(catalog.Backups, func(b archive.Backup) bool { return b.TimeMs > newest.TimeMs })
-		expired := archive.Retention{Hourly: settings.KeepHourly, Daily: settings.KeepDaily}.Expired(catalog)
+		expired := retentionOf(settings).Expired(catalog)
 		err = removeAll(s.ctx, s.dir, expired)
 		for _, b := range catalog.Backups {
 			if err == nil && slices.Contains(expired, b.DescriptionFile()) {

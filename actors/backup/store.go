@@ -10,9 +10,9 @@ import (
 	"hash/crc32"
 	"io"
 	"path/filepath"
-	"strings"
 
 	"github.com/understudy-db/understudy/actors/internal/disk"
+	"github.com/understudy-db/understudy/actors/internal/position"
 	"github.com/understudy-db/understudy/proto/archive"
 	"github.com/understudy-db/understudy/proto/rdb"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
@@ -48,7 +48,7 @@ func (d directory) list(context.Context) ([]string, error) { return d.files.List
 func (d directory) open(ctx context.Context, name string) (io.ReadCloser, error) {
 	file, err := d.files.Open(d.file(name))
 	if err != nil {
-		return nil, err
+		return nil, &refusal{err}
 	}
 	return &fileReader{ctx, io.NewSectionReader(file, 0, 1<<62), file}, nil
 }
@@ -72,45 +72,11 @@ func (r *fileReader) Read(into []byte) (int, error) {
 	if err := r.ctx.Err(); err != nil {
 		return 0, err
 	}
-	return r.content.Read(into)
-}
-
-// readCatalog lists a store. Descriptions never change, so known, if not nil, remembers them.
-func readCatalog(ctx context.Context, from store, known map[string]archive.Backup) (*archive.Catalog, error) {
-	files, err := from.list(ctx)
-	if err != nil {
-		return nil, err
+	n, err := r.content.Read(into)
+	if err != nil && !errors.Is(err, io.EOF) {
+		err = &refusal{err}
 	}
-	var failure error
-	catalog := archive.NewCatalog(files, func(file string) (archive.Backup, error) {
-		if b, ok := known[file]; ok {
-			return b, nil
-		}
-		if failure != nil {
-			return archive.Backup{}, failure
-		}
-		text, err := readFile(ctx, from, file, archive.MaxDescriptionBytes)
-		if err != nil {
-			failure = err
-			return archive.Backup{}, err
-		}
-		return archive.ParseBackup(file, text)
-	})
-	if clear(known); known != nil {
-		for _, b := range catalog.Backups {
-			known[b.DescriptionFile()] = b
-		}
-	}
-	return catalog, failure
-}
-
-func readFile(ctx context.Context, from store, file string, most int64) ([]byte, error) {
-	content, err := from.open(ctx, file)
-	if err != nil {
-		return nil, err
-	}
-	defer content.Close()
-	return io.ReadAll(io.LimitReader(content, most))
+	return n, err
 }
 
 func removeAll(ctx context.Context, from store, files []string) error {
@@ -181,10 +147,7 @@ func inspect(ctx context.Context, from store, file string, copyTo io.Writer) (fo
 	case err != nil:
 		return found, &damage{file, err}
 	}
-	// The stamp is "version:lineage:", then what is this server's own.
-	if stamp := strings.Split(rdb.PositionIn(reader.Aux).Lineage, ":"); len(stamp) > 1 {
-		found.Lineage = stamp[1]
-	}
+	found.Lineage = position.ParseStamp(rdb.PositionIn(reader.Aux).Lineage).Lineage
 	found.Size, found.SHA256 = source.size, hex.EncodeToString(digest.Sum(nil))
 	return found, nil
 }
@@ -216,16 +179,35 @@ func checkSegment(ctx context.Context, from store, s archive.Segment, copyTo io.
 }
 
 // fetchSegment reads a segment whole. A running server may have sealed it since it was listed.
-func fetchSegment(ctx context.Context, from store, s archive.Segment) (*bytes.Reader, error) {
+func fetchSegment(ctx context.Context, from store, s archive.Segment) ([]byte, error) {
 	var content bytes.Buffer
-	err := checkSegment(ctx, from, s, &content)
-	if disk.Missing(err) && !s.Sealed {
-		files, _ := from.list(ctx) // the first error will do
-		for _, file := range files {
-			if sealed, ok := archive.ParseSegment(file); ok && sealed.Sealed && sealed.Log == s.Log && sealed.Number == s.Number {
-				return fetchSegment(ctx, from, sealed)
-			}
+	err := tryEach(from, func(from store) error {
+		content.Reset()
+		return checkSegment(ctx, from, s, &content)
+	})
+	if !disk.Missing(err) || s.Sealed {
+		return content.Bytes(), err
+	}
+	files, _ := from.list(ctx) // the first error will do
+	for _, file := range files {
+		sealed, ok := archive.ParseSegment(file)
+		if ok && sealed.Sealed && sealed.Log == s.Log && sealed.Number == s.Number {
+			return fetchSegment(ctx, from, sealed)
 		}
 	}
-	return bytes.NewReader(content.Bytes()), err
+	return nil, err
+}
+
+// positionOf reads the position at the start of a snapshot.
+func positionOf(ctx context.Context, from store, file string) (*pb.DataPosition, error) {
+	content, err := from.open(ctx, file)
+	if err != nil {
+		return nil, err
+	}
+	defer content.Close()
+	aux, err := auxOf(content)
+	if err != nil {
+		return nil, err
+	}
+	return rdb.PositionIn(aux), nil
 }

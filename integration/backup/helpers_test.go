@@ -79,3 +79,10 @@ func flipByte(t *testing.T, path string, at int) {
 		t.Fatal(err)
 	}
 }
+
+func must(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}

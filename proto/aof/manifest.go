@@ -90,7 +90,7 @@ func (m Manifest) Bytes() []byte {
 func ParseManifest(text []byte) (Manifest, error) {
 	var m Manifest
 	number := 0
-	for line := range strings.Lines(string(text)) {
+	for line := range strings.Lines(string(conf.PlainText(text))) {
 		number++
 		if line[0] == '#' {
 			continue

@@ -129,3 +129,31 @@ func FuzzFiles(f *testing.F) {
 		}
 	})
 }
+
+func TestRecentBackupsAreKeptAtTheirInterval(t *testing.T) {
+	for intervalMs, want := range map[int64]int{1000: 60 + 9, 5 * minuteMs: 24 + 46, hourMs: 48} {
+		s, r := shelf{}, Retention{Recent: 60, Hourly: 48}
+		var newest Backup
+		for i := range int64(600) {
+			newest = s.add(Backup{TimeMs: start + i*intervalMs, Keys: 1}, 0)
+			if i%200 == 199 {
+				s.prune(r)
+			}
+		}
+		kept := s.catalog().Backups
+		if len(kept) != want || kept[len(kept)-2].TimeMs != newest.TimeMs-intervalMs {
+			t.Errorf("every %d ms: %d are kept, not %d", intervalMs, len(kept), want)
+		}
+	}
+}
+
+func TestTheLogOfABackupThatCannotBeReadJustNowIsSpared(t *testing.T) {
+	s := shelf{}
+	older := s.add(Backup{TimeMs: start, Log: Name(start), FirstSegment: 1}, 1)
+	s.add(Backup{TimeMs: start + hourMs, Log: Name(start), FirstSegment: 2}, 1)
+	s[older.DescriptionFile()] = nil
+	expired := Retention{Hourly: 48}.Expired(s.catalog())
+	if expired != nil {
+		t.Errorf("%v", expired)
+	}
+}

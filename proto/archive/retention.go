@@ -1,19 +1,25 @@
 package archive
 
 import (
+	"math"
 	"slices"
 	"time"
 )
 
 var (
-	hourMs = time.Hour.Milliseconds()
-	dayMs  = 24 * hourMs
+	hourMs   = time.Hour.Milliseconds()
+	dayMs    = 24 * hourMs
+	minuteMs = time.Minute.Milliseconds()
+	recentMs = 2 * hourMs
 )
 
 // Retention says what is kept. It counts the hours and days (UTC) that have a backup, so a server
 // that was down for a month loses nothing by starting.
 type Retention struct {
 	Hourly, Daily int64
+	// Recent keeps, within two hours of the newest backup, that many of the last backups and the
+	// first of as many of the last minutes. With no hourly backups there are no recent ones.
+	Recent int64
 	// Source, if set, leaves the backups of other servers alone until they are older than all that
 	// is kept of its own, and their newest for good.
 	Source string
@@ -42,9 +48,13 @@ func (r Retention) Expired(c *Catalog) (files []string) {
 			needed[b.Log] = b.FirstSegment
 		}
 	}
+	doubted := r.doubtedFrom(c, newestMs)
 	for _, s := range slices.Backward(c.Segments) {
 		beganMs, _ := TimeOf(s.Log)
-		if first, inUse := needed[s.Log]; inUse && s.Number < first || !inUse && (known[s.Log] || abandoned(beganMs)) {
+		first, inUse := needed[s.Log]
+		passed := inUse && s.Number < first
+		unowned := !inUse && (known[s.Log] || abandoned(beganMs))
+		if (passed || unowned) && s.LastSeconds < doubted {
 			files = append(files, s.File())
 		}
 	}
@@ -88,6 +98,9 @@ func (r Retention) choose(all []Backup) (kept map[int64]keeping, newestMs int64)
 			kept[b.TimeMs], extra = keepLogToo, extra+1
 		}
 	}
+	for _, b := range r.recent(own) {
+		kept[b.TimeMs] = keepLogToo
+	}
 	spanMs, seen := max(r.Hourly*hourMs, r.Daily*dayMs, dayMs), map[string]bool{}
 	for _, b := range slices.Backward(all) {
 		if r.Source != "" && b.Source != r.Source && (!seen[b.Source] || b.TimeMs > newestMs-spanMs) {
@@ -95,6 +108,27 @@ func (r Retention) choose(all []Backup) (kept map[int64]keeping, newestMs int64)
 		}
 	}
 	return kept, newestMs
+}
+
+func (r Retention) recent(own []Backup) []Backup {
+	if r.Hourly == 0 {
+		return nil
+	}
+	fromMs := own[len(own)-1].TimeMs - recentMs
+	young := slices.DeleteFunc(slices.Clone(own), func(b Backup) bool { return b.TimeMs <= fromMs })
+	return slices.Concat(firstOfEach(young, 1, r.Recent), firstOfEach(young, minuteMs, r.Recent))
+}
+
+// doubtedFrom returns the second from which the log may be needed by a backup whose description
+// cannot be read just now, but is young enough to be kept with its log.
+func (r Retention) doubtedFrom(c *Catalog, newestMs int64) int64 {
+	seconds := int64(math.MaxInt64)
+	for _, problem := range c.Unreadable {
+		if problem.TimeMs > newestMs-(r.Hourly+1)*hourMs {
+			seconds = min(seconds, problem.TimeMs/1000)
+		}
+	}
+	return seconds
 }
 
 // firstOfEach returns the first backup of each of the last periods that have one.

@@ -38,27 +38,59 @@ func readAll(r io.Reader) ([]byte, error) {
 // decode returns a file's lines and the line end that it uses. Bytes in an 8-bit encoding pass
 // unchanged, so comments survive a rewrite and passwords mean what they meant to Redis.
 func decode(data []byte) (lines []string, lineEnd string, err error) {
-	if wide := wideEncoding(data); wide != nil {
-		if data, err = wide.NewDecoder().Bytes(data); err != nil {
-			return nil, "", err
-		}
+	content, err := narrow(data)
+	if err != nil {
+		return nil, "", err
 	}
-	if bytes.HasPrefix(data, []byte("REDIS00")) || bytes.IndexByte(data, 0) >= 0 {
-		return nil, "", errors.New("it holds binary data, not configuration text")
-	}
-	// DOS editors end a file with Ctrl-Z.
-	content := strings.TrimSuffix(string(data), "\x1a")
 	lineEnd = "\n"
 	if strings.Contains(content, "\r\n") {
 		lineEnd = "\r\n"
-	} else if !strings.Contains(content, "\n") {
-		content = strings.ReplaceAll(content, "\r", "\n")
 	}
-	for line := range strings.Lines(content) {
-		// Joined files have byte-order marks in the middle too.
-		lines = append(lines, strings.TrimLeft(strings.TrimRight(line, "\r\n"), byteOrderMark))
+	for line := range strings.Lines(unixLines(content)) {
+		lines = append(lines, strings.TrimSuffix(line, "\n"))
 	}
 	return lines, lineEnd, nil
+}
+
+// PlainText returns a file that people edit as UTF-8 with Unix line ends, however it was saved.
+// What is not text comes back as it is, for its own parser to refuse.
+func PlainText(data []byte) []byte {
+	content, err := narrow(data)
+	if err != nil {
+		return data
+	}
+	return []byte(unixLines(content))
+}
+
+// narrow turns UTF-16 and UTF-32 into UTF-8.
+func narrow(data []byte) (content string, err error) {
+	wide := wideEncoding(data)
+	if wide != nil {
+		data, err = wide.NewDecoder().Bytes(data)
+		if err != nil {
+			return "", err
+		}
+	}
+	if bytes.HasPrefix(data, []byte("REDIS00")) || bytes.IndexByte(data, 0) >= 0 {
+		return "", errors.New("it holds binary data, not configuration text")
+	}
+	// DOS editors end a file with Ctrl-Z.
+	return strings.TrimSuffix(string(data), "\x1a"), nil
+}
+
+func unixLines(content string) string {
+	if !strings.Contains(content, "\n") {
+		content = strings.ReplaceAll(content, "\r", "\n")
+	}
+	var text strings.Builder
+	for line := range strings.Lines(content) {
+		// Joined files have byte-order marks in the middle too.
+		text.WriteString(strings.TrimLeft(strings.TrimRight(line, "\r\n"), byteOrderMark))
+		if strings.HasSuffix(line, "\n") {
+			text.WriteByte('\n')
+		}
+	}
+	return text.String()
 }
 
 // wideEncoding knows UTF-16 and UTF-32 by a byte-order mark, and UTF-16 also by the zero half of

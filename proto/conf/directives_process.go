@@ -44,7 +44,7 @@ func setDir(s *pb.Settings, words []string) error {
 	if words[0] == "" {
 		return systemRefusal(syscall.ENOENT)
 	}
-	dir, err := filepath.Abs(Resolve(s, words[0]))
+	dir, err := filepath.Abs(Resolve(s, fromHome(words[0])))
 	if err != nil {
 		return systemRefusal(err)
 	}

@@ -29,6 +29,8 @@ type Source struct {
 	Arguments []string
 	// Sentinel allows "sentinel" lines, and gives a sentinel's defaults.
 	Sentinel bool
+	// DirMayBeLost is for tools that must work when the data directory is gone.
+	DirMayBeLost bool
 }
 
 // Config is a loaded configuration.
@@ -46,6 +48,7 @@ func Load(source Source) (*Config, error) {
 	if err != nil {
 		return nil, err
 	}
+	l.dirMayBeLost = source.DirMayBeLost
 	if source.File != "" {
 		l.Settings.Process.ConfigFile = Resolve(l.Settings, source.File)
 		if err := l.file(l.Settings.Process.ConfigFile); err != nil {
@@ -78,12 +81,13 @@ func Load(source Source) (*Config, error) {
 
 type loader struct {
 	Config
-	sentinel   bool
-	open       []os.FileInfo // the chain of includes being read
-	filesRead  int
-	sawSave    bool
-	masterLine Line
-	userFiles  map[string]string
+	sentinel     bool
+	dirMayBeLost bool
+	open         []os.FileInfo // the chain of includes being read
+	filesRead    int
+	sawSave      bool
+	masterLine   Line
+	userFiles    map[string]string
 }
 
 func newLoader(sentinel bool) (*loader, error) {
@@ -159,6 +163,8 @@ func (l *loader) line(line Line) error {
 	switch d := lookup(name); {
 	case name == "save":
 		return l.save(d, arguments)
+	case name == "dir" && len(arguments) == 1 && l.dirMayBeLost:
+		return setLostDir(l.Settings, arguments[0])
 	case d != nil:
 		if d.name == "replicaof" {
 			l.masterLine = line
@@ -185,6 +191,16 @@ func (l *loader) line(line Line) error {
 		return errUnknown
 	}
 	return nil
+}
+
+func setLostDir(s *pb.Settings, dir string) error {
+	err := setDir(s, []string{dir})
+	if err == nil || dir == "" {
+		return err
+	}
+	dir, err = LocalPath(dir)
+	s.Process.Dir = Resolve(s, dir)
+	return err
 }
 
 // save lines add up, after the first has replaced the default. An empty one starts again.

@@ -3,6 +3,8 @@ package acl
 import (
 	"fmt"
 	"strings"
+
+	"github.com/understudy-db/understudy/proto/conf"
 )
 
 const maxReportedProblems = 20
@@ -24,7 +26,7 @@ func (s *Users) Load(file *File) error {
 
 func (s *Users) parse(path, text string) (defined map[string]*User, problems []string) {
 	defined = map[string]*User{}
-	for i, line := range strings.Split(strings.TrimPrefix(text, "\ufeff"), "\n") {
+	for i, line := range strings.Split(string(conf.PlainText([]byte(text))), "\n") {
 		words := strings.FieldsFunc(line, func(char rune) bool { return char == ' ' || char == '\t' || char == '\r' })
 		if len(words) == 0 || words[0][0] == '#' {
 			continue

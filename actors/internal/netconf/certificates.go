@@ -10,6 +10,7 @@ import (
 	"path/filepath"
 	"strings"
 
+	"github.com/understudy-db/understudy/proto/conf"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
 
@@ -32,12 +33,12 @@ func loadIdentity(dir, prefix, certFile, keyFile, password string) (tls.Certific
 	}
 	key, err := os.ReadFile(Resolve(dir, keyFile))
 	if err == nil {
-		key, err = decryptKey(key, password)
+		key, err = decryptKey(conf.PlainText(key), password)
 	}
 	if err != nil {
 		return tls.Certificate{}, fmt.Errorf("%skey-file: %w", prefix, err)
 	}
-	identity, err := tls.X509KeyPair(certificate, key)
+	identity, err := tls.X509KeyPair(conf.PlainText(certificate), key)
 	if err != nil {
 		return tls.Certificate{}, fmt.Errorf("%scert-file %s with key %s: %w", prefix, certFile, keyFile, err)
 	}
@@ -77,7 +78,7 @@ func loadAuthorities(settings *pb.TLSSettings, dir string) (*x509.CertPool, erro
 		if err != nil {
 			return nil, fmt.Errorf("tls-ca-cert-file: %w", err)
 		}
-		if !pool.AppendCertsFromPEM(text) {
+		if !pool.AppendCertsFromPEM(conf.PlainText(text)) {
 			return nil, fmt.Errorf("tls-ca-cert-file: %s holds no PEM certificate", file)
 		}
 	}
@@ -92,7 +93,7 @@ func loadAuthorities(settings *pb.TLSSettings, dir string) (*x509.CertPool, erro
 	found := file != ""
 	for _, entry := range entries {
 		// Such folders hold other things too.
-		if text, err := os.ReadFile(filepath.Join(folder, entry.Name())); err == nil && pool.AppendCertsFromPEM(text) {
+		if text, err := os.ReadFile(filepath.Join(folder, entry.Name())); err == nil && pool.AppendCertsFromPEM(conf.PlainText(text)) {
 			found = true
 		}
 	}

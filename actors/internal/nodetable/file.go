@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/understudy-db/understudy/actors/internal/slots"
+	"github.com/understudy-db/understudy/proto/conf"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
 
@@ -53,7 +54,7 @@ func Decode(text []byte) (*pb.ClusterState, error) {
 		state: &pb.ClusterState{Migrating: map[uint32]string{}, Importing: map[uint32]string{}},
 		nodes: map[string]*pb.ClusterNode{},
 	}
-	lines := strings.Split(string(text), "\n")
+	lines := strings.Split(string(conf.PlainText(text)), "\n")
 	// The variables come first, since a later format may have other lines.
 	for _, vars := range []bool{true, false} {
 		for i, line := range lines {

@@ -16,6 +16,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/understudy-db/understudy/proto/conf"
 	"github.com/understudy-db/understudy/proto/resp"
 )
 
@@ -229,7 +230,7 @@ func (t Target) authorities() (*x509.CertPool, error) {
 		if err != nil && file == t.CACert {
 			return nil, err
 		}
-		found = pool.AppendCertsFromPEM(text) || found
+		found = pool.AppendCertsFromPEM(conf.PlainText(text)) || found
 	}
 	if !found {
 		return nil, fmt.Errorf("no PEM certificate is in %s", cmp.Or(t.CACert, t.CACertDir))

@@ -11,6 +11,8 @@ import (
 	"strings"
 	"syscall"
 	"time"
+
+	"github.com/understudy-db/understudy/proto/conf"
 )
 
 const (
@@ -57,7 +59,7 @@ func Saved(dir string) (Options, error) {
 		return saved.Options, nil
 	}
 	if err == nil {
-		err = json.Unmarshal(data, &saved)
+		err = json.Unmarshal(conf.PlainText(data), &saved)
 	}
 	if err == nil && saved.Version != groupFileVersion {
 		err = fmt.Errorf("it has version %d, and this release reads version %d", saved.Version, groupFileVersion)

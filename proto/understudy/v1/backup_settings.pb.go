@@ -23,19 +23,28 @@ const (
 
 // BackupSettings are the backup- directives, without the prefix.
 type BackupSettings struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Dir           string                 `protobuf:"bytes,1,opt,name=dir,proto3" json:"dir,omitempty"`
-	Interval      int64                  `protobuf:"varint,2,opt,name=interval,proto3" json:"interval,omitempty"`
-	KeepHourly    int64                  `protobuf:"varint,3,opt,name=keep_hourly,json=keepHourly,proto3" json:"keep_hourly,omitempty"`
-	KeepDaily     int64                  `protobuf:"varint,4,opt,name=keep_daily,json=keepDaily,proto3" json:"keep_daily,omitempty"`
-	S3Endpoint    string                 `protobuf:"bytes,5,opt,name=s3_endpoint,json=s3Endpoint,proto3" json:"s3_endpoint,omitempty"`
-	S3Bucket      string                 `protobuf:"bytes,6,opt,name=s3_bucket,json=s3Bucket,proto3" json:"s3_bucket,omitempty"`
-	S3Prefix      string                 `protobuf:"bytes,7,opt,name=s3_prefix,json=s3Prefix,proto3" json:"s3_prefix,omitempty"`
-	S3Region      string                 `protobuf:"bytes,8,opt,name=s3_region,json=s3Region,proto3" json:"s3_region,omitempty"`
-	S3AccessKey   string                 `protobuf:"bytes,9,opt,name=s3_access_key,json=s3AccessKey,proto3" json:"s3_access_key,omitempty"`
-	S3SecretKey   string                 `protobuf:"bytes,10,opt,name=s3_secret_key,json=s3SecretKey,proto3" json:"s3_secret_key,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	state                 protoimpl.MessageState `protogen:"open.v1"`
+	Dir                   string                 `protobuf:"bytes,1,opt,name=dir,proto3" json:"dir,omitempty"`
+	Interval              int64                  `protobuf:"varint,2,opt,name=interval,proto3" json:"interval,omitempty"`
+	KeepHourly            int64                  `protobuf:"varint,3,opt,name=keep_hourly,json=keepHourly,proto3" json:"keep_hourly,omitempty"`
+	KeepDaily             int64                  `protobuf:"varint,4,opt,name=keep_daily,json=keepDaily,proto3" json:"keep_daily,omitempty"`
+	S3Endpoint            string                 `protobuf:"bytes,5,opt,name=s3_endpoint,json=s3Endpoint,proto3" json:"s3_endpoint,omitempty"`
+	S3Bucket              string                 `protobuf:"bytes,6,opt,name=s3_bucket,json=s3Bucket,proto3" json:"s3_bucket,omitempty"`
+	S3Prefix              string                 `protobuf:"bytes,7,opt,name=s3_prefix,json=s3Prefix,proto3" json:"s3_prefix,omitempty"`
+	S3Region              string                 `protobuf:"bytes,8,opt,name=s3_region,json=s3Region,proto3" json:"s3_region,omitempty"`
+	S3AccessKey           string                 `protobuf:"bytes,9,opt,name=s3_access_key,json=s3AccessKey,proto3" json:"s3_access_key,omitempty"`
+	S3SecretKey           string                 `protobuf:"bytes,10,opt,name=s3_secret_key,json=s3SecretKey,proto3" json:"s3_secret_key,omitempty"`
+	KeepRecent            int64                  `protobuf:"varint,11,opt,name=keep_recent,json=keepRecent,proto3" json:"keep_recent,omitempty"`
+	S3Credentials         string                 `protobuf:"bytes,12,opt,name=s3_credentials,json=s3Credentials,proto3" json:"s3_credentials,omitempty"`
+	S3CredentialsEndpoint string                 `protobuf:"bytes,13,opt,name=s3_credentials_endpoint,json=s3CredentialsEndpoint,proto3" json:"s3_credentials_endpoint,omitempty"`
+	S3CredentialsFile     string                 `protobuf:"bytes,14,opt,name=s3_credentials_file,json=s3CredentialsFile,proto3" json:"s3_credentials_file,omitempty"`
+	S3Profile             string                 `protobuf:"bytes,15,opt,name=s3_profile,json=s3Profile,proto3" json:"s3_profile,omitempty"`
+	S3Sse                 string                 `protobuf:"bytes,16,opt,name=s3_sse,json=s3Sse,proto3" json:"s3_sse,omitempty"`
+	S3SseKmsKeyId         string                 `protobuf:"bytes,17,opt,name=s3_sse_kms_key_id,json=s3SseKmsKeyId,proto3" json:"s3_sse_kms_key_id,omitempty"`
+	S3Addressing          string                 `protobuf:"bytes,18,opt,name=s3_addressing,json=s3Addressing,proto3" json:"s3_addressing,omitempty"`
+	S3DualStack           bool                   `protobuf:"varint,19,opt,name=s3_dual_stack,json=s3DualStack,proto3" json:"s3_dual_stack,omitempty"`
+	unknownFields         protoimpl.UnknownFields
+	sizeCache             protoimpl.SizeCache
 }
 
 func (x *BackupSettings) Reset() {
@@ -138,11 +147,74 @@ func (x *BackupSettings) GetS3SecretKey() string {
 	return ""
 }
 
+func (x *BackupSettings) GetKeepRecent() int64 {
+	if x != nil {
+		return x.KeepRecent
+	}
+	return 0
+}
+
+func (x *BackupSettings) GetS3Credentials() string {
+	if x != nil {
+		return x.S3Credentials
+	}
+	return ""
+}
+
+func (x *BackupSettings) GetS3CredentialsEndpoint() string {
+	if x != nil {
+		return x.S3CredentialsEndpoint
+	}
+	return ""
+}
+
+func (x *BackupSettings) GetS3CredentialsFile() string {
+	if x != nil {
+		return x.S3CredentialsFile
+	}
+	return ""
+}
+
+func (x *BackupSettings) GetS3Profile() string {
+	if x != nil {
+		return x.S3Profile
+	}
+	return ""
+}
+
+func (x *BackupSettings) GetS3Sse() string {
+	if x != nil {
+		return x.S3Sse
+	}
+	return ""
+}
+
+func (x *BackupSettings) GetS3SseKmsKeyId() string {
+	if x != nil {
+		return x.S3SseKmsKeyId
+	}
+	return ""
+}
+
+func (x *BackupSettings) GetS3Addressing() string {
+	if x != nil {
+		return x.S3Addressing
+	}
+	return ""
+}
+
+func (x *BackupSettings) GetS3DualStack() bool {
+	if x != nil {
+		return x.S3DualStack
+	}
+	return false
+}
+
 var File_understudy_v1_backup_settings_proto protoreflect.FileDescriptor
 
 const file_understudy_v1_backup_settings_proto_rawDesc = "" +
 	"\n" +
-	"#understudy/v1/backup_settings.proto\x12\runderstudy.v1\"\xbe\x02\n" +
+	"#understudy/v1/backup_settings.proto\x12\runderstudy.v1\"\x97\x05\n" +
 	"\x0eBackupSettings\x12\x10\n" +
 	"\x03dir\x18\x01 \x01(\tR\x03dir\x12\x1a\n" +
 	"\binterval\x18\x02 \x01(\x03R\binterval\x12\x1f\n" +
@@ -157,7 +229,18 @@ const file_understudy_v1_backup_settings_proto_rawDesc = "" +
 	"\ts3_region\x18\b \x01(\tR\bs3Region\x12\"\n" +
 	"\rs3_access_key\x18\t \x01(\tR\vs3AccessKey\x12\"\n" +
 	"\rs3_secret_key\x18\n" +
-	" \x01(\tR\vs3SecretKeyBFZDgithub.com/understudy-db/understudy/proto/understudy/v1;understudyv1b\x06proto3"
+	" \x01(\tR\vs3SecretKey\x12\x1f\n" +
+	"\vkeep_recent\x18\v \x01(\x03R\n" +
+	"keepRecent\x12%\n" +
+	"\x0es3_credentials\x18\f \x01(\tR\rs3Credentials\x126\n" +
+	"\x17s3_credentials_endpoint\x18\r \x01(\tR\x15s3CredentialsEndpoint\x12.\n" +
+	"\x13s3_credentials_file\x18\x0e \x01(\tR\x11s3CredentialsFile\x12\x1d\n" +
+	"\n" +
+	"s3_profile\x18\x0f \x01(\tR\ts3Profile\x12\x15\n" +
+	"\x06s3_sse\x18\x10 \x01(\tR\x05s3Sse\x12(\n" +
+	"\x11s3_sse_kms_key_id\x18\x11 \x01(\tR\rs3SseKmsKeyId\x12#\n" +
+	"\rs3_addressing\x18\x12 \x01(\tR\fs3Addressing\x12\"\n" +
+	"\rs3_dual_stack\x18\x13 \x01(\bR\vs3DualStackBFZDgithub.com/understudy-db/understudy/proto/understudy/v1;understudyv1b\x06proto3"
 
 var (
 	file_understudy_v1_backup_settings_proto_rawDescOnce sync.Once

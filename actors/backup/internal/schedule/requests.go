@@ -81,7 +81,7 @@ func (s *Schedule) answerCopied() {
 		case !s.copying():
 			s.answer(r, "")
 		case snapshots.GetTriedMs() < r.timeMs:
-		case snapshots.CopiedMs < r.timeMs:
+		case snapshots.CopiedMs < r.timeMs || snapshots.CopiedMs > r.timeMs && snapshots.Error != "":
 			s.answer(r, copyFailure(r, cmp.Or(snapshots.Error, "it has not arrived")))
 		case log.GetTriedMs() < r.timeMs:
 		case log.Error != "":

@@ -1,0 +1,4 @@
+package main
+
+// A machine's own zone files come first. These serve where it has none, as in our image.
+import _ "time/tzdata"
