@@ -92,6 +92,7 @@ local parts = {'return ', '7'} return load(function() return table.remove(parts,
 return {string.format('%5d|%-5d|%05d|%+d|%x|%X|%#x|%o|%c|%i|%u|%%', 1, 2, 3, 4, 255, 255, 255, 8, 65, 3.9, 7), string.format('%d', '12'), string.format('%x', -1), string.format('%.3d', 5)}
 return {string.format('%f|%.2f|%10.3f|%e|%g|%g|%.14g|%.17g|%.0f|%G|%5.1f', 1.5, 2.675, 3.14159, 12345.678, 1e20, 0.0001, 0.1, 0.1, 2.5, 1e-10, 1/0), string.format('%g %g %g', 100000, 1000000, 123456789)}
 return {string.format('%s|%5s|%-5s|%.2s|%s', 'a', 'é', 'c', 'xyz', 1.25), string.format('%q', 'a"b\\c\n\r\0')}
+return string.format('%#05X|%+.0d|% d|%#o|%#.0o|%-6.3d|%06d|% f|%x', 10, 0, 5, 8, 0, -7, -42, 1/0, 2^64)
 return string.format('%d', 'x')
 return string.format('%s')
 return string.format('%s', {})

@@ -61,6 +61,9 @@ func (m *Machine) compile(name, source string, traced bool) (chunk *Chunk, err e
 	tree := func() *functionLiteral { return parse(source, m.spare(len(source)*bytesPerToken)) }
 	u := &unit{chunk: &Chunk{name: strings.Clone(name)}, traced: traced, names: map[string]Value{}, libraryNames: m.libraryNames}
 	problem := catchSyntaxError(func() { u.chunk.main = u.compileFunction(tree(), nil) })
+	if problem != nil && problem.message == outOfMemory {
+		problem.message += m.LimitAdvice
+	}
 	if problem != nil {
 		return nil, fmt.Errorf("%s:%d: %s", name, problem.line, problem.message)
 	}

@@ -66,14 +66,19 @@ func (m *Machine) NewIntrinsic(which Intrinsic, native Native) Value {
 	return value
 }
 
-// Define adds a field to a library. The name must be a constant of the program.
-func (m *Machine) Define(library *Table, name string, value Value) {
-	key, known := m.libraryNames[name]
+// Intern returns a string that compiled code will share. The name must be a constant of the program.
+func (m *Machine) Intern(name string) Value {
+	shared, known := m.libraryNames[name]
 	if !known {
-		key = Name(name)
-		m.libraryNames[name] = key
+		shared = Name(name)
+		m.libraryNames[name] = shared
 	}
-	m.Set(library, key, value)
+	return shared
+}
+
+// Define adds a field to a library, and interns its name.
+func (m *Machine) Define(library *Table, name string, value Value) {
+	m.Set(library, m.Intern(name), value)
 }
 
 // DefineAll adds functions to a library.

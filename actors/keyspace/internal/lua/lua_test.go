@@ -181,14 +181,18 @@ func TestTheCountFollowsTheHeap(t *testing.T) {
 	}
 }
 
-func TestArithmeticDoesNotAllocate(t *testing.T) {
+func TestASmallRunDoesNotAllocate(t *testing.T) {
 	m := newMachine()
 	m.Recycle()
 	chunk, _ := m.Compile("test", "local t, n = {}, 0 for i = 1, 100 do n = n + i * 0.5 t[i] = n > 7 and 'v' .. i end return n")
-	allocations := testing.AllocsPerRun(10, func() {
+	run := func() {
 		m.Run(func() { m.Call(m.Instantiate(chunk).Value()) })
 		m.EndRun()
-	})
+	}
+	for range 10 {
+		run()
+	}
+	allocations := testing.AllocsPerRun(10, run)
 	if allocations > 0 {
 		t.Errorf("a run allocates %v times", allocations)
 	}

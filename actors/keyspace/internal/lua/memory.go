@@ -121,7 +121,7 @@ func (m *Machine) Release() { m.held = notHeld }
 
 // settleCount is the end of a run. All that a recycling machine allocated in it is garbage now.
 func (m *Machine) settleCount() {
-	if m.arena.bytes > 0 {
+	if m.arena.enabled {
 		m.used = m.resting + m.main.size() + cap(m.scratch)
 		m.threshold = min(m.limit, m.used+minGarbageBytes)
 	}

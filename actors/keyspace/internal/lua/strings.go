@@ -77,7 +77,12 @@ func (m *Machine) growScratch(bytes int) {
 func (b Buffer) Add(text string) { b.Commit(append(b.Room(len(text)), text...)) }
 
 // AddByte appends one byte.
-func (b Buffer) AddByte(code byte) { b.Commit(append(b.Room(1), code)) }
+func (b Buffer) AddByte(code byte) {
+	if len(b.m.scratch) == cap(b.m.scratch) {
+		b.m.growScratch(1)
+	}
+	b.m.scratch = append(b.m.scratch, code)
+}
 
 // AddNumber appends a number with some digits.
 func (b Buffer) AddNumber(n float64, digits int) {

@@ -13,12 +13,9 @@ var (
 )
 
 func installBase(m *lua.Machine) {
-	// Types are compared with constants, which share the names that are defined.
-	names := m.NewTable(0, 0)
 	var typeNames [lua.KindUserdata + 1]lua.Value
 	for kind := range typeNames {
-		m.Define(names, lua.Kind(kind).String(), lua.True)
-		typeNames[kind] = lua.Name(lua.Kind(kind).String())
+		typeNames[kind] = m.Intern(lua.Kind(kind).String())
 	}
 	nextPair, nextElement := m.NewIntrinsic(lua.NextPair, next), m.NewIntrinsic(lua.NextElement, nextInOrder)
 	m.Define(m.Globals, "next", nextPair)

@@ -85,7 +85,7 @@ func (item conversion) add(c lua.Call, out lua.Buffer, index int) {
 		if item.isPlain() && item.precision < 0 {
 			out.Commit(strconv.AppendInt(out.Room(lua.MaxNumberBytes), n, 10))
 		} else {
-			out.Add(fmt.Sprintf(item.inGo('d'), n))
+			out.Add(item.integer(item.sign(n < 0), strings.TrimPrefix(strconv.FormatInt(n, 10), "-")))
 		}
 	case 'u', 'o', 'x', 'X':
 		out.Add(item.unsigned(c.Number(index)))
@@ -116,19 +116,58 @@ func addQuoted(out lua.Buffer, text string) {
 	out.AddByte('"')
 }
 
+func (item conversion) has(flag string) bool { return strings.Contains(item.flags, flag) }
+
+func (item conversion) sign(negative bool) string {
+	switch {
+	case negative:
+		return "-"
+	case item.has("+"):
+		return "+"
+	case item.has(" "):
+		return " "
+	}
+	return ""
+}
+
+// integer puts the zeros that the precision or the width asks for between a prefix and the digits.
+func (item conversion) integer(prefix, digits string) string {
+	least := item.precision
+	if least < 0 && item.has("0") && !item.has("-") {
+		least = item.width - len(prefix)
+	}
+	if item.precision == 0 && digits == "0" {
+		digits = ""
+	}
+	digits = strings.Repeat("0", max(0, least-len(digits))) + digits
+	if item.verb == 'o' && item.has("#") && !strings.HasPrefix(digits, "0") {
+		prefix = "0"
+	}
+	return item.pad(prefix + digits)
+}
+
 func (item conversion) unsigned(n float64) string {
 	bits := uint64(lua.Truncate(n))
-	if n >= 1<<63 && n < 1<<64 {
+	if n >= 1<<64 {
+		bits = 0
+	} else if n >= 1<<63 {
 		bits = uint64(n)
 	}
-	item.flags = strings.ReplaceAll(strings.ReplaceAll(item.flags, "+", ""), " ", "")
-	if bits == 0 {
-		item.flags = strings.ReplaceAll(item.flags, "#", "")
+	switch item.verb {
+	case 'u':
+		return item.integer("", strconv.FormatUint(bits, 10))
+	case 'o':
+		return item.integer("", strconv.FormatUint(bits, 8))
 	}
-	if item.verb == 'u' {
-		item.verb = 'd'
+	prefix := ""
+	if item.has("#") && bits != 0 {
+		prefix = "0x"
 	}
-	return fmt.Sprintf(item.inGo(item.verb), bits)
+	text := item.integer(prefix, strconv.FormatUint(bits, 16))
+	if item.verb == 'X' {
+		return strings.ToUpper(text)
+	}
+	return text
 }
 
 func (item conversion) float(n float64) string {
@@ -139,19 +178,16 @@ func (item conversion) float(n float64) string {
 		if item.isPlain() {
 			return strconv.FormatFloat(n, item.verb, item.precision, 64)
 		}
-		return fmt.Sprintf(item.inGo(item.verb), n)
+		return fmt.Sprintf(item.inGo(), n)
 	}
-	text := lua.Number(n).String()
+	text := item.sign(math.Signbit(n)) + lua.Number(math.Abs(n)).String()
 	if item.verb < 'a' {
 		text = strings.ToUpper(text)
-	}
-	if strings.Contains(item.flags, "+") && text[0] != '-' {
-		text = "+" + text
 	}
 	return item.pad(text)
 }
 
-func (item conversion) inGo(verb byte) string {
+func (item conversion) inGo() string {
 	layout := "%" + item.flags
 	if item.width > 0 {
 		layout += strconv.Itoa(item.width)
@@ -159,13 +195,13 @@ func (item conversion) inGo(verb byte) string {
 	if item.precision >= 0 {
 		layout += "." + strconv.Itoa(item.precision)
 	}
-	return layout + string(rune(verb))
+	return layout + string(rune(item.verb))
 }
 
 // pad counts bytes, where Go's fmt would count characters.
 func (item conversion) pad(text string) string {
 	padding := strings.Repeat(" ", max(0, item.width-len(text)))
-	if strings.Contains(item.flags, "-") {
+	if item.has("-") {
 		return text + padding
 	}
 	return padding + text

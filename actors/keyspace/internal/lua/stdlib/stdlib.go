@@ -1,8 +1,8 @@
 // Package stdlib is Lua 5.1's standard library, without the parts that reach outside the machine:
 // io, os, debug, modules and bytecode.
 //
-// Each function checks its arguments in the order, and with the words, that standard Lua does,
-// since scripts match on the errors. A string that is returned is a copy, never a part of an argument.
+// Errors have the words of standard Lua, since scripts match on them.
+// A string that is returned is a copy, never a part of an argument.
 package stdlib
 
 import "github.com/understudy-db/understudy/actors/keyspace/internal/lua"
