@@ -11,7 +11,8 @@ import (
 
 func expectError(t *testing.T, client *harness.Client, prefix string, arguments ...string) {
 	t.Helper()
-	if _, err := client.Do(arguments...); err == nil || !strings.HasPrefix(err.Error(), prefix) {
+	_, err := client.Do(arguments...)
+	if err == nil || !strings.HasPrefix(err.Error(), prefix) {
 		t.Errorf("%q gave the error %v, want %s", arguments, err, prefix)
 	}
 }
@@ -36,7 +37,8 @@ func TestScriptsHaveTheirCallersPermissions(t *testing.T) {
 	client := server.Client()
 	client.Must("AUTH", "app", "any")
 	client.Expect("[1 nil nil]", "EVAL", `local may = redis.acl_check_cmd return {may('get', 'app:1'), may('get', 'other'), may('del', 'app:1')}`, "0")
-	if logged := server.Do("ACL", "LOG").Items; len(logged) != 0 {
+	logged := server.Do("ACL", "LOG").Items
+	if len(logged) != 0 {
 		t.Errorf("asking was logged as %d denials", len(logged))
 	}
 	expectError(t, client, "ERR ACL failure in script: No permissions to access a key", "EVAL", "return redis.call('get', 'other')", "0")
@@ -45,7 +47,8 @@ func TestScriptsHaveTheirCallersPermissions(t *testing.T) {
 func TestABusyScriptIsKilledFromAnotherConnection(t *testing.T) {
 	server := harness.Start(t, "busy-reply-threshold 1")
 	runner, other := server.Client(), server.Client()
-	if err := runner.Send("EVAL", "coroutine.wrap(function() while true do end end)()", "0"); err != nil {
+	err := runner.Send("EVAL", "coroutine.wrap(function() while true do end end)()", "0")
+	if err != nil {
 		t.Fatal(err)
 	}
 	harness.Eventually(t, "the server says BUSY", func() bool {
@@ -53,7 +56,8 @@ func TestABusyScriptIsKilledFromAnotherConnection(t *testing.T) {
 		return strings.HasPrefix(reply.Text, "BUSY")
 	})
 	other.Expect("OK", "SCRIPT", "KILL")
-	if reply, _ := runner.Receive(); !strings.HasPrefix(reply.Text, "ERR Script killed") {
+	reply, _ := runner.Receive()
+	if !strings.HasPrefix(reply.Text, "ERR Script killed") {
 		t.Errorf("the script ended with %q", reply.Text)
 	}
 	runner.Expect("PONG", "PING")

@@ -21,7 +21,8 @@ func newServer(t testing.TB) (*enginetest.Server, *Functions) {
 func expect(t *testing.T, c *enginetest.Client, want string, args ...string) {
 	t.Helper()
 	got := enginetest.Show(c.Call(args...))
-	if prefix, open := strings.CutSuffix(want, "..."); got != want && (!open || !strings.HasPrefix(got, prefix)) {
+	prefix, open := strings.CutSuffix(want, "...")
+	if got != want && (!open || !strings.HasPrefix(got, prefix)) {
 		t.Errorf("%q\n got: %s\nwant: %s", args, got, want)
 	}
 }
@@ -49,7 +50,8 @@ func TestErrorsNameScriptAndLineAndCountOnce(t *testing.T) {
 	const source = "#!lua\nredis.call('set', 'k', 'x')\nreturn redis.call('hget', 'k', 'f')"
 	expect(t, s.Client, "(error) "+string(redis.ErrWrongType)+" script: "+sha1Hex([]byte(source))+", on @user_script:3.", "EVAL", source, "0")
 	expect(t, s.Client, "(error) WRONGTYPE...", "EVAL", "return redis.pcall('hget', 'k', 'f')", "0")
-	if stats := s.Engine.Stats; stats.ErrorReplies != 2 || stats.ErrorsByCode["WRONGTYPE"] != 2 {
+	stats := s.Engine.Stats
+	if stats.ErrorReplies != 2 || stats.ErrorsByCode["WRONGTYPE"] != 2 {
 		t.Errorf("counted %d errors, %v", stats.ErrorReplies, stats.ErrorsByCode)
 	}
 }
@@ -197,7 +199,8 @@ func BenchmarkRateLimiter(b *testing.B) {
 		args = append(args, []byte(arg))
 	}
 	for b.Loop() {
-		if err := s.Engine.Execute(client, args); err != nil {
+		err := s.Engine.Execute(client, args)
+		if err != nil {
 			b.Fatal(err)
 		}
 	}

@@ -5,7 +5,8 @@ import "testing"
 type budget struct{ steps int }
 
 func (b *budget) Step(steps int) {
-	if b.steps -= steps; b.steps < 0 {
+	b.steps -= steps
+	if b.steps < 0 {
 		panic(b)
 	}
 }
@@ -20,7 +21,8 @@ func TestFind(t *testing.T) {
 			t.Fatal(err)
 		}
 		got := "none"
-		if s := compiled.In(c.subject, &budget{1000}); s.Find(0) {
+		s := compiled.In(c.subject, &budget{1000})
+		if s.Find(0) {
 			got = c.subject[s.Start:s.End]
 		}
 		if got != c.want {
@@ -38,7 +40,8 @@ func FuzzFind(f *testing.F) {
 		}
 		meter := &budget{100000}
 		defer func() {
-			if reason := recover(); reason != nil && reason != meter {
+			reason := recover()
+			if reason != nil && reason != meter {
 				panic(reason)
 			}
 		}()

@@ -45,7 +45,8 @@ func TestExamples(t *testing.T) {
 		`struct.unpack('Bc0', '\2abc')`:                                "ab",
 		`bit.tohex(bit.bxor(bit.lshift(1, 31), -1))`:                   "7fffffff",
 	} {
-		if got := script(t, "return "+expression)(); got != want {
+		got := script(t, "return "+expression)()
+		if got != want {
 			t.Errorf("%s\n got: %q\nwant: %q", expression, got, want)
 		}
 	}
@@ -65,7 +66,8 @@ func fuzzRoundTrip(f *testing.F, source string, seeds ...string) {
 		if strings.HasPrefix(once, "error: ") {
 			return
 		}
-		if twice := recode(once); twice != once {
+		twice := recode(once)
+		if twice != once {
 			t.Fatalf("%q became %q", once, twice)
 		}
 	})
@@ -84,7 +86,8 @@ func FuzzStruct(f *testing.F) {
 	f.Add(">!4bi3Hc0sdx", strings.Repeat("\x00\x01", 20))
 	repack := script(f, "local format, data = ... pcall(struct.size, format) return #struct.pack(format, struct.unpack(format, data))")
 	f.Fuzz(func(t *testing.T, format, data string) {
-		if result := repack(format, data); strings.HasPrefix(result, "error: internal error") {
+		result := repack(format, data)
+		if strings.HasPrefix(result, "error: internal error") {
 			t.Fatal(result)
 		}
 	})
