@@ -216,3 +216,15 @@ func TestReplicaStopsAtAWriteThatItCannotApply(t *testing.T) {
 		})
 	}
 }
+
+func TestReplicaStartedAsAMasterFindsItsOwn(t *testing.T) {
+	t.Parallel()
+	master, replica := harness.Start(t), harness.Start(t, "appendonly yes", "repl-restart-wait 60000")
+	master.Do("SET", "first", "1")
+	follow(t, replica, master)
+	watch(t, master, replica)
+	replica.Stop()
+	master.Do("SET", "second", "1")
+	replica.Restart()
+	converge(t, master, replica)
+}

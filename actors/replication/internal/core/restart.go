@@ -181,17 +181,30 @@ func (c *Core) serverAnswered(address string, peer position.Report, named bool) 
 	}
 }
 
-// masterAnswered follows a master that has replaced this one. Where that one keeps no epoch, a
-// sentinel must vouch for it.
-func (c *Core) masterAnswered(address string, peer position.Report, named bool) {
-	if c.settings.Cluster.Enabled || peer.Standing != position.Leading || c.voter != nil && !peer.Elected {
-		return
+// replacedBy reports whether another master has this one's place. Named says that a sentinel calls
+// it the master.
+func (c *Core) replacedBy(peer position.Report, named bool) bool {
+	r, own := &c.restart, c.position()
+	comparison := position.Compare(own, peer.Position)
+	switch {
+	case c.voter != nil && !peer.Elected, peer.Standing == position.Outranked, peer.Standing == position.Superseded:
+		return false
+	case c.lostData() && peer.Lineage == c.memory.lostLineage:
+		return true
+	case comparison.Verdict == position.Later:
+		// A former replica that an operator has taken out of the group has a later epoch too.
+		return !r.named || r.standing == position.Superseded
+	case comparison.Fork == position.NoFork || comparison.Verdict == position.Earlier:
+		return false
+	case peer.Epoch == 0:
+		return named
 	}
-	comparison := position.Compare(c.position(), peer.Position)
-	later := comparison.Verdict == position.Later
-	vouched := named && peer.Epoch == 0 && comparison.Fork != position.NoFork
-	hasLostData := c.lostData() && peer.Lineage == c.memory.lostLineage
-	if !vouched && (!later && !hasLostData || c.restart.named && c.restart.standing != position.Superseded) {
+	// This server may be a replica that has been started without its replicaof line.
+	return position.Outranks(peer.Position, own) || named && !position.Outranks(own, peer.Position)
+}
+
+func (c *Core) masterAnswered(address string, peer position.Report, named bool) {
+	if c.settings.Cluster.Enabled || !c.replacedBy(peer, named) {
 		return
 	}
 	host, port, _ := splitAddress(address) // it has been checked
