@@ -34,9 +34,9 @@ func (s *sentinel) commands() []*frontend.Command {
 			sub("config", -4, "GET <pattern> ... | SET <name> <value> ...", "Reads or changes the settings that concern all masters.", s.config),
 			sub("debug", -2, "[<name> <milliseconds> ...]", "Reads or changes the sentinel's timings.", s.debug),
 			sub("events", -2, "[<master-name>|* [<after-id>]]", "Lists recent events with their times, oldest first.", s.listEvents),
-			sub("failover", 3, name, "Replaces the master now, without an election, and without losing writes if it can be reached.", s.ofGroup(s.forceFailover)),
+			sub("failover", -3, name+" ["+overrideSyntax+"]", "Replaces the master now, without an election: by the best replica, or by the server named.", s.ofGroup(s.forceFailover)),
 			sub("flushconfig", 2, "", "Writes the sentinel's state to disk.", s.saveAndReply),
-			sub("forget", 4, name+" <sentinel-id>", "Drops a dead sentinel everywhere, if a majority agrees.", s.ofGroup(s.forget)),
+			sub("forget", -4, name+" <sentinel-id> [[<sentinel-id> ...] FORCE]", "Drops dead sentinels everywhere, if a majority agrees or by force.", s.ofGroup(s.forget)),
 			sub("get-master-addr-by-name", 3, name, "Gives the master's host and port.", s.masterAddress),
 			sub("info-cache", -2, "[<master-name> ...]", "Gives the last INFO of each server.", s.infoCache),
 			sub("is-master-down-by-addr", 6, "<ip> <port> <epoch> <id>|*", "Says whether a master seems down, and votes if given an id.", s.isMasterDown),
@@ -108,13 +108,15 @@ func (s *sentinel) shutdownCommand(c *frontend.Call) error {
 		}
 	}
 	c.Suspend() // the connection closes without a reply
-	s.system.Log().Warn("User requested shutdown...")
+	s.system.Log().Warn("A client has sent SHUTDOWN, so the sentinel stops.")
 	s.shutDown()
 	return nil
 }
 
 func (s *sentinel) masterAddress(c *frontend.Call) error {
-	if g := s.groupNamed(c.Args[2]); g != nil {
+	g := s.groupNamed(c.Args[2])
+	// No address is better than that of another group's data.
+	if g != nil && !g.view.MasterIsStranger {
 		c.BulkStrings(terms.Shown(s.state.Globals, g.view.Master.Address), decimal(g.view.Master.Address.Port))
 	} else {
 		c.NullArray()
@@ -155,14 +157,6 @@ func (s *sentinel) isMasterDown(c *frontend.Call) error {
 	})
 	s.system.Send(s.groups[at].monitor, &pb.SentinelMessage{Request: request, Body: &pb.SentinelMessage_Ask{Ask: ask}})
 	return nil
-}
-
-func (s *sentinel) forceFailover(c *frontend.Call, g *group) error {
-	return s.askGroups(c, []*group{g}, &pb.SentinelRequest{Action: pb.SentinelRequest_ACTION_FAILOVER}, c.OK)
-}
-
-func (s *sentinel) forget(c *frontend.Call, g *group) error {
-	return s.askGroups(c, []*group{g}, &pb.SentinelRequest{Action: pb.SentinelRequest_ACTION_FORGET, Peer: c.Args[3]}, c.OK)
 }
 
 func (s *sentinel) reset(c *frontend.Call) error {

@@ -116,6 +116,10 @@ func (g *group) masterFields() fields {
 	if script := g.Options.ClientReconfigScript; script != "" {
 		f.text("client-reconfig-script", script)
 	}
+	f.text("durability", g.view.Durability)
+	f.text("position", g.view.Position)
+	f.text("refusal", g.view.Refusal)
+	f.text("way-out", g.view.WayOut)
 	return f
 }
 

@@ -13,6 +13,7 @@ import (
 	"github.com/understudy-db/understudy/actors/internal/tree"
 	"github.com/understudy-db/understudy/actors/sentinel/internal/failover"
 	"github.com/understudy-db/understudy/actors/sentinel/internal/monitor"
+	"github.com/understudy-db/understudy/actors/sentinel/internal/store"
 	"github.com/understudy-db/understudy/actors/sentinel/internal/terms"
 	"github.com/understudy-db/understudy/proto/conf"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
@@ -36,7 +37,7 @@ func (s *sentinel) groupNamed(name string) *group {
 	return nil
 }
 
-// groupOf is nil for news from a master that has been removed.
+// groupOf is nil for a message from a master that has been removed.
 func (s *sentinel) groupOf(watch uint64) *group {
 	for _, g := range s.groups {
 		if g.watch.Watch == watch {
@@ -69,6 +70,7 @@ func (s *sentinel) watch(master *pb.SentinelMaster) {
 		return
 	}
 	s.groups = append(s.groups, g)
+	s.sendRoutes()
 	s.event(g, "+monitor", fmt.Sprintf("%s quorum %d", g.describe(), master.Options.Quorum), true)
 }
 
@@ -80,6 +82,7 @@ func (s *sentinel) unwatch(g *group) {
 	s.groups = slices.DeleteFunc(slices.Clone(s.groups), func(other *group) bool { return other == g })
 	s.state.Masters = slices.DeleteFunc(s.state.Masters, func(other *pb.SentinelMaster) bool { return other == g.SentinelMaster })
 	s.noteTilt()
+	s.sendRoutes()
 	s.configureGossip()
 }
 
@@ -119,19 +122,15 @@ func (s *sentinel) fromGroup(message any) {
 	case *pb.SentinelResolved:
 		s.asked.answer(message.Request, message)
 	case *pb.SentinelMessage:
-		if message.Request != 0 {
-			s.asked.answer(message.Request, message)
-		} else {
-			s.gossipOut(message)
-		}
+		s.asked.answer(message.Request, message)
 	case interface{ GetWatch() uint64 }:
 		if g := s.groupOf(message.GetWatch()); g != nil {
-			s.groupNews(g, message)
+			s.groupMessage(g, message)
 		}
 	}
 }
 
-func (s *sentinel) groupNews(g *group, message any) {
+func (s *sentinel) groupMessage(g *group, message any) {
 	switch message := message.(type) {
 	case *pb.SentinelView:
 		g.view = message
@@ -148,22 +147,23 @@ func (s *sentinel) groupNews(g *group, message any) {
 
 func (s *sentinel) saveGroup(g *group, message *pb.SentinelSave) {
 	epoch := max(message.Vote.GetEpoch(), message.Topology.GetCurrentEpoch())
-	news := epoch > s.state.CurrentEpoch
-	if news {
-		s.state.CurrentEpoch = epoch
+	if epoch > s.state.CurrentEpoch {
+		s.state.CurrentEpoch, s.saver.dirty = epoch, true
 		s.event(g, "+new-epoch", strconv.FormatInt(epoch, 10), true)
 	}
 	if message.Vote != nil {
-		g.Vote = message.Vote
-		s.save(func(failure string) { s.system.Send(g.failover, &pb.SentinelSaved{Epoch: epoch, Error: failure}) })
+		g.Vote = message.Vote // the store has it from the coordinator
 		return
 	}
-	// A write for the epoch alone would delay the vote that follows it, so housekeeping does that one.
-	previous := proto.CloneOf(g.Topology)
-	previous.CurrentEpoch, g.Topology = epoch, message.Topology
-	if !proto.Equal(previous, g.Topology) {
+	configChanged := !proto.Equal(store.Configured(g.Topology), store.Configured(message.Topology))
+	g.Topology = message.Topology
+	switch {
+	case configChanged:
 		s.save(nil)
-	} else if news {
+	case message.NotesOnly:
+		s.saveNotes()
+	default:
+		// A write for the epoch alone would delay the vote that follows it, so housekeeping does it.
 		s.saver.dirty = true
 	}
 }

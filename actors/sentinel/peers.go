@@ -148,23 +148,21 @@ func (s *sentinel) memberChanged(member *pb.GossipMember) {
 	s.reconfigure()
 }
 
-func (s *sentinel) gossipOut(message *pb.SentinelMessage) {
-	payload, err := proto.Marshal(message)
-	if err != nil {
-		s.system.Log().Warn("A message for another sentinel could not be encoded: " + err.Error())
-		return
+// sendRoutes lets the gossip deliver each peer's message to the actor that acts on it.
+func (s *sentinel) sendRoutes() {
+	paths := map[string]string{}
+	for _, g := range s.groups {
+		paths[terms.MonitorTopic(g.Name)] = g.monitor.Id
+		paths[terms.ElectionTopic(g.Name)] = g.failover.Id
 	}
-	// Never as a datagram: a firewall made for Redis lets only TCP through.
-	s.system.SendTo(tree.Gossip, &pb.GossipSend{Node: message.To, Payload: payload})
+	s.system.SendTo(tree.Gossip, &pb.GossipRoutes{Paths: paths})
 }
 
+// gossipReceived takes what has no route: the messages of an earlier release, which name no topic.
 func (s *sentinel) gossipReceived(received *pb.GossipReceived) {
-	message := &pb.SentinelMessage{}
-	if proto.Unmarshal(received.Payload, message) != nil || !terms.IsID(received.Node) {
-		return
-	}
-	message.From, message.Request = received.Node, 0
-	if g := s.groupNamed(message.Master); g != nil {
+	message := terms.Decode(received)
+	g := s.groupNamed(message.GetMaster())
+	if message != nil && g != nil {
 		s.system.Send(g.monitor, message)
 	}
 }

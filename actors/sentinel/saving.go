@@ -15,7 +15,9 @@ type saver struct {
 	actor   *actor.PID
 	writing bool
 	dirty   bool
-	failure string // of the last write
+	// notesDirty is set when only the notes have changed, which spares sentinel.conf a rewrite.
+	notesDirty bool
+	failure    string // of the last write
 
 	covered, next []func(failure string)
 }
@@ -23,12 +25,27 @@ type saver struct {
 // save stores the state as it is now, and then calls done, if there is one.
 func (s *sentinel) save(done func(failure string)) {
 	w := &s.saver
-	if w.dirty = true; done != nil {
+	w.dirty = true
+	if done != nil {
 		w.next = append(w.next, done)
 	}
 	if !w.writing && w.actor != nil {
-		w.writing, w.dirty, w.covered, w.next = true, false, w.next, nil
+		w.writing, w.dirty, w.notesDirty = true, false, false
+		w.covered, w.next = w.next, nil
 		s.system.Send(w.actor, &pb.SentinelWrite{State: proto.CloneOf(s.state)})
+	}
+}
+
+func (s *sentinel) saveNotes() {
+	w := &s.saver
+	switch {
+	case w.failure != "":
+		s.save(nil) // only a whole write can show that the trouble has passed
+	case w.writing:
+		w.notesDirty = true
+	default:
+		w.writing, w.notesDirty = true, false
+		s.system.Send(w.actor, &pb.SentinelWrite{State: proto.CloneOf(s.state), NotesOnly: true})
 	}
 }
 
@@ -45,6 +62,8 @@ func (s *sentinel) written(result *pb.SentinelWritten) {
 	w.writing, w.covered, w.failure = false, nil, result.Error
 	if w.dirty {
 		s.save(nil)
+	} else if w.notesDirty {
+		s.saveNotes()
 	}
 	for _, done := range covered {
 		done(result.Error)

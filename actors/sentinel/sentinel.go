@@ -1,6 +1,9 @@
 // Package sentinel is the sentinel role: the gateway's backend, and the parent of a monitor and a
-// failover coordinator for each master. It owns the stored state, and carries their messages to
-// and from the gossip actor.
+// failover coordinator for each master. It owns the state that operators set, turns their commands
+// into requests to those two, and publishes their events.
+//
+// It decides nothing about a group. Peers' messages go from the gossip actor straight to a monitor or
+// a coordinator, and votes from a coordinator straight to the store.
 package sentinel
 
 import (

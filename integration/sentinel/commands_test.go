@@ -50,7 +50,8 @@ func TestDescriptionsHaveRedissFieldsInItsOrder(t *testing.T) {
 		for pair := range slices.Chunk(reply.Items[0].Items, 2) {
 			found = append(found, pair[0].Text)
 		}
-		return slices.DeleteFunc(found, func(field string) bool { return field == "transport" })
+		added := []string{"transport", "durability", "position", "refusal", "way-out"}
+		return slices.DeleteFunc(found, func(field string) bool { return slices.Contains(added, field) })
 	}
 	for _, command := range [][]string{{"SENTINEL", "MASTERS"}, {"SENTINEL", "REPLICAS", name}, {"SENTINEL", "SENTINELS", name}} {
 		if got, want := names(ours.Do(command...)), names(theirs.Do(command...)); !slices.Equal(got, want) {

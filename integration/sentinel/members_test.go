@@ -12,12 +12,17 @@ import (
 
 // moved starts a node again from its own files, on another port.
 func moved(t *testing.T, node *harness.Server, sentinel bool) *harness.Server {
-	node.Stop()
+	return movedTo(t, node, harness.Port(t), sentinel)
+}
+
+func movedTo(t *testing.T, node *harness.Server, port int, sentinel bool) *harness.Server {
+	if node.Running() {
+		node.Stop()
+	}
 	text, err := os.ReadFile(node.ConfigFile)
 	if err != nil {
 		t.Fatal(err)
 	}
-	port := harness.Port(t)
 	return harness.StartWith(t, harness.Options{Config: []string{string(text), fmt.Sprint("port ", port)}, Port: port, Dir: node.Dir, Sentinel: sentinel})
 }
 

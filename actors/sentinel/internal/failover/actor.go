@@ -10,6 +10,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/understudy-db/understudy/actors/internal/tree"
+	"github.com/understudy-db/understudy/actors/sentinel/internal/store"
 	"github.com/understudy-db/understudy/actors/sentinel/internal/terms"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
@@ -67,11 +68,18 @@ func (f *coordinator) Receive(ctx actor.Context) {
 func (f *coordinator) step(message proto.Message) {
 	now := terms.Now()
 	out := f.core.Step(now, message)
-	if f.vote = f.core.vote; !f.core.isStored() {
+	f.vote = f.core.vote
+	if !f.core.isStored() {
 		f.vote = &pb.SentinelVote{Epoch: f.vote.Epoch}
 	}
 	for _, message := range out.Sentinel {
 		f.system.Send(f.sentinel, message)
+	}
+	for _, save := range out.Store {
+		f.system.SendTo(store.Path, &pb.SentinelSave{Master: save.Master, Vote: save.Vote, ReplyTo: f.self.Id})
+	}
+	for _, message := range out.Peers {
+		f.system.SendTo(tree.Gossip, terms.Encode(message))
 	}
 	if out.Crash {
 		f.core.attempt = nil

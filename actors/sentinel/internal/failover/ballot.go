@@ -18,15 +18,20 @@ type ballot struct {
 
 func (b *ballot) isStored() bool { return b.storedEpoch == b.vote.GetEpoch() }
 
-func (c *Core) currentEpoch() int64 { return max(c.view.GetCurrentEpoch(), c.vote.GetEpoch()) }
+func (c *Core) currentEpoch() int64 {
+	return max(c.view.GetCurrentEpoch(), c.vote.GetEpoch(), c.heardEpoch)
+}
 
 func (c *Core) cast(epoch int64, leader string) {
 	c.vote = &pb.SentinelVote{Epoch: epoch, Leader: leader}
-	c.toSentinel(&pb.SentinelSave{Watch: c.watch.Watch, Vote: c.vote})
+	save := &pb.SentinelSave{Watch: c.watch.Watch, Master: c.watch.Name, Vote: c.vote}
+	c.out.Store = append(c.out.Store, save)
+	c.toSentinel(save)
 }
 
 // considerCandidate gives the vote of an epoch to the first who asks for it.
 func (c *Core) considerCandidate(message *pb.SentinelMessage, ask *pb.SentinelAsk) {
+	c.heardEpoch = max(c.heardEpoch, ask.Epoch)
 	// A leader at work does not help to elect a rival.
 	leading := c.phase() != idle && c.phase() != electing && c.phase() != repointing
 	if c.view != nil && !leading && ask.Epoch > c.vote.GetEpoch() && ask.Epoch >= c.currentEpoch() {
@@ -66,7 +71,7 @@ func (c *Core) saved(result *pb.SentinelSaved) {
 func (c *Core) reply(to *pb.SentinelMessage, vote *pb.SentinelVote) {
 	ask := to.GetAsk()
 	down := c.view.GetMaster().GetDownSince() != 0 && c.view.TiltSince == 0
-	c.toSentinel(&pb.SentinelMessage{Master: c.watch.Name, To: to.From, Request: to.Request, Body: &pb.SentinelMessage_Report{
+	c.toPeer(&pb.SentinelMessage{To: to.From, Request: to.Request, Body: &pb.SentinelMessage_Report{
 		Report: &pb.SentinelReport{AskedAt: ask.AskedAt, AskedEpoch: ask.Epoch, Down: down, Vote: vote},
 	}})
 }

@@ -2,6 +2,17 @@
 //
 // Core is the logic, with no socket, disk, clock or global randomness. It knows the group only
 // from the monitor's views, and acts on it only through orders to the monitor.
+//
+// An attempt goes through the phases electing, selecting, handing over, promoting and re-pointing.
+// Its invariants:
+//
+//   - A vote is on disk before anyone hears of it, and an epoch gets one vote.
+//   - Unasked, only a leader with a majority of all known sentinels promotes, and only a replica that
+//     the choice package accepts. An operator's override is the one way around both.
+//   - A master that is only shutting down is replaced by a replica that has all its writes, or not at all.
+//
+// A vote passes through no actor that has nothing to add: from the candidate's coordinator by gossip
+// to the voter's, to that one's store and back, and by gossip to the candidate's again.
 package failover
 
 import (
@@ -26,6 +37,8 @@ const (
 type Outputs struct {
 	Sentinel []proto.Message
 	Monitor  []proto.Message
+	Peers    []*pb.SentinelMessage // by gossip
+	Store    []*pb.SentinelSave
 	// Crash is set when SENTINEL SIMULATE-FAILURE asks for the process to end.
 	Crash bool
 }
@@ -45,6 +58,12 @@ type Core struct {
 	splits    int   // split votes in a row
 	attempt   *attempt
 	reported  *pb.SentinelProgress
+
+	heardEpoch int64 // the highest in a peer's request or vote
+	peerVotes  map[string]*pb.SentinelVote
+
+	hadReplica    bool // the last view had one to promote
+	lackedReplica bool // this sentinel's last attempt found none
 }
 
 // attempt is one failover, from the candidacy on.
@@ -57,10 +76,17 @@ type attempt struct {
 	chosen     *pb.SentinelAddress
 	orderedAt  int64 // when the phase's request was last repeated
 
-	votes    map[string]*pb.SentinelVote // by the peers that have answered
-	handover handover
-	fencing  *fencing // only in a group with durability quorum
-	replicas []*follower
+	wasMaster bool // the chosen server was one before it was promoted
+	polledAt  int64
+
+	acceptsLoss bool // it is an override
+	byElection  bool // of a group with durability quorum whose voters can still elect the server
+
+	canvassed bool
+	votes     map[string]*pb.SentinelVote // by the peers that have answered
+	handover  handover
+	fencing   *fencing // only in a group with durability quorum
+	replicas  []*follower
 }
 
 // New returns a coordinator that starts from the last vote it stored.
@@ -75,7 +101,7 @@ func (c *Core) Deadline() int64 { return c.alarm.Next }
 
 // Step takes a message, or nil when only time has passed.
 func (c *Core) Step(now int64, message proto.Message) *Outputs {
-	c.out = Outputs{Sentinel: c.out.Sentinel[:0], Monitor: c.out.Monitor[:0]}
+	c.out = Outputs{Sentinel: c.out.Sentinel[:0], Monitor: c.out.Monitor[:0], Peers: c.out.Peers[:0], Store: c.out.Store[:0]}
 	stalled := now-c.alarm.Next > c.watch.Periods.TiltTrigger
 	c.now = now
 	c.alarm.Start(now)
@@ -87,7 +113,8 @@ func (c *Core) Step(now int64, message proto.Message) *Outputs {
 	if c.view != nil {
 		c.advance()
 	}
-	if progress := c.progress(); !proto.Equal(progress, c.reported) {
+	progress := c.progress()
+	if !proto.Equal(progress, c.reported) {
 		c.reported = progress
 		c.toMonitor(progress)
 	}
@@ -107,16 +134,9 @@ func (c *Core) receive(message proto.Message) {
 	case *pb.SentinelRequest:
 		c.request(message)
 	case *pb.SentinelMessage:
-		switch body := message.Body.(type) {
-		case *pb.SentinelMessage_Ask:
-			c.considerCandidate(message, body.Ask)
-		case *pb.SentinelMessage_Report:
-			c.countReport(message.From, body.Report)
-		case *pb.SentinelMessage_Claim:
-			if body.Claim.ConfigEpoch == c.view.GetConfigEpoch() {
-				c.heldUntil = c.now + min(body.Claim.HoldMs, pauseMs)
-			}
-		}
+		c.peerMessage(message)
+	case *pb.GossipReceived:
+		c.gossiped(terms.Decode(message))
 	}
 }
 
@@ -128,7 +148,9 @@ func (c *Core) observe(view *pb.SentinelView) {
 	if c.view.GetMaster().GetDownSince() != 0 && view.Master.DownSince == 0 {
 		c.notBefore, c.splits = 0, 0
 	}
-	if c.view = view; view.Progress.GetPhase() != c.phase() {
+	c.view = view
+	c.watchForReplica()
+	if view.Progress.GetPhase() != c.phase() {
 		c.reported = nil // the monitor may have restarted
 	}
 	a := c.attempt
@@ -140,7 +162,7 @@ func (c *Core) observe(view *pb.SentinelView) {
 		}
 	case view.ConfigEpoch >= a.epoch || !terms.Same(view.Master.Address, a.from):
 		c.attempt = nil // another sentinel has done it
-	case view.TiltSince != 0:
+	case view.TiltSince != 0 && !a.acceptsLoss:
 		c.abort("-failover-abort-tilt", 0)
 	}
 }
@@ -201,12 +223,14 @@ func (c *Core) request(request *pb.SentinelRequest) {
 	}
 	answer := &pb.SentinelAnswer{Request: request.Request}
 	switch {
+	case request.Target != nil:
+		answer.Error = c.beginOverride(request.Target)
 	case c.attempt != nil:
 		answer.Error = "INPROG Failover already in progress"
 	case c.view == nil || c.view.TiltSince != 0:
 		answer.Error = "TILT This sentinel was stalled a moment ago, and does not yet trust what it knows"
-	case c.bestReplica(0) == nil:
-		c.explainRejections(0)
+	case c.survey(0).Best() == nil:
+		c.explainRejections(c.survey(0))
 		answer.Error = "NOGOODSLAVE No suitable replica to promote"
 	default:
 		c.stand(true)
@@ -232,10 +256,11 @@ func (c *Core) backoffMs() int64 { return 2*c.watch.Options.FailoverTimeoutMs + 
 
 func (c *Core) progress() *pb.SentinelProgress {
 	a := c.attempt
+	progress := &pb.SentinelProgress{Epoch: max(c.heardEpoch, c.vote.GetEpoch()), Votes: c.peerVotes}
 	if a == nil {
-		return &pb.SentinelProgress{}
+		return progress
 	}
-	progress := &pb.SentinelProgress{Phase: a.phase, Forced: a.forced, Chosen: a.chosen}
+	progress.Phase, progress.Forced, progress.Chosen = a.phase, a.forced, a.chosen
 	for _, replica := range a.replicas {
 		progress.Replicas = append(progress.Replicas, &pb.SentinelRepointing{Address: replica.address, Stage: replica.stage})
 	}
@@ -246,7 +271,8 @@ func (c *Core) toSentinel(message proto.Message) { c.out.Sentinel = append(c.out
 func (c *Core) toMonitor(message proto.Message)  { c.out.Monitor = append(c.out.Monitor, message) }
 
 func (c *Core) order(action pb.SentinelOrder_Action, address *pb.SentinelAddress) {
-	c.toMonitor(&pb.SentinelOrder{Action: action, Address: address, Epoch: c.attempt.epoch, PauseMs: pauseMs})
+	a := c.attempt
+	c.toMonitor(&pb.SentinelOrder{Action: action, Address: address, Epoch: a.epoch, PauseMs: pauseMs, AcceptLoss: a.acceptsLoss})
 }
 
 func (c *Core) notice(kind, text string) {
@@ -272,7 +298,7 @@ func (c *Core) describeReplica(address *pb.SentinelAddress) string {
 }
 
 func (c *Core) replicaAt(address *pb.SentinelAddress) *pb.SentinelInstance {
-	for _, replica := range c.view.Replicas {
+	for _, replica := range c.view.GetReplicas() {
 		if terms.Same(replica.Address, address) {
 			return replica
 		}

@@ -120,20 +120,30 @@ func (c *Core) campaign() {
 	}
 }
 
+// canvass asks by gossip. The monitor, which holds the RESP links, asks a peer that does not gossip
+// or has not answered the first time.
 func (c *Core) canvass() {
 	a := c.attempt
 	ask := &pb.SentinelAsk{AskedAt: c.now, Master: a.from, Epoch: a.epoch, Candidate: c.watch.SentinelId}
 	for _, peer := range c.view.Peers {
-		if _, answered := a.votes[peer.Id]; peer.Voter && !answered {
-			c.toMonitor(&pb.SentinelMessage{To: peer.Id, Body: &pb.SentinelMessage_Ask{Ask: ask}})
+		_, answered := a.votes[peer.Id]
+		message := &pb.SentinelMessage{To: peer.Id, Body: &pb.SentinelMessage_Ask{Ask: ask}}
+		switch {
+		case !peer.Voter || answered:
+		case c.gossips(peer.Id) && !a.canvassed:
+			c.toPeer(message)
+		default:
+			c.toMonitor(message)
 		}
 	}
+	a.canvassed = true
 }
 
 func (c *Core) becomeLeader() {
 	c.splits = 0
 	c.warn("+elected-leader", c.describeMaster())
-	if c.out.Crash = c.watch.CrashAfterElection; c.out.Crash {
+	c.out.Crash = c.watch.CrashAfterElection
+	if c.out.Crash {
 		return
 	}
 	c.enter(selecting)

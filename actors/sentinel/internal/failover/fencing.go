@@ -7,6 +7,7 @@ import (
 	"strconv"
 
 	"github.com/understudy-db/understudy/actors/internal/quorum"
+	"github.com/understudy-db/understudy/actors/sentinel/internal/choice"
 	"github.com/understudy-db/understudy/actors/sentinel/internal/terms"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
@@ -41,12 +42,7 @@ func (c *Core) servers() []*pb.SentinelInstance {
 	return append(slices.Clone(c.view.Replicas), c.view.Master)
 }
 
-func (c *Core) isQuorumGroup() bool {
-	return slices.ContainsFunc(c.servers(), func(server *pb.SentinelInstance) bool {
-		status, _ := quorum.ParseStatus(server.Info.GetQuorumStatus()) // zero in any other mode
-		return status.Log.Group != ""
-	})
-}
+func (c *Core) isQuorumGroup() bool { return c.view.Durability == choice.Quorum }
 
 func (c *Core) beginFencing(from int64) {
 	token := fmt.Sprintf("%0*x", quorum.IDLength, c.random.Uint64())
@@ -156,6 +152,9 @@ func (c *Core) solicit(unfenced []voter) {
 func (c *Core) preferVoter(x, y voter) int {
 	a := c.attempt
 	stays := func(v voter) int {
+		if a.acceptsLoss && terms.Same(v.Address, a.chosen) {
+			return 2
+		}
 		if (a.forced || a.handover.requested) && terms.Same(v.Address, a.from) {
 			return 0
 		}
@@ -181,10 +180,7 @@ func (c *Core) orderQuorum(action pb.SentinelOrder_Action, address *pb.SentinelA
 // promoteElected tells the winner to lead. It may be the old master, back from a restart.
 func (c *Core) promoteElected() {
 	a, f := c.attempt, c.attempt.fencing
-	chosen := c.replicaAt(a.chosen)
-	if terms.Same(a.chosen, c.view.Master.Address) {
-		chosen = c.view.Master
-	}
+	chosen := c.serverAt(a.chosen)
 	status, _ := quorum.ParseStatus(chosen.GetInfo().GetQuorumStatus()) // zero matches no ballot
 	switch {
 	case status.Promised == f.ballot && status.Leading:

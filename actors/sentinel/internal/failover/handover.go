@@ -19,13 +19,18 @@ type handover struct {
 	pausedAt  int64                  // when the pause was first asked for
 	final     *pb.SentinelServerInfo // the master's INFO once paused
 	refusal   string
+	lossless  bool // the master was only shutting down when it began
 }
+
+// mustLoseNothing reports whether the master is replaced only because it asked. It may be back with
+// all its writes in a moment, and if not, it is replaced like any master that is down.
+func (c *Core) mustLoseNothing() bool { return c.view.MasterLeaving && !c.attempt.acceptsLoss }
 
 func (c *Core) beginHandover() {
 	c.enter(handingOver)
-	c.attempt.handover = handover{requested: true, pausedAt: c.now}
+	c.attempt.handover = handover{requested: true, pausedAt: c.now, lossless: c.mustLoseNothing()}
 	c.notice("+failover-state-handover", c.describeReplica(c.attempt.chosen))
-	c.toMonitor(&pb.SentinelMessage{Body: &pb.SentinelMessage_Claim{Claim: &pb.SentinelClaim{ConfigEpoch: c.view.ConfigEpoch, HoldMs: pauseMs}}})
+	c.claim()
 }
 
 func (c *Core) paused(result *pb.SentinelPaused) {
@@ -37,7 +42,7 @@ func (c *Core) paused(result *pb.SentinelPaused) {
 
 func (c *Core) handOver() {
 	a, h := c.attempt, &c.attempt.handover
-	// An elected leader has a master that must go, so for it a lossy failover beats none.
+	// An elected leader has a master that must go, so it waits less.
 	limitMs := min(catchUpMs, c.watch.Options.FailoverTimeoutMs)
 	if !a.forced {
 		limitMs = min(limitMs, 2000)
@@ -47,11 +52,13 @@ func (c *Core) handOver() {
 	case h.final != nil && info.GetReplicationId() == h.final.ReplicationId && info.GetOffset() >= h.final.Offset:
 		c.notice("+handover-caught-up", c.describeReplica(a.chosen))
 		c.beginPromotion()
+	case c.masterIsBack():
+		c.abort("-failover-abort-master-is-back", 0)
 	case h.refusal != "":
 		c.skipHandover("the master refused to pause: " + h.refusal)
 	case !c.view.CanHandOver && (!a.forced || c.view.Master.DownSince != 0):
 		c.skipHandover("the master has gone")
-	case overdue && !a.forced:
+	case overdue && (!a.forced || a.acceptsLoss):
 		c.skipHandover("the replica did not catch up in time")
 	case overdue:
 		c.abort("-failover-abort-handover-timeout", 0)
@@ -65,6 +72,11 @@ func (c *Core) handOver() {
 }
 
 func (c *Core) skipHandover(reason string) {
+	if c.attempt.handover.lossless && !c.isQuorumGroup() {
+		c.notice("-handover", c.describeMaster()+" #"+reason+"; the master keeps its place")
+		c.abort("-failover-abort-handover-timeout", refreshMs)
+		return
+	}
 	if !c.isQuorumGroup() {
 		reason += "; writes may be lost"
 	}

@@ -22,7 +22,7 @@ type follower struct {
 }
 
 func (c *Core) beginPromotion() {
-	if c.isQuorumGroup() {
+	if c.electsSuccessor() {
 		// The handover has only spared the clients a disconnection, and the old master a full sync.
 		c.enter(selecting)
 		c.beginFencing(c.now)
@@ -43,19 +43,32 @@ func (c *Core) promote() {
 		// Once the pause has lapsed, the replica is behind again.
 		deadline = min(deadline, a.handover.pausedAt+pauseMs-2*repeatMs)
 	}
-	chosen := c.replicaAt(a.chosen)
+	chosen := c.serverAt(a.chosen)
 	info := chosen.GetInfo()
+	if a.orderedAt == 0 {
+		a.wasMaster = !info.GetReplica()
+	}
+	// The role of one that was a master already says nothing, so the INFO must have followed the order.
+	promoted := a.orderedAt != 0 && !info.GetReplica() && info.GetAskedAt() >= a.phaseSince
+	if a.wasMaster {
+		promoted = promoted && info.AskedAt > a.orderedAt
+	}
 	switch {
 	case c.alarm.Due(deadline):
 		c.abort("-failover-abort-slave-timeout", c.backoffMs()-(c.now-a.phaseSince))
-	case a.orderedAt != 0 && info.GetAskedAt() >= a.phaseSince && !info.Replica:
+	case promoted:
 		c.adopt()
-	case chosen == nil || chosen.DownSince != 0:
+	case chosen == nil || chosen.DownSince != 0 && chosen != c.view.Master:
 		c.abort("-failover-abort-slave-timeout", 0) // another replica may do
+	case a.wasMaster && a.orderedAt != 0 && !c.alarm.Due(a.orderedAt+repeatMs):
+		c.pollPromoted()
 	case chosen.Connected:
 		first := a.orderedAt == 0
 		if c.every(repeatMs) {
 			c.order(pb.SentinelOrder_ACTION_PROMOTE, a.chosen)
+		}
+		if a.wasMaster {
+			c.pollPromoted()
 		}
 		if first {
 			c.notice("+failover-state-wait-promotion", c.describeReplica(a.chosen))
@@ -63,11 +76,21 @@ func (c *Core) promote() {
 	}
 }
 
+func (c *Core) pollPromoted() {
+	a := c.attempt
+	if c.alarm.Due(max(a.polledAt, a.orderedAt) + pollMs) {
+		a.polledAt = c.now
+		c.alarm.Due(c.now + pollMs)
+		c.order(pb.SentinelOrder_ACTION_REFRESH, a.chosen)
+	}
+}
+
 // adopt switches as soon as there is a master to switch to. Clients need not wait for the replicas.
 func (c *Core) adopt() {
 	a := c.attempt
 	c.warn("+promoted-slave", c.describeReplica(a.chosen))
-	if c.out.Crash = c.watch.CrashAfterPromotion; c.out.Crash {
+	c.out.Crash = c.watch.CrashAfterPromotion
+	if c.out.Crash {
 		return
 	}
 	c.warn("+failover-state-reconf-slaves", c.describeMaster())
@@ -108,7 +131,8 @@ func (c *Core) repoint() {
 		case replica.stage == unsent && overdue:
 			c.order(pb.SentinelOrder_ACTION_REPOINT, replica.address)
 			c.notice("+slave-reconf-sent-be", c.describeReplica(replica.address))
-		case replica.stage == unsent && busy < c.watch.Options.ParallelSyncs:
+		// One that refuses its master serves nothing new, so there is no reason to pace it.
+		case replica.stage == unsent && (busy < c.watch.Options.ParallelSyncs || a.acceptsLoss && state.Info.GetRefusesMaster()):
 			busy++
 			replica.stage, replica.sentAt = sent, c.now
 			c.order(pb.SentinelOrder_ACTION_REPOINT, replica.address)

@@ -1,15 +1,20 @@
 package failover
 
 import (
-	"cmp"
-	"fmt"
 	"slices"
 
+	"github.com/understudy-db/understudy/actors/sentinel/internal/choice"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
 
-// refreshMs is how long the choice waits for a replica that is slow to give its offset.
-const refreshMs = 1000
+const (
+	// refreshMs is how long the choice waits for a replica that is slow to give its offset.
+	refreshMs = 1000
+	// deferenceMs is how long the last leader has to itself, once there is a replica to promote again.
+	deferenceMs = 3000
+)
+
+func (c *Core) survey(freshFrom int64) choice.Survey { return choice.Of(c.view, c.watch, freshFrom) }
 
 // choose waits for offsets taken after the election, since older ones may rank replicas wrongly.
 func (c *Core) choose() {
@@ -18,108 +23,84 @@ func (c *Core) choose() {
 		c.fence()
 		return
 	}
-	stale := func(replica *pb.SentinelInstance) bool {
-		return replica.DownSince == 0 && replica.Info.GetAskedAt() < a.phaseSince &&
-			(replica.Connected || c.now-replica.WaitingSince < refreshMs)
-	}
-	if slices.ContainsFunc(c.view.Replicas, stale) && !c.alarm.Due(a.phaseSince+refreshMs) {
+	if c.masterIsBack() {
+		c.abort("-failover-abort-master-is-back", 0)
 		return
 	}
-	best := c.bestReplica(a.phaseSince)
-	if c.isQuorumGroup() && (best == nil || !c.view.CanHandOver || !best.FollowsMaster || c.view.Master.Info.GetQuorumState() != "serving") {
+	unheard := slices.ContainsFunc(c.view.Replicas, func(replica *pb.SentinelInstance) bool {
+		reachable := replica.Connected || c.now-replica.WaitingSince < refreshMs
+		return replica.DownSince == 0 && reachable && replica.Info.GetAskedAt() < a.phaseSince
+	})
+	if unheard && !c.alarm.Due(a.phaseSince+refreshMs) {
+		return
+	}
+	survey := c.survey(a.phaseSince)
+	best := survey.Best()
+	if c.isQuorumGroup() && !c.canHandOverInQuorum(best) {
 		c.beginFencing(a.phaseSince)
 		c.fence()
 		return
 	}
-	if best == nil {
-		// On a busy machine a late answer is better than another two failover-timeouts without a master.
-		if slices.ContainsFunc(c.view.Replicas, stale) && !c.alarm.Due(a.phaseSince+c.watch.Options.FailoverTimeoutMs) {
-			return
-		}
-		c.explainRejections(a.phaseSince)
-		c.abort("-failover-abort-no-good-slave", c.backoffMs())
+	// Loading is only a matter of time, and on a busy machine so is an answer.
+	worthWaiting := best == nil && unheard || !c.view.CanHandOver && survey.Awaited(best) != nil
+	if worthWaiting && !c.alarm.Due(a.phaseSince+c.watch.Options.FailoverTimeoutMs) {
 		return
 	}
-	a.chosen = best.Address
-	if !c.isQuorumGroup() {
-		c.warn("+selected-slave", c.describeReplica(a.chosen))
+	if best == nil {
+		c.explainRejections(survey)
+		c.abort("-failover-abort-no-good-slave", c.backoffMs())
+		c.lackedReplica = true
+		return
 	}
-	if c.view.CanHandOver && best.FollowsMaster {
+	c.proceedWith(best)
+}
+
+// masterIsBack reports whether the reason for an elected leader's failover has gone. Until it has
+// promoted a replica, it can leave things as they are.
+func (c *Core) masterIsBack() bool { return !c.attempt.forced && c.view.Master.DownSince == 0 }
+
+func (c *Core) canHandOverInQuorum(successor *pb.SentinelInstance) bool {
+	return successor.GetFollowsMaster() && c.view.CanHandOver && c.view.Master.Info.GetQuorumState() == "serving"
+}
+
+func (c *Core) proceedWith(successor *pb.SentinelInstance) {
+	c.attempt.chosen = successor.Address
+	if !c.electsSuccessor() {
+		c.warn("+selected-slave", c.describeReplica(successor.Address))
+	}
+	switch {
+	case c.view.CanHandOver && successor.FollowsMaster:
 		c.beginHandover()
-	} else {
+	case c.mustLoseNothing():
+		c.abort("-failover-abort-no-good-slave", refreshMs)
+	default:
 		c.beginPromotion()
 	}
 }
 
-// rejection says why a replica cannot be promoted, given the time that its INFO must be from.
-func (c *Core) rejection(replica *pb.SentinelInstance, freshFrom int64) string {
-	info := replica.Info
-	linkLimitMs := 10 * c.watch.Options.DownAfterMs
-	if since := c.view.Master.DownSince; since != 0 {
-		linkLimitMs += c.now - since
+// watchForReplica cuts the wait for the next attempt short when a replica becomes fit to promote.
+func (c *Core) watchForReplica() {
+	if c.view.Master.DownSince == 0 || c.isQuorumGroup() {
+		c.hadReplica, c.lackedReplica = true, false
+		return
 	}
+	has := c.survey(0).Best() != nil
 	switch {
-	case replica.DownSince != 0:
-		return "it is down"
-	case !replica.Connected:
-		return "there is no connection to it"
-	case info == nil || info.AskedAt < freshFrom:
-		return "it has not answered INFO"
-	case info.Priority == 0:
-		return "its replica-priority is 0"
-	case info.QuorumState != "" && !c.isQuorumGroup():
-		return "it has durability quorum, and would not serve without voters"
-	case info.DiskFailing:
-		return "its disk keeps failing"
-	case info.Lineage != "" && c.view.Lineage != "" && info.Lineage != c.view.Lineage:
-		return "its data is of another lineage"
-	case info.LinkDownMs > linkLimitMs && !info.RefusesMaster:
-		return fmt.Sprintf("its link to the master has been down for %d ms, and the limit is %d", info.LinkDownMs, linkLimitMs)
+	case !has || c.attempt != nil:
+	case c.lackedReplica && !c.hadReplica:
+		// Servers often boot together, and the master may be a moment behind.
+		c.notBefore, c.lackedReplica = min(c.notBefore, c.now+refreshMs), false
+	case !c.hadReplica:
+		c.notBefore = min(c.notBefore, c.now+deferenceMs)
 	}
-	return ""
+	c.hadReplica = has
 }
 
-func (c *Core) explainRejections(freshFrom int64) {
+func (c *Core) explainRejections(survey choice.Survey) {
 	if len(c.view.Replicas) == 0 {
 		c.notice("-slave-not-eligible", c.describeMaster()+" #no replica is known")
 	}
 	for _, replica := range c.view.Replicas {
-		c.notice("-slave-not-eligible", c.describeReplica(replica.Address)+" #"+c.rejection(replica, freshFrom))
+		c.notice("-slave-not-eligible", c.describeReplica(replica.Address)+" #"+survey.Rejection(replica))
 	}
-}
-
-func (c *Core) bestReplica(freshFrom int64) *pb.SentinelInstance {
-	var best *pb.SentinelInstance
-	for _, replica := range c.view.Replicas {
-		if c.rejection(replica, freshFrom) == "" && (best == nil || c.compare(replica, best) < 0) {
-			best = replica
-		}
-	}
-	return best
-}
-
-// compare puts the better replica first.
-func (c *Core) compare(a, b *pb.SentinelInstance) int {
-	return cmp.Or(
-		cmp.Compare(c.doubt(a), c.doubt(b)),
-		cmp.Compare(a.Info.Priority, b.Info.Priority),
-		cmp.Compare(b.Info.Offset, a.Info.Offset),
-		cmp.Compare(a.Info.RunId, b.Info.RunId),
-	)
-}
-
-// doubt ranks how sure it is that a replica's offset is one in this master's history.
-func (c *Core) doubt(replica *pb.SentinelInstance) int {
-	info := replica.Info
-	switch {
-	case replica.Detached:
-		return 0 // most likely promoted by a leader that then failed
-	case !replica.FollowsMaster:
-		return 2
-	case info.RefusesMaster:
-		return 0
-	case info.LinkDownMs < 0 || c.view.CanHandOver && !info.LinkUp:
-		return 1
-	}
-	return 0
 }

@@ -16,7 +16,7 @@ import (
 type kept struct {
 	watch    *pb.SentinelWatch
 	topology *pb.SentinelTopology
-	lastLink uint64 // so that news of an old link is never taken for a new one's
+	lastLink uint64 // so that an event of an old link is never taken for a new one's
 }
 
 // Producer makes the monitor actor of a master, which works with the coordinator at failoverPath.
@@ -84,6 +84,9 @@ func (m *monitor) step(message proto.Message) {
 	}
 	for _, message := range out.Failover {
 		m.system.Send(m.failover, message)
+	}
+	for _, message := range out.Peers {
+		m.system.SendTo(tree.Gossip, terms.Encode(message))
 	}
 	for _, order := range out.Links {
 		m.sockets.obey(order)

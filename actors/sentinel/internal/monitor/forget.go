@@ -34,9 +34,30 @@ func (c *Core) voters() int {
 	return voters
 }
 
+// forceForget drops voters on an operator's word, all of them or none.
+func (c *Core) forceForget(ids []string) (failure string) {
+	for _, id := range ids {
+		target := c.peerWithID(id)
+		switch {
+		case target == nil || !target.voter:
+			return "ERR No such sentinel with that id"
+		case !target.isDown():
+			return "ERR That sentinel is not down"
+		}
+	}
+	for _, target := range c.peers {
+		if slices.Contains(ids, target.id) {
+			c.forget(target, "by an operator")
+		}
+	}
+	return ""
+}
+
 func (c *Core) requestForget(request *pb.SentinelRequest) {
 	answer := &pb.SentinelAnswer{Request: request.Request}
 	switch target := c.peerWithID(request.Peer); {
+	case len(request.ForcedPeers) > 0:
+		answer.Error = c.forceForget(request.ForcedPeers)
 	case target == nil || !target.voter:
 		answer.Error = "ERR No such sentinel with that id"
 	case !target.isDown():
@@ -75,7 +96,7 @@ func (c *Core) pursueProposal() {
 	case !p.target.isDown():
 		answer.Error = "ERR That sentinel is not down"
 	case 1+len(p.agreed) >= needed:
-		c.forget(p.target)
+		c.forget(p.target, "by majority")
 	case c.alarm.Due(p.at + proposalMs):
 		answer.Error = fmt.Sprintf("NOQUORUM Only %d of the %d sentinels needed agreed to forget it", 1+len(p.agreed), needed)
 	default:
@@ -107,8 +128,8 @@ func (c *Core) forgetHeard(sender *instance, message *pb.SentinelForget) {
 }
 
 // forget drops a voter. Hellos carry the decision from then on, to peers that missed it too.
-func (c *Core) forget(target *instance) {
-	c.warn("-sentinel", c.describe(target)+" #forgotten by majority")
+func (c *Core) forget(target *instance, how string) {
+	c.warn("-sentinel", c.describe(target)+" #forgotten "+how)
 	c.drop(target)
 	c.forgotten = slices.Concat(c.forgotten[max(len(c.forgotten)-maxForgotten+1, 0):], []string{target.id})
 	c.gossipedAt = 0
@@ -117,7 +138,7 @@ func (c *Core) forget(target *instance) {
 func (c *Core) heedForgotten(ids []string) {
 	for _, id := range ids {
 		if target := c.peerWithID(id); target != nil && target.voter && target.isDown() {
-			c.forget(target)
+			c.forget(target, "by majority")
 		}
 	}
 }

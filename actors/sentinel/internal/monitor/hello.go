@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/understudy-db/understudy/actors/internal/position"
 	"github.com/understudy-db/understudy/actors/sentinel/internal/terms"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
@@ -26,12 +27,14 @@ func (c *Core) hello(localIP string) *pb.SentinelHello {
 func (c *Core) announce(member *instance) {
 	kind := helloLink
 	if member.isPeer() {
-		if kind = commandLink; c.gossips(member) || !member.voter {
-			return
-		}
+		kind = commandLink
 	}
 	l := &member.links[kind]
 	if !l.open || l.awaits(forPublish) || !c.alarm.Due(member.announcedAt+c.watch.Periods.Publish) {
+		return
+	}
+	wanted := member.voter && !c.gossips(member) || !member.isPeer() && c.isMember(member)
+	if !wanted {
 		return
 	}
 	member.announcedAt = c.now
@@ -48,7 +51,8 @@ func (c *Core) gossipHello() {
 	if hello := c.hello(c.localIP()); hello != nil {
 		c.gossipedAt = c.now
 		c.alarm.Due(c.now + c.watch.Periods.Publish)
-		c.toSentinel(&pb.SentinelMessage{Master: c.watch.Name, Body: &pb.SentinelMessage_Hello{Hello: hello}})
+		hello.Position, hello.Durability, hello.HighestDataEpoch = c.positionText(), c.durability, c.highestEpoch
+		c.toPeer(&pb.SentinelMessage{Body: &pb.SentinelMessage_Hello{Hello: hello}})
 	}
 }
 
@@ -72,8 +76,14 @@ func (c *Core) gossips(member *instance) bool { return slices.Contains(c.watch.M
 
 func (c *Core) published(on *instance, channel, text string) {
 	if channel == terms.HandoverChannel {
-		c.leaving = c.leaving || on == c.master && text == on.info.GetRunId()
-	} else if master, hello := terms.ParseHello(text); hello != nil && master == c.watch.Name {
+		if on == c.master && text == on.info.GetRunId() {
+			c.leavingAt = c.now
+			c.askInfo(on) // for the offset that its successor must have
+		}
+		return
+	}
+	master, hello := terms.ParseHello(text)
+	if hello != nil && master == c.watch.Name && c.isMember(on) {
 		c.heard(hello, false)
 	}
 }
@@ -89,6 +99,19 @@ func (c *Core) heard(hello *pb.SentinelHello, byGossip bool) {
 		return
 	}
 	member := c.peerWithID(hello.Id)
+	theirs, _ := position.Parse(hello.Position) // zero unless it came by gossip, from a release that sends one
+	if member != nil && byGossip {
+		member.lineage = theirs.Lineage
+	}
+	if c.isForeign(theirs) {
+		if member == nil || !member.voter {
+			return // another group has the same name
+		}
+		if !c.followsLineage(hello, theirs) {
+			c.noteDissent(member, master)
+			return
+		}
+	}
 	if member == nil {
 		if len(c.peers) >= maxInstances && !byGossip || c.voters() > maxInstances {
 			return
@@ -111,7 +134,16 @@ func (c *Core) heard(hello *pb.SentinelHello, byGossip bool) {
 	}
 	if member.voter && (byGossip || trust != pb.SentinelTrust_SENTINEL_TRUST_KEY) {
 		c.believe(member, hello, master)
+		c.hearData(hello, theirs)
 	}
+}
+
+// noteDissent records the master that a peer holds to against ours, or nil once it agrees.
+func (c *Core) noteDissent(member *instance, master *pb.SentinelAddress) {
+	if member.dissent == nil {
+		member.dissentSince = c.now
+	}
+	member.dissent = master
 }
 
 func (c *Core) believe(member *instance, hello *pb.SentinelHello, master *pb.SentinelAddress) {
@@ -119,17 +151,21 @@ func (c *Core) believe(member *instance, hello *pb.SentinelHello, master *pb.Sen
 	member.helloAt, member.configEpoch = c.now, hello.ConfigEpoch
 	c.raiseEpoch(max(hello.CurrentEpoch, hello.ConfigEpoch))
 	c.heedForgotten(hello.Forgotten)
+	var dissent *pb.SentinelAddress
 	switch {
 	case terms.Same(master, c.master.address):
 		if hello.ConfigEpoch > c.configEpoch {
-			c.configEpoch, c.unsaved = hello.ConfigEpoch, true
+			c.enterConfig(hello.ConfigEpoch)
 		}
 	case terms.IsNamed(master) && master.Ip == "" && c.replicaAt(master) == nil:
 		// It may be the present master under another name. The next hello will tell.
 	case hello.ConfigEpoch > c.configEpoch || c.losesTie(hello.ConfigEpoch, master):
 		c.warn("+config-update-from", c.describe(member))
 		c.switchMaster(master, hello.ConfigEpoch, false)
+	case hello.ConfigEpoch == c.configEpoch:
+		dissent = master
 	}
+	c.noteDissent(member, dissent)
 }
 
 // losesTie settles two forced failovers that took the same epoch, the same way on every sentinel.

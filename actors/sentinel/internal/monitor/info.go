@@ -4,6 +4,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/understudy-db/understudy/actors/internal/position"
 	"github.com/understudy-db/understudy/actors/sentinel/internal/terms"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
@@ -42,12 +43,12 @@ func parseInfo(text string) *pb.SentinelServerInfo {
 			info.Announced = value != "0"
 		case "node_id":
 			info.NodeId = word(value)
-		case "lineage_id":
-			if terms.IsID(value) {
-				info.Lineage = value
-			}
 		case "master_sync_refused":
-			info.RefusesMaster = value == "lineage"
+			info.RefusesMaster = value != ""
+		case "loading":
+			info.Loading = value == "1"
+		case "durability":
+			info.Durability = word(value)
 		case "quorum_state":
 			info.QuorumState = word(value)
 		case "quorum_status":
@@ -55,8 +56,8 @@ func parseInfo(text string) *pb.SentinelServerInfo {
 		case "disk_failing":
 			info.DiskFailing = value == "1"
 		default:
-			info.HasKeys = info.HasKeys || strings.HasPrefix(field, "db") && strings.HasPrefix(value, "keys=")
-			if address := parseReplicaLine(field, value); address != nil && len(info.Replicas) < maxInstances {
+			address := parseReplicaLine(field, value)
+			if address != nil && len(info.Replicas) < maxInstances {
 				info.Replicas = append(info.Replicas, address)
 			}
 		}
@@ -64,8 +65,13 @@ func parseInfo(text string) *pb.SentinelServerInfo {
 	if role != "master" && role != "slave" {
 		return nil
 	}
-	if info.Replica = role == "slave"; info.Replica {
+	info.Replica = role == "slave"
+	if info.Replica {
 		info.Offset = replicaOffset
+	}
+	report, _, placed := position.FromInfo(text)
+	if placed {
+		info.Position = report.String()
 	}
 	return info
 }
@@ -123,17 +129,12 @@ func (c *Core) infoAnswered(member *instance, sent call, reply *pb.SentinelLinkE
 
 func (c *Core) learn(member *instance, info *pb.SentinelServerInfo) {
 	previous := member.info
-	member.info, c.changed = info, true
+	report, err := position.Parse(info.Position)
+	member.info, member.infoLink, c.changed = info, member.links[commandLink].id, true
+	member.report, member.placed = report, err == nil
 	rebooted := previous != nil && previous.RunId != info.RunId
 	if rebooted {
-		c.notice("+reboot", c.describe(member))
-		member.detached = false
-	}
-	if rebooted && member == c.master {
-		c.leaving = false
-		if member.waitingSince != 0 || member.loading {
-			c.rebootedAt = c.now
-		}
+		c.rebooted(member)
 	}
 	if info.Replica != member.reportsReplica {
 		c.roleChanged(member, rebooted)
@@ -143,13 +144,37 @@ func (c *Core) learn(member *instance, info *pb.SentinelServerInfo) {
 	}
 	if member == c.master {
 		c.trackQuorum(info.QuorumState)
-	}
-	if member != c.master {
+	} else {
 		c.placeReplica(member)
-		c.dropOldAddress(member)
-	} else if !info.Replica && !c.isForeign(member) {
+	}
+	if isInSync(member) {
+		member.linkedAt = c.now
+	}
+	c.observePosition(member)
+	c.observeDurability(member)
+	c.noteStranger(member)
+	c.identify(member)
+	c.supersede(member)
+	if member == c.master && !info.Replica && member.placed && !c.isForeign(report) {
 		c.discoverReplicas(info.Replicas)
 	}
+}
+
+// rebooted drops all that was said of a server's last run, by it or by the other sentinels.
+func (c *Core) rebooted(server *instance) {
+	c.notice("+reboot", c.describe(server))
+	server.detached = false
+	if server != c.master {
+		return
+	}
+	c.masterRun = masterRun{}
+	if server.waitingSince != 0 || server.loading {
+		c.rebootedAt = c.now
+	}
+	for _, member := range c.peers {
+		member.seesDown, member.reportedAt, member.askedAt = false, c.now, 0
+	}
+	c.refreshReplicas()
 }
 
 func (c *Core) roleChanged(member *instance, rebooted bool) {
@@ -167,15 +192,15 @@ func (c *Core) roleChanged(member *instance, rebooted bool) {
 
 func (c *Core) placeReplica(replica *instance) {
 	info := replica.info
-	replica.follows = info.GetReplica() &&
-		terms.Same(c.master.address, c.locate(&pb.SentinelAddress{Host: info.MasterHost, Port: info.MasterPort}))
+	replica.follows = info.GetReplica() && terms.Same(c.master.address, c.locate(upstreamOf(info)))
 	replica.deposed = replica.deposed && !info.GetReplica()
 }
 
 func (c *Core) discoverReplicas(listed []*pb.SentinelAddress) {
 	for _, announced := range listed {
 		address := c.locate(announced)
-		if known := c.serverAt(address); known != nil {
+		known := c.serverAt(address)
+		if known != nil {
 			c.reveal(known)
 		} else if address.Ip != "" {
 			c.addReplica(address)
@@ -191,13 +216,8 @@ func (c *Core) addReplica(address *pb.SentinelAddress) {
 	}
 }
 
-// dropOldAddress recognises a server that has come back elsewhere. A copied data directory shares
-// its node id, so only an address that is down is given up.
-func (c *Core) dropOldAddress(current *instance) {
-	for _, old := range c.replicas {
-		if id := current.info.NodeId; id != "" && old != current && old.isDown() && old.info.GetNodeId() == id && !current.isDown() {
-			c.notice("+slave-address-switch", c.describe(current)+" #was "+terms.Spaced(c.watch.Globals, old.address))
-			c.drop(old)
-		}
+func (c *Core) refreshReplicas() {
+	for _, replica := range c.replicas {
+		c.askInfo(replica)
 	}
 }

@@ -3,6 +3,7 @@ package monitor
 import (
 	"slices"
 
+	"github.com/understudy-db/understudy/actors/internal/position"
 	"github.com/understudy-db/understudy/actors/sentinel/internal/terms"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
@@ -29,7 +30,14 @@ type instance struct {
 // server is what only a master or a replica has.
 type server struct {
 	info           *pb.SentinelServerInfo
+	infoLink       uint64 // the connection that info came over
 	infoAskedAt    int64
+	report         position.Report
+	placed         bool   // info had a position, which is report
+	node           string // the id of the group's server that was last here
+	volatile       bool   // that server keeps no files
+	linkedAt       int64  // when it was last seen in sync
+	displaced      bool   // its name's last answer is another server's address
 	reportsReplica bool
 	roleSince      int64
 	upstreamSince  int64 // since when it has named the master that it names now
@@ -55,6 +63,10 @@ type peer struct {
 	proposedAt  int64 // when forgetting it was last proposed
 	prompted    bool  // it has asked us, so it is worth asking back at once
 	vote        *pb.SentinelVote
+	lineage     string // in its last hello by gossip
+	// dissent is the master that it names, while neither of us can convince the other.
+	dissent      *pb.SentinelAddress
+	dissentSince int64
 }
 
 func (i *instance) isPeer() bool { return i.id != "" }

@@ -4,6 +4,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/understudy-db/understudy/actors/internal/position"
 	"github.com/understudy-db/understudy/actors/sentinel/internal/terms"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
@@ -100,7 +101,7 @@ func (c *Core) command(member *instance, why purpose, words ...string) bool {
 }
 
 func (c *Core) keepLinks(member *instance) {
-	if terms.IsNamed(member.address) && member.waitingSince != 0 && c.alarm.Due(member.waitingSince+c.suspicionMs(member)) {
+	if terms.IsNamed(member.address) && c.doubtsName(member) {
 		c.lookUp(member.address.Host)
 	}
 	if member.address.Ip == "" || member.address.Port == 0 {
@@ -119,14 +120,6 @@ func (c *Core) keepLinks(member *instance) {
 			c.out.Links = append(c.out.Links, &pb.SentinelLinkOrder{Link: l.id, Dial: member.address})
 		}
 	}
-}
-
-// suspicionMs is how long an instance may keep us waiting before its name is looked up again.
-func (c *Core) suspicionMs(member *instance) int64 {
-	if !member.connected() {
-		return 0
-	}
-	return c.watch.Options.DownAfterMs / 2
 }
 
 // isStuck finds a connection that the network has dropped without a word.
@@ -275,12 +268,19 @@ func (c *Core) pingPeriodMs(member *instance) int64 {
 }
 
 func (c *Core) infoPeriodMs(member *instance) int64 {
-	troubled := c.master.isDown() || c.foreignSince != 0 || c.progress.Phase != pb.SentinelPhase_SENTINEL_PHASE_UNSPECIFIED
+	// What a server says next decides the failover that may be waiting for it.
+	undecided := member.info.GetLoading() || member.report.Standing == position.Asking
+	if undecided {
+		return min(c.watch.Periods.Info, 200)
+	}
+	troubled := c.master.isDown() || c.doubtSince != 0 && c.knowsData() || c.progress.Phase != pb.SentinelPhase_SENTINEL_PHASE_UNSPECIFIED
 	if member == c.master {
 		// A young group is still gaining replicas, and one that is not known cannot be promoted.
 		troubled = troubled || member.reportsReplica || c.now-member.links[commandLink].openedAt < c.watch.Periods.Info
 		// Only INFO shows that a master has lost its majority.
 		troubled = troubled || member.info.GetQuorumState() != ""
+		// The writes that it takes while a replica is away may be on no other server.
+		troubled = troubled || slices.ContainsFunc(c.replicas, func(replica *instance) bool { return !isInSync(replica) })
 	} else {
 		troubled = troubled || !member.follows || !member.info.GetLinkUp()
 	}
@@ -303,7 +303,7 @@ func (c *Core) probe(member *instance) {
 			c.alarm.Due(c.now + c.watch.Options.DownAfterMs)
 		}
 	}
-	if !member.isPeer() && !commands.awaits(forInfo) && c.alarm.Due(member.infoAskedAt+c.infoPeriodMs(member)) {
+	if !member.isPeer() && !commands.awaits(forInfo) && c.alarm.Due(c.infoDueAt(member)) {
 		c.askInfo(member)
 	}
 	c.announce(member)
@@ -311,6 +311,14 @@ func (c *Core) probe(member *instance) {
 		// Apart from the first subscription, which an ACL that lacks this channel must not break.
 		events.hearsHandovers = c.send(member, subscriptionLink, call{}, "SUBSCRIBE", terms.HandoverChannel)
 	}
+}
+
+func (c *Core) infoDueAt(server *instance) int64 {
+	dueAt := server.infoAskedAt + c.infoPeriodMs(server)
+	if server.infoAskedAt < c.judgeFrom {
+		return min(dueAt, c.judgeFrom)
+	}
+	return dueAt
 }
 
 func (c *Core) askInfo(member *instance) {

@@ -6,6 +6,7 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
+	"github.com/understudy-db/understudy/actors/internal/position"
 	"github.com/understudy-db/understudy/actors/sentinel/internal/terms"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
@@ -29,8 +30,9 @@ func newCore() *Core {
 
 func TestParseInfo(t *testing.T) {
 	want := &pb.SentinelServerInfo{
-		Text: masterInfo, Offset: 42, Priority: 100, Announced: true, HasKeys: true, Replicas: []*pb.SentinelAddress{terms.Address("::1", 7)},
+		Text: masterInfo, Offset: 42, Priority: 100, Announced: true, Replicas: []*pb.SentinelAddress{terms.Address("::1", 7)},
 	}
+	want.Position = position.Report{Position: position.Position{Offset: 42, Written: 42}}.String()
 	if got := parseInfo(masterInfo); !proto.Equal(got, want) {
 		t.Errorf("got %v", got)
 	}

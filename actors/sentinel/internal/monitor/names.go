@@ -1,6 +1,7 @@
 package monitor
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 
@@ -16,6 +17,32 @@ type name struct {
 	ip      string
 	askedAt int64
 	asking  bool
+	// answeredAt is when the last lookup that succeeded was begun.
+	answeredAt int64
+	failing    bool
+}
+
+// doubtsName reports whether a member's name is to be looked up again: it keeps us waiting, or the
+// address may have gone to another server while there was no connection.
+func (c *Core) doubtsName(member *instance) bool {
+	if !member.connected() {
+		return member.waitingSince != 0
+	}
+	known := c.names[member.address.Host]
+	unconfirmed := known != nil && known.answeredAt < member.links[commandLink].openedAt
+	if !member.isPeer() && (unconfirmed || member.isOtherServer()) {
+		return true
+	}
+	return member.waitingSince != 0 && c.alarm.Due(member.waitingSince+c.watch.Options.DownAfterMs/2)
+}
+
+func (c *Core) hasMemberNamed(host string) bool {
+	for member := range c.everyone {
+		if strings.EqualFold(member.address.Host, host) {
+			return true
+		}
+	}
+	return false
 }
 
 func (c *Core) lookUp(host string) {
@@ -39,10 +66,12 @@ func (c *Core) locate(announced *pb.SentinelAddress) *pb.SentinelAddress {
 	if address == nil || !terms.IsNamed(address) || !c.watch.Globals.ResolveHostnames {
 		return address
 	}
-	if known := c.names[address.Host]; known != nil {
+	known := c.names[address.Host]
+	if known != nil {
 		address.Ip = known.ip
 	}
-	if address.Ip == "" {
+	// A member's name is kept true by its connection, and any other by its age.
+	if address.Ip == "" || c.now-known.answeredAt > c.watch.Periods.Info && !c.hasMemberNamed(address.Host) {
 		c.lookUp(address.Host)
 	}
 	return address
@@ -53,10 +82,11 @@ func (c *Core) resolved(result *pb.SentinelResolved) {
 	if known == nil {
 		return
 	}
-	known.asking = false
-	if len(result.Ips) == 0 {
+	known.asking, known.failing = false, len(result.Ips) == 0
+	if known.failing {
 		return
 	}
+	known.answeredAt = known.askedAt
 	if !slices.Contains(result.Ips, known.ip) {
 		known.ip = result.Ips[0]
 		// The master's list of replicas may have been waiting for this.
@@ -66,13 +96,7 @@ func (c *Core) resolved(result *pb.SentinelResolved) {
 		if !strings.EqualFold(member.address.Host, result.Host) || member.address.Ip == known.ip {
 			continue
 		}
-		moved := member.address.Ip != ""
-		member.address = &pb.SentinelAddress{Host: member.address.Host, Ip: known.ip, Port: member.address.Port}
-		c.hangUpAll(member)
-		c.unsaved = true
-		if moved {
-			c.notice("+address-change", c.describe(member))
-		}
+		c.move(member, known.ip)
 	}
 	for _, replica := range c.replicas {
 		if c.serverAt(replica.address) != replica {
@@ -81,4 +105,69 @@ func (c *Core) resolved(result *pb.SentinelResolved) {
 			c.placeReplica(replica)
 		}
 	}
+}
+
+// move gives a member the address that its name now has. If another server's name had it, only one
+// of the two can be right, and the other waits without an address for a better answer.
+func (c *Core) move(member *instance, ip string) {
+	address := &pb.SentinelAddress{Host: member.address.Host, Ip: ip, Port: member.address.Port}
+	rival := c.rivalFor(member, address)
+	if rival != nil && !c.hasBetterClaim(member, rival) {
+		c.displace(member)
+		c.lookUp(rival.address.Host)
+		return
+	}
+	if rival != nil {
+		c.displace(rival)
+	}
+	moved := member.address.Ip != "" || member.displaced
+	member.address, member.displaced = address, false
+	c.hangUpAll(member)
+	c.unsaved = true
+	if moved {
+		c.notice("+address-change", c.describe(member))
+	}
+}
+
+// rivalFor returns another server whose name has the address, unless both names may be one server's.
+func (c *Core) rivalFor(member *instance, address *pb.SentinelAddress) *instance {
+	for other := range c.servers {
+		if member.isPeer() || other == member || !terms.IsNamed(other.address) || !terms.Same(other.address, address) {
+			continue
+		}
+		distinctIDs := member.node != "" && other.node != "" && member.node != other.node
+		if distinctIDs || member.address.Ip != "" || member.displaced {
+			return other
+		}
+	}
+	return nil
+}
+
+// hasBetterClaim goes by who answers at the address, and failing that by the newer lookup.
+func (c *Core) hasBetterClaim(member, rival *instance) bool {
+	var answering string
+	if rival.isCurrent() {
+		answering = rival.info.NodeId
+	}
+	rivalName := c.names[rival.address.Host]
+	switch {
+	case answering != "" && answering == member.node:
+		return true
+	case rivalName != nil && rivalName.failing:
+		return true
+	case answering != "" && answering == rival.node:
+		return false
+	}
+	return !member.displaced
+}
+
+func (c *Core) displace(server *instance) {
+	known := c.names[server.address.Host]
+	if known != nil {
+		known.ip = ""
+	}
+	server.address = &pb.SentinelAddress{Host: server.address.Host, Port: server.address.Port}
+	server.displaced, c.changed = true, true
+	c.hangUpAll(server)
+	server.waitingSince = cmp.Or(server.waitingSince, c.now)
 }

@@ -33,7 +33,7 @@ func (c *Core) obey(order *pb.SentinelOrder) {
 		c.command(target, forNothing, "CLIENT", "UNPAUSE")
 	case pb.SentinelOrder_ACTION_PROMOTE:
 		if current {
-			c.reassign(target, "NO", "ONE")
+			c.promote(target, order.AcceptLoss)
 		}
 	case pb.SentinelOrder_ACTION_FENCE:
 		if current {
@@ -45,45 +45,87 @@ func (c *Core) obey(order *pb.SentinelOrder) {
 			c.finishReassigning(target)
 		}
 	case pb.SentinelOrder_ACTION_ADOPT:
-		if current && target != c.master {
-			c.switchMaster(target.address, order.Epoch, true)
-		} else if current {
-			// A quorum group has elected its master again.
-			c.configEpoch, c.unsaved, c.unledSince = order.Epoch, true, 0
-			c.announceNow()
+		if current {
+			c.adopt(target, order)
 		}
 	case pb.SentinelOrder_ACTION_REPOINT:
-		switch {
-		case order.Epoch != c.configEpoch || target == c.master:
-		case !c.isSuspect(target):
-			c.repoint(target)
-		case !c.belongsElsewhere(target):
-			c.dismissClients(target) // ours then ask for the master, and another group's come back
+		if order.Epoch == c.configEpoch && target != c.master {
+			c.obeyRepoint(target, order.AcceptLoss)
 		}
+	}
+}
+
+// promote tells the server how far the group has come first, so that its new epoch is above that.
+func (c *Core) promote(target *instance, acceptLoss bool) {
+	if acceptLoss && target.info.GetQuorumState() != "" {
+		// A server with durability quorum leads only by election, or as the first of a new group.
+		c.command(target, forQuorum, "QUORUM", "RECOVER", "ACCEPT-DATA-LOSS")
+	} else {
+		c.tellEpoch(target, c.highestEpoch)
+		c.command(target, forReplicaOf, "SLAVEOF", "NO", "ONE")
+	}
+	c.finishReassigning(target)
+}
+
+// tellEpoch is refused by earlier releases and by an ACL without +replconf, which changes nothing.
+func (c *Core) tellEpoch(target *instance, epoch uint64) {
+	if target.info.GetNodeId() != "" {
+		c.command(target, forNothing, "REPLCONF", "epoch-above", strconv.FormatUint(epoch, 10))
+	}
+}
+
+func (c *Core) adopt(target *instance, order *pb.SentinelOrder) {
+	if target != c.master {
+		c.switchMaster(target.address, order.Epoch, true)
+	} else {
+		// A quorum group has elected its master again, or an operator has confirmed it.
+		c.enterConfig(order.Epoch)
+	}
+	if order.AcceptLoss && target.placed {
+		c.acceptLoss()
+	}
+}
+
+// enterConfig gives servers and peers one round of hellos to catch up, before the master's data is
+// judged by what they say.
+func (c *Core) enterConfig(epoch int64) {
+	c.configEpoch, c.unsaved = epoch, true
+	c.judgeFrom, c.unledSince = c.now+c.watch.Periods.Publish, 0
+	c.announceNow()
+}
+
+func (c *Core) obeyRepoint(target *instance, acceptLoss bool) {
+	switch {
+	case !c.mayTouch(target):
+	case c.isSuspect(target):
+		c.dismissClients(target) // ours then ask for the master, and another group's come back
+	case acceptLoss || !c.isEarlier(c.master.report):
+		c.repoint(target, acceptLoss || c.wasGivenUp(target.report))
 	}
 }
 
 // pauseAnswered asks for the offset only now, so that it covers every write made before the pause.
 func (c *Core) pauseAnswered(member *instance, sent call, reply *pb.SentinelLinkEvent) {
-	if reply.Kind == pb.SentinelLinkEvent_KIND_ERROR_REPLY {
+	// A master that is shutting down has stopped its writes by itself.
+	if reply.Kind == pb.SentinelLinkEvent_KIND_ERROR_REPLY && c.unfit != shuttingDown {
 		c.toFailover(&pb.SentinelPaused{Epoch: sent.epoch, Error: reply.Text})
 		return
 	}
 	c.send(member, commandLink, call{purpose: forPausedInfo, epoch: sent.epoch}, "INFO")
 }
 
-func (c *Core) repoint(replica *instance) {
+func (c *Core) repoint(replica *instance, acceptLoss bool) {
 	replica.correctedAt = c.now
-	c.reassign(replica, terms.Shown(c.watch.Globals, c.master.address), strconv.FormatInt(c.master.address.Port, 10))
+	if acceptLoss && replica.info.GetNodeId() != "" {
+		c.command(replica, forNothing, "REPLCONF", "accept-loss", "yes")
+	}
+	master := c.master.address
+	c.command(replica, forReplicaOf, "SLAVEOF", terms.Shown(c.watch.Globals, master), strconv.FormatInt(master.Port, 10))
+	c.finishReassigning(replica)
 }
 
-// reassign changes a server's role and makes its clients look for the master again. The commands
-// are not in a transaction, so that one which is disabled does not take the others with it.
-func (c *Core) reassign(target *instance, host, port string) {
-	c.command(target, forReplicaOf, "SLAVEOF", host, port)
-	c.finishReassigning(target)
-}
-
+// finishReassigning makes a server's clients look for the master again. The commands are not in a
+// transaction, so that one which is disabled does not take the others with it.
 func (c *Core) finishReassigning(target *instance) {
 	c.dismissClients(target)
 	if target.deposed {
@@ -104,9 +146,10 @@ func (c *Core) switchMaster(address *pb.SentinelAddress, epoch int64, leader boo
 		next = c.newInstance(address)
 	}
 	c.replicas = append(slices.DeleteFunc(slices.Clone(c.replicas), func(replica *instance) bool { return replica == next }), old)
-	c.master, c.configEpoch, c.unsaved = next, epoch, true
-	c.odownSince, c.rebootedAt, c.foreignSince, c.unledSince, c.leaving = 0, 0, 0, 0, false
+	c.master, c.masterRun = next, masterRun{}
+	c.odownSince, c.doubtSince, c.unfit = 0, 0, ""
 	old.deposed, next.deposed, next.hiddenSince = true, false, 0
+	old.linkedAt, next.follows = c.masterSeenAt, false
 	old.downSince, next.downSince = 0, 0
 	for member := range c.everyone {
 		member.roleSince, member.upstreamSince, member.infoAskedAt = c.now, c.now, 0
@@ -121,95 +164,6 @@ func (c *Core) switchMaster(address *pb.SentinelAddress, epoch int64, leader boo
 			c.notice("+slave", c.describe(replica))
 		}
 	}
-	c.announceNow()
-}
-
-// correctReplicas re-points servers that a failover missed, or that someone else has changed.
-func (c *Core) correctReplicas() {
-	for _, replica := range c.replicas {
-		info := replica.info
-		if info == nil || replica.follows || replica.isDown() || !replica.connected() || replica.hiddenSince != 0 ||
-			info.AskedAt < max(replica.correctedAt, replica.links[commandLink].openedAt) {
-			continue
-		}
-		// A refusal is not repeated faster than the INFO that shows it.
-		if !c.mayCorrect(replica) || !c.alarm.Due(replica.correctedAt+c.infoPeriodMs(replica)) || c.belongsElsewhere(replica) {
-			continue
-		}
-		if c.masterIsSound() {
-			if info.Replica {
-				c.notice("+fix-slave-config", c.describe(replica))
-			} else {
-				c.notice("+convert-to-slave", c.describe(replica))
-			}
-			c.repoint(replica)
-		}
-	}
-}
-
-// mayCorrect waits long enough to have heard of a newer configuration, if there is one.
-func (c *Core) mayCorrect(replica *instance) bool {
-	phase := c.progress.Phase
-	idle := phase == pb.SentinelPhase_SENTINEL_PHASE_UNSPECIFIED
-	if c.tiltSince != 0 || !idle && phase != pb.SentinelPhase_SENTINEL_PHASE_REPOINTING {
-		return false
-	}
-	// Where hellos come only by gossip, a cut-off sentinel can see every server and still be behind.
-	if c.watch.Trust == pb.SentinelTrust_SENTINEL_TRUST_KEY && !c.configIsConfirmed() {
-		return false
-	}
-	if replica.reportsReplica {
-		// The leader paces its replicas by parallel-syncs, and has until failover-timeout for it.
-		return idle && c.alarm.Due(replica.upstreamSince+c.watch.Options.FailoverTimeoutMs)
-	}
-	// Every moment that an old master stays one, it takes writes that will be lost.
-	if replica.deposed && c.configIsConfirmed() && !c.isSuspect(replica) {
-		return true
-	}
-	return c.alarm.Due(max(replica.roleSince, replica.recoveredAt) + 4*c.watch.Periods.Publish)
-}
-
-// configIsConfirmed reports whether a majority has lately announced this configuration.
-func (c *Core) configIsConfirmed() bool {
-	agreed := 1
-	for _, member := range c.peers {
-		if member.voter && member.configEpoch == c.configEpoch && c.now-member.helloAt <= 3*c.watch.Periods.Publish/2 {
-			agreed++
-		}
-	}
-	return agreed >= terms.Majority(c.voters())
-}
-
-// masterIsSound wants the master's own word, and a recent one, that it still is the master.
-func (c *Core) masterIsSound() bool {
-	const recentMs = 250
-	master := c.master
-	if master.isDown() || !master.connected() || master.reportsReplica || c.isForeign(master) {
-		return false
-	}
-	if c.now-master.info.GetReceivedAt() <= recentMs {
-		return true
-	}
-	if !master.links[commandLink].awaits(forInfo) && c.alarm.Due(master.infoAskedAt+recentMs) {
-		c.askInfo(master)
-	}
-	return false
-}
-
-// isSuspect marks a server that may belong to another group, whose members need time to show up.
-func (c *Core) isSuspect(replica *instance) bool {
-	return c.isForeign(replica) && replica.info.HasKeys || c.belongsElsewhere(replica)
-}
-
-// belongsElsewhere recognises a member of another group at an address that this group once had.
-func (c *Core) belongsElsewhere(replica *instance) bool {
-	info := replica.info
-	unknown := func(address *pb.SentinelAddress) bool { return c.serverAt(c.locate(address)) == nil }
-	elsewhere := c.isForeign(replica) && (slices.ContainsFunc(info.Replicas, unknown) ||
-		info.LinkUp && unknown(&pb.SentinelAddress{Host: info.MasterHost, Port: info.MasterPort}))
-	if elsewhere && !replica.stranger {
-		c.warn("+foreign-server", c.describe(replica)+" #it belongs to another group, and is left alone")
-	}
-	replica.stranger = elsewhere
-	return elsewhere
+	c.enterConfig(epoch)
+	c.observePosition(next)
 }

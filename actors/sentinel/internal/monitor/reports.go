@@ -2,10 +2,7 @@ package monitor
 
 import (
 	"cmp"
-	"fmt"
 	"strconv"
-
-	"google.golang.org/protobuf/proto"
 
 	"github.com/understudy-db/understudy/actors/sentinel/internal/terms"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
@@ -20,7 +17,8 @@ const (
 	gossipPatienceMs = 200
 )
 
-// peerMessage takes a message from a peer, from a RESP client, or from the coordinator for peers.
+// peerMessage takes a message from a peer, from a RESP client, or from the coordinator for a peer
+// that gossip may not reach. Votes pass through here only by RESP, or from an earlier release.
 func (c *Core) peerMessage(message *pb.SentinelMessage) {
 	if hello := message.GetHello(); hello != nil {
 		if terms.ValidHello(hello) && (message.From == "" || message.From == hello.Id) {
@@ -60,7 +58,7 @@ func (c *Core) sendToPeers(message *pb.SentinelMessage) {
 		case message.GetAsk() != nil:
 			c.ask(member, message.GetAsk())
 		case c.gossips(member):
-			c.toSentinel(&pb.SentinelMessage{Master: c.watch.Name, To: member.id, Body: message.Body})
+			c.toPeer(&pb.SentinelMessage{To: member.id, Body: message.Body})
 		}
 	}
 }
@@ -68,7 +66,7 @@ func (c *Core) sendToPeers(message *pb.SentinelMessage) {
 func (c *Core) ask(member *instance, ask *pb.SentinelAsk) {
 	member.askedAt = c.now
 	if c.gossips(member) {
-		c.toSentinel(&pb.SentinelMessage{Master: c.watch.Name, To: member.id, Body: &pb.SentinelMessage_Ask{Ask: ask}})
+		c.toPeer(&pb.SentinelMessage{To: member.id, Body: &pb.SentinelMessage_Ask{Ask: ask}})
 		member.silentSince = cmp.Or(member.silentSince, c.now)
 		if c.now-member.silentSince < gossipPatienceMs {
 			return
@@ -142,17 +140,14 @@ func (c *Core) asked(message *pb.SentinelMessage, ask *pb.SentinelAsk, sender *i
 	if ask.Candidate != "" {
 		report.AskedEpoch = ask.Epoch
 	}
-	c.toSentinel(&pb.SentinelMessage{
-		Master: c.watch.Name, To: message.From, Request: message.Request, Body: &pb.SentinelMessage_Report{Report: report},
-	})
+	c.toPeer(&pb.SentinelMessage{To: message.From, Request: message.Request, Body: &pb.SentinelMessage_Report{Report: report}})
 	if !ours && sender != nil {
 		c.gossipedAt = min(c.gossipedAt, c.now+gossipPatienceMs-c.watch.Periods.Publish) // it has missed a switch
 	}
 }
 
 func (c *Core) reported(member *instance, report *pb.SentinelReport) {
-	vote := report.Vote
-	if report.AskedAt > c.now || vote != nil && (!terms.ValidEpoch(vote.Epoch) || vote.Leader != "" && !terms.IsID(vote.Leader)) {
+	if report.AskedAt > c.now || !terms.ValidVote(report.Vote) {
 		return
 	}
 	// Only the answer to a question from this spell of trouble says anything about it.
@@ -167,12 +162,7 @@ func (c *Core) reported(member *instance, report *pb.SentinelReport) {
 			}
 		}
 	}
-	if vote.GetLeader() != "" && vote.Epoch >= member.vote.GetEpoch() && !proto.Equal(vote, member.vote) {
-		member.vote, c.changed = vote, true
-		c.notice("+vote-report", fmt.Sprintf("%s voted for %s %d", c.describe(member), vote.Leader, vote.Epoch))
-	}
 	if report.AskedEpoch != 0 {
-		c.raiseEpoch(vote.GetEpoch())
 		c.toFailover(&pb.SentinelMessage{From: member.id, Body: &pb.SentinelMessage_Report{Report: report}})
 	}
 }

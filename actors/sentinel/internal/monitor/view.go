@@ -4,10 +4,14 @@ import pb "github.com/understudy-db/understudy/proto/understudy/v1"
 
 func (c *Core) topology() *pb.SentinelTopology {
 	topology := &pb.SentinelTopology{
-		Master: c.master.address, ConfigEpoch: c.configEpoch, CurrentEpoch: c.currentEpoch, Lineage: c.lineage,
+		Master: c.master.address, ConfigEpoch: c.configEpoch, CurrentEpoch: c.currentEpoch,
+		Lineage: c.furthest.Lineage, Position: c.positionText(), HighestDataEpoch: c.highestEpoch,
+		Durability: c.durability, MasterSeenAt: c.masterSeenAt, MasterNode: c.master.node,
 	}
 	for _, replica := range c.replicas {
-		topology.Replicas = append(topology.Replicas, &pb.SentinelKnown{Address: replica.address})
+		topology.Replicas = append(topology.Replicas, &pb.SentinelKnown{
+			Address: replica.address, Node: replica.node, LinkedAt: replica.linkedAt, Volatile: replica.volatile,
+		})
 	}
 	for _, member := range c.peers {
 		if member.voter {
@@ -22,9 +26,11 @@ func (c *Core) view() *pb.SentinelView {
 	answering := master.connected() && (master.waitingSince == 0 || c.now-master.waitingSince < c.watch.Options.DownAfterMs)
 	view := &pb.SentinelView{
 		Watch: c.watch.Watch, Master: master.view(), ConfigEpoch: c.configEpoch, CurrentEpoch: c.currentEpoch,
-		Lineage: c.lineage, ObjectivelyDownSince: c.odownSince, TiltSince: c.tiltSince, Progress: c.progress,
-		CanHandOver: answering && !master.reportsReplica && !master.loading && !c.isForeign(master) && !c.lostData(),
+		Lineage: c.furthest.Lineage, ObjectivelyDownSince: c.odownSince, TiltSince: c.tiltSince, Progress: c.progress,
+		CanHandOver: answering && !master.reportsReplica && !master.loading && c.holdsGroupData(),
 		LocalIp:     c.localIP(),
+		Position:    c.positionText(), Durability: c.durability, MasterSeenAt: c.masterSeenAt,
+		Unfitness: c.unfit, MasterLeaving: c.unfit == shuttingDown, MasterIsStranger: master.isCurrent() && c.masterIsStranger(),
 	}
 	for _, replica := range c.replicas {
 		view.Replicas = append(view.Replicas, replica.view())
@@ -32,6 +38,7 @@ func (c *Core) view() *pb.SentinelView {
 	for _, member := range c.peers {
 		view.Peers = append(view.Peers, member.view())
 	}
+	view.Refusal, view.WayOut = c.refusal(view)
 	return view
 }
 
@@ -41,6 +48,6 @@ func (i *instance) view() *pb.SentinelInstance {
 		PendingCommands: int64(len(i.links[commandLink].pending)), WaitingSince: i.waitingSince,
 		GoodReplyAt: i.goodReplyAt, ReplyAt: i.replyAt, DownSince: i.downSince, Hidden: i.hiddenSince != 0,
 		Info: i.info, ReportsReplica: i.reportsReplica, RoleSince: i.roleSince, Detached: i.detached, FollowsMaster: i.follows,
-		Voter: i.voter, HelloAt: i.helloAt, SeesMasterDown: i.seesDown, Vote: i.vote, MayGossip: i.mayGossip,
+		LinkedAt: i.linkedAt, Voter: i.voter, HelloAt: i.helloAt, SeesMasterDown: i.seesDown, Vote: i.vote, MayGossip: i.mayGossip,
 	}
 }

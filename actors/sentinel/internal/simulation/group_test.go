@@ -15,7 +15,7 @@ const (
 	failoverTimeoutMs = 3000
 )
 
-var groupLineage, blankLineage = strings.Repeat("a", 40), strings.Repeat("b", 40)
+var groupLineage, otherLineage = strings.Repeat("a", 40), strings.Repeat("b", 40)
 
 // faults are mistakes that the simulation must be able to catch.
 type faults struct{ forgetVotes, countLiveMembers bool }
@@ -59,12 +59,17 @@ func newGroup(seed uint64, shape shape) *group {
 	g := &group{World: sim.NewWorld(seed), faults: shape.faults, maxDiskMs: 5, dns: map[string][]string{}}
 	g.network, g.votes, g.leaders = g.NewNetwork(), map[*sentinel]map[int64]string{}, map[int64]*sentinel{}
 	for i := range shape.servers {
-		s := &server{Process: g.NewProcess(), group: g, ip: fmt.Sprint("10.0.0.", i+1), priority: 100, nodeID: fmt.Sprint("node", i)}
+		s := &server{Process: g.NewProcess(), group: g, ip: fmt.Sprint("10.0.0.", i+1), priority: 100}
 		if i > 0 {
 			s.storedUpstream = g.servers[0]
 		}
 		if shape.lineages {
-			s.lineage = groupLineage
+			s.nodeID = fmt.Sprintf("%016x", i+1)
+		}
+		if shape.lineages && i == 0 {
+			s.Lineage, s.Epoch = groupLineage, 1
+		} else {
+			s.Empty = true
 		}
 		g.servers = append(g.servers, s)
 		s.start()
@@ -167,7 +172,7 @@ func (g *group) record(by *sentinel, event *pb.SentinelEvent) {
 }
 
 func (g *group) ordered(by *sentinel, order *pb.SentinelOrder) {
-	if order.Action == pb.SentinelOrder_ACTION_PROMOTE && !by.forced && g.leaders[order.Epoch] != by {
+	if order.Action == pb.SentinelOrder_ACTION_PROMOTE && !order.AcceptLoss && !by.forced && g.leaders[order.Epoch] != by {
 		g.violate("unelected: %s promotes in epoch %d", by.ip, order.Epoch)
 	}
 }

@@ -115,7 +115,7 @@ func TestReplicaChoice(t *testing.T) {
 	}
 }
 
-func TestWithNoEligibleReplicaItSaysWhyAndRetriesAfterTwoTimeouts(t *testing.T) {
+func TestWithNoEligibleReplicaItSaysWhyAndRetriesOnceThereIsOne(t *testing.T) {
 	s := stage(t, 1, usual)
 	s.servers[1].priority = 0
 	s.servers[2].Crash()
@@ -123,10 +123,10 @@ func TestWithNoEligibleReplicaItSaysWhyAndRetriesAfterTwoTimeouts(t *testing.T) 
 	s.within(3000, "an abort", func() bool { return len(s.events("-failover-abort-no-good-slave")) == 1 })
 	reasons := s.events("-slave-not-eligible")
 	s.expect(len(reasons) == 2 && strings.HasSuffix(reasons[0].Text, "replica-priority is 0") && strings.HasSuffix(reasons[1].Text, "it is down"), "a reason for each")
+	s.Run(2*failoverTimeoutMs - 3000)
+	s.expect(len(s.events("+try-failover")) == 1, "no retry in vain")
 	s.servers[1].priority = 100
-	s.Run(2*failoverTimeoutMs - 200)
-	s.expect(len(s.events("+try-failover")) == 1, "no early retry")
-	s.within(2000, "a retry", s.replaced(s.servers[0]))
+	s.within(2500, "a retry", s.replaced(s.servers[0]))
 }
 
 func TestParallelSyncs(t *testing.T) {
@@ -149,17 +149,17 @@ func TestHandoverWaitsForTheReplicaOrGivesUp(t *testing.T) {
 
 	s.expect(s.sentinels[0].request(pb.SentinelRequest_ACTION_FAILOVER, "") == "", "a second request to be taken")
 	s.Run(1000)
-	final := master.offset
-	s.expect(replica.upstream == master && replica.offset < final, "no promotion while the replica is behind")
+	final := master.Offset
+	s.expect(replica.upstream == master && replica.Offset < final, "no promotion while the replica is behind")
 	replica.lagging = false
 	s.within(500, "a promotion", func() bool { return replica.upstream == nil })
-	s.expect(replica.offset >= final && master.offset == final, "every write on the new master")
+	s.expect(replica.Offset >= final && master.Offset == final, "every write on the new master")
 	s.within(500, "the old master to follow", s.replaced(master))
 }
 
 func TestAMasterThatAnswersCanBeUnfit(t *testing.T) {
 	for name, spoil := range map[string]func(*server){
-		"blank disk":   func(s *server) { s.Crash(); s.lineage, s.offset = blankLineage, 0; s.start() },
+		"blank disk":   func(s *server) { s.wipe(); s.start() },
 		"failing disk": func(s *server) { s.diskFailing = true },
 		"stopping":     (*server).askForHandover,
 	} {
@@ -167,14 +167,14 @@ func TestAMasterThatAnswersCanBeUnfit(t *testing.T) {
 			s := stage(t, 1, usual)
 			spoil(s.servers[0])
 			s.within(2500, "a failover", s.replaced(s.servers[0]))
-			s.expect(s.master().lineage == groupLineage && len(s.events("+unfit-master")) >= 2, "the data to survive, and a reason")
+			s.expect(s.master().Lineage == groupLineage && len(s.events("+unfit-master")) >= 2, "the data to survive, and a reason")
 		})
 	}
 }
 
 func TestAReplicaOfAnotherLineageDeposesNobody(t *testing.T) {
 	s := stage(t, 1, usual)
-	s.servers[1].lineage = blankLineage
+	s.servers[1].becomeOf(otherLineage)
 	s.Run(30_000)
 	s.expect(len(s.events("+sdown")) == 0, "no SDOWN")
 	s.servers[0].Crash()
@@ -185,8 +185,8 @@ func TestAnotherGroupOnTheMastersAddressIsLeftAlone(t *testing.T) {
 	s := stage(t, 1, usual)
 	stranger := s.servers[0]
 	stranger.Crash()
-	stranger.lineage = strings.Repeat("c", 40)
-	follower := &server{Process: s.NewProcess(), group: s.group, ip: "10.0.0.99", lineage: stranger.lineage, storedUpstream: stranger}
+	stranger.becomeOf(otherLineage)
+	follower := &server{Process: s.NewProcess(), group: s.group, ip: "10.0.0.99", Position: stranger.Position, nodeID: "99", storedUpstream: stranger}
 	s.servers = append(s.servers, follower)
 	follower.start()
 	stranger.start()

@@ -70,6 +70,9 @@ func (s *sentinel) stepMonitor(message proto.Message) {
 		}
 		s.After(0, func() { s.stepFailover(message) })
 	}
+	for _, message := range out.Peers {
+		s.gossip(message)
+	}
 	for _, order := range out.Links {
 		s.obey(order)
 	}
@@ -86,6 +89,12 @@ func (s *sentinel) stepFailover(message proto.Message) {
 	for _, message := range out.Sentinel {
 		s.take(message)
 	}
+	for _, save := range out.Store {
+		s.save(save)
+	}
+	for _, message := range out.Peers {
+		s.gossip(message)
+	}
 	for _, message := range out.Monitor {
 		switch message := message.(type) {
 		case *pb.SentinelProgress:
@@ -93,8 +102,8 @@ func (s *sentinel) stepFailover(message proto.Message) {
 		case *pb.SentinelOrder:
 			s.group.ordered(s, message)
 		case *pb.SentinelMessage:
-			if ask := message.GetAsk(); ask != nil {
-				s.group.told(s, &pb.SentinelVote{Epoch: ask.Epoch, Leader: ask.Candidate})
+			if message.From == "" {
+				s.noteVote(message)
 			}
 		}
 		s.After(0, func() { s.stepMonitor(message) })
@@ -108,18 +117,24 @@ func (s *sentinel) take(message proto.Message) {
 	case *pb.SentinelEvent:
 		s.group.record(s, message)
 	case *pb.SentinelSave:
-		s.save(message)
+		if message.Vote == nil {
+			s.save(message)
+		}
 	case *pb.SentinelAnswer:
 		s.answer(message.Request, message)
 	case *pb.SentinelMessage:
-		if vote := message.GetReport().GetVote(); vote.GetLeader() != "" {
-			s.group.told(s, vote)
-		}
-		if message.Request != 0 {
-			s.answer(message.Request, message)
-		} else {
-			s.gossip(message)
-		}
+		s.noteVote(message)
+		s.answer(message.Request, message)
+	}
+}
+
+func (s *sentinel) noteVote(leaving *pb.SentinelMessage) {
+	vote := leaving.GetReport().GetVote()
+	if leaving.GetAsk() != nil {
+		vote = &pb.SentinelVote{Epoch: leaving.GetAsk().Epoch, Leader: leaving.GetAsk().Candidate}
+	}
+	if vote.GetLeader() != "" {
+		s.group.told(s, vote)
 	}
 }
 
@@ -147,10 +162,16 @@ func (s *sentinel) save(save *pb.SentinelSave) {
 }
 
 func (s *sentinel) gossip(message *pb.SentinelMessage) {
-	arriving := &pb.SentinelMessage{From: s.id(), Body: message.Body}
+	s.noteVote(message)
+	sent := terms.Encode(message)
+	arriving := &pb.GossipReceived{Node: s.id(), Payload: sent.Payload}
 	for _, other := range s.group.sentinels {
 		if slices.Contains(s.watch.Members, other.id()) && (message.To == "" || message.To == other.id()) {
-			s.group.network.Send(s.Process, other.Process, func() { other.stepMonitor(arriving) })
+			step := other.stepMonitor
+			if sent.Topic == terms.ElectionTopic(s.watch.Name) {
+				step = other.stepFailover
+			}
+			s.group.network.Send(s.Process, other.Process, func() { step(arriving) })
 		}
 	}
 }
@@ -169,10 +190,14 @@ func (s *sentinel) answer(request uint64, answer proto.Message) {
 
 // request runs a client's command to its end, and returns its error.
 func (s *sentinel) request(action pb.SentinelRequest_Action, peer string) string {
+	return s.submit(&pb.SentinelRequest{Action: action, Peer: peer})
+}
+
+func (s *sentinel) submit(request *pb.SentinelRequest) string {
 	var answer *pb.SentinelAnswer
-	id := s.await(func(message proto.Message) { answer = message.(*pb.SentinelAnswer) })
-	s.After(0, func() { s.stepMonitor(&pb.SentinelRequest{Request: id, Action: action, Peer: peer}) })
-	if !s.group.RunUntil(5000, 1, func() bool { return answer != nil }) {
+	request.Request = s.await(func(message proto.Message) { answer = message.(*pb.SentinelAnswer) })
+	s.After(0, func() { s.stepMonitor(request) })
+	if !s.group.RunUntil(6000, 1, func() bool { return answer != nil }) {
 		return "no answer"
 	}
 	return answer.Error

@@ -19,7 +19,8 @@ import (
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
 
-const stateVersion = 1
+// Version 2 added the notes. Version 1 has only a lineage for each group.
+const stateVersion = 2
 
 // stateFilePath has the port in it because sentinels often share /tmp as their dir.
 func stateFilePath(settings *pb.Settings) string {
@@ -50,8 +51,8 @@ func decodeStateFile(data []byte) (*pb.SentinelStateFile, error) {
 	if (protojson.UnmarshalOptions{DiscardUnknown: true}).Unmarshal(data, file) != nil {
 		return nil, errors.New("it is damaged") // the library's error may quote a password
 	}
-	if file.Version != stateVersion {
-		return nil, fmt.Errorf("its version is %d, and this release reads version %d", file.Version, stateVersion)
+	if file.Version < 1 || file.Version > stateVersion {
+		return nil, fmt.Errorf("its version is %d, and this release reads up to version %d", file.Version, stateVersion)
 	}
 	if (file.State != nil || file.Declared != nil) && (!isWhole(file.State) || !isWhole(file.Declared) || !terms.IsID(file.State.Id)) {
 		return nil, errors.New("it is incomplete")

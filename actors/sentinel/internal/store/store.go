@@ -2,6 +2,9 @@
 //
 // The state lives in sentinel.conf, in Redis's own directives. A state file under dir holds what
 // those cannot say, and everything when sentinel.conf cannot be written.
+//
+// The notes on a group's data are written before sentinel.conf, so a crash between the two leaves a
+// sentinel that knows of an epoch and not yet of its master, which is the safe way round.
 package store
 
 import (
@@ -11,12 +14,10 @@ import (
 	"os"
 	"slices"
 
-	"github.com/asynkron/protoactor-go/actor"
 	"golang.org/x/sys/unix"
 	"google.golang.org/protobuf/proto"
 
 	"github.com/understudy-db/understudy/actors/internal/disk"
-	"github.com/understudy-db/understudy/actors/internal/tree"
 	"github.com/understudy-db/understudy/actors/sentinel/internal/terms"
 	"github.com/understudy-db/understudy/proto/conf"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
@@ -30,8 +31,11 @@ type Store struct {
 	declared *pb.SentinelState
 	path     string
 	file     *pb.SentinelStateFile // as last read or written
+	state    *pb.SentinelState     // the latest that the actor has been given
+	votes    []*pb.SentinelSave    // that wait for the next write
 
 	decided, readOnly bool
+	notesFailing      bool
 	// The config file's users or log level have been changed, so they are rewritten from now on.
 	ownsSettings bool
 }
@@ -55,7 +59,13 @@ func Open(log *slog.Logger, files disk.FS, settings *pb.Settings, lines []conf.L
 	}
 	for _, master := range state.Masters {
 		state.CurrentEpoch = max(state.CurrentEpoch, master.Topology.ConfigEpoch, master.Vote.Epoch)
-		if s.file.GetId() == state.Id {
+		if s.file.GetId() != state.Id {
+			continue
+		}
+		notes := s.file.Notes[master.Name]
+		if notes != nil {
+			annotate(master.Topology, notes)
+		} else if s.file.Version == 1 {
 			master.Topology.Lineage = s.file.Lineages[master.Name]
 		}
 	}
@@ -77,35 +87,47 @@ func Apply(state *pb.SentinelState, settings *pb.Settings) error {
 
 // Write stores a state durably. The first call finds out whether the config file can take it.
 func (s *Store) Write(state *pb.SentinelState) error {
-	if !s.readOnly {
+	if !s.decided {
 		err := s.writeConfig(state)
-		if err != nil && s.decided {
-			return err
+		s.decided, s.readOnly = true, err != nil
+		if err == nil {
+			s.writeNotes(state)
+			return nil
 		}
-		if s.decided = true; err != nil {
-			s.readOnly = true
-			s.log.Info(fmt.Sprintf("The config file cannot be rewritten (%v), so the sentinel keeps its state in %s", err, s.path))
-		}
-	}
-	file := &pb.SentinelStateFile{Version: stateVersion, Id: state.Id, Lineages: map[string]string{}}
-	for _, master := range state.Masters {
-		if lineage := master.Topology.Lineage; lineage != "" {
-			file.Lineages[master.Name] = lineage
-		}
+		s.log.Info(fmt.Sprintf("The config file cannot be rewritten (%v), so the sentinel keeps its state in %s", err, s.path))
 	}
 	if s.readOnly {
+		file := stateFileOf(state)
 		file.State, file.Declared = state, s.declared
 		return writeStateFile(s.files, s.path, file)
 	}
-	if proto.Equal(file, s.file) || s.file == nil && len(file.Lineages) == 0 {
-		return nil
+	s.writeNotes(state)
+	return s.writeConfig(state)
+}
+
+func stateFileOf(state *pb.SentinelState) *pb.SentinelStateFile {
+	file := &pb.SentinelStateFile{Version: stateVersion, Id: state.Id, Notes: map[string]*pb.SentinelTopology{}}
+	for _, master := range state.Masters {
+		notes := notesOf(master.Topology)
+		if notes != nil {
+			file.Notes[master.Name] = notes
+		}
 	}
-	// A lineage can be learnt again, so a dir that cannot be written must not stop a vote.
+	return file
+}
+
+// writeNotes only warns if it fails, since a dir that cannot be written must not stop a vote.
+func (s *Store) writeNotes(state *pb.SentinelState) {
+	file := stateFileOf(state)
+	if proto.Equal(file, s.file) || s.file == nil && len(file.Notes) == 0 {
+		return
+	}
 	s.file = file
-	if err := writeStateFile(s.files, s.path, file); err != nil {
-		s.log.Warn(fmt.Sprintf("The sentinel could not note its masters' lineages in %s: %v", s.path, err))
+	err := writeStateFile(s.files, s.path, file)
+	if err != nil && !s.notesFailing {
+		s.log.Warn(fmt.Sprintf("The sentinel cannot note how far its groups' data has come in %s, and would have to learn that again after a restart. Make dir writable: %v", s.path, err))
 	}
-	return nil
+	s.notesFailing = err != nil
 }
 
 func (s *Store) writeConfig(state *pb.SentinelState) error {
@@ -123,20 +145,4 @@ func (s *Store) writeConfig(state *pb.SentinelState) error {
 		return err
 	}
 	return conf.Rewrite(s.settings, conf.RewriteOptions{Sentinel: true, SentinelLines: format(state)})
-}
-
-// Actor answers each SentinelWrite, so that the sentinel never waits for the disk.
-func (s *Store) Actor(system *tree.System) actor.Actor {
-	return actor.ReceiveFunc(func(ctx actor.Context) {
-		if write, ok := ctx.Message().(*pb.SentinelWrite); ok {
-			// The sentinel is answered even if this actor fails.
-			written := &pb.SentinelWritten{Error: "the store failed"}
-			defer system.SendTo(tree.Sentinel, written)
-			if err := s.Write(write.State); err != nil {
-				written.Error = err.Error()
-			} else {
-				written.Error = ""
-			}
-		}
-	})
 }

@@ -10,6 +10,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/understudy-db/understudy/actors/internal/disk"
+	"github.com/understudy-db/understudy/actors/internal/position"
 	"github.com/understudy-db/understudy/proto/conf"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
@@ -88,6 +89,41 @@ sentinel known-sentinel main 127.0.0.3 26379 22222222222222222222222222222222222
 	}
 }
 
+func TestTheVersion1FixtureIsRewrittenAsVersion2(t *testing.T) {
+	dir := prepare(t, declared, fixture(t))
+	files, state, err := reopen(dir)
+	if err != nil || files.Write(state) != nil {
+		t.Fatal(err)
+	}
+	files, state, err = reopen(dir)
+	if err != nil || files.file.Version != 2 || state.Masters[0].Topology.Lineage != strings.Repeat("c", 40) {
+		t.Fatalf("got %v, %v", state, err)
+	}
+}
+
+func TestTheVersion2FixtureGivesItsNotesToTheSameGroupOnly(t *testing.T) {
+	data, err := os.ReadFile("testdata/version2.state")
+	if err != nil {
+		t.Fatal(err)
+	}
+	config := "sentinel myid " + strings.Repeat("1", 40) + "\n" + declared + "sentinel known-replica main 127.0.0.2 6379\n"
+	_, state, err := reopen(prepare(t, config, string(data)))
+	if err != nil {
+		t.Fatal(err)
+	}
+	got := state.Masters[0].Topology
+	furthest, err := position.Parse(got.Position)
+	if err != nil || furthest.Epoch != 3 || furthest.Written != 4200 || got.HighestDataEpoch != 4 || got.Durability != "quorum" ||
+		got.MasterSeenAt != 1800000000000 || got.MasterNode != "aaaaaaaaaaaaaaaa" || got.Replicas[0].Node != "bbbbbbbbbbbbbbbb" ||
+		got.Replicas[0].LinkedAt != 1799999999000 || !got.Replicas[0].Volatile {
+		t.Errorf("got %v, %v", got, err)
+	}
+	_, state, err = reopen(prepare(t, strings.Replace(config, "127.0.0.1", "127.0.0.9", 1), string(data)))
+	if err != nil || state.Masters[0].Topology.Position != "" {
+		t.Errorf("the notes outlived a change of master by hand: %v, %v", state, err)
+	}
+}
+
 func TestEditsToAReadOnlyConfigFileWin(t *testing.T) {
 	for name, test := range map[string]struct{ config, has, lacks string }{
 		"an option":           {declared + "sentinel down-after-milliseconds main 700", "down-after-milliseconds main 700", "monitor main 127.0.0.1"},
@@ -110,7 +146,7 @@ func TestEditsToAReadOnlyConfigFileWin(t *testing.T) {
 
 func TestBadFilesAreRefusedWithTheCause(t *testing.T) {
 	for cause, files := range map[string][2]string{
-		"version is 2":      {declared, `{"version": "2"}`},
+		"version is 3":      {declared, `{"version": "3"}`},
 		"damaged":           {declared, fixture(t)[:200]},
 		"incomplete":        {declared, `{"version": "1", "state": {}}`},
 		"Duplicate master":  {declared + declared},

@@ -1,0 +1,49 @@
+package failover
+
+import (
+	"github.com/understudy-db/understudy/actors/sentinel/internal/choice"
+	"github.com/understudy-db/understudy/actors/sentinel/internal/terms"
+	pb "github.com/understudy-db/understudy/proto/understudy/v1"
+)
+
+// beginOverride makes a server the master on an operator's word. It needs no election, no stored
+// vote and no eligible replica, and takes the place of any attempt that is under way. It still
+// hands over if it can, so that no more is lost than must be.
+func (c *Core) beginOverride(address *pb.SentinelAddress) (failure string) {
+	target := c.serverAt(address)
+	if target == nil {
+		return "ERR That server has just been dropped from the group; try again"
+	}
+	if c.attempt != nil {
+		c.abort("-failover-abort-overridden", 0)
+	}
+	c.stand(true)
+	a := c.attempt
+	a.acceptsLoss = true
+	a.byElection = c.isQuorumGroup() && choice.IsVoter(target.Info) && c.view.Master.Info.GetQuorumState() == "serving" && c.view.CanHandOver
+	c.warn("+override", c.describeReplica(address)+" #an operator has chosen it, and accepts the loss of what it lacks")
+	c.claim()
+	switch {
+	case a.byElection && terms.Same(address, a.from):
+		a.chosen = address
+		c.adopt() // it leads a majority already
+	case a.byElection || !c.isQuorumGroup() && target.Info.GetLinkUp():
+		c.proceedWith(target)
+	default:
+		a.chosen = address
+		c.beginPromotion()
+	}
+	return ""
+}
+
+// electsSuccessor reports whether the servers' own election decides who leads.
+func (c *Core) electsSuccessor() bool {
+	return c.isQuorumGroup() && (!c.attempt.acceptsLoss || c.attempt.byElection)
+}
+
+func (c *Core) serverAt(address *pb.SentinelAddress) *pb.SentinelInstance {
+	if terms.Same(c.view.GetMaster().GetAddress(), address) {
+		return c.view.Master
+	}
+	return c.replicaAt(address)
+}
