@@ -197,3 +197,22 @@ func TestVotersKeepTheirIdsWhenKilledDuringAFlush(t *testing.T) {
 		awaitServing(t, master, first, second)
 	}
 }
+
+func TestAMasterThatIsOnlyBehindItsReplicasIsElectedHoweverLateTheyCome(t *testing.T) {
+	t.Parallel()
+	master, first, second := startGroup(t)
+	write(master, 0, writes)
+	master.Do("DEBUG", "AOF-FLUSH-SLEEP", "60000000")
+	send(t, master.Client(), "SET key:0 unacknowledged")
+	harness.Eventually(t, "a replica to have more than the master's disk", func() bool { return first.Do("GET", "key:0").Text != "value" })
+	killAll(master, first, second)
+
+	// A client of a restarted master waits this long for the election, which is longer than a handover takes.
+	master.Restart("--durability-timeout", "2500")
+	master.Client().Expect(noMajority, "GET", "key:0")
+	first.Restart()
+	second.Restart()
+	if awaitRecovery(t, master, first, second) != master {
+		t.Error("the master has handed over for nothing")
+	}
+}

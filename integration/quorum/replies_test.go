@@ -129,3 +129,21 @@ func TestADeposedMasterAcknowledgesNothing(t *testing.T) {
 		})
 	}
 }
+
+func TestALongScriptPublishesNothingBeforeItCommits(t *testing.T) {
+	t.Parallel()
+	master, first, second := startGroup(t)
+	master.Do("CONFIG", "SET", "busy-reply-threshold", "10")
+	subscriber := master.Client()
+	subscriber.Must("SUBSCRIBE", "channel")
+	stallReplicas(first, second)
+	const script = `redis.call('SET', 'key', 'value') redis.call('PUBLISH', 'channel', 'written') for i = 1, 2e7 do end`
+	writer := send(t, master.Client(), `EVAL "`+script+`" 0`)
+	harness.Eventually(t, "the script to end", func() bool {
+		reply, _ := harness.Try(master.Addr, "INFO", "commandstats")
+		return strings.Contains(reply.Text, "cmdstat_eval:calls=1")
+	})
+	master.Do("CONFIG", "SET", "durability-timeout", "100")
+	expectDropped(t, "the writer", writer)
+	expectDropped(t, "the subscriber", subscriber)
+}

@@ -19,7 +19,7 @@ import (
 const injected = "injected failure"
 
 // vital are the actors whose failure ends the process.
-var vital = []string{"keyspace", "aof", "sentinel", "cluster"}
+var vital = []string{"keyspace", "aof", "quorum", "sentinel", "cluster"}
 
 func actors(t *testing.T, node *harness.Server) []*pb.ActorStatus {
 	t.Helper()

@@ -52,8 +52,8 @@ func (c *Commits) noteWrites() {
 	}
 	now, took := c.nowMs(), c.e.MessageAge().Milliseconds()
 	if took > quorum.BeatMs {
-		// The replicas are about to do the same work.
-		c.reports.excuse(now + took)
+		// The replicas are about to do the same work, and may be slower.
+		c.reports.excuse(now + 2*took)
 	}
 	if last == maxTurns {
 		r.uncommitted[last].sequence, r.uncommitted[last].offset = sequence, c.stream.Offset()

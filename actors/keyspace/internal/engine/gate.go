@@ -2,7 +2,9 @@ package engine
 
 import (
 	"math"
+	"slices"
 
+	"github.com/understudy-db/understudy/actors/keyspace/internal/command"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
 
@@ -38,6 +40,20 @@ func (g *Gate) NewHold() *Hold {
 	hold := &Hold{Writes: Open, Reads: Open}
 	g.holds = append(g.holds, hold)
 	return hold
+}
+
+// awaitedSequence returns what a reply that leaves now may depend on. The messages and invalidations
+// that a stopped script has caused depend on its writes, which will be the next unit.
+func (e *Engine) awaitedSequence() uint64 {
+	if !e.suspension.active || !e.Effects.Log.Enabled {
+		return e.Effects.Sequence
+	}
+	logs := func(effect command.Effect) bool { return effect.Targets&command.ToLog != 0 }
+	holdsReads := func(hold *Hold) bool { return hold.Reads != Open }
+	if slices.ContainsFunc(e.Gate.holds, holdsReads) && slices.ContainsFunc(e.suspension.unit.effects.Entries, logs) {
+		return e.Effects.Sequence + 1
+	}
+	return e.Effects.Sequence
 }
 
 type watermarks struct{ writes, reads uint64 }

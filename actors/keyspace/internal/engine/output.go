@@ -206,7 +206,7 @@ func (e *Engine) addReply(output *pb.Output, client *Client, marks watermarks) {
 	reply.Gate, reply.DependsOn, reply.Close, reply.Profile = 0, 0, 0, nil
 	reply.Notify, reply.Paced = "", false
 	reply.Outstanding = client.stalled() || client.InMulti() || client.Has(IsMonitor|session.RepliesOff|session.SkipNextReply|session.SkipThisReply)
-	sequence := e.Effects.Sequence
+	sequence := e.awaitedSequence()
 	if marks.holds(client.gate, sequence) {
 		reply.Gate, reply.DependsOn, client.loop.awaited = client.gate, sequence, sequence
 		e.Gate.noteHeld(client, sequence)

@@ -15,12 +15,14 @@ import (
 // to its successor, and then "follow <host> <port>" to the others. Advice is never more than what
 // an operator might type, so the election still decides.
 
-// handoverAfterMs gives every voter the time to greet the candidate, and sentinels the first move.
+// handoverAfterMs lets the candidate's own election end first, and gives sentinels the first move.
 const handoverAfterMs = 3000
 
 // standing is this server's latest attempt to be elected by the servers that are pointed at it.
 type standing struct {
-	since int64
+	// outrun says that a voter with more could be elected instead, and since when that is known.
+	outrun   bool
+	outrunAt int64
 	// expectedUntil is how long the clients of a master that has just restarted wait for it.
 	expectedUntil int64
 	// successor is the voter that it has handed over to, and succeeded says that there has been a master since.
@@ -29,7 +31,7 @@ type standing struct {
 }
 
 func (v *Voter) stand() {
-	v.standing = standing{since: v.now}
+	v.standing = standing{}
 	v.node.Stand(v.now)
 }
 
@@ -37,8 +39,11 @@ func (v *Voter) stand() {
 func (v *Voter) advise(connection uint64, peer quorum.Status) string {
 	s, own := &v.standing, v.settings.Replication
 	successor, found := v.node.Successor(v.now)
+	if found && !s.outrun {
+		s.outrun, s.outrunAt = true, v.now
+	}
 	switch {
-	case found && successor == peer.ID && v.now >= s.since+handoverAfterMs:
+	case found && successor == peer.ID && v.now >= s.outrunAt+handoverAfterMs:
 		v.warn("Voter %s has writes that this server lacks, so this server hands over to it.", successor)
 		s.successor = successor
 		v.node.Resign(v.now, "")

@@ -27,17 +27,24 @@ type outline struct {
 // report sends the replication actor and the keyspace whatever has changed.
 func (v *Voter) report() {
 	t, grouped := &v.told, v.node.Group() != ""
-	if t.node != v.node.ID() || t.grouped != grouped {
-		t.node, t.grouped, t.stale = v.node.ID(), grouped, true
+	renamed := t.node != v.node.ID() || t.grouped != grouped
+	t.stale = t.stale || renamed
+	// The first report opens the server to clients, whose commands must find the view.
+	v.sendView()
+	if renamed {
+		t.node, t.grouped = v.node.ID(), grouped
 		v.Send(tree.Replication, &pb.VoterReport{Node: t.node, Grouped: grouped})
 	}
-	status := v.status()
+}
+
+func (v *Voter) sendView() {
+	t, status := &v.told, v.status()
 	now := outline{status.Promised, status.Asks, status.Stored, status.Leading, v.node.Short(), v.state()}
 	if now == t.view && !t.stale {
 		return
 	}
 	if now.state == stalled && t.view.state != stalled {
-		v.warn("This master commits nothing, since %s. Sentinels will replace it.", v.diskTrouble())
+		v.warn("This master asks the sentinels to replace it, since %s.", v.diskTrouble())
 	}
 	t.view, t.stale = now, false
 	log := v.node.Log()
@@ -90,7 +97,7 @@ func (v *Voter) refusal(state string) (why, wayOut string) {
 		missing := quorum.MinVoters - len(log.Voters)
 		return fmt.Sprintf("the group needs %d more voters: point servers with durability quorum at this one", missing), ""
 	case state == stalled:
-		return "its disk takes no writes (" + v.diskTrouble() + "): without sentinels, make another voter the master", ""
+		return v.diskTrouble() + "; without sentinels, stop it and run QUORUM STAND on another voter", ""
 	case state == candidate && v.node.Short():
 		return "it has lost writes that it had acknowledged, and waits for a voter that has them", recoverCommand
 	case state == candidate || state == isolated:

@@ -148,8 +148,6 @@ func (v *Voter) start(at *pb.DataPosition) {
 		return
 	}
 	v.node = v.restart(at)
-	// The replication actor knows the node before it gets an order.
-	v.report()
 	switch {
 	case v.isReplica():
 	case v.node.Group() == "":
