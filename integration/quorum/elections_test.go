@@ -206,3 +206,21 @@ func TestStoredFilesOfVersion1(t *testing.T) {
 		t.Errorf("status %d, and %q", status, server.Log())
 	}
 }
+
+// The fixture is a voter's two files, without the AOF that they vouch for.
+func TestAMarkOfVersion1(t *testing.T) {
+	t.Parallel()
+	dir := t.TempDir()
+	err := os.CopyFS(dir, os.DirFS("testdata/voter-mark-1"))
+	if err != nil {
+		t.Fatal(err)
+	}
+	server := harness.StartWith(t, harness.Options{Dir: dir, Config: mode})
+	state := info(server)
+	if state["node_id"] != "5aa94eec7e872998" || state["quorum_lost_writes"] != "1" || !strings.Contains(state["quorum_status"], ";1745;") {
+		t.Errorf("the fixture opens as %v", state)
+	}
+
+	server.Do(strings.Fields(state["quorum_way_out"])...)
+	awaitServing(t, server, startReplica(t, server), startReplica(t, server))
+}

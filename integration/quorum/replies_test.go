@@ -147,3 +147,11 @@ func TestALongScriptPublishesNothingBeforeItCommits(t *testing.T) {
 	expectDropped(t, "the writer", writer)
 	expectDropped(t, "the subscriber", subscriber)
 }
+
+func TestAScriptKeepsNoWriteFromTheVoters(t *testing.T) {
+	t.Parallel()
+	master, first, second := startGroup(t)
+	master.Do("EVAL", "redis.set_repl(redis.REPL_NONE) return redis.call('SET', 'key', 'value')", "0")
+	awaitServing(t, master, first, second)
+	first.Client().Expect("value", "GET", "key")
+}

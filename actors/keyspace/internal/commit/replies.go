@@ -84,7 +84,6 @@ func (c *Commits) syncedHere() int64 {
 func (c *Commits) releaseReplies() {
 	r, done := &c.replies, 0
 	for _, t := range r.uncommitted {
-		// A script may write to the AOF and not to the stream.
 		if t.offset > c.term.commit || t.sequence > c.e.Effects.Logged.Synced {
 			break
 		}

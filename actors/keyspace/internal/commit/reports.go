@@ -92,7 +92,7 @@ func (c *Commits) Acknowledged(client *engine.Client, applied, synced int64, opt
 func (c *Commits) report() {
 	log, r := c.e.Effects.Logged, &c.reports
 	if r.due || log.Synced != r.log.Synced || log.Whole != r.log.Whole {
-		// A write that is not in the stream commits with no change in what the quorum actor says.
+		// A unit of the AOF that adds nothing to the stream waits for the disk alone.
 		c.releaseReplies()
 		c.sendReport()
 	}

@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/understudy-db/understudy/actors/internal/tree"
+	"github.com/understudy-db/understudy/actors/internal/quorum"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/lua"
 )
@@ -67,6 +68,10 @@ func (r *runner) setTargets(c lua.Call) int {
 	wanted := lua.Truncate(n)
 	if wanted&^replicateToAll != 0 {
 		refuse(c, "Invalid replication flags. Use REPL_AOF, REPL_REPLICA, REPL_ALL or REPL_NONE.")
+	}
+	if quorum.Enabled(r.active.call.Settings()) {
+		// An acknowledged write must be on a majority of the disks.
+		wanted = replicateToAll
 	}
 	r.active.targets = r.active.call.Targets
 	if wanted&replicateToAOF == 0 {
