@@ -37,7 +37,7 @@ package() {
 	install -D -m 755 -t "$root/usr/bin" "$binary"
 	install -D -m 644 -t "$root/etc/understudy" deploy/config/{server,sentinel}.conf
 	install -D -m 644 -t "$root/lib/systemd/system" deploy/systemd/*.service
-	install -D -m 644 -t "$root/usr/share/doc/understudy" README.md docs/*.md deploy/prometheus/alerts.yaml
+	install -D -m 644 -t "$root/usr/share/doc/understudy" "${binary%/*}/NOTICES" README.md docs/*.md deploy/prometheus/alerts.yaml
 	install -D -m 755 -t "$root/DEBIAN" deploy/debian/{postinst,prerm,postrm}
 	install -m 644 -t "$root/DEBIAN" deploy/debian/conffiles
 	# To dpkg a tilde sorts a release candidate before its release.
@@ -54,6 +54,7 @@ for platform in $platforms; do
 	echo "Building $name"
 	CGO_ENABLED=0 GOOS=$os GOARCH=$arch go build -trimpath -o "$stage/$name/understudy" \
 		-ldflags "-s -w -X github.com/understudy-db/understudy/proto/version.Understudy=$version" ./cmd/understudy
+	deploy/notices.sh "$stage/$name/understudy" >"$stage/$name/NOTICES"
 	archive "$name"
 	if [[ $os == linux ]]; then
 		package "$stage/$name/understudy" "$arch"

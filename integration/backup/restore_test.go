@@ -155,3 +155,12 @@ func TestVersion1StillRestores(t *testing.T) {
 	restored(t, words("--backup-dir", fixture(t), "--to", "20261220T232840.050Z")).Expect("[snapshot]", "LRANGE", "list", "0", "-1")
 	restored(t, words("--backup-dir", fixture(t), "--to", "latest")).Expect("[snapshot sealed open]", "LRANGE", "list", "0", "-1")
 }
+
+func TestVersion1WithMicrosecondsStillRestores(t *testing.T) {
+	t.Parallel()
+	backups := fixture(t) + "-microseconds"
+	found := run(t, 0, words("backup", "search", "--backup-dir", backups, "--key", "list"), "RPUSH list first", "RPUSH list second")
+	first := strings.Fields(found)[0]
+	restored(t, words("--backup-dir", backups, "--to", first)).Expect("[snapshot first]", "LRANGE", "list", "0", "-1")
+	restored(t, words("--backup-dir", backups, "--to", "latest")).Expect("[snapshot first second]", "LRANGE", "list", "0", "-1")
+}

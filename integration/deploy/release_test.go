@@ -1,6 +1,7 @@
 package deploy_test
 
 import (
+	"debug/buildinfo"
 	"fmt"
 	"os"
 	"os/exec"
@@ -36,6 +37,7 @@ func TestRelease(t *testing.T) {
 	t.Run("Archive", func(t *testing.T) {
 		dir := t.TempDir()
 		run(t, dir, nil, "tar", "--strip-components=1", "-xf", find(t, "*_"+runtime.GOOS+"_"+runtime.GOARCH+".tar.gz"))
+		hasNotices(t, filepath.Join(dir, "NOTICES"), filepath.Join(dir, "understudy"))
 		runsUp(t, filepath.Join(dir, "understudy"))
 	})
 	t.Run("Deb", func(t *testing.T) {
@@ -44,9 +46,23 @@ func TestRelease(t *testing.T) {
 		}
 		dir := t.TempDir()
 		run(t, dir, nil, "dpkg-deb", "--extract", find(t, "*_"+runtime.GOARCH+".deb"), ".")
+		hasNotices(t, filepath.Join(dir, "usr/share/doc/understudy/NOTICES"), filepath.Join(dir, "usr/bin/understudy"))
 		runsUp(t, filepath.Join(dir, "usr/bin/understudy"))
 	})
 	t.Run("GoInstall", func(t *testing.T) { runsUp(t, goInstall(t)) })
+}
+
+func hasNotices(t *testing.T, path, binary string) {
+	built, err := buildinfo.ReadFile(binary)
+	if err != nil {
+		t.Fatal(err)
+	}
+	notices := read(t, path)
+	for _, dependency := range built.Deps {
+		if !strings.Contains(notices, dependency.Path+" "+dependency.Version+": ") {
+			t.Errorf("%s has no licence for %s", path, dependency.Path)
+		}
+	}
 }
 
 // goInstall installs the last commit by its module path, from a local clone and with no network.

@@ -29,6 +29,7 @@ func Image(t testing.TB) string {
 	}
 	dir, tag := t.TempDir(), uniqueName()
 	writeStaticBinary(t, filepath.Join(dir, "understudy"))
+	mustRun(t, dir, nil, "sh", "-c", `"$0" understudy >NOTICES`, filepath.Join(Root(t), "deploy", "notices.sh"))
 	Docker(t, "build", "--quiet", "--force-rm", "--tag", tag, "--file", filepath.Join(Root(t), "deploy", "Dockerfile"), dir)
 	t.Cleanup(func() { Docker(t, "rmi", "--force", tag) })
 	return tag
