@@ -1,4 +1,9 @@
 // Package aof is the actor that appends effects to the append-only file and keeps its manifest.
+//
+// It may wait for the disk, so nothing waits for it but the replies that need the disk. All that it
+// is told comes from the keyspace, in order with the effects. It reports its progress to the keyspace
+// first, and only then answers the snapshot actor, which decides when to open, rewrite and close: an
+// order that follows from an answer finds the keyspace up to date.
 package aof
 
 import (
@@ -12,7 +17,7 @@ import (
 )
 
 // Spawn starts the actor, idle until the keyspace opens a directory.
-func Spawn(system *tree.System) error { return SpawnOn(system, disk.OS) }
+func Spawn(system *tree.System) error { return SpawnOn(system, system.Disk()) }
 
 // SpawnOn is Spawn on any file system. The actor's failure ends the process, since nobody could
 // say how much of a write it had done; the files then hold all that was acknowledged.
@@ -43,6 +48,9 @@ type writer struct {
 	// logging says that effects are meant to reach the disk. Without a current file they cannot, and
 	// are dropped: the rewrite that mends this will hold them.
 	logging bool
+	// session is that of the last LogOpen, and whole says that the listed files lead up to its effects.
+	session uint64
+	whole   bool
 	current *incremental
 	// rewriteError is why the rewrite under way cannot be installed.
 	rewriteError error
@@ -83,7 +91,7 @@ func (w *writer) Receive(ctx actor.Context) {
 	case *pb.LogOpen:
 		err := w.open(message)
 		w.report(nil)
-		w.system.Send(w.keyspace, &pb.LogOpened{Error: errorText(err), Resumed: message.Resume})
+		w.system.SendTo(tree.Snapshot, &pb.LogOpened{Error: errorText(err), Resumed: message.Resume})
 	case *pb.LogRotate:
 		w.rotate(message.Sequence)
 		w.report(nil)
@@ -98,7 +106,7 @@ func (w *writer) Receive(ctx actor.Context) {
 			w.stopLogging()
 		}
 		w.report(nil)
-		w.system.Send(w.keyspace, &pb.LogClosed{Id: message.Id, Error: errorText(err)})
+		w.system.SendTo(tree.Snapshot, &pb.LogClosed{Id: message.Id, Error: errorText(err), NeedsRewrite: w.broken})
 	case *actor.Stopped:
 		_ = w.flush() // a failure has been logged
 		w.stopLogging()
@@ -109,6 +117,9 @@ func (w *writer) report(spent *pb.LogAppend) {
 	progress := &pb.LogProgress{
 		Written: w.written, Synced: w.synced, Error: errorText(w.failure), NeedsRewrite: w.broken,
 		Size: w.earlierSize, BaseSize: w.baseSize, Spent: spent,
+	}
+	if w.whole {
+		progress.WholeSession = w.session
 	}
 	if w.current != nil {
 		progress.Size += w.current.size

@@ -69,11 +69,12 @@ func (w *writer) write(batch *pb.LogAppend) bool {
 	}
 	w.sample("aof-write", began)
 	file.size += int64(len(w.buffer) + len(rest))
-	if w.appended = batch.Sequence; file.listed {
+	w.appended = batch.Sequence
+	if file.listed {
 		w.written = batch.Sequence
 		if w.failure != nil {
 			w.failure = nil
-			w.system.Log().Warn("AOF write error looks solved, the server can write again.")
+			w.system.Log().Warn("The AOF takes writes again, so clients may write.")
 		}
 	}
 	return true
@@ -88,7 +89,7 @@ func (w *writer) undoWrite(cause error) bool {
 	}
 	file.framer = aof.Framer{}
 	if w.failure == nil {
-		w.system.Log().Warn(fmt.Sprintf("Error writing to the AOF file: %v. Writes are refused until a retry succeeds.", cause))
+		w.system.Log().Warn(fmt.Sprintf("An append to the AOF has failed: %v. Writes are refused until a retry succeeds; check the disk and its free space.", cause))
 	}
 	w.failure = cause
 	return false
@@ -138,7 +139,8 @@ func (w *writer) applyPolicy() {
 
 func (w *writer) sync() {
 	// Only one of two overlapping syncs would hear of an error.
-	if w.awaitBackgroundSync(); w.unsynced() {
+	w.awaitBackgroundSync()
+	if w.unsynced() {
 		w.noteSync(w.current.Sync(), w.written, w.current.size)
 	}
 }
@@ -165,7 +167,8 @@ func (w *writer) startBackgroundSync() {
 }
 
 func (w *writer) awaitBackgroundSync() {
-	if result := w.background.result; result != nil {
+	result := w.background.result
+	if result != nil {
 		w.background.result = nil
 		w.noteSync(<-result, w.background.sequence, w.background.size)
 	}
@@ -192,12 +195,14 @@ func (w *writer) stopLogging() {
 		w.earlierSize += w.current.size
 	}
 	w.closeCurrent()
+	w.whole = false
 	w.logging, w.failure, w.broken, w.rewriteError = false, nil, false, nil
 	w.dropUnwritten()
 }
 
 func (w *writer) sample(event string, began time.Time) {
-	if took := time.Since(began); took >= slowEnough {
+	took := time.Since(began)
+	if took >= slowEnough {
 		w.system.Send(w.keyspace, &pb.LatencySample{Event: event, DurationUs: took.Microseconds()})
 	}
 }

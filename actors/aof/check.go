@@ -58,7 +58,8 @@ func (c Checker) check(path string) error {
 		case manifest.Incrementals[0]:
 			c.say("Start to check INCR files.")
 		}
-		if err := c.checkFile(kind, path, dir.AllEmpty(parts[i+1:])); err != nil {
+		err := c.checkFile(kind, path, dir.AllEmpty(parts[i+1:]))
+		if err != nil {
 			return err
 		}
 	}
@@ -119,7 +120,8 @@ func (c Checker) checkFile(kind, path string, last bool) error {
 		return verdict(fmt.Sprintf("Failed to truncate AOF %s because it is not the last file", name))
 	}
 	c.say("This will shrink the AOF %s from %d bytes to %d. Continue? [y/N]: ", name, size, problem.Offset)
-	if answer, _ := bufio.NewReader(c.In).ReadString('\n'); !strings.HasPrefix(strings.ToLower(answer), "y") {
+	answer, _ := bufio.NewReader(c.In).ReadString('\n')
+	if !strings.HasPrefix(strings.ToLower(answer), "y") {
 		return verdict("Aborting...")
 	}
 	return c.cut(path, problem.Offset)
@@ -136,7 +138,8 @@ func (c Checker) read(file disk.File, size int64) error {
 		preamble, batch := rdb.NewReader(io.NewSectionReader(file, 0, size)), &pb.Records{}
 		for done := false; !done; {
 			var err error
-			if done, err = preamble.Read(batch, 1<<20); err != nil {
+			done, err = preamble.Read(batch, 1<<20)
+			if err != nil {
 				return err
 			}
 		}
@@ -183,7 +186,8 @@ func lineAt(file io.ReaderAt, offset int64) int {
 	line, before, buffer := 1, io.NewSectionReader(file, 0, offset), make([]byte, 256<<10)
 	for {
 		n, err := before.Read(buffer)
-		if line += bytes.Count(buffer[:n], []byte{'\n'}); err != nil {
+		line += bytes.Count(buffer[:n], []byte{'\n'})
+		if err != nil {
 			return line
 		}
 	}

@@ -23,7 +23,8 @@ func (w *writer) retireHistory() {
 		return
 	}
 	w.manifest = next
-	if err := w.dir.WriteManifest(next); err != nil {
+	err := w.dir.WriteManifest(next)
+	if err != nil {
 		w.system.Log().Warn(fmt.Sprintf("Can't take deleted files out of the AOF manifest: %v", err))
 	}
 }
@@ -31,10 +32,11 @@ func (w *writer) retireHistory() {
 // remove frees a file's blocks, which can take long, off the path of writes: that happens when the
 // last handle closes.
 func (w *writer) remove(path string) bool {
-	if file, err := w.dir.Files.Open(path); err == nil {
+	file, err := w.dir.Files.Open(path)
+	if err == nil {
 		defer func() { go file.Close() }()
 	}
-	err := w.dir.Files.Remove(path)
+	err = w.dir.Files.Remove(path)
 	if err != nil && !disk.Missing(err) {
 		w.system.Log().Warn(fmt.Sprintf("Can't remove a replaced AOF file: %v", err))
 		return false

@@ -8,6 +8,7 @@ import (
 
 	"github.com/understudy-db/understudy/actors/internal/disk"
 	"github.com/understudy-db/understudy/actors/internal/logdir"
+	"github.com/understudy-db/understudy/actors/internal/tree"
 	"github.com/understudy-db/understudy/proto/aof"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
@@ -21,15 +22,19 @@ func (w *writer) open(request *pb.LogOpen) (err error) {
 	w.stopLogging()
 	defer func() { w.rewriteError = err }()
 	w.dir.Path, w.dir.Name, w.doubtful = request.Dir, request.Name, true
-	if err := w.dir.Make(); err != nil {
-		return err
+	w.session = request.Session
+	makeErr := w.dir.Make()
+	if makeErr != nil {
+		return makeErr
 	}
-	if w.manifest, err = w.dir.ReadManifest(); err != nil {
+	w.manifest, err = w.dir.ReadManifest()
+	if err != nil {
 		return err
 	}
 	// What was read may be a rename that an earlier run could not sync.
-	if err := w.dir.Files.SyncDir(w.dir.Path); err != nil {
-		return err
+	syncErr := w.dir.Files.SyncDir(w.dir.Path)
+	if syncErr != nil {
+		return syncErr
 	}
 	for _, leftover := range []string{w.tempIncrementalPath(), w.dir.File("temp-" + aof.ManifestName(w.dir.Name))} {
 		_ = w.dir.Files.Remove(leftover) // usually there is none
@@ -37,9 +42,11 @@ func (w *writer) open(request *pb.LogOpen) (err error) {
 	w.doubtful = false
 	w.lastBase, w.lastIncremental = w.manifest.Base.Sequence, w.manifest.LastSequence()
 	if request.Resume {
-		if err := w.resume(request.Sequence); err != nil {
+		err := w.resume(request.Sequence)
+		if err != nil {
 			return err
 		}
+		w.whole = true
 	}
 	w.retireHistory()
 	return nil
@@ -52,7 +59,8 @@ func (w *writer) resume(sequence uint64) error {
 		if err != nil {
 			return err
 		}
-		if w.earlierSize += size; part == w.manifest.Base {
+		w.earlierSize += size
+		if part == w.manifest.Base {
 			w.baseSize = size
 		}
 	}
@@ -89,7 +97,8 @@ func (w *writer) syncFound(path string) (int64, error) {
 func (w *writer) addIncremental() error {
 	part := aof.IncrementalPart(w.dir.Name, w.lastIncremental+1)
 	path := w.dir.File(part.Name)
-	if err := w.clearWay(path); err != nil {
+	err := w.clearWay(path)
+	if err != nil {
 		return err
 	}
 	file, err := w.dir.Files.Create(path)
@@ -98,7 +107,8 @@ func (w *writer) addIncremental() error {
 	}
 	next := w.manifest
 	next.Incrementals = append(slices.Clone(next.Incrementals), part)
-	if err = w.dir.Files.SyncDir(w.dir.Path); err == nil {
+	err = w.dir.Files.SyncDir(w.dir.Path)
+	if err == nil {
 		err = w.dir.WriteManifest(next)
 	}
 	if err != nil {
@@ -110,14 +120,15 @@ func (w *writer) addIncremental() error {
 	}
 	w.closeCurrent()
 	w.manifest, w.lastIncremental, w.current = next, part.Sequence, &incremental{File: file, path: path, listed: true}
-	w.system.Log().Info("Creating AOF incr file " + part.Name)
+	w.system.Log().Info("The AOF goes on in " + part.Name)
 	return nil
 }
 
 // clearWay sets aside a file that holds data under a name about to be used. The manifest that
 // listed it may have been lost.
 func (w *writer) clearWay(path string) error {
-	if size, err := disk.SizeOf(w.dir.Files, path); err != nil || size == 0 {
+	size, err := disk.SizeOf(w.dir.Files, path)
+	if err != nil || size == 0 {
 		return nil
 	}
 	aside := logdir.UnusedName(w.dir.Files, path, ".unlisted")
@@ -130,7 +141,8 @@ func (w *writer) rotate(sequence uint64) {
 		return
 	}
 	// Only the last file may have a torn tail, so this one must be safe before another follows it.
-	if err := w.flush(); err != nil && w.current != nil {
+	err := w.flush()
+	if err != nil && w.current != nil {
 		w.giveUp(err)
 	}
 	w.dropUnwritten()
@@ -141,7 +153,8 @@ func (w *writer) rotate(sequence uint64) {
 	}
 	w.closeCurrent()
 	var file disk.File
-	if file, w.rewriteError = w.dir.Files.Create(w.tempIncrementalPath()); w.rewriteError == nil {
+	file, w.rewriteError = w.dir.Files.Create(w.tempIncrementalPath())
+	if w.rewriteError == nil {
 		w.current = &incremental{File: file, path: w.tempIncrementalPath()}
 	}
 }
@@ -149,7 +162,8 @@ func (w *writer) rotate(sequence uint64) {
 func (w *writer) finishRewrite(request *pb.LogInstall) {
 	var err error
 	if request.TempPath != "" {
-		if err = w.install(request); err != nil {
+		err = w.install(request)
+		if err != nil {
 			_ = w.dir.Files.Remove(request.TempPath) // it may have been renamed already
 		}
 	}
@@ -159,7 +173,7 @@ func (w *writer) finishRewrite(request *pb.LogInstall) {
 	w.report(nil)
 	if request.TempPath != "" {
 		w.retireHistory()
-		w.system.Send(w.keyspace, &pb.LogInstalled{Error: errorText(err)})
+		w.system.SendTo(tree.Snapshot, &pb.LogInstalled{Id: request.Id, Error: errorText(err)})
 	}
 }
 
@@ -179,8 +193,9 @@ func (w *writer) install(request *pb.LogInstall) (err error) {
 			w.abandon(adopted...)
 		}
 	}()
-	if err := w.adopt(request.TempPath, next.Base); err != nil {
-		return err
+	adoptErr := w.adopt(request.TempPath, next.Base)
+	if adoptErr != nil {
+		return adoptErr
 	}
 	adopted = append(adopted, next.Base)
 	switch file := w.current; {
@@ -189,27 +204,32 @@ func (w *writer) install(request *pb.LogInstall) (err error) {
 		next.Incrementals, retired = retired[len(retired)-1:], retired[:len(retired)-1]
 	default:
 		next.Incrementals = []aof.Part{aof.IncrementalPart(w.dir.Name, w.lastIncremental+1)}
-		if err := file.Sync(); err != nil {
+		err := file.Sync()
+		if err != nil {
 			return err
 		}
-		if err := w.adopt(file.path, next.Incrementals[0]); err != nil {
+		err = w.adopt(file.path, next.Incrementals[0])
+		if err != nil {
 			return err
 		}
 		adopted = append(adopted, next.Incrementals[0])
 	}
-	if err := w.dir.Files.SyncDir(w.dir.Path); err != nil {
-		return err
+	syncErr := w.dir.Files.SyncDir(w.dir.Path)
+	if syncErr != nil {
+		return syncErr
 	}
 	retired = slices.Clone(retired)
 	slices.Reverse(retired)
 	next.History = slices.DeleteFunc(append(retired, w.manifest.History...), func(part aof.Part) bool { return slices.Contains(next.Parts(), part) })
-	if err := w.dir.WriteManifest(next); err != nil {
-		return err
+	writeErr := w.dir.WriteManifest(next)
+	if writeErr != nil {
+		return writeErr
 	}
 	w.manifest, w.doubtful, w.baseSize, w.earlierSize = next, false, size, size
 	w.lastBase, w.lastIncremental = next.Base.Sequence, next.LastSequence()
-	if file := w.current; file != nil && !file.listed {
-		file.listed, file.syncedSize = true, file.size
+	file := w.current
+	if file != nil && !file.listed {
+		file.listed, file.syncedSize, w.whole = true, file.size, true
 		w.written, w.synced, w.failure, w.broken = w.appended, w.appended, nil, false
 	}
 	return nil
@@ -219,7 +239,8 @@ func (w *writer) install(request *pb.LogInstall) (err error) {
 // what a crash has left of an earlier attempt.
 func (w *writer) adopt(temp string, part aof.Part) error {
 	if len(w.manifest.Parts()) == 0 {
-		if err := w.clearWay(w.dir.File(part.Name)); err != nil {
+		err := w.clearWay(w.dir.File(part.Name))
+		if err != nil {
 			return err
 		}
 	}

@@ -79,7 +79,8 @@ func (m *migrator) Receive(ctx actor.Context) {
 
 func (m *migrator) closeIdle(limit time.Duration) {
 	for _, address := range slices.Collect(maps.Keys(m.kept)) {
-		if connection := m.kept[address]; time.Since(connection.usedAt) >= limit || len(m.kept) > maxKeptConnections {
+		connection := m.kept[address]
+		if time.Since(connection.usedAt) >= limit || len(m.kept) > maxKeptConnections {
 			_ = connection.Close()
 			delete(m.kept, address)
 		}
@@ -127,10 +128,12 @@ func (x *exchange) attempt(ctx context.Context) (*pb.MigrateReplies, error) {
 	defer context.AfterFunc(ctx, func() { _ = client.Close() })()
 	client.Timeout, replies.FailedStep = timeout, "writing to"
 	for part := range slices.Chunk(x.request.Commands, writeBytes) {
-		if err := client.Conn.SetWriteDeadline(time.Now().Add(timeout)); err != nil {
+		err := client.Conn.SetWriteDeadline(time.Now().Add(timeout))
+		if err != nil {
 			return replies, err
 		}
-		if _, err := client.Conn.Write(part); err != nil {
+		_, err = client.Conn.Write(part)
+		if err != nil {
 			return replies, err
 		}
 	}
@@ -160,7 +163,8 @@ func refusalIn(reply resp.Value) string {
 func (x *exchange) dial(ctx context.Context, timeout time.Duration) (conn net.Conn, err error) {
 	dialer := netconf.Dialer{Network: x.network, Timeout: timeout, SourceAddress: x.request.SourceAddress}
 	if x.request.Tls != nil {
-		if dialer.TLS, err = netconf.ClientTLS(x.request.Tls, x.request.Dir); err != nil {
+		dialer.TLS, err = netconf.ClientTLS(x.request.Tls, x.request.Dir)
+		if err != nil {
 			return nil, err
 		}
 	}

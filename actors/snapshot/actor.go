@@ -1,16 +1,15 @@
-// Package snapshot is the actor that turns the keyspace's records into files and streams, and files
-// and streams back into records. Each job runs on a goroutine of its own, so that a slow disk or
-// receiver holds up neither the mailbox nor another job.
+// Package snapshot is the actor that decides what is saved and loaded, and turns the keyspace's
+// records into files and streams, and files and streams back into records.
+//
+// The decisions are in package control. All file work runs on goroutines of its own, so a slow disk
+// or receiver holds up neither the mailbox nor work of another kind. Work of one kind keeps its
+// order: a cancelled job cannot rename or remove a file after its successor has.
 package snapshot
 
 import (
-	"context"
 	"errors"
-	"fmt"
 	"path/filepath"
-	"regexp"
-	"runtime/debug"
-	"slices"
+	"time"
 
 	"github.com/asynkron/protoactor-go/actor"
 	"google.golang.org/protobuf/proto"
@@ -18,6 +17,7 @@ import (
 	"github.com/understudy-db/understudy/actors/internal/disk"
 	"github.com/understudy-db/understudy/actors/internal/logdir"
 	"github.com/understudy-db/understudy/actors/internal/tree"
+	"github.com/understudy-db/understudy/actors/snapshot/internal/control"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
 
@@ -28,12 +28,17 @@ var (
 )
 
 // Spawn starts the actor. When it fails, its jobs end with an error and the files stay as they were.
-func Spawn(system *tree.System) error { return SpawnOn(system, disk.OS) }
+// A failure in the middle of a decision ends the process.
+func Spawn(system *tree.System) error { return SpawnOn(system, system.Disk()) }
 
 // SpawnOn is Spawn on any file system.
 func SpawnOn(system *tree.System, files disk.FS) error {
 	s := &snapshotter{environment: environment{system, files}, jobs: map[uint64]*job{}}
-	_, err := system.Spawn(tree.Spec{Name: tree.Snapshot, New: func() actor.Actor { return s }})
+	s.core = control.New(s, system.Log())
+	s.keeper = &keeper{environment: s.environment}
+	_, err := system.Spawn(tree.Spec{
+		Name: tree.Snapshot, New: func() actor.Actor { return s }, VitalFor: func(any) bool { return s.deciding },
+	})
 	return err
 }
 
@@ -50,31 +55,19 @@ type environment struct {
 
 type snapshotter struct {
 	environment
-	jobs map[uint64]*job
-	// Whatever writes the RDB file or a temporary one waits its turn, so that a cancelled job
-	// cannot rename or remove a file after its successor has.
-	lastWriter, lastLoader <-chan struct{}
-}
+	core     *control.Core
+	deciding bool
 
-// Room for every message that the credits allow.
-const jobQueueLength = 32
-
-// job is the actor's end of a worker.
-type job struct {
-	context.Context
-	cancel context.CancelCauseFunc
-	// The two flows of a job: what it is given, and the credit that comes back for what it gives.
-	input, credit chan proto.Message
-	pace          *pacer
-	saving        bool
+	jobs   map[uint64]*job
+	keeper *keeper
+	// dataFiles times the disk under saves and rewrites.
+	dataFiles stallWatch
+	// The last work of each kind, closed when it has ended.
+	lastWriter, lastLoader, lastKeeper <-chan struct{}
 }
 
 func (s *snapshotter) Receive(ctx actor.Context) {
 	switch message := ctx.Message().(type) {
-	case *pb.SnapshotBegin:
-		s.beginSave(message)
-	case *pb.LoadBegin:
-		s.beginLoad(message)
 	case *pb.SnapshotRecords:
 		s.deliver(message.Id, message, false)
 	case *pb.LoadBytes:
@@ -83,76 +76,57 @@ func (s *snapshotter) Receive(ctx actor.Context) {
 		s.deliver(message.Id, message, true)
 	case *pb.LoadBatch:
 		s.deliver(message.Id, message, true)
-	case *pb.SnapshotCancel:
-		if j := s.jobs[message.Id]; j != nil {
-			j.cancel(errCancelled)
-		}
-	case *pb.SnapshotRequest, *pb.SnapshotWithdrawn, *pb.SyncFileUnneeded, *pb.LoadRequest, *pb.LoadWithdrawn, *pb.ShutdownCleared:
-		s.system.SendTo(tree.Keyspace, message.(proto.Message))
-	case *pb.DataLoaded:
-		s.system.SendTo(tree.Quorum, proto.CloneOf(message))
-		s.system.SendTo(tree.Replication, &pb.DataFound{Position: proto.CloneOf(message.Position)})
-		s.askReplication(message, &pb.DataAdopted{})
-	case *pb.ShutdownNotice:
-		s.askReplication(message, &pb.ShutdownCleared{Id: message.Id})
 	case *pb.FileKeep:
-		s.inTurn(func() { s.keep(message) })
-	case *pb.FileSweep:
-		s.sweep(message)
+		s.Do(message)
 	case *pb.Reconfigure:
 		s.repace(message.Settings.Persistence)
+		s.decide(message)
 	case *actor.Restarting:
 		s.cancelAll(errRestarted)
 	case *actor.Stopped:
 		s.cancelAll(errCancelled)
 		await(s.lastWriter)
 		await(s.lastLoader)
+		await(s.lastKeeper)
+		s.keeper.release()
+	case proto.Message:
+		s.decide(message)
 	}
 }
 
-// askReplication gives the answer itself in a tool, which has no replication actor.
-func (s *snapshotter) askReplication(question, fallback proto.Message) {
-	if s.system.Has(tree.Replication) {
-		s.system.SendTo(tree.Replication, question)
-	} else {
-		s.system.SendTo(tree.Keyspace, fallback)
+func (s *snapshotter) decide(message proto.Message) {
+	s.deciding = true
+	s.core.Handle(message, time.Now())
+	s.deciding = false
+}
+
+func (s *snapshotter) Send(path string, message proto.Message) { s.system.SendTo(path, message) }
+func (s *snapshotter) Has(path string) bool                    { return s.system.Has(path) }
+func (s *snapshotter) SaveStalled() bool                       { return s.dataFiles.stalled() }
+
+func (s *snapshotter) Do(work proto.Message) {
+	switch request := work.(type) {
+	case *pb.SnapshotBegin:
+		s.beginSave(request)
+	case *pb.LoadBegin:
+		s.beginLoad(request)
+	case *pb.SnapshotCancel:
+		s.cancel(request.Id)
+	case *pb.FileKeep:
+		after(&s.lastWriter, func() { s.keep(request) })
+	case *pb.FileWork:
+		after(&s.lastKeeper, func() { s.system.SendTo(tree.Snapshot, s.keeper.do(request)) })
 	}
 }
-
-func await(ended <-chan struct{}) {
-	if ended != nil {
-		<-ended
-	}
-}
-
-func (s *snapshotter) newJob(id uint64, delayUs int64, saving bool) *job {
-	for other, j := range s.jobs {
-		if j.Err() != nil {
-			delete(s.jobs, other)
-		}
-	}
-	j := &job{input: make(chan proto.Message, jobQueueLength), credit: make(chan proto.Message, jobQueueLength), pace: newPacer(delayUs), saving: saving}
-	j.Context, j.cancel = context.WithCancelCause(context.Background())
-	s.jobs[id] = j
-	return j
-}
-
-func after(last *<-chan struct{}, work func()) {
-	previous, ended := *last, make(chan struct{})
-	*last = ended
-	go func() {
-		defer close(ended)
-		await(previous)
-		work()
-	}()
-}
-
-func (s *snapshotter) inTurn(work func()) { after(&s.lastWriter, work) }
 
 func (s *snapshotter) beginSave(request *pb.SnapshotBegin) {
-	j := s.newJob(request.Id, request.KeyDelayUs, true)
-	s.inTurn(func() {
-		save := &save{environment: s.environment, job: j, request: request}
+	j, on := s.newJob(request.Id, request.KeyDelayUs, true), s.environment
+	// A backup may go to a slower disk, which says nothing of the one under the data.
+	if s.core.WritesDataFiles() {
+		on.files = watchedFiles{on.files, &s.dataFiles}
+	}
+	after(&s.lastWriter, func() {
+		save := &save{environment: on, job: j, request: request}
 		save.end(s.contain(j, save.run))
 	})
 }
@@ -160,97 +134,9 @@ func (s *snapshotter) beginSave(request *pb.SnapshotBegin) {
 func (s *snapshotter) beginLoad(request *pb.LoadBegin) {
 	j := s.newJob(request.Id, request.KeyDelayUs, false)
 	after(&s.lastLoader, func() {
-		load := &load{environment: s.environment, job: j, request: request, result: &pb.LoadEnded{Id: request.Id, Empty: true}}
+		load := &load{environment: s.environment, job: j, request: request, result: &pb.LoadEnded{Id: request.Id}}
 		load.end(s.contain(j, load.run))
 	})
-}
-
-// contain runs a job, and makes its panic an error.
-func (e environment) contain(j *job, run func() error) (err error) {
-	defer j.cancel(errCancelled)
-	defer func() {
-		if reason := recover(); reason != nil {
-			e.system.Log().Warn(fmt.Sprintf("A job of the snapshot actor failed: %v", reason), "stack", string(debug.Stack()))
-			err = fmt.Errorf("%w: %v", errRestarted, reason)
-		}
-	}()
-	return run()
-}
-
-func (s *snapshotter) deliver(id uint64, message proto.Message, isCredit bool) {
-	j := s.jobs[id]
-	if j == nil || j.Err() != nil {
-		delete(s.jobs, id)
-		return
-	}
-	queue := j.input
-	if isCredit {
-		queue = j.credit
-	}
-	select {
-	case queue <- message:
-	default:
-		j.cancel(errNoCredit)
-	}
-}
-
-// receive waits for a job's next message.
-func receive[M proto.Message](j *job, queue <-chan proto.Message) (message M, err error) {
-	select {
-	case next := <-queue:
-		if message, ok := next.(M); ok {
-			return message, context.Cause(j)
-		}
-		return message, fmt.Errorf("unexpected %T", next)
-	case <-j.Done():
-		return message, context.Cause(j)
-	}
-}
-
-func (s *snapshotter) repace(settings *pb.PersistenceSettings) {
-	for _, j := range s.jobs {
-		if j.saving {
-			j.pace.set(settings.RdbKeySaveDelay)
-		} else {
-			j.pace.set(settings.KeyLoadDelay)
-		}
-	}
-}
-
-func (s *snapshotter) cancelAll(cause error) {
-	for _, j := range s.jobs {
-		j.cancel(cause)
-	}
-	clear(s.jobs)
-}
-
-func (e environment) keep(request *pb.FileKeep) {
-	if request.Path != "" {
-		err := disk.Publish(e.files, request.TempPath, request.Path)
-		if err == nil {
-			return
-		}
-		e.system.Log().Warn(fmt.Sprintf("Can't keep the RDB that the master sent: %v", err))
-	}
-	_ = e.files.Remove(request.TempPath) // the next start sweeps a leftover
-}
-
-func (e environment) sweep(request *pb.FileSweep) {
-	names, _ := e.files.List(request.Dir) // whoever uses the directory reports a bad one
-	leftover := regexp.MustCompile(request.Pattern)
-	names = slices.DeleteFunc(names, func(name string) bool { return !leftover.MatchString(name) })
-	if len(names) > 0 && request.LockName != "" {
-		lock, err := disk.Lock(filepath.Join(request.Dir, request.LockName))
-		if err != nil {
-			return
-		}
-		defer lock.Close()
-	}
-	for _, name := range names {
-		if e.files.Remove(filepath.Join(request.Dir, name)) == nil {
-			e.system.Log().Info("Removed the leftover temporary file " + name)
-		}
-	}
 }
 
 func errorText(err error) string {

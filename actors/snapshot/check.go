@@ -47,7 +47,8 @@ type tally struct{ keys, expiring, expired, libraries int }
 func (t *tally) read(reader *rdb.Reader) (err error) {
 	batch, now := &pb.Records{}, time.Now().UnixMilli()
 	for done := false; !done; {
-		if done, err = reader.Read(batch, batchBytes); err != nil {
+		done, err = reader.Read(batch, batchBytes)
+		if err != nil {
 			return err
 		}
 		t.libraries += len(reader.Functions)
@@ -55,8 +56,10 @@ func (t *tally) read(reader *rdb.Reader) (err error) {
 			if record.More {
 				continue
 			}
-			if t.keys++; record.ExpireAtMs != 0 {
-				if t.expiring++; record.ExpireAtMs < now {
+			t.keys++
+			if record.ExpireAtMs != 0 {
+				t.expiring++
+				if record.ExpireAtMs < now {
 					t.expired++
 				}
 			}

@@ -29,7 +29,8 @@ func (f *commandFormat) add(record *pb.Record) error {
 	if f.db != int64(record.Db) {
 		f.commands, f.db = aof.AppendSelect(f.commands, record.Db), int64(record.Db)
 	}
-	if f.commands = aof.AppendRecord(f.commands, record); len(f.commands) < chunkBytes {
+	f.commands = aof.AppendRecord(f.commands, record)
+	if len(f.commands) < chunkBytes {
 		return nil
 	}
 	return f.flush()
@@ -50,7 +51,8 @@ func (f *commandFormat) writeBatch(position *pb.DataPosition) error {
 	f.annotations = f.framer.AppendAnnotations(f.annotations[:0], f.size, f.commands, position, f.request.TimestampSeconds)
 	commands := f.commands
 	f.size, f.commands = f.size+int64(len(f.annotations)+len(commands)), emptiedBuffer(commands)
-	if err := f.write(f.annotations); err != nil {
+	err := f.write(f.annotations)
+	if err != nil {
 		return err
 	}
 	return f.write(commands)

@@ -68,7 +68,8 @@ func (f *rdbFormat) selectDB(db uint32) {
 }
 
 func (f *rdbFormat) addDirect(record *pb.Record, progress *rdb.Progress) (err error) {
-	if f.buffer, err = f.encoder.AppendRecord(f.buffer, record, progress); err != nil || len(f.buffer) < chunkBytes {
+	f.buffer, err = f.encoder.AppendRecord(f.buffer, record, progress)
+	if err != nil || len(f.buffer) < chunkBytes {
 		return err
 	}
 	return f.flush()
@@ -79,7 +80,8 @@ func (f *rdbFormat) addSpilled(to *spill, record *pb.Record, progress *rdb.Progr
 	if to.db != int64(record.Db) {
 		to.tail, to.db = rdb.AppendSelect(to.tail, record.Db, nil), int64(record.Db)
 	}
-	if to.tail, err = f.encoder.AppendRecord(to.tail, record, progress); err != nil {
+	to.tail, err = f.encoder.AppendRecord(to.tail, record, progress)
+	if err != nil {
 		return err
 	}
 	return f.file.grew(len(to.tail) - before)
@@ -89,7 +91,8 @@ func (f *rdbFormat) addPiece(record *pb.Record) error {
 	value := f.open[record.SplitId]
 	if value == nil {
 		value = &openValue{}
-		if f.open[record.SplitId] = value; f.direct == nil {
+		f.open[record.SplitId] = value
+		if f.direct == nil {
 			f.direct = value
 			f.selectDB(record.Db)
 		} else {
@@ -101,7 +104,8 @@ func (f *rdbFormat) addPiece(record *pb.Record) error {
 		delete(f.open, record.SplitId)
 	}
 	if value == f.direct {
-		if err := f.addDirect(record, &value.progress); err != nil || record.More {
+		err := f.addDirect(record, &value.progress)
+		if err != nil || record.More {
 			return err
 		}
 		return f.promote()
@@ -125,7 +129,8 @@ func (f *rdbFormat) promote() error {
 	for _, next := range spills {
 		f.db = next.db
 		err := f.file.drain(next, func(data []byte) error {
-			if f.buffer = append(f.buffer, data...); len(f.buffer) < chunkBytes {
+			f.buffer = append(f.buffer, data...)
+			if len(f.buffer) < chunkBytes {
 				return nil
 			}
 			return f.flush()
@@ -139,7 +144,8 @@ func (f *rdbFormat) promote() error {
 
 func (f *rdbFormat) flush() error {
 	data := f.buffer
-	if f.buffer = emptiedBuffer(data); f.request.Checksum {
+	f.buffer = emptiedBuffer(data)
+	if f.request.Checksum {
 		f.crc = rdb.Checksum(f.crc, data)
 	}
 	return f.write(data)

@@ -45,21 +45,24 @@ func (l *load) run() error {
 		l.result.Missing = disk.Missing(err)
 		return err
 	case l.request.TempPath != "":
-		if err := l.receiveFile(); err != nil {
+		err := l.receiveFile()
+		if err != nil {
 			return err
 		}
 		return l.readRDBFile(l.request.TempPath)
 	}
 	source := &incoming{load: l}
-	if _, err := l.readRDB(source); err != nil {
+	_, err := l.readRDB(source)
+	if err != nil {
 		return err
 	}
-	_, err := io.Copy(io.Discard, source)
+	_, err = io.Copy(io.Discard, source)
 	return err
 }
 
 func (l *load) end(err error) {
-	if l.result.Error = errorText(err); err == nil {
+	l.result.Error = errorText(err)
+	if err == nil {
 		l.result.TempPath = l.request.TempPath
 	} else if l.request.TempPath != "" {
 		_ = l.files.Remove(l.request.TempPath) // the next start sweeps a leftover
@@ -85,11 +88,13 @@ func (l *load) readRDBFile(path string) error {
 		return err
 	}
 	defer file.Close()
-	if l.total, err = file.Size(); err != nil {
+	l.total, err = file.Size()
+	if err != nil {
 		return err
 	}
 	l.file = filepath.Base(path)
-	if _, err := l.readRDB(io.NewSectionReader(file, 0, l.total)); err != nil {
+	_, err = l.readRDB(io.NewSectionReader(file, 0, l.total))
+	if err != nil {
 		return fmt.Errorf("%s: %w", path, err)
 	}
 	return nil
@@ -105,12 +110,14 @@ func (l *load) readRDB(source io.Reader) (int64, error) {
 			return 0, err
 		}
 		reader.MaxRecords = l.pacedBatchSize()
-		if done, err = reader.Read(batch.Records, batchBytes); err != nil {
+		done, err = reader.Read(batch.Records, batchBytes)
+		if err != nil {
 			return 0, err
 		}
 		batch.Functions, batch.Offsets = reader.Functions, append(batch.Offsets, reader.Offsets...)
 		batch.SavedMemory, _ = strconv.ParseInt(rdb.AuxValue(reader.Aux, "used-mem"), 10, 64)
-		if err := l.send(batch, reader.Offset()); err != nil {
+		err = l.send(batch, reader.Offset())
+		if err != nil {
 			return 0, err
 		}
 	}
@@ -120,7 +127,8 @@ func (l *load) readRDB(source io.Reader) (int64, error) {
 
 // pacedBatchSize returns the most keys or commands for a batch, or zero for no bound.
 func (l *load) pacedBatchSize() int {
-	if delay := l.pace.perKey(); delay > 0 {
+	delay := l.pace.perKey()
+	if delay > 0 {
 		return int(pacedBatchTime/delay) + 1
 	}
 	return 0
@@ -145,7 +153,6 @@ func (l *load) send(batch *pb.LoadBatch, offset int64) error {
 	count := len(batch.Offsets)
 	batch.File, batch.First, l.announced = l.file, !l.announced, true
 	batch.LoadedBytes, batch.TotalBytes = l.passed+offset, l.total
-	l.result.Empty = l.result.Empty && count+len(batch.Functions) == 0
 	l.system.SendTo(tree.Keyspace, batch)
 	return l.pace.pause(l, count)
 }
@@ -164,13 +171,15 @@ func (in *incoming) Read(into []byte) (n int, err error) {
 			return 0, io.EOF
 		}
 		if in.chunk == nil {
-			if in.chunk, err = receive[*pb.LoadBytes](in.load.job, in.load.input); err != nil {
+			in.chunk, err = receive[*pb.LoadBytes](in.load.job, in.load.input)
+			if err != nil {
 				return 0, err
 			}
 			in.rest = in.chunk.Data
 		}
 		n = copy(into, in.rest)
-		if in.rest = in.rest[n:]; len(in.rest) == 0 {
+		in.rest = in.rest[n:]
+		if len(in.rest) == 0 {
 			in.load.system.SendTo(in.chunk.ReplyTo, &pb.LoadCredit{Id: in.chunk.Id, Spare: in.chunk.Data})
 			in.chunk, in.ended = nil, in.chunk.Last
 		}

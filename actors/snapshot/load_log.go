@@ -11,28 +11,15 @@ import (
 	"github.com/understudy-db/understudy/actors/internal/disk"
 	"github.com/understudy-db/understudy/actors/internal/logdir"
 	"github.com/understudy-db/understudy/proto/aof"
-	"github.com/understudy-db/understudy/proto/rdb"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
 
 // What an argument weighs beyond its bytes, so that tiny commands fill a batch too.
 const argWeight = 32
 
-// logError is a sentence in the words that operators search for.
-type logError string
-
-func (e logError) Error() string { return string(e) }
-
 func (l *load) readLog() error {
 	dir := logdir.Dir{Files: l.files, Path: filepath.Join(l.request.Dir, l.request.LogDirName), Name: l.request.LogName}
-	upgraded, err := dir.Upgrade()
-	if err != nil {
-		return err
-	}
-	if upgraded {
-		l.system.Log().Info(fmt.Sprintf("Successfully migrated an old-style AOF (%s) into the AOF directory (%s).", dir.Name, dir.Path))
-	}
-	manifest, err := dir.ReadManifest()
+	manifest, err := l.openManifest(dir)
 	if err != nil {
 		return err
 	}
@@ -41,7 +28,7 @@ func (l *load) readLog() error {
 	for _, part := range parts {
 		size, err := disk.SizeOf(l.files, dir.File(part.Name))
 		if disk.Missing(err) {
-			return logError(fmt.Sprintf("The AOF file %s doesn't exist: No such file or directory, though %s lists it", part.Name, dir.ManifestPath()))
+			return fmt.Errorf("%s lists %s, which is missing. Put that file back, or restore a backup", dir.ManifestPath(), part.Name)
 		}
 		if err != nil {
 			return err
@@ -57,46 +44,31 @@ func (l *load) readLog() error {
 			return err
 		}
 	}
-	l.result.Empty = l.result.Empty && manifest.Base.Sequence <= 1 && rdb.AuxValue(l.result.Aux, aof.LiveField) == ""
-	l.result.RdbHasData = l.rdbHasData()
 	return nil
-}
-
-// rdbHasData looks at the start of the RDB file. One that cannot be read may well have data.
-func (l *load) rdbHasData() bool {
-	file, err := l.files.Open(l.request.RdbPath)
-	if err != nil {
-		return !disk.Missing(err)
-	}
-	defer file.Close()
-	reader, first := rdb.NewReader(io.NewSectionReader(file, 0, 1<<62)), &pb.Records{}
-	reader.MaxRecords = 1
-	_, err = reader.Read(first, batchBytes)
-	return err != nil || len(first.Records)+len(reader.Functions) > 0
 }
 
 // judge sets a torn tail aside, and explains anything else.
 func (l *load) judge(err error, dir logdir.Dir, name string, last bool) error {
 	problem, inCommands := errors.AsType[*aof.Error](err)
 	if !inCommands {
-		return fmt.Errorf("can't read the append only file %s: %w", dir.File(name), err)
+		return fmt.Errorf("can't read the AOF file %s: %w", dir.File(name), err)
 	}
 	repair := fmt.Sprintf("Restore a backup, or run 'understudy check-aof --fix %s', which keeps the original and drops everything from that offset on", dir.ManifestPath())
 	if !last {
 		repair = fmt.Sprintf("Restore a backup, or take the later files out of %s and run 'understudy check-aof --fix' on it, which drops everything from that offset on", dir.ManifestPath())
 	}
 	if !errors.Is(err, aof.ErrTorn) {
-		return logError(fmt.Sprintf("Bad file format reading the append only file %s: %v. %s", name, err, repair))
+		return fmt.Errorf("the AOF file %s is damaged: %w. %s", name, err, repair)
 	}
 	if !last || !l.request.AllowTornTail {
-		return logError(fmt.Sprintf("Unexpected end of file reading the append only file %s: %v. %s", name, err, repair))
+		return fmt.Errorf("the AOF file %s ends too soon: %w. %s", name, err, repair)
 	}
 	kept, err := logdir.Cut(l.files, dir.File(name), problem.Offset, problem.Offset, ".torn")
 	if err != nil {
 		return fmt.Errorf("can't set the torn tail of %s aside: %w", name, err)
 	}
 	l.system.Log().Warn(fmt.Sprintf("The AOF file %s has a torn tail (%v), as a crash or power cut leaves. "+
-		"AOF loaded anyway because aof-load-truncated is enabled; the tail is set aside as %s.", name, problem, kept))
+		"As aof-load-truncated allows, all before it is loaded, and the tail is set aside as %s.", name, problem, kept))
 	return nil
 }
 
@@ -113,7 +85,8 @@ func (l *load) readPart(path string) error {
 	l.file, l.announced = filepath.Base(path), false
 	var from int64
 	if aof.HasPreamble(file) {
-		if from, err = l.readRDB(io.NewSectionReader(file, 0, size)); err != nil {
+		from, err = l.readRDB(io.NewSectionReader(file, 0, size))
+		if err != nil {
 			return err
 		}
 	}
@@ -131,7 +104,8 @@ func (l *load) readPart(path string) error {
 			l.result.Edited = true
 		}
 	}
-	if l.passed += size; errors.Is(err, io.EOF) {
+	l.passed += size
+	if errors.Is(err, io.EOF) {
 		return nil
 	}
 	return err
@@ -146,7 +120,8 @@ func (l *load) readCommands(reader *aof.Reader) error {
 	commands, most := batch.Commands, l.pacedBatchSize()
 	for weight := 0; weight < batchBytes && (most == 0 || len(batch.Offsets) < most); {
 		var args [][]byte
-		if args, err = reader.Next(); err != nil {
+		args, err = reader.Next()
+		if err != nil {
 			break
 		}
 		for _, arg := range args {
@@ -158,7 +133,8 @@ func (l *load) readCommands(reader *aof.Reader) error {
 		}
 		commands.ArgCounts, batch.Offsets = append(commands.ArgCounts, uint32(len(args))), append(batch.Offsets, reader.Start)
 	}
-	if stopped := l.send(batch, reader.Offset()); stopped != nil {
+	stopped := l.send(batch, reader.Offset())
+	if stopped != nil {
 		return stopped
 	}
 	return err

@@ -39,7 +39,8 @@ func (p *pacer) perKey() time.Duration {
 
 // pause waits for some keys' worth, once that is long enough for a timer.
 func (p *pacer) pause(ctx context.Context, keys int) error {
-	if p.owed += p.perKey() * time.Duration(keys); p.owed < time.Millisecond {
+	p.owed += p.perKey() * time.Duration(keys)
+	if p.owed < time.Millisecond {
 		return nil
 	}
 	timer := time.NewTimer(p.owed)

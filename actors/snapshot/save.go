@@ -51,13 +51,16 @@ func (s *save) run() error {
 	} else {
 		encoding = newRDBFormat(s.request, s.write, &s.spills)
 	}
-	if err := s.encodeAll(encoding); err != nil || s.file == nil {
+	err := s.encodeAll(encoding)
+	if err != nil || s.file == nil {
 		return err
 	}
-	if err := s.file.Sync(); err != nil || s.request.Path == "" {
+	err = s.file.Sync()
+	if err != nil || s.request.Path == "" {
 		return err
 	}
-	if err := context.Cause(s); err != nil {
+	err = context.Cause(s)
+	if err != nil {
 		return err
 	}
 	return disk.Publish(s.files, s.request.TempPath, s.request.Path)
@@ -72,14 +75,17 @@ func (s *save) encodeAll(encoding format) error {
 		}
 		paced := s.pace.perKey() != 0
 		for _, record := range batch.Records.GetRecords() {
-			if err := encoding.add(record); err != nil {
+			err := encoding.add(record)
+			if err != nil {
 				return err
 			}
 			if record.More {
 				continue
 			}
-			if keys++; paced {
-				if err := errors.Join(encoding.flush(), s.pace.pause(s, 1)); err != nil {
+			keys++
+			if paced {
+				err := errors.Join(encoding.flush(), s.pace.pause(s, 1))
+				if err != nil {
 					return err
 				}
 			}
@@ -101,7 +107,8 @@ func (s *save) write(data []byte) error {
 	}
 	for len(data) > 0 {
 		var buffer []byte
-		if s.inFlight++; s.inFlight > chunksInFlight {
+		s.inFlight++
+		if s.inFlight > chunksInFlight {
 			credit, err := receive[*pb.SnapshotCredit](s.job, s.credit)
 			if err != nil {
 				return err
@@ -118,14 +125,15 @@ func (s *save) write(data []byte) error {
 func (s *save) end(err error) {
 	s.spills.close()
 	if s.file != nil {
-		if err = errors.Join(err, s.file.Close()); err != nil {
+		err = errors.Join(err, s.file.Close())
+		if err != nil {
 			_ = s.files.Remove(s.request.TempPath) // the next start sweeps a leftover
 		}
 	}
 	if s.request.StreamTo != "" {
 		s.system.SendTo(s.request.StreamTo, &pb.SnapshotBytes{Id: s.request.Id, Last: true, Error: errorText(err)})
 	}
-	s.system.SendTo(tree.Keyspace, &pb.SnapshotEnded{Id: s.request.Id, Error: errorText(err), Size: s.size})
+	s.system.SendTo(tree.Snapshot, &pb.SnapshotEnded{Id: s.request.Id, Error: errorText(err), Size: s.size})
 }
 
 // fileWriter lets the device work while a large file is being written.
@@ -137,7 +145,8 @@ type fileWriter struct {
 
 func (f *fileWriter) Write(data []byte) (int, error) {
 	n, err := f.File.Write(data)
-	if f.unsynced += n; f.incremental && f.unsynced >= startSyncEveryBytes {
+	f.unsynced += n
+	if f.incremental && f.unsynced >= startSyncEveryBytes {
 		f.StartSync()
 		f.unsynced = 0
 	}

@@ -37,11 +37,13 @@ func (f *spillFile) newSpill() *spill {
 
 // grew counts bytes added to a tail, and moves all tails to the file when they are too many.
 func (f *spillFile) grew(added int) (err error) {
-	if f.inMemory += added; f.inMemory < maxSpilledInMemory {
+	f.inMemory += added
+	if f.inMemory < maxSpilledInMemory {
 		return nil
 	}
 	if f.file == nil {
-		if f.file, err = f.files.Create(f.path); err != nil {
+		f.file, err = f.files.Create(f.path)
+		if err != nil {
 			return err
 		}
 		f.scratch = make([]byte, chunkBytes)
@@ -50,7 +52,8 @@ func (f *spillFile) grew(added int) (err error) {
 		if len(s.tail) == 0 {
 			continue
 		}
-		if _, err := f.file.Write(s.tail); err != nil {
+		_, err := f.file.Write(s.tail)
+		if err != nil {
 			return err
 		}
 		s.extents = append(s.extents, extent{f.size, int64(len(s.tail))})
@@ -67,10 +70,12 @@ func (f *spillFile) drain(s *spill, emit func([]byte) error) error {
 	for _, next := range s.extents {
 		for next.size > 0 {
 			part := f.scratch[:min(next.size, chunkBytes)]
-			if _, err := f.file.ReadAt(part, next.offset); err != nil {
+			_, err := f.file.ReadAt(part, next.offset)
+			if err != nil {
 				return err
 			}
-			if err := emit(part); err != nil {
+			err = emit(part)
+			if err != nil {
 				return err
 			}
 			next.offset, next.size = next.offset+int64(len(part)), next.size-int64(len(part))

@@ -136,7 +136,8 @@ func parseBatchHeader(line []byte) (h batchHeader, ok bool) {
 	if len(line) < coveredFrom+3 || !bytes.HasPrefix(line, []byte(batchPrefix)) {
 		return h, false
 	}
-	if _, err := hex.Decode(crc[:], line[len(batchPrefix):coveredFrom]); err != nil {
+	_, err := hex.Decode(crc[:], line[len(batchPrefix):coveredFrom])
+	if err != nil {
 		return h, false
 	}
 	h.crc, h.lineCRC = binary.BigEndian.Uint32(crc[:]), crc32.Checksum(line[coveredFrom:], castagnoli)
@@ -152,10 +153,12 @@ func parseBatchHeader(line []byte) (h batchHeader, ok bool) {
 		return n
 	}
 	h.length, h.at = number(), number()
-	if h.positioned = len(rest) > 0; h.positioned {
+	h.positioned = len(rest) > 0
+	if h.positioned {
 		h.offset, h.db = number(), number()
 	}
-	if h.named = len(rest) > 0; h.named {
+	h.named = len(rest) > 0
+	if h.named {
 		h.id, h.lineage, h.epoch = word(), word(), number()
 	}
 	return h, ok && h.length >= 0 && h.length < 1<<60

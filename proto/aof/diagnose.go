@@ -35,10 +35,12 @@ func (r *Reader) explainMismatch(h *batchHeader, from int64) (int64, error) {
 	present := min(h.length, r.end-from)
 	if present <= maxSearchedBatchBytes {
 		data := make([]byte, present)
-		if _, err := r.file.ReadAt(data, from); err != nil && present > 0 {
+		_, err := r.file.ReadAt(data, from)
+		if err != nil && present > 0 {
 			return 0, fmt.Errorf("reading at offset %d: %w", from, err)
 		}
-		if length, found := withoutFlush(h, data); found {
+		length, found := withoutFlush(h, data)
+		if found {
 			r.noteEdit(fmt.Sprintf("a FLUSHALL or FLUSHDB was deleted from the batch at offset %d", r.Start))
 			r.shift += h.length - length
 			return length, nil
@@ -47,7 +49,8 @@ func (r *Reader) explainMismatch(h *batchHeader, from int64) (int64, error) {
 	if present == h.length {
 		return 0, r.stop(ErrCorrupt, "a batch whose checksum does not match")
 	}
-	if whole, err := r.onlyLengthIsWrong(h, from); whole || err != nil {
+	whole, err := r.onlyLengthIsWrong(h, from)
+	if whole || err != nil {
 		return 0, errors.Join(err, r.stop(ErrCorrupt, "a batch whose length is wrong"))
 	}
 	return 0, r.unfinished("an unfinished batch")
@@ -105,7 +108,8 @@ func (r *Reader) unfinished(what string) error {
 			continue
 		}
 		line := append([]byte{'#'}, ahead[:bytes.IndexByte(ahead, '\n')+1]...)
-		if h, ok := parseBatchHeader(line); ok {
+		h, ok := parseBatchHeader(line)
+		if ok {
 			sound, err := r.matches(&h, at-1+int64(len(line)))
 			if err != nil {
 				return err

@@ -95,7 +95,8 @@ func ParseManifest(text []byte) (Manifest, error) {
 		if line[0] == '#' {
 			continue
 		}
-		if err := m.addLine(line); err != nil {
+		err := m.addLine(line)
+		if err != nil {
 			return Manifest{}, fmt.Errorf("%w, at line %d", err, number)
 		}
 	}

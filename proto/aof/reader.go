@@ -92,11 +92,13 @@ func NewReader(file io.ReaderAt, from, size int64, position *pb.DataPosition) (*
 	}
 	for r.end > from {
 		tail := r.scratch[:min(4096, r.end-from)]
-		if _, err := file.ReadAt(tail, r.end-int64(len(tail))); err != nil {
+		_, err := file.ReadAt(tail, r.end-int64(len(tail)))
+		if err != nil {
 			return nil, err
 		}
 		kept := bytes.TrimRight(tail, "\x00")
-		if r.end -= int64(len(tail) - len(kept)); len(kept) > 0 {
+		r.end -= int64(len(tail) - len(kept))
+		if len(kept) > 0 {
 			break
 		}
 	}
@@ -130,17 +132,22 @@ func (r *Reader) Next() ([][]byte, error) {
 		}
 		var size int
 		var err error
-		if rest := r.window[r.at:]; len(rest) > 0 && rest[0] == '#' && r.Start >= r.batchEnd {
-			if size, err = r.annotation(rest); size > 0 {
+		rest := r.window[r.at:]
+		if len(rest) > 0 && rest[0] == '#' && r.Start >= r.batchEnd {
+			size, err = r.annotation(rest)
+			if size > 0 {
 				r.at += size
 				continue
 			}
-		} else if r.args, size, err = r.parser.Parse(rest, r.args[:0]); err != nil {
-			err = r.stop(ErrCorrupt, fmt.Sprintf("malformed command (%v)", err))
-		} else if size > 0 {
-			r.at += size
-			r.noteCommand()
-			return r.args, nil
+		} else {
+			r.args, size, err = r.parser.Parse(rest, r.args[:0])
+			if err != nil {
+				err = r.stop(ErrCorrupt, fmt.Sprintf("malformed command (%v)", err))
+			} else if size > 0 {
+				r.at += size
+				r.noteCommand()
+				return r.args, nil
+			}
 		}
 		if err == nil {
 			err = r.fill()
@@ -205,7 +212,8 @@ func (r *Reader) fill() error {
 		r.window = slices.Grow(r.window, int(min(left, int64(kept))))
 	}
 	more := r.window[kept : kept+int(min(left, int64(cap(r.window)-kept)))]
-	if _, err := r.file.ReadAt(more, r.Start+int64(kept)); err != nil {
+	_, err := r.file.ReadAt(more, r.Start+int64(kept))
+	if err != nil {
 		return fmt.Errorf("reading at offset %d: %w", r.Start, err)
 	}
 	r.window = r.window[:kept+len(more)]
@@ -223,7 +231,8 @@ func (r *Reader) annotation(rest []byte) (int, error) {
 	case bytes.IndexByte(line, 0) >= 0:
 		return 0, r.stop(ErrCorrupt, "zeros in an annotation")
 	case bytes.HasPrefix(line, []byte(batchFamily)):
-		if err := r.beginBatch(line, rest[len(line):]); err != nil {
+		err := r.beginBatch(line, rest[len(line):])
+		if err != nil {
 			return 0, err
 		}
 	case bytes.HasPrefix(line, []byte(checkpointPrefix)):
@@ -248,15 +257,20 @@ func (r *Reader) beginBatch(line, buffered []byte) error {
 	var err error
 	if h.length <= int64(len(buffered)) {
 		sound = crc32.Update(h.lineCRC, castagnoli, buffered[:h.length]) == h.crc
-	} else if sound, err = r.matches(&h, from); err != nil {
-		return err
+	} else {
+		sound, err = r.matches(&h, from)
+		if err != nil {
+			return err
+		}
 	}
-	if shift := h.at - r.Start; sound && shift != r.shift {
+	shift := h.at - r.Start
+	if sound && shift != r.shift {
 		r.noteEdit(fmt.Sprintf("the batch at offset %d was written at offset %d", r.Start, h.at))
 		r.shift = shift
 	}
 	if !sound {
-		if h.length, err = r.explainMismatch(&h, from); err != nil {
+		h.length, err = r.explainMismatch(&h, from)
+		if err != nil {
 			return err
 		}
 	}
@@ -307,7 +321,8 @@ func (r *Reader) matches(h *batchHeader, from int64) (bool, error) {
 	crc := h.lineCRC
 	for end := from + h.length; from < end; {
 		part := r.scratch[:min(int64(len(r.scratch)), end-from)]
-		if _, err := r.file.ReadAt(part, from); err != nil {
+		_, err := r.file.ReadAt(part, from)
+		if err != nil {
 			return false, fmt.Errorf("reading at offset %d: %w", from, err)
 		}
 		crc, from = crc32.Update(crc, castagnoli, part), from+int64(len(part))

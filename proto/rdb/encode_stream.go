@@ -37,7 +37,8 @@ func (e *Encoder) appendStream(buf []byte, record *pb.Record, progress *Progress
 			buf = appendLength(buf, (record.Length+uint64(capacity)-1)/uint64(capacity))
 		}
 		node := progress.node
-		if node.add(entry); len(node.listpack) > maxNodeBytes {
+		node.add(entry)
+		if len(node.listpack) > maxNodeBytes {
 			return buf, fmt.Errorf("the stream %s has over 4 GiB in %d entries in a row", QuoteKey(record.Key), node.entries)
 		}
 		if node.entries == node.capacity || node.remaining == 0 {

@@ -107,7 +107,8 @@ func (e *Encoder) appendValue(buf []byte, record *pb.Record, progress *Progress)
 	}
 	scored := record.Type == pb.ValueType_VALUE_TYPE_SORTED_SET
 	for i, item := range record.Items {
-		if buf = e.appendString(buf, item); scored {
+		buf = e.appendString(buf, item)
+		if scored {
 			buf = binary.LittleEndian.AppendUint64(buf, math.Float64bits(record.Scores[i]))
 		}
 	}

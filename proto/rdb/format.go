@@ -146,7 +146,8 @@ func PositionFields(position *pb.DataPosition) []*pb.AuxField {
 func PositionIn(fields []*pb.AuxField) *pb.DataPosition {
 	position := &pb.DataPosition{StreamDb: -1, Lineage: AuxValue(fields, auxLineage)}
 	position.Epoch, _ = strconv.ParseUint(AuxValue(fields, auxEpoch), 10, 64)
-	if db, err := strconv.ParseInt(AuxValue(fields, auxStreamDB), 10, 32); err == nil {
+	db, err := strconv.ParseInt(AuxValue(fields, auxStreamDB), 10, 32)
+	if err == nil {
 		position.StreamDb = db
 	}
 	if offset, err := strconv.ParseInt(AuxValue(fields, auxOffset), 10, 64); err == nil {
@@ -154,7 +155,7 @@ func PositionIn(fields []*pb.AuxField) *pb.DataPosition {
 	}
 	var offset, written, series, revision int64
 	var history string
-	_, err := fmt.Sscan(AuxValue(fields, auxHistory), &offset, &written, &history)
+	_, err = fmt.Sscan(AuxValue(fields, auxHistory), &offset, &written, &history)
 	if err == nil {
 		position.Offset, position.WrittenOffset, position.History = offset, written, history
 	}

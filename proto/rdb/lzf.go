@@ -48,7 +48,8 @@ func (c *compressor) compress(out, in []byte, limit int) ([]byte, bool) {
 		}
 		length := commonPrefix(in[earlier:], in[at:min(len(in), at+lzfMaxMatch)])
 		out = appendLiterals(out, in[literalsFrom:at])
-		if distance := at - earlier - 1; length < 9 {
+		distance := at - earlier - 1
+		if length < 9 {
 			out = append(out, byte((length-2)<<5|distance>>8), byte(distance))
 		} else {
 			out = append(out, byte(7<<5|distance>>8), byte(length-9), byte(distance))
@@ -66,7 +67,8 @@ func (c *compressor) compress(out, in []byte, limit int) ([]byte, bool) {
 func commonPrefix(longer, shorter []byte) int {
 	n := 0
 	for ; n+8 <= len(shorter); n += 8 {
-		if difference := binary.LittleEndian.Uint64(longer[n:]) ^ binary.LittleEndian.Uint64(shorter[n:]); difference != 0 {
+		difference := binary.LittleEndian.Uint64(longer[n:]) ^ binary.LittleEndian.Uint64(shorter[n:])
+		if difference != 0 {
 			return n + bits.TrailingZeros64(difference)/8
 		}
 	}
@@ -107,7 +109,8 @@ func decompress(out, in []byte) bool {
 			return false
 		}
 		from, end := at-(command&31<<8|int(in[1]))-1, at+length
-		if in = in[2:]; from < 0 || end > len(out) {
+		in = in[2:]
+		if from < 0 || end > len(out) {
 			return false
 		}
 		// A match may overlap what it produces.

@@ -109,7 +109,8 @@ func appendListpackInt(buf []byte, n int64) []byte {
 }
 
 func appendListpackString(buf, text []byte) []byte {
-	if n, isInt := resp.ParseInt(text); isInt {
+	n, isInt := resp.ParseInt(text)
+	if isInt {
 		return appendListpackInt(buf, n)
 	}
 	start := len(buf)
@@ -163,7 +164,8 @@ func (in *input) ziplistElement(c *cursor) []byte {
 func (in *input) zipmap(items [][]byte) [][]byte {
 	c := cursor{rest: in.string()}
 	size := func() int {
-		if first := c.byte(); first < 0xFE {
+		first := c.byte()
+		if first < 0xFE {
 			return int(first)
 		}
 		return c.uint32()

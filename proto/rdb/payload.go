@@ -53,7 +53,8 @@ func ParsePayload(key, payload []byte, ignoreChecksum bool) (*pb.Record, error) 
 	record := &pb.Record{}
 	r.value.key = key
 	r.beginValue(r.byte())
-	if r.piece(record, math.MaxInt/2); isEmpty(record) {
+	r.piece(record, math.MaxInt/2)
+	if isEmpty(record) {
 		r.corrupt("an empty value")
 	}
 	return record, r.err

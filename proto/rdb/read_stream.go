@@ -44,8 +44,10 @@ func (e *elements) take(n int64) [][]byte {
 }
 
 func (e *elements) int() int64 {
-	if next := e.take(1); next != nil {
-		if n, ok := resp.ParseInt(next[0]); ok {
+	next := e.take(1)
+	if next != nil {
+		n, ok := resp.ParseInt(next[0])
+		if ok {
 			return n
 		}
 	}
@@ -157,7 +159,8 @@ func estimateEntriesRead(state *pb.StreamState, lastRead *pb.StreamID) int64 {
 
 func (r *Reader) streamConsumer(group *pb.StreamGroup) {
 	consumer := &pb.StreamConsumer{Name: bytes.Clone(r.string()), SeenAtMs: int64(r.uint64())}
-	if consumer.ActiveAtMs = consumer.SeenAtMs; r.value.format == typeStream3 {
+	consumer.ActiveAtMs = consumer.SeenAtMs
+	if r.value.format == typeStream3 {
 		consumer.ActiveAtMs = int64(r.uint64())
 	}
 	for left := r.length(); left > 0 && r.err == nil; left-- {

@@ -80,13 +80,15 @@ func (r *Reader) Read(batch *pb.Records, targetBytes int) (done bool, err error)
 	for r.err == nil && !done && r.weight < targetBytes && (r.MaxRecords == 0 || len(batch.Records) < r.MaxRecords) {
 		start := r.offset()
 		if r.value.left == 0 {
-			if done = r.nextKey(); done || r.err != nil {
+			done = r.nextKey()
+			if done || r.err != nil {
 				break
 			}
 		}
 		record := reuse.Next(&batch.Records)
 		r.piece(record, targetBytes)
-		if r.Offsets = append(r.Offsets, start); isEmpty(record) {
+		r.Offsets = append(r.Offsets, start)
+		if isEmpty(record) {
 			batch.Records, r.Offsets = batch.Records[:len(batch.Records)-1], r.Offsets[:len(r.Offsets)-1]
 		}
 	}
@@ -171,7 +173,8 @@ func (r *Reader) verify() {
 		return
 	}
 	computed, stored := r.checksum(), r.uint64()
-	if r.Checked = stored == computed; !r.Checked && stored != 0 && !r.IgnoreChecksum {
+	r.Checked = stored == computed
+	if !r.Checked && stored != 0 && !r.IgnoreChecksum {
 		r.corrupt("RDB CRC error: the file says %016x and its content gives %016x", stored, computed)
 	}
 }
@@ -223,7 +226,8 @@ func (r *Reader) beginValue(format byte) {
 func (r *Reader) piece(record *pb.Record, targetBytes int) {
 	v := &r.value
 	// A value goes on in the first record of the next batch, whose long lists are worth keeping.
-	if record.Stream = nil; v.split != 0 {
+	record.Stream = nil
+	if v.split != 0 {
 		record.Items, record.Scores, record.Entries = record.Items[:0], record.Scores[:0], record.Entries[:0]
 	} else {
 		record.Items, record.Scores, record.Entries = emptied(record.Items), emptied(record.Scores), emptied(record.Entries)
@@ -346,7 +350,8 @@ func (r *Reader) textScore() float64 {
 }
 
 func parseScore(text []byte) float64 {
-	if score, ok := resp.ParseDouble(text); ok {
+	score, ok := resp.ParseDouble(text)
+	if ok {
 		return score
 	}
 	return math.NaN()

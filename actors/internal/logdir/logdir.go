@@ -28,7 +28,8 @@ func (d Dir) ManifestPath() string { return d.File(aof.ManifestName(d.Name)) }
 
 // Make creates the directory, durably.
 func (d Dir) Make() error {
-	if err := d.Files.Mkdir(d.Path); err != nil {
+	err := d.Files.Mkdir(d.Path)
+	if err != nil {
 		return err
 	}
 	return d.Files.SyncDir(filepath.Dir(d.Path))
@@ -81,13 +82,16 @@ func (d Dir) Upgrade() (bool, error) {
 	if err != nil || len(parts) > 0 && (!slices.Equal(parts, upgraded.Parts()) || exists(d.Files, d.File(d.Name))) {
 		return false, err
 	}
-	if err := d.Make(); err != nil {
+	err = d.Make()
+	if err != nil {
 		return false, err
 	}
-	if err := d.WriteManifest(upgraded); err != nil {
+	err = d.WriteManifest(upgraded)
+	if err != nil {
 		return false, err
 	}
-	if err := disk.Publish(d.Files, old, d.File(d.Name)); err != nil {
+	err = disk.Publish(d.Files, old, d.File(d.Name))
+	if err != nil {
 		return false, err
 	}
 	return true, d.Files.SyncDir(filepath.Dir(old))
@@ -103,7 +107,8 @@ func exists(files disk.FS, path string) bool {
 func UnusedName(files disk.FS, path, suffix string) string {
 	name := path + suffix
 	for n := 2; ; n++ {
-		if _, err := disk.SizeOf(files, name); err != nil {
+		_, err := disk.SizeOf(files, name)
+		if err != nil {
 			return name
 		}
 		name = fmt.Sprintf("%s%s-%d", path, suffix, n)
@@ -119,12 +124,14 @@ func Cut(files disk.FS, path string, at, keepFrom int64, suffix string) (kept st
 	}
 	defer func() { err = errors.Join(err, file.Close()) }()
 	kept = UnusedName(files, path, suffix)
-	if err := disk.Copy(files, io.NewSectionReader(file, keepFrom, 1<<62), kept); err != nil {
+	copyErr := disk.Copy(files, io.NewSectionReader(file, keepFrom, 1<<62), kept)
+	if copyErr != nil {
 		_ = files.Remove(kept) // the original is untouched
-		return "", err
+		return "", copyErr
 	}
-	if err := file.Truncate(at); err != nil {
-		return "", err
+	truncateErr := file.Truncate(at)
+	if truncateErr != nil {
+		return "", truncateErr
 	}
 	return kept, file.Sync()
 }

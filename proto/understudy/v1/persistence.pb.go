@@ -532,7 +532,8 @@ func (x *SnapshotRecords) GetKeysWritten() uint64 {
 	return 0
 }
 
-// SnapshotCancel abandons a snapshot or a load, and removes its temporary files.
+// SnapshotCancel abandons a snapshot or a load, and removes its temporary files. In the keyspace
+// it closes the cursor.
 type SnapshotCancel struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Id            uint64                 `protobuf:"varint,1,opt,name=id,proto3" json:"id,omitempty"`
@@ -577,7 +578,7 @@ func (x *SnapshotCancel) GetId() uint64 {
 	return 0
 }
 
-// SnapshotEnded tells the keyspace that a snapshot is complete and synced, or has failed.
+// SnapshotEnded tells the snapshot actor that a snapshot is complete and synced, or has failed.
 type SnapshotEnded struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Id            uint64                 `protobuf:"varint,1,opt,name=id,proto3" json:"id,omitempty"`
@@ -1383,7 +1384,9 @@ type LogOpen struct {
 	// Append to the files that were loaded. Otherwise nothing is logged until LogRotate.
 	Resume bool `protobuf:"varint,3,opt,name=resume,proto3" json:"resume,omitempty"`
 	// The sequence number that the loaded files stand for.
-	Sequence      uint64 `protobuf:"varint,4,opt,name=sequence,proto3" json:"sequence,omitempty"`
+	Sequence uint64 `protobuf:"varint,4,opt,name=sequence,proto3" json:"sequence,omitempty"`
+	// The keyspace counts the times that it has closed the log. See LogProgress.
+	Session       uint64 `protobuf:"varint,5,opt,name=session,proto3" json:"session,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1442,6 +1445,13 @@ func (x *LogOpen) GetResume() bool {
 func (x *LogOpen) GetSequence() uint64 {
 	if x != nil {
 		return x.Sequence
+	}
+	return 0
+}
+
+func (x *LogOpen) GetSession() uint64 {
+	if x != nil {
+		return x.Session
 	}
 	return 0
 }
@@ -1687,6 +1697,7 @@ type LogInstall struct {
 	// Empty when the rewrite has failed or been cancelled, which gets no answer.
 	TempPath      string `protobuf:"bytes,1,opt,name=temp_path,json=tempPath,proto3" json:"temp_path,omitempty"`
 	AsCommands    bool   `protobuf:"varint,2,opt,name=as_commands,json=asCommands,proto3" json:"as_commands,omitempty"`
+	Id            uint64 `protobuf:"varint,3,opt,name=id,proto3" json:"id,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1735,10 +1746,18 @@ func (x *LogInstall) GetAsCommands() bool {
 	return false
 }
 
+func (x *LogInstall) GetId() uint64 {
+	if x != nil {
+		return x.Id
+	}
+	return 0
+}
+
 // LogInstalled answers LogInstall.
 type LogInstalled struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Error         string                 `protobuf:"bytes,1,opt,name=error,proto3" json:"error,omitempty"`
+	Id            uint64                 `protobuf:"varint,2,opt,name=id,proto3" json:"id,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1778,6 +1797,13 @@ func (x *LogInstalled) GetError() string {
 		return x.Error
 	}
 	return ""
+}
+
+func (x *LogInstalled) GetId() uint64 {
+	if x != nil {
+		return x.Id
+	}
+	return 0
 }
 
 // LogClose syncs the AOF and stops logging. It is answered with LogClosed.
@@ -1836,9 +1862,11 @@ func (x *LogClose) GetId() uint64 {
 
 // LogClosed answers LogClose.
 type LogClosed struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Error         string                 `protobuf:"bytes,1,opt,name=error,proto3" json:"error,omitempty"`
-	Id            uint64                 `protobuf:"varint,2,opt,name=id,proto3" json:"id,omitempty"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Error string                 `protobuf:"bytes,1,opt,name=error,proto3" json:"error,omitempty"`
+	Id    uint64                 `protobuf:"varint,2,opt,name=id,proto3" json:"id,omitempty"`
+	// As in LogProgress.
+	NeedsRewrite  bool `protobuf:"varint,3,opt,name=needs_rewrite,json=needsRewrite,proto3" json:"needs_rewrite,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1887,6 +1915,13 @@ func (x *LogClosed) GetId() uint64 {
 	return 0
 }
 
+func (x *LogClosed) GetNeedsRewrite() bool {
+	if x != nil {
+		return x.NeedsRewrite
+	}
+	return false
+}
+
 // LogProgress tells the keyspace the state of the AOF after every change.
 type LogProgress struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -1902,7 +1937,9 @@ type LogProgress struct {
 	// When the background fsync began, in Unix time, or zero.
 	SyncingSinceMs int64 `protobuf:"varint,7,opt,name=syncing_since_ms,json=syncingSinceMs,proto3" json:"syncing_since_ms,omitempty"`
 	// An append that is finished with, for reuse.
-	Spent         *LogAppend `protobuf:"bytes,8,opt,name=spent,proto3" json:"spent,omitempty"`
+	Spent *LogAppend `protobuf:"bytes,8,opt,name=spent,proto3" json:"spent,omitempty"`
+	// The session of the last LogOpen, once the files on disk hold the whole dataset.
+	WholeSession  uint64 `protobuf:"varint,9,opt,name=whole_session,json=wholeSession,proto3" json:"whole_session,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1991,6 +2028,13 @@ func (x *LogProgress) GetSpent() *LogAppend {
 		return x.Spent
 	}
 	return nil
+}
+
+func (x *LogProgress) GetWholeSession() uint64 {
+	if x != nil {
+		return x.WholeSession
+	}
+	return 0
 }
 
 // LogSynced reports a background fsync to the AOF actor.
@@ -2340,12 +2384,13 @@ const file_understudy_v1_persistence_proto_rawDesc = "" +
 	"\tFileSweep\x12\x10\n" +
 	"\x03dir\x18\x01 \x01(\tR\x03dir\x12\x18\n" +
 	"\apattern\x18\x02 \x01(\tR\apattern\x12\x1b\n" +
-	"\tlock_name\x18\x03 \x01(\tR\blockName\"c\n" +
+	"\tlock_name\x18\x03 \x01(\tR\blockName\"}\n" +
 	"\aLogOpen\x12\x10\n" +
 	"\x03dir\x18\x01 \x01(\tR\x03dir\x12\x12\n" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x12\x16\n" +
 	"\x06resume\x18\x03 \x01(\bR\x06resume\x12\x1a\n" +
-	"\bsequence\x18\x04 \x01(\x04R\bsequence\";\n" +
+	"\bsequence\x18\x04 \x01(\x04R\bsequence\x12\x18\n" +
+	"\asession\x18\x05 \x01(\x04R\asession\";\n" +
 	"\tLogOpened\x12\x14\n" +
 	"\x05error\x18\x01 \x01(\tR\x05error\x12\x18\n" +
 	"\aresumed\x18\x02 \x01(\bR\aresumed\"\xa1\x01\n" +
@@ -2359,20 +2404,23 @@ const file_understudy_v1_persistence_proto_rawDesc = "" +
 	"\fkeep_history\x18\x02 \x01(\bR\vkeepHistory\x12$\n" +
 	"\x0ewrite_delay_us\x18\x03 \x01(\x03R\fwriteDelayUs\"'\n" +
 	"\tLogRotate\x12\x1a\n" +
-	"\bsequence\x18\x01 \x01(\x04R\bsequence\"J\n" +
+	"\bsequence\x18\x01 \x01(\x04R\bsequence\"Z\n" +
 	"\n" +
 	"LogInstall\x12\x1b\n" +
 	"\ttemp_path\x18\x01 \x01(\tR\btempPath\x12\x1f\n" +
 	"\vas_commands\x18\x02 \x01(\bR\n" +
-	"asCommands\"$\n" +
+	"asCommands\x12\x0e\n" +
+	"\x02id\x18\x03 \x01(\x04R\x02id\"4\n" +
 	"\fLogInstalled\x12\x14\n" +
-	"\x05error\x18\x01 \x01(\tR\x05error\"7\n" +
+	"\x05error\x18\x01 \x01(\tR\x05error\x12\x0e\n" +
+	"\x02id\x18\x02 \x01(\x04R\x02id\"7\n" +
 	"\bLogClose\x12\x1b\n" +
 	"\tkeep_open\x18\x01 \x01(\bR\bkeepOpen\x12\x0e\n" +
-	"\x02id\x18\x02 \x01(\x04R\x02id\"1\n" +
+	"\x02id\x18\x02 \x01(\x04R\x02id\"V\n" +
 	"\tLogClosed\x12\x14\n" +
 	"\x05error\x18\x01 \x01(\tR\x05error\x12\x0e\n" +
-	"\x02id\x18\x02 \x01(\x04R\x02id\"\x85\x02\n" +
+	"\x02id\x18\x02 \x01(\x04R\x02id\x12#\n" +
+	"\rneeds_rewrite\x18\x03 \x01(\bR\fneedsRewrite\"\xaa\x02\n" +
 	"\vLogProgress\x12\x18\n" +
 	"\awritten\x18\x01 \x01(\x04R\awritten\x12\x16\n" +
 	"\x06synced\x18\x02 \x01(\x04R\x06synced\x12\x14\n" +
@@ -2381,7 +2429,8 @@ const file_understudy_v1_persistence_proto_rawDesc = "" +
 	"\x04size\x18\x05 \x01(\x03R\x04size\x12\x1b\n" +
 	"\tbase_size\x18\x06 \x01(\x03R\bbaseSize\x12(\n" +
 	"\x10syncing_since_ms\x18\a \x01(\x03R\x0esyncingSinceMs\x12.\n" +
-	"\x05spent\x18\b \x01(\v2\x18.understudy.v1.LogAppendR\x05spent\"\v\n" +
+	"\x05spent\x18\b \x01(\v2\x18.understudy.v1.LogAppendR\x05spent\x12#\n" +
+	"\rwhole_session\x18\t \x01(\x04R\fwholeSession\"\v\n" +
 	"\tLogSynced\"\xf1\x01\n" +
 	"\x0eMigrateRequest\x12\x18\n" +
 	"\aaddress\x18\x01 \x01(\tR\aaddress\x12\x1a\n" +

@@ -14,7 +14,7 @@ import (
 	"github.com/understudy-db/understudy/actors/internal/tree"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
-	"github.com/understudy-db/understudy/actors/keyspace/internal/persistence"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/loader"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/server/pubsub"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/stream"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
@@ -48,7 +48,7 @@ type cluster struct {
 }
 
 // Install adds the commands, and in cluster mode everything else.
-func Install(e *engine.Engine, files *persistence.Persistence, r *stream.Stream, hub *pubsub.Hub) {
+func Install(e *engine.Engine, loads *loader.Loader, r *stream.Stream, hub *pubsub.Hub) {
 	s := &cluster{e: e, replication: r, hub: hub}
 	s.addCommands()
 	if !e.Settings.Cluster.Enabled {
@@ -57,7 +57,7 @@ func Install(e *engine.Engine, files *persistence.Persistence, r *stream.Stream,
 	e.Store.Shard(slots.Count, slots.Of)
 	s.installRouter()
 	s.excuseMigrations()
-	files.Hooks.Started = append(files.Hooks.Started, s.start)
+	loads.Serving = append(loads.Serving, s.start)
 	hub.Relay = s.published
 	e.Hooks.Tick = append(e.Hooks.Tick, s.tick)
 	e.Hooks.BeforeFlush = append(e.Hooks.BeforeFlush, s.beforeFlush)
@@ -68,7 +68,7 @@ func Install(e *engine.Engine, files *persistence.Persistence, r *stream.Stream,
 	e.After(0, s.report)
 }
 
-func (s *cluster) start(*pb.DataPosition) {
+func (s *cluster) start() {
 	loaded := &pb.ClusterLoaded{}
 	for _, db := range s.e.Databases()[1:] {
 		if db.Data.Len() > 0 {

@@ -33,6 +33,8 @@ type Data interface {
 	FlushedAll()
 	// Swap exchanges the data of two databases.
 	Swap(a, b *Database)
+	// NewDB returns a database that no client sees, to build values in.
+	NewDB() *store.DB
 
 	// Modified and CountChanges do the work of Call.Changed and Call.Dirty, which handlers use.
 	Modified(db *Database, item *store.Item, changes int, class EventClass, event string)
@@ -56,6 +58,9 @@ type Data interface {
 	CanWait() bool
 	// WaitForKeys leaves the client waiting. The command then returns nil without having written a reply.
 	WaitForKeys(why Wait) error
+	// Exchange sends commands to another server. All clients wait for its replies, so the command
+	// needs the Suspends flag.
+	Exchange(request *pb.MigrateRequest) (*pb.MigrateReplies, error)
 }
 
 // Wait describes what a blocking command waits for. When one of Keys changes and holds a value of

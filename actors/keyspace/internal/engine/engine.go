@@ -68,6 +68,7 @@ type Engine struct {
 	unit       *unit
 	suspension suspension
 	referrals  referrals
+	migration  migration
 	pauses     pauses
 	files      fileRequests
 	ready      readyKeys
@@ -99,6 +100,7 @@ func New(host Host, log *slog.Logger, settings *pb.Settings) *Engine {
 	}
 	e.installTransactions()
 	e.installReferrals()
+	e.installMigration()
 	e.Guard(StageBusy, e.guardBusy)
 	e.Guard(StagePause, e.guardPause)
 	Handle(e, e.handleRound)

@@ -1,4 +1,4 @@
-package persistence
+package transfer
 
 import (
 	"math"
@@ -7,8 +7,8 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
-	"github.com/understudy-db/understudy/actors/internal/tree"
-	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
+	"github.com/understudy-db/understudy/actors/internal/redis"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/command"
 	"github.com/understudy-db/understudy/proto/resp"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
@@ -16,16 +16,16 @@ import (
 const (
 	migrateKeyIndex    = 3
 	migrateFirstOption = 6
-	migrateKeyUse      = engine.RW | engine.Access | engine.Delete
+	migrateKeyUse      = redis.RW | redis.Access | redis.Delete
 	usualTimeoutMs     = 1000
 )
 
-func (t *transfers) migrateSpec() *engine.Spec {
-	return &engine.Spec{
-		Name: "migrate", Arity: -6, Flags: engine.Write | engine.Suspends, Categories: engine.CatDangerous, Run: t.migrate, Since: "2.6.0",
-		Keys: []engine.KeySpec{
-			engine.Key(migrateKeyIndex, migrateKeyUse),
-			{Use: migrateKeyUse | engine.Incomplete, Keyword: "KEYS", StartFrom: -2, LastKey: -1, Step: 1},
+func (t *transfers) migrateSpec() *command.Spec {
+	return &command.Spec{
+		Name: "migrate", Arity: -6, Flags: redis.Write | redis.Suspends, Categories: redis.CatDangerous, Run: t.migrate, Since: "2.6.0",
+		Keys: []redis.KeySpec{
+			redis.Key(migrateKeyIndex, migrateKeyUse),
+			{Use: migrateKeyUse | redis.Incomplete, Keyword: "KEYS", StartFrom: -2, LastKey: -1, Step: 1},
 		},
 		FindKeys: findMigratedKeys,
 		Syntax:   "host port key destination-db timeout [COPY] [REPLACE] [AUTH password] [AUTH2 username password] [KEYS key [key ...]]",
@@ -43,20 +43,20 @@ func parseMigration(args [][]byte, secret func(index int)) (migration, error) {
 	m := migration{keysFrom: migrateKeyIndex, keysTo: migrateKeyIndex + 1}
 	for i := migrateFirstOption; i < len(args); i++ {
 		switch option := args[i]; {
-		case engine.Is(option, "copy"):
+		case redis.Is(option, "copy"):
 			m.keep = true
-		case engine.Is(option, "replace"):
+		case redis.Is(option, "replace"):
 			m.replace = true
-		case engine.Is(option, "auth") && i+1 < len(args), engine.Is(option, "auth2") && i+2 < len(args):
+		case redis.Is(option, "auth") && i+1 < len(args), redis.Is(option, "auth2") && i+2 < len(args):
 			m.authFrom, m.authTo = i+1, i+2+len(option)-len("auth")
 			for i+1 < m.authTo {
 				i++
 				secret(i)
 			}
-		case !engine.Is(option, "keys"):
-			return m, engine.ErrSyntax
+		case !redis.Is(option, "keys"):
+			return m, redis.ErrSyntax
 		case len(args[migrateKeyIndex]) > 0:
-			return m, engine.Error("ERR When using MIGRATE KEYS option, the key argument must be set to the empty string")
+			return m, redis.Error("ERR When using MIGRATE KEYS option, the key argument must be set to the empty string")
 		default:
 			m.keysFrom, m.keysTo = i+1, len(args)
 			return m, nil
@@ -65,26 +65,26 @@ func parseMigration(args [][]byte, secret func(index int)) (migration, error) {
 	return m, nil
 }
 
-func findMigratedKeys(args [][]byte) (refs []engine.KeyRef) {
+func findMigratedKeys(args [][]byte) (refs []redis.KeyRef) {
 	m, _ := parseMigration(args, func(int) {}) // the command reports bad options
 	for index := m.keysFrom; index < m.keysTo; index++ {
-		refs = append(refs, engine.KeyRef{Index: index, Use: migrateKeyUse})
+		refs = append(refs, redis.KeyRef{Index: index, Use: migrateKeyUse})
 	}
 	return refs
 }
 
 // migrate keeps other clients away until the target has answered, so a key is never changed here
 // after it was sent.
-func (t *transfers) migrate(c *engine.Call) error {
+func (t *transfers) migrate(c *command.Call) error {
 	m, err := parseMigration(c.Args, c.Redact)
 	if err != nil {
 		return err
 	}
-	timeoutMs, err := engine.Integer(c.Args[5])
+	timeoutMs, err := redis.Integer(c.Args[5])
 	if err != nil {
 		return err
 	}
-	db, err := engine.Integer(c.Args[4])
+	db, err := redis.Integer(c.Args[4])
 	if err != nil {
 		return err
 	}
@@ -95,8 +95,6 @@ func (t *transfers) migrate(c *engine.Call) error {
 	case len(keys) == 0:
 		c.Status("NOKEY")
 		return nil
-	case !c.CanSuspend():
-		return errCannotSuspend
 	}
 	// A refused AUTH or SELECT would not stop the commands behind it, which would then land in the
 	// wrong database. So the keys leave only when both are answered.
@@ -107,16 +105,25 @@ func (t *transfers) migrate(c *engine.Call) error {
 	}
 	greeting = resp.AppendCommand(greeting, "SELECT", strconv.FormatInt(db, 10))
 	if m.authTo > 0 || db != 0 {
-		if err := outcomeOf(t.exchange(c, greeting, greetings, timeoutMs)); err != nil {
+		replies, err := exchange(c, greeting, greetings, timeoutMs)
+		if err == nil {
+			err = outcomeOf(replies)
+		}
+		if err != nil {
 			return err
 		}
 	}
 	// The connection may be a new one, so it is greeted again.
-	replies := t.exchange(c, append(greeting, restores...), greetings+len(keys), timeoutMs)
-	if greeted := replies.Errors[:min(greetings, len(replies.Errors))]; !m.keep && firstRefusal(greeted) == "" {
+	replies, err := exchange(c, append(greeting, restores...), greetings+len(keys), timeoutMs)
+	if err != nil {
+		return err
+	}
+	greeted := replies.Errors[:min(greetings, len(replies.Errors))]
+	if !m.keep && firstRefusal(greeted) == "" {
 		deleteMigrated(c, keys, replies.Errors[len(greeted):])
 	}
-	if err := outcomeOf(replies); err != nil {
+	err = outcomeOf(replies)
+	if err != nil {
 		return err
 	}
 	c.OK()
@@ -124,9 +131,9 @@ func (t *transfers) migrate(c *engine.Call) error {
 }
 
 // encodeKeys returns the RESTORE commands, and the keys that exist.
-func (t *transfers) encodeKeys(c *engine.Call, m migration) (commands []byte, keys [][]byte, err error) {
+func (t *transfers) encodeKeys(c *command.Call, m migration) (commands []byte, keys [][]byte, err error) {
 	name := "RESTORE"
-	if t.e.Settings.Cluster.Enabled {
+	if c.InCluster() {
 		name = "RESTORE-ASKING"
 	}
 	for _, key := range c.Args[m.keysFrom:m.keysTo] {
@@ -135,24 +142,25 @@ func (t *transfers) encodeKeys(c *engine.Call, m migration) (commands []byte, ke
 			continue
 		}
 		var ttl int64
-		if at := item.ExpireAt(); at != 0 {
+		at := item.ExpireAt()
+		if at != 0 {
 			ttl = max(at-c.NowMs(), 1)
 		}
-		payload, err := t.payload(item)
+		payload, err := t.payload(c, item)
 		if err != nil {
 			return nil, nil, err
 		}
-		command := [][]byte{[]byte(name), key, engine.Digits(ttl), payload}
+		restore := [][]byte{[]byte(name), key, redis.Digits(ttl), payload}
 		if m.replace {
-			command = append(command, []byte("REPLACE"))
+			restore = append(restore, []byte("REPLACE"))
 		}
-		commands, keys = resp.AppendCommand(commands, command...), append(keys, key)
+		commands, keys = resp.AppendCommand(commands, restore...), append(keys, key)
 	}
 	return commands, keys, nil
 }
 
-func (t *transfers) exchange(c *engine.Call, commands []byte, count int, timeoutMs int64) *pb.MigrateReplies {
-	settings := t.e.Settings
+func exchange(c *command.Call, commands []byte, count int, timeoutMs int64) (*pb.MigrateReplies, error) {
+	settings := c.Settings()
 	if timeoutMs <= 0 {
 		timeoutMs = usualTimeoutMs
 	}
@@ -163,10 +171,7 @@ func (t *transfers) exchange(c *engine.Call, commands []byte, count int, timeout
 	if settings.Tls.Cluster {
 		request.Tls = proto.CloneOf(settings.Tls)
 	}
-	t.replies = nil
-	t.e.Send(tree.Migrate, request)
-	c.Await(func() bool { return t.replies != nil })
-	return t.replies
+	return c.Exchange(request)
 }
 
 func firstRefusal(refusals []string) string {
@@ -179,21 +184,23 @@ func firstRefusal(refusals []string) string {
 }
 
 func outcomeOf(replies *pb.MigrateReplies) error {
-	if refusal := firstRefusal(replies.Errors); refusal != "" {
-		return engine.Errorf("Target instance replied with error: %s", refusal)
+	refusal := firstRefusal(replies.Errors)
+	if refusal != "" {
+		return redis.Errorf("Target instance replied with error: %s", refusal)
 	}
 	if replies.FailedStep != "" {
-		return engine.Error("IOERR error or timeout " + replies.FailedStep + " target instance")
+		return redis.Error("IOERR error or timeout " + replies.FailedStep + " target instance")
 	}
 	return nil
 }
 
 // deleteMigrated removes the keys that the target has confirmed.
-func deleteMigrated(c *engine.Call, keys [][]byte, refusals []string) {
-	effect := [][]byte{engine.DeleteVerb(false)}
+func deleteMigrated(c *command.Call, keys [][]byte, refusals []string) {
+	effect := [][]byte{command.DeleteVerb(false)}
 	for i, refusal := range refusals {
-		if item := c.Write(keys[i]); refusal == "" && item.Delete() {
-			c.Changed(item, 1, engine.EventGeneric, "del")
+		item := c.Write(keys[i])
+		if refusal == "" && item.Delete() {
+			c.Changed(item, 1, command.EventGeneric, "del")
 			effect = append(effect, keys[i])
 		}
 	}

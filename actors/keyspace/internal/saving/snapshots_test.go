@@ -1,4 +1,4 @@
-package persistence_test
+package saving_test
 
 import (
 	"bytes"
@@ -13,13 +13,13 @@ import (
 	"github.com/understudy-db/understudy/actors/internal/disk"
 	"github.com/understudy-db/understudy/actors/internal/tree"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
-	"github.com/understudy-db/understudy/actors/keyspace/internal/persistence"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
 
 // stream begins a snapshot that gets no credit until the returned function collects it.
 func (r *rig) stream() (collect func() []byte) {
-	r.inKeyspace(func() { r.p.Snapshot(persistence.SnapshotRequest{StreamTo: peer}) })
+	r.system.SendTo(tree.Snapshot, &pb.SnapshotRequest{Requester: peer, Id: 1, Streamed: true})
+	r.eventually("the snapshot has its instant", func() bool { return r.info("current_save_keys_total") != "0" })
 	return func() (content []byte) {
 		for {
 			part := r.next().(*pb.SnapshotBytes)
@@ -71,7 +71,7 @@ func TestSnapshotUnderOverwritesIsItsInstantAndBoundsItsMemory(t *testing.T) {
 	if names, _ := files.List(dataDir); len(names) > 0 {
 		t.Errorf("left behind: %v", names)
 	}
-	if err := r.receive(persistence.LoadAsync, content); err != nil {
+	if err := r.receive(pb.LoadMode_LOAD_MODE_ASYNC, content); err != nil {
 		t.Fatal(err)
 	}
 	r.expect("DEBUG DIGEST", digest)
@@ -80,7 +80,7 @@ func TestSnapshotUnderOverwritesIsItsInstantAndBoundsItsMemory(t *testing.T) {
 func TestBadTransferLeavesTheOldData(t *testing.T) {
 	sound := rdbAfter(t, "SET new value")
 	damaged := bytes.Replace(sound, []byte("value"), []byte("vaLue"), 1)
-	for _, mode := range []persistence.LoadMode{persistence.LoadViaDisk, persistence.LoadBlocking, persistence.LoadAsync} {
+	for _, mode := range []pb.LoadMode{pb.LoadMode_LOAD_MODE_VIA_DISK, pb.LoadMode_LOAD_MODE_BLOCKING, pb.LoadMode_LOAD_MODE_ASYNC} {
 		files := filesWith(t, nil)
 		r := start(t, files, notLogging())
 		r.do("SET old value")
@@ -100,6 +100,14 @@ func TestBadTransferLeavesTheOldData(t *testing.T) {
 	}
 }
 
+func replicatedAt(offset int64) *pb.DataPosition {
+	id := strings.Repeat("a", 40)
+	return &pb.DataPosition{
+		ReplicationId: id, Offset: offset, WrittenOffset: offset, StreamDb: 1, Epoch: 2, History: "1:2::" + id + "@0",
+		Lineage: "1:" + strings.Repeat("b", 40) + ":" + strings.Repeat("c", 16) + ":r",
+	}
+}
+
 func TestPositionIsStoredWithTheData(t *testing.T) {
 	asCommands := settingsWith(func(s *pb.PersistenceSettings) { s.Appendonly, s.AofUseRdbPreamble = true, false })
 	for name, c := range map[string]struct {
@@ -109,12 +117,13 @@ func TestPositionIsStoredWithTheData(t *testing.T) {
 		files := filesWith(t, nil)
 		r := start(t, files, c.settings)
 		r.do("SET k v")
-		want := &pb.DataPosition{ReplicationId: strings.Repeat("a", 40), Offset: 1234, StreamDb: 1, Lineage: "born"}
-		r.inKeyspace(func() { r.position = want })
+		want := replicatedAt(1234)
+		r.inKeyspace(func() { r.e.AdoptPosition(want) })
 		r.do(c.command)
 		r.awaitRewrite()
-		if got := start(t, files.Crash(disk.LoseNothing), c.settings).started; !proto.Equal(got, want) {
-			t.Errorf("%s: the position is %v", name, got)
+		next := start(t, files.Crash(disk.LoseNothing), c.settings)
+		if !proto.Equal(next.started, want) || !proto.Equal(next.found, want) {
+			t.Errorf("%s: the position is %v, and was found as %v", name, next.started, next.found)
 		}
 	}
 }
@@ -128,13 +137,10 @@ func TestOneSnapshotAtATime(t *testing.T) {
 	r.expect("BGSAVE", "(error) ERR Background save already in progress")
 	r.expect("SAVE", "(error) ERR Background save already in progress")
 	r.expect("BGREWRITEAOF", "Background append only file rewriting scheduled")
-	copied := make(chan error, 1)
-	r.inKeyspace(func() {
-		r.p.Snapshot(persistence.SnapshotRequest{Path: dataDir + "/copy.rdb", Done: func(err error) { copied <- err }})
-	})
+	r.system.SendTo(tree.Snapshot, &pb.SnapshotRequest{Requester: peer, Id: 1, Path: dataDir + "/copy.rdb"})
 	r.expect("FLUSHALL", "OK")
-	if err := within(t, copied); err != nil {
-		t.Fatal(err)
+	if copied := r.next().(*pb.SnapshotFinished); copied.Error != "" {
+		t.Fatal(copied.Error)
 	}
 	r.awaitRewrite()
 	if names, _ := files.List(dataDir); !slices.Equal(names, []string{"appendonlydir", "copy.rdb"}) || r.info("aof_rewrites") != "1" {
@@ -149,7 +155,10 @@ func TestSaveRulesAndFlushAll(t *testing.T) {
 	if got := r.info("rdb_changes_since_last_save"); got != "2" {
 		t.Fatalf("%s changes", got)
 	}
-	r.inKeyspace(func() { r.e.SkewClock(601e9) })
+	r.inKeyspace(func() {
+		r.e.Settings.Persistence.Save[0].Seconds = 1
+		r.e.AnnounceSettings()
+	})
 	r.awaitInfo("rdb_changes_since_last_save", "0")
 	expectCount(t, files, disk.LoseUnsynced, 2)
 	r.expect("FLUSHALL", "OK")

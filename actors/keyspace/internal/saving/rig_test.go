@@ -1,4 +1,4 @@
-package persistence_test
+package saving_test
 
 import (
 	"bufio"
@@ -7,6 +7,7 @@ import (
 	"log/slog"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -21,9 +22,12 @@ import (
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command/keys"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command/lists"
 	stringcommands "github.com/understudy-db/understudy/actors/keyspace/internal/command/strings"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/cursor"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine/enginetest"
-	"github.com/understudy-db/understudy/actors/keyspace/internal/persistence"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/journal"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/loader"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/saving"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/script"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/server"
 	"github.com/understudy-db/understudy/actors/snapshot"
@@ -34,25 +38,24 @@ import (
 
 const (
 	patience = time.Minute
-	// The directory exists only in memory, so no lock is taken in it.
-	dataDir = "/nonexistent/data"
-	peer    = "peer"
+	dataDir  = "/nonexistent/data"
+	peer     = "peer"
 )
 
 // rig is the real keyspace, AOF and snapshot actors on a file system in memory, with stand-ins for
-// the node and for a gateway that obeys the gate.
+// the node, for replication and for a gateway that obeys the gate.
 type rig struct {
 	t      *testing.T
 	system *tree.System
 	e      *engine.Engine
-	p      *persistence.Persistence
 	timer  *tree.Timer
 	work   chan func()
 	// heard gets the messages for the node and for the actor named peer.
 	heard chan proto.Message
-	// position is what the server stores, and started what it found.
-	position, started *pb.DataPosition
-	stop              func()
+	// found and started are what the replication actor has heard of the data, and disk of its health.
+	found, started *pb.DataPosition
+	disk           atomic.Pointer[pb.DiskState]
+	stop           func()
 	*client
 
 	mu            sync.Mutex
@@ -93,25 +96,23 @@ func start(t *testing.T, files disk.FS, settings *pb.Settings) *rig {
 
 // tryStart leaves it to the caller to stop a rig that has started.
 func tryStart(t *testing.T, files disk.FS, settings *pb.Settings) (*rig, error) {
-	r := &rig{t: t, work: make(chan func(), 1), heard: make(chan proto.Message, 1024), position: &pb.DataPosition{}}
+	r := &rig{t: t, work: make(chan func(), 1), heard: make(chan proto.Message, 1024)}
 	r.system = tree.New(slog.New(slog.DiscardHandler), r.Fatal)
 	r.timer = r.system.NewTimer(r.system.PID(tree.Keyspace))
 	r.e = engine.New(r, r.system.Log(), proto.CloneOf(settings))
 	for _, install := range []func(command.Table){stringcommands.Install, keys.Install, lists.Install, hashes.Install} {
 		install(r.e)
 	}
-	r.p = persistence.Install(r.e, script.Install(r.e))
-	r.p.Hooks.Position = func(at *pb.DataPosition) {
-		at.ReplicationId, at.Offset, at.StreamDb, at.Lineage = r.position.ReplicationId, r.position.Offset, r.position.StreamDb, r.position.Lineage
-	}
-	r.p.Hooks.Started = append(r.p.Hooks.Started, func(at *pb.DataPosition) { r.position, r.started = proto.CloneOf(at), at })
+	functions, log := script.Install(r.e), journal.Install(r.e)
+	loads := loader.Install(r.e, functions, log)
+	saving.Install(r.e, log, cursor.Install(r.e, functions, log, loads.HalfLoaded), loads)
 	engine.Handle(r.e, func(*pb.Drained) { (<-r.work)() })
 	spawn := func(path string, receive actor.ReceiveFunc) error {
 		_, err := r.system.Spawn(tree.Spec{Name: path, Vital: true, New: func() actor.Actor { return receive }})
 		return err
 	}
-	err := errors.Join(server.Install(r.e, r.system), aof.SpawnOn(r.system, files), snapshot.SpawnOn(r.system, files),
-		spawn(tree.Node, r.hear), spawn(peer, r.hear), spawn(tree.Keyspace, r.runKeyspace))
+	err := errors.Join(server.Install(r.e, r.system).Access.Start(nil), aof.SpawnOn(r.system, files), snapshot.SpawnOn(r.system, files),
+		spawn(tree.Node, r.hear), spawn(tree.Replication, r.replicate), spawn(peer, r.hear), spawn(tree.Keyspace, r.runKeyspace))
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -133,8 +134,26 @@ func tryStart(t *testing.T, files disk.FS, settings *pb.Settings) (*rig, error) 
 
 func (r *rig) hear(ctx actor.Context) {
 	switch message := ctx.Message().(type) {
-	case *pb.Ready, *pb.Exit, *pb.ShutdownRefused, *pb.SnapshotBytes:
+	case *pb.Ready, *pb.Exit, *pb.ShutdownRefused, *pb.SnapshotBytes, *pb.LoadOpened, *pb.LoadStaged:
 		r.heard <- message.(proto.Message)
+	case *pb.SnapshotFinished:
+		if message.Path != "" {
+			r.heard <- message
+		}
+	}
+}
+
+func (r *rig) replicate(ctx actor.Context) {
+	switch message := ctx.Message().(type) {
+	case *pb.DataFound:
+		r.found = message.Position
+	case *pb.DataLoaded:
+		r.started = message.Position
+		r.system.SendTo(tree.Keyspace, &pb.DataAdopted{})
+	case *pb.ShutdownNotice:
+		r.system.SendTo(message.Requester, &pb.ShutdownCleared{Id: message.Id})
+	case *pb.DiskState:
+		r.disk.Store(message)
 	}
 }
 
@@ -219,11 +238,16 @@ func (r *rig) connect() *client {
 	return c
 }
 
-func (c *client) send(line string) {
-	args := bytes.Fields([]byte(line))
+// send puts its commands into one round.
+func (c *client) send(lines ...string) {
+	commands := &pb.Commands{}
+	for _, line := range lines {
+		args := bytes.Fields([]byte(line))
+		commands.Args, commands.ArgCounts = append(commands.Args, args...), append(commands.ArgCounts, uint32(len(args)))
+	}
 	c.rig.system.SendTo(tree.Keyspace, &pb.Round{
-		Loop: "loop", Output: &pb.Output{}, Commands: &pb.Commands{Args: args, ArgCounts: []uint32{uint32(len(args))}},
-		Batches: []*pb.Batch{{Connection: c.id, CommandCount: 1}},
+		Loop: "loop", Output: &pb.Output{}, Commands: commands,
+		Batches: []*pb.Batch{{Connection: c.id, CommandCount: uint32(len(lines))}},
 	})
 }
 
@@ -304,16 +328,15 @@ func rdbAfter(t *testing.T, commands ...string) []byte {
 }
 
 // receive feeds an RDB in as a master would, and returns the outcome.
-func (r *rig) receive(mode persistence.LoadMode, content []byte) error {
-	outcome := make(chan error, 1)
-	var id uint64
-	r.inKeyspace(func() {
-		id = r.p.Load(persistence.LoadRequest{Mode: mode, Done: func(_ persistence.Loaded, err error) {
-			outcome <- err
-		}}).ID
-	})
-	half := len(content) / 2
+func (r *rig) receive(mode pb.LoadMode, content []byte) error {
+	r.system.SendTo(tree.Snapshot, &pb.LoadRequest{Requester: peer, Id: 1, Mode: mode})
+	id, half := r.next().(*pb.LoadOpened).LoadId, len(content)/2
 	r.system.SendTo(tree.Snapshot, &pb.LoadBytes{Id: id, Data: content[:half], ReplyTo: peer})
 	r.system.SendTo(tree.Snapshot, &pb.LoadBytes{Id: id, Data: content[half:], ReplyTo: peer, Last: true})
-	return within(r.t, outcome)
+	staged := r.next().(*pb.LoadStaged)
+	if staged.Error != "" {
+		return errors.New(staged.Error)
+	}
+	r.system.SendTo(tree.Keyspace, &pb.LoadAccepted{LoadId: id, Position: staged.Position})
+	return nil
 }

@@ -1,70 +1,68 @@
-package persistence
+// Package transfer has the commands that move single keys in and out: DUMP, RESTORE and MIGRATE.
+//
+// A value travels in the RDB encoding. A payload that turns out to be bad leaves its key as it was,
+// and a migrated key is deleted only once the target has confirmed it.
+package transfer
 
 import (
 	"errors"
 	"math"
 
-	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
+	"github.com/understudy-db/understudy/actors/internal/redis"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/command"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/store"
 	"github.com/understudy-db/understudy/proto/rdb"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
 
-const errBadData = engine.Error("ERR Bad data format")
+const errBadData = redis.Error("ERR Bad data format")
 
-// transfers moves single keys in and out.
 type transfers struct {
-	e       *engine.Engine
 	encoder rdb.Encoder
 	// A value that is to replace another is built here first, since it may turn out to be bad.
 	scratch        *store.DB
 	ignoreChecksum bool
-
-	replies     *pb.MigrateReplies
-	connections int64
 }
 
-func installTransfers(e *engine.Engine) {
-	t := &transfers{e: e}
+// Install adds the family.
+func Install(table command.Table) {
+	t := &transfers{}
 	const restoreSyntax = "key ttl serialized-value [REPLACE] [ABSTTL] [IDLETIME seconds] [FREQ frequency]"
-	e.Commands.Add("generic", engine.CatKeyspace,
-		&engine.Spec{Name: "dump", Arity: 2, Flags: engine.ReadOnly, Keys: engine.FirstKey(engine.RO | engine.Access), Run: t.dump, Since: "2.6.0",
+	table.AddCommands("generic", redis.CatKeyspace,
+		&command.Spec{Name: "dump", Arity: 2, Flags: redis.ReadOnly, Keys: redis.FirstKey(redis.RO | redis.Access), Run: t.dump, Since: "2.6.0",
 			Syntax: "key", Summary: "Returns a key's value in the form that RESTORE takes.", Tips: []string{"nondeterministic_output"}},
-		&engine.Spec{Name: "restore", Arity: -4, Flags: engine.Write | engine.DenyOOM, Categories: engine.CatDangerous,
-			Keys: engine.FirstKey(engine.OW | engine.Update), Run: t.restore, Since: "2.6.0",
+		&command.Spec{Name: "restore", Arity: -4, Flags: redis.Write | redis.DenyOOM, Categories: redis.CatDangerous,
+			Keys: redis.FirstKey(redis.OW | redis.Update), Run: t.restore, Since: "2.6.0",
 			Syntax: restoreSyntax, Summary: "Creates a key from what DUMP returned."},
 		t.migrateSpec(),
 	)
-	e.Commands.Add("server", engine.CatKeyspace|engine.CatDangerous,
-		&engine.Spec{Name: "restore-asking", Arity: -4, Flags: engine.Write | engine.DenyOOM | engine.Asking,
-			Keys: engine.FirstKey(engine.OW | engine.Update), Run: t.restore, Since: "3.0.0",
+	table.AddCommands("server", redis.CatKeyspace|redis.CatDangerous,
+		&command.Spec{Name: "restore-asking", Arity: -4, Flags: redis.Write | redis.DenyOOM | redis.Asking,
+			Keys: redis.FirstKey(redis.OW | redis.Update), Run: t.restore, Since: "3.0.0",
 			Syntax: restoreSyntax, Summary: "Is RESTORE for a slot that is being imported."},
 	)
-	e.Commands.AddDebug(engine.DebugCommand{
+	table.AddDebugCommands(command.DebugCommand{
 		Name: "set-skip-checksum-validation", Arity: 3, Syntax: "<0|1>", Summary: "Makes RESTORE ignore the checksums of payloads.",
-		Run: func(c *engine.Call) error {
-			t.ignoreChecksum = !engine.Is(c.Args[2], "0")
+		Run: func(c *command.Call) error {
+			t.ignoreChecksum = !redis.Is(c.Args[2], "0")
 			c.OK()
 			return nil
 		},
 	})
-	engine.Handle(e, func(replies *pb.MigrateReplies) { t.replies = replies })
-	engine.Handle(e, func(kept *pb.MigrateConnections) { t.connections = kept.Count })
-	e.AddInfo("stats", func(info *engine.Info) { info.Int("migrate_cached_sockets", t.connections) })
 }
 
-func (t *transfers) payload(item *store.Item) ([]byte, error) {
-	t.encoder.Compress = t.e.Settings.Persistence.Rdbcompression
+func (t *transfers) payload(c *command.Call, item *store.Item) ([]byte, error) {
+	t.encoder.Compress = c.Settings().Persistence.Rdbcompression
 	return t.encoder.AppendPayload(nil, item.Export())
 }
 
-func (t *transfers) dump(c *engine.Call) error {
+func (t *transfers) dump(c *command.Call) error {
 	item := c.Read(c.Args[1])
 	if !item.Exists() {
 		c.Null()
 		return nil
 	}
-	payload, err := t.payload(item)
+	payload, err := t.payload(c, item)
 	if err == nil {
 		c.Bulk(payload)
 	}
@@ -78,31 +76,32 @@ type restoreOptions struct {
 }
 
 func parseRestoreOptions(args [][]byte) (o restoreOptions, err error) {
-	number := func(most int64, outOfRange engine.Error) (n int64) {
+	number := func(most int64, outOfRange redis.Error) (n int64) {
 		args = args[1:]
-		if n, err = engine.Integer(args[0]); err == nil && (n < 0 || n > most) {
+		n, err = redis.Integer(args[0])
+		if err == nil && (n < 0 || n > most) {
 			err = outOfRange
 		}
 		return min(n, math.MaxInt64-1) + 1
 	}
 	for ; len(args) > 0 && err == nil; args = args[1:] {
 		switch option := args[0]; {
-		case engine.Is(option, "replace"):
+		case redis.Is(option, "replace"):
 			o.replace = true
-		case engine.Is(option, "absttl"):
+		case redis.Is(option, "absttl"):
 			o.absolute = true
-		case engine.Is(option, "idletime") && len(args) > 1 && o.frequency == 0:
+		case redis.Is(option, "idletime") && len(args) > 1 && o.frequency == 0:
 			o.idle = number(math.MaxInt64, "ERR Invalid IDLETIME value, must be >= 0")
-		case engine.Is(option, "freq") && len(args) > 1 && o.idle == 0:
+		case redis.Is(option, "freq") && len(args) > 1 && o.idle == 0:
 			o.frequency = number(math.MaxUint8, "ERR Invalid FREQ value, must be >= 0 and <= 255")
 		default:
-			err = engine.ErrSyntax
+			err = redis.ErrSyntax
 		}
 	}
 	return o, err
 }
 
-func (t *transfers) restore(c *engine.Call) error {
+func (t *transfers) restore(c *command.Call) error {
 	options, err := parseRestoreOptions(c.Args[4:])
 	if err != nil {
 		return err
@@ -110,14 +109,14 @@ func (t *transfers) restore(c *engine.Call) error {
 	key := c.Args[1]
 	item := c.Write(key)
 	if item.Exists() && !options.replace {
-		return engine.Error("BUSYKEY Target key name already exists.")
+		return redis.Error("BUSYKEY Target key name already exists.")
 	}
-	expireAt, err := engine.Integer(c.Args[2])
+	expireAt, err := redis.Integer(c.Args[2])
 	if err != nil {
 		return err
 	}
 	if expireAt < 0 {
-		return engine.Error("ERR Invalid TTL value, must be >= 0")
+		return redis.Error("ERR Invalid TTL value, must be >= 0")
 	}
 	relative := expireAt != 0 && !options.absolute
 	if relative {
@@ -130,17 +129,18 @@ func (t *transfers) restore(c *engine.Call) error {
 	record.ExpireAtMs, record.IdleSecondsPlusOne, record.FrequencyPlusOne = expireAt, uint64(options.idle), uint32(options.frequency)
 	if expireAt != 0 && c.AlreadyPast(expireAt) {
 		if item.Delete() {
-			c.Changed(item, 1, engine.EventGeneric, "del")
-			c.Propagate(engine.DeleteVerb(c.Limits().LazyfreeLazyServerDel), key)
+			c.Changed(item, 1, command.EventGeneric, "del")
+			c.Propagate(command.DeleteVerb(c.Limits().LazyfreeLazyServerDel), key)
 		}
 		c.OK()
 		return nil
 	}
-	if !t.put(item, record) {
+	if !t.put(c, item, record) {
 		return errBadData
 	}
-	if c.Changed(item, 1, engine.EventGeneric, "restore"); relative {
-		effect := append([][]byte{c.Args[0], key, engine.Digits(expireAt)}, c.Args[3:]...)
+	c.Changed(item, 1, command.EventGeneric, "restore")
+	if relative {
+		effect := append([][]byte{c.Args[0], key, redis.Digits(expireAt)}, c.Args[3:]...)
 		c.Propagate(append(effect, []byte("ABSTTL"))...)
 	}
 	c.OK()
@@ -150,23 +150,24 @@ func (t *transfers) restore(c *engine.Call) error {
 func payloadError(err error) error {
 	switch {
 	case errors.Is(err, rdb.ErrPayload):
-		return engine.Error("ERR DUMP payload version or checksum are wrong")
+		return redis.Error("ERR DUMP payload version or checksum are wrong")
 	case errors.Is(err, rdb.ErrUnsupported):
-		return engine.Error(string(errBadData) + ": " + err.Error())
+		return redis.Error(string(errBadData) + ": " + err.Error())
 	}
 	return errBadData
 }
 
 // put reports whether the record was sound. If not, the key is as it was.
-func (t *transfers) put(item *store.Item, record *pb.Record) bool {
+func (t *transfers) put(c *command.Call, item *store.Item, record *pb.Record) bool {
 	if !item.Exists() {
 		return item.Import(record) == nil && item.Exists()
 	}
 	if t.scratch == nil {
-		t.scratch = t.e.Store.NewDB()
+		t.scratch = c.NewDB()
 	}
 	var built store.Item
-	if t.scratch.Find(item.Key(), &built); built.Import(record) != nil || !built.Exists() {
+	t.scratch.Find(item.Key(), &built)
+	if built.Import(record) != nil || !built.Exists() {
 		return false
 	}
 	built.MoveTo(item)

@@ -1,4 +1,4 @@
-package persistence_test
+package saving_test
 
 import (
 	"fmt"
@@ -11,7 +11,6 @@ import (
 	"testing"
 
 	"github.com/understudy-db/understudy/actors/internal/disk"
-	"github.com/understudy-db/understudy/actors/keyspace/internal/persistence"
 	"github.com/understudy-db/understudy/proto/resp"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
@@ -88,7 +87,7 @@ func stories(t *testing.T) []*story {
 		// The master's list goes on from 5, so the old files with the new writes would show a gap.
 		{"full sync", logging("always"), withRDB, 2, func(r *run) {
 			r.push()
-			if r.receive(persistence.LoadViaDisk, fromMaster) == nil {
+			if r.receive(pb.LoadMode_LOAD_MODE_VIA_DISK, fromMaster) == nil {
 				r.count = 5
 			}
 			r.push()
@@ -306,10 +305,12 @@ func TestStalledSyncHoldsWritesButNotReads(t *testing.T) {
 			if len(writer.replies) > 0 {
 				t.Fatal("a write was acknowledged during the stall")
 			}
+			r.eventually("the stall is reported", func() bool { return r.disk.Load().GetStalled() })
 			release()
 			writer.reply()
+			r.eventually("its end is reported", func() bool { return r.disk.Load().Error == "" })
 			r.eventually("the log is synced", func() (synced bool) {
-				r.inKeyspace(func() { synced = r.p.LogState().Synced == r.e.Effects.Sequence })
+				r.inKeyspace(func() { synced = r.e.Effects.Logged.Synced == r.e.Effects.Sequence })
 				return synced
 			})
 			expectCount(t, files, disk.LoseUnsynced, want)
@@ -318,6 +319,7 @@ func TestStalledSyncHoldsWritesButNotReads(t *testing.T) {
 }
 
 func TestFailedSaveRefusesWritesUntilOneSucceeds(t *testing.T) {
+	t.Parallel()
 	files := filesWith(t, nil)
 	r := start(t, files, settingsWith(func(s *pb.PersistenceSettings) { s.Save = []*pb.SaveRule{{Seconds: 3600, Changes: 100}} }))
 	r.expect("SET k v", "OK")
@@ -331,7 +333,56 @@ func TestFailedSaveRefusesWritesUntilOneSucceeds(t *testing.T) {
 		t.Errorf("failed saves have left %v", names)
 	}
 	failing.Store(false)
-	r.inKeyspace(func() { r.e.SkewClock(10e9) })
 	r.awaitInfo("rdb_last_bgsave_status", "ok")
 	r.expect("SET k w", "OK")
+}
+
+func TestStalledSaveIsAFailingDiskUntilItReturns(t *testing.T) {
+	t.Parallel()
+	files, stall := filesWith(t, nil), make(chan struct{})
+	r := start(t, files, notLogging())
+	release := sync.OnceFunc(func() { close(stall) })
+	defer release()
+	files.Intercept(func(op disk.Operation) error {
+		if op.Kind == "sync" {
+			<-stall
+		}
+		return nil
+	})
+	r.expect("BGSAVE", "Background saving started")
+	r.eventually("the stall is reported", func() bool { return r.disk.Load().GetStalled() })
+	r.expect("GET k", "nil")
+	release()
+	r.eventually("its end is reported", func() bool { return r.disk.Load().Error == "" })
+}
+
+// A voter whose log has no exact position cannot show what it has acknowledged.
+func TestEveryKillAroundAFlushLeavesAnExactPosition(t *testing.T) {
+	files := filesWith(t, nil)
+	settings := settingsWith(func(s *pb.PersistenceSettings) {
+		s.Appendonly, s.Appendfsync, s.Save = true, "always", []*pb.SaveRule{{Seconds: 3600, Changes: 1}}
+	})
+	r := start(t, files, settings)
+	r.inKeyspace(func() { r.e.AdoptPosition(replicatedAt(0)) })
+	r.expect("SET first v", "OK")
+	var mu sync.Mutex
+	var kills []*disk.Memory
+	files.Intercept(func(disk.Operation) error {
+		mu.Lock()
+		defer mu.Unlock()
+		kills = append(kills, files.Crash(disk.LoseNothing))
+		return nil
+	})
+	r.send("SET k v", "FLUSHALL")
+	r.reply()
+	r.reply()
+	r.stop()
+	if len(kills) < 4 {
+		t.Fatalf("only %d file operations", len(kills))
+	}
+	for i, left := range kills {
+		if at := start(t, left, settings).started; at.ReplicationId == "" {
+			t.Fatalf("a kill before operation %d leaves %v", i, at)
+		}
+	}
 }

@@ -1,4 +1,4 @@
-package persistence_test
+package transfer_test
 
 import (
 	"encoding/binary"
@@ -8,19 +8,10 @@ import (
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command/hashes"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command/keys"
 	stringcommands "github.com/understudy-db/understudy/actors/keyspace/internal/command/strings"
-	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/command/transfer"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine/enginetest"
-	"github.com/understudy-db/understudy/actors/keyspace/internal/persistence"
-	"github.com/understudy-db/understudy/actors/keyspace/internal/script"
 	"github.com/understudy-db/understudy/proto/rdb"
 )
-
-func loadedServer(t *testing.T) *enginetest.Server {
-	return enginetest.New(t, stringcommands.Install, keys.Install, hashes.Install, func(e *engine.Engine) {
-		persistence.Install(e, script.Install(e))
-		e.Mode.Loading = false
-	})
-}
 
 func sealed(body string) string {
 	payload := binary.LittleEndian.AppendUint16([]byte(body), rdb.WrittenVersion)
@@ -28,7 +19,7 @@ func sealed(body string) string {
 }
 
 func TestRestore(t *testing.T) {
-	s := loadedServer(t)
+	s := enginetest.New(t, stringcommands.Install, keys.Install, hashes.Install, transfer.Install)
 	s.Do("SET k kept")
 	good := s.Call("DUMP", "k").Text
 	for _, c := range []struct {

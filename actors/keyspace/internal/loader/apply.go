@@ -1,4 +1,4 @@
-package persistence
+package loader
 
 import (
 	"fmt"
@@ -19,7 +19,7 @@ const (
 type importer struct {
 	sources         [][]byte
 	compiled        int
-	loaded, expired int64
+	loaded, skipped int64
 	// dropped names the first of the expired keys, for replicas that still have them.
 	dropped []droppedKey
 	// inValue says that the next record continues a value, which skipping says was dropped.
@@ -34,34 +34,33 @@ type droppedKey struct {
 	key []byte
 }
 
-func (l *Load) apply(batch *pb.LoadBatch) error {
-	l.blockClients()
-	l.loadedBytes, l.totalBytes, l.savedMemory = batch.LoadedBytes, batch.TotalBytes, max(l.savedMemory, batch.SavedMemory)
+func (l *load) apply(batch *pb.LoadBatch) error {
 	if batch.First {
 		l.closeClient()
 	}
 	l.sources = append(l.sources, batch.Functions...)
 	// Commands that follow may use the libraries of a preamble.
 	if l.staged == nil && l.compiled < len(l.sources) {
-		compile := l.p.functions.Compile
-		if l.merge {
-			compile = l.p.functions.CompileMerging
+		compile := l.functions.Compile
+		if l.order.Merge {
+			compile = l.functions.CompileMerging
 		}
-		libraries, err := compile(append(slices.Clone(l.p.functions.Sources()), l.sources[l.compiled:]...))
+		libraries, err := compile(append(slices.Clone(l.functions.Sources()), l.sources[l.compiled:]...))
 		if err != nil {
 			return fmt.Errorf("can't load a function library of %s: %w", batch.File, err)
 		}
-		l.p.functions.Swap(libraries)
+		l.functions.Swap(libraries)
 		l.compiled = len(l.sources)
 	}
-	if err := l.importRecords(batch); err != nil {
+	err := l.importRecords(batch)
+	if err != nil {
 		return err
 	}
 	return l.runCommands(batch)
 }
 
-func (l *Load) importRecords(batch *pb.LoadBatch) error {
-	e, records := l.p.e, batch.Records.Records
+func (l *load) importRecords(batch *pb.LoadBatch) error {
+	e, records := l.e, batch.Records.Records
 	var item store.Item
 	for i, record := range records {
 		if int(record.Db) >= len(e.Databases()) {
@@ -74,14 +73,15 @@ func (l *Load) importRecords(batch *pb.LoadBatch) error {
 		if i%store.PrefetchBatch == 0 {
 			l.prefetch(db, records[i:min(len(records), i+store.PrefetchBatch)])
 		}
-		if err := l.importRecord(db, record, &item); err != nil {
+		err := l.importRecord(db, record, &item)
+		if err != nil {
 			return fmt.Errorf("%s: the key %s at offset %d: %w", batch.File, rdb.QuoteKey(record.Key), batch.Offsets[i], err)
 		}
 	}
 	return nil
 }
 
-func (l *Load) prefetch(db *store.DB, records []*pb.Record) {
+func (l *load) prefetch(db *store.DB, records []*pb.Record) {
 	l.keys = l.keys[:0]
 	for _, record := range records {
 		l.keys = append(l.keys, record.Key)
@@ -89,22 +89,25 @@ func (l *Load) prefetch(db *store.DB, records []*pb.Record) {
 	db.Prefetch(l.keys, 1)
 }
 
-func (l *Load) importRecord(db *store.DB, record *pb.Record, item *store.Item) error {
+func (l *load) importRecord(db *store.DB, record *pb.Record, item *store.Item) error {
 	first := !l.inValue
-	if l.inValue = record.More; first {
-		l.skipping = l.dropExpired && record.ExpireAtMs != 0 && record.ExpireAtMs < l.beganAtMs
+	l.inValue = record.More
+	if first {
+		l.skipping = l.dropExpired && record.ExpireAtMs != 0 && record.ExpireAtMs < l.progress.BeganAtMs
 	}
 	switch {
 	case l.skipping && first:
-		if l.expired++; len(l.dropped) < maxRememberedExpiries {
+		l.skipped++
+		if len(l.dropped) < maxRememberedExpiries {
 			l.dropped = append(l.dropped, droppedKey{int(record.Db), slices.Clone(record.Key)})
 		}
 		return nil
 	case l.skipping:
 		return nil
 	}
-	if db.Find(record.Key, item); first {
-		if item.Exists() && !l.merge {
+	db.Find(record.Key, item)
+	if first {
+		if item.Exists() && !l.order.Merge {
 			return fmt.Errorf("%w: a duplicate key", rdb.ErrCorrupt)
 		}
 		item.Delete()
@@ -113,8 +116,8 @@ func (l *Load) importRecord(db *store.DB, record *pb.Record, item *store.Item) e
 	return item.Import(record)
 }
 
-func (l *Load) runCommands(batch *pb.LoadBatch) error {
-	e, args := l.p.e, batch.Commands.Args
+func (l *load) runCommands(batch *pb.LoadBatch) error {
+	e, args := l.e, batch.Commands.Args
 	ahead := store.Lookahead{Args: args, Counts: batch.Commands.ArgCounts}
 	for i, count := range batch.Commands.ArgCounts {
 		if l.client == nil {
@@ -123,8 +126,10 @@ func (l *Load) runCommands(batch *pb.LoadBatch) error {
 		ahead.Step(l.client.DB.Data)
 		command := args[:count:count]
 		args = args[count:]
-		if err := e.Execute(l.client, command); err != nil {
-			if fatal := l.judge(command, err, fmt.Sprintf("reading the append only file %s at offset %d", batch.File, batch.Offsets[i])); fatal != nil {
+		err := e.Execute(l.client, command)
+		if err != nil {
+			fatal := l.judge(command, err, fmt.Sprintf("in the AOF file %s at offset %d", batch.File, batch.Offsets[i]))
+			if fatal != nil {
 				return fatal
 			}
 		}
@@ -134,8 +139,8 @@ func (l *Load) runCommands(batch *pb.LoadBatch) error {
 
 // judge refuses a log whose commands would be lost or would land in the wrong database. Other
 // errors, as in Redis, may have been errors the first time too.
-func (l *Load) judge(command [][]byte, err error, where string) error {
-	e, name := l.p.e, command[0][:min(len(command[0]), 64)]
+func (l *load) judge(command [][]byte, err error, where string) error {
+	e, name := l.e, command[0][:min(len(command[0]), 64)]
 	spec := e.Commands.Named(string(name))
 	if spec == nil {
 		spec, _ = e.Commands.Find(command)
@@ -143,25 +148,21 @@ func (l *Load) judge(command [][]byte, err error, where string) error {
 	switch {
 	case spec == nil:
 		quoted := rdb.QuoteKey(name)
-		return sentence(fmt.Sprintf("Unknown command '%s' %s", quoted[1:len(quoted)-1], where))
+		return fmt.Errorf("this server has no command '%s', which is %s; check rename-command, or take it out of the file", quoted[1:len(quoted)-1], where)
 	case spec.Name == "select" || spec.Name == "exec" || spec.Name == "restore" || spec.Name == "function":
 		return fmt.Errorf("%s failed %s: %w", spec.Name, where, err)
 	}
-	if l.commandErrors++; l.commandErrors <= maxLoggedErrors {
+	l.commandErrors++
+	if l.commandErrors <= maxLoggedErrors {
 		e.Log.Warn(fmt.Sprintf("The command %s failed %s: %v", spec.Name, where, err))
 	}
 	return nil
 }
 
-// sentence is an error in the words that operators search for.
-type sentence string
-
-func (s sentence) Error() string { return string(s) }
-
 // closeClient ends a file: the next starts in database 0, outside any transaction.
-func (l *Load) closeClient() {
+func (l *load) closeClient() {
 	if l.client != nil {
-		l.p.e.CloseClient(l.client)
+		l.e.CloseClient(l.client)
 		l.client = nil
 	}
 }
