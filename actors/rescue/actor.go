@@ -83,8 +83,16 @@ func (r *rescuer) Receive(ctx actor.Context) {
 		r.accept(message)
 	case *pb.RescueWorked:
 		r.collect()
+	case *pb.SnapshotTaken:
+		j := r.jobWithID(message.Id)
+		if j != nil && len(j.taken) == 0 {
+			j.taken <- struct{}{}
+		}
 	case *pb.SnapshotFinished:
-		r.passOn(message)
+		j := r.jobWithID(message.Id)
+		if j != nil && len(j.snapshot) == 0 {
+			j.snapshot <- message
+		}
 	case *pb.Tick:
 		if r.timer.Fired(message) {
 			r.tick()
@@ -181,12 +189,13 @@ func (r *rescuer) start(j *job) {
 	}()
 }
 
-func (r *rescuer) passOn(finished *pb.SnapshotFinished) {
+func (r *rescuer) jobWithID(id uint64) *job {
 	for _, j := range r.jobs {
-		if j.id == finished.Id && len(j.snapshot) == 0 {
-			j.snapshot <- finished
+		if j.id == id {
+			return j
 		}
 	}
+	return nil
 }
 
 func (r *rescuer) collect() {

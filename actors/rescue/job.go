@@ -18,7 +18,8 @@ const (
 	// The AOF's writer may be this far behind the request.
 	logPatience = 2 * time.Second
 	logPoll     = 50 * time.Millisecond
-	// A snapshot may queue behind others, but not for ever.
+	// How long a snapshot may wait behind another, and how long it may then take on a disk that lives.
+	queuePatience    = 2 * time.Minute
 	snapshotPatience = time.Hour
 )
 
@@ -29,7 +30,9 @@ type job struct {
 	request     *pb.RescueRequest
 	own         position.Position
 	description description
-	snapshot    chan *pb.SnapshotFinished
+	// The actor passes on what it hears of that snapshot.
+	taken    chan struct{}
+	snapshot chan *pb.SnapshotFinished
 
 	answered bool
 	// failure is why it was answered with nothing on disk.
@@ -42,7 +45,7 @@ func newJob(id uint64, request *pb.RescueRequest, settings *pb.Settings, now tim
 		own.Position = position.Position{Offset: request.Offset, Written: request.Offset}
 	}
 	return &job{
-		id: id, request: request, own: own.Position, snapshot: make(chan *pb.SnapshotFinished, 1),
+		id: id, request: request, own: own.Position, taken: make(chan struct{}, 1), snapshot: make(chan *pb.SnapshotFinished, 1),
 		description: description{
 			Version: descriptionVersion, Time: now, Port: portOf(settings),
 			Master: request.Master, OwnPosition: request.OwnPosition, MasterPosition: request.MasterPosition,
@@ -171,11 +174,12 @@ func (t task) fromSnapshot(ctx context.Context, s store, d *description) error {
 	ask()
 	probe := time.NewTicker(tickInterval)
 	defer probe.Stop()
-	ctx, cancel := context.WithTimeout(ctx, snapshotPatience)
-	defer cancel()
-	for ctx.Err() == nil {
+	deadline := time.Now().Add(queuePatience)
+	for ctx.Err() == nil && time.Now().Before(deadline) {
 		select {
 		case <-ctx.Done():
+		case <-t.job.taken:
+			deadline = time.Now().Add(snapshotPatience)
 		case <-probe.C:
 			s.probe()
 		case finished := <-t.job.snapshot:
@@ -192,7 +196,7 @@ func (t task) fromSnapshot(ctx context.Context, s store, d *description) error {
 		}
 	}
 	withdrawSnapshot(t.system, t.job)
-	return fmt.Errorf("the snapshot did not finish: %w", ctx.Err())
+	return errors.New("the snapshot did not begin or finish in time")
 }
 
 func withdrawSnapshot(system *tree.System, j *job) {

@@ -279,6 +279,18 @@ func TestStalledDiskLetsTheSyncGoOnAndTheLossIsRecorded(t *testing.T) {
 	})
 }
 
+func TestASnapshotThatNeverBeginsLetsTheSyncGoOn(t *testing.T) {
+	inRig(t, func(r *rig) {
+		r.must(r.system.Stop(tree.Snapshot))
+		began := time.Now()
+		r.ask(position.NoFork, 100)
+		if time.Since(began) > queuePatience+stallAfter {
+			r.Fatalf("the sync waited %v", time.Since(began))
+		}
+		r.expectInfo("rescue_failures:1")
+	})
+}
+
 func TestBoundsSpareTheNewestFile(t *testing.T) {
 	inRig(t, func(r *rig) {
 		r.settings.Replication.RescueMaxSize, r.settings.Replication.RescueMaxAge = 120, 60
