@@ -38,8 +38,8 @@ reply was lost is reported and never sent twice.`,
 	sentinels := flags.StringSlice("sentinel", nil, "find the master through these sentinels (HOST:PORT or URL, with commas between)")
 	flags.StringVar(&options.MasterName, "name", "mymaster", "master's name, with --sentinel")
 	// Scripts written for redis-cli expect to see redirections unless they pass -c.
-	standsInForRedis := slices.Contains(impliedCommand(os.Args[0]), "cli")
-	flags.BoolVarP(&options.FollowRedirects, "follow", "c", !standsInForRedis, "follow a cluster's MOVED and ASK")
+	namedRedisCLI := slices.Contains(impliedCommand(os.Args[0]), "cli")
+	flags.BoolVarP(&options.FollowRedirects, "follow", "c", !namedRedisCLI, "follow a cluster's MOVED and ASK")
 	flags.IntVarP(&options.Repeat, "repeat", "r", 1, "run the command this many times; -1 is for ever")
 	seconds := flags.Float64P("interval", "i", 0, "seconds between repeats")
 	flags.BoolVarP(&options.LastFromInput, "stdin", "x", false, "read the last argument from standard input")
@@ -66,10 +66,12 @@ reply was lost is reported and never sent twice.`,
 			}
 		}
 		connection.RESP3 = (connection.RESP3 || options.Format == "json") && !*resp2
-		if options.Target, err = connection.target(*url); err != nil {
+		options.Target, err = connection.target(*url)
+		if err != nil {
 			return err
 		}
-		if options.Sentinels, err = sentinelTargets(options.Target, *sentinels); err != nil {
+		options.Sentinels, err = sentinelTargets(options.Target, *sentinels)
+		if err != nil {
 			return err
 		}
 		return tools.CLI(command.Context(), options)

@@ -37,7 +37,8 @@ func addConnectionFlags(command *cobra.Command) *connectionFlags {
 func (c *connectionFlags) target(address string) (target tools.Target, err error) {
 	target = c.Target
 	if address != "" {
-		if target, err = target.At(address); err != nil {
+		target, err = target.At(address)
+		if err != nil {
 			return target, err
 		}
 	}

@@ -31,7 +31,8 @@ use, so it is safe to run at every deployment. For all else, use redis-cli --clu
 		}
 		nodes := make([]tools.Target, len(addresses))
 		for i, address := range addresses {
-			if nodes[i], err = access.At(address); err != nil {
+			nodes[i], err = access.At(address)
+			if err != nil {
 				return err
 			}
 		}

@@ -36,7 +36,8 @@ A password given with no user is the whole group's, and this node demands it too
 			return errors.New("join needs the path of the node's config file (see 'understudy join --help')")
 		}
 		options.File = arguments[0]
-		if options.Access, err = connection.target(""); err != nil {
+		options.Access, err = connection.target("")
+		if err != nil {
 			return err
 		}
 		own, sentinel, err := tools.Join(command.Context(), options, command.OutOrStdout())

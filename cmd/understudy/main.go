@@ -24,7 +24,8 @@ func main() {
 	root := rootCommand()
 	root.SetArgs(append(impliedCommand(os.Args[0]), os.Args[1:]...))
 	err := root.Execute()
-	if status, ok := errors.AsType[exitStatus](err); ok {
+	status, ok := errors.AsType[exitStatus](err)
+	if ok {
 		os.Exit(int(status))
 	}
 	if err != nil {
@@ -33,7 +34,7 @@ func main() {
 	}
 }
 
-// impliedCommand lets a link to this program stand in for one of Redis's.
+// impliedCommand lets a link to this program take the place of one of Redis's.
 func impliedCommand(program string) []string {
 	for _, command := range []string{"server", "sentinel", "check-aof", "check-rdb", "cli"} {
 		if strings.HasPrefix(filepath.Base(program), "redis-"+command) {

@@ -31,19 +31,22 @@ Run on the same directory, it resumes with the same data, master and flags.`,
 			// The flags that were given override those that the directory remembers.
 			given := map[string]string{}
 			command.Flags().Visit(func(flag *pflag.Flag) { given[flag.Name] = flag.Value.String() })
-			if options, err = tools.SavedUpOptions(options.Dir); err != nil {
+			options, err = tools.SavedUpOptions(options.Dir)
+			if err != nil {
 				return err
 			}
 			if given["cluster"] == "true" && !options.Cluster {
 				options.Replicas = 1
 			}
 			for name, value := range given {
-				if err := command.Flags().Set(name, value); err != nil {
+				err := command.Flags().Set(name, value)
+				if err != nil {
 					return err
 				}
 			}
 			for name, forCluster := range map[string]bool{"masters": true, "sentinels": false, "sentinel-port": false, "name": false, "durability": false} {
-				if _, set := given[name]; set && forCluster && !options.Cluster {
+				_, set := given[name]
+				if set && forCluster && !options.Cluster {
 					return fmt.Errorf("--%s needs --cluster", name)
 				} else if set && !forCluster && options.Cluster {
 					return fmt.Errorf("--%s does not go with --cluster, which has no sentinels", name)

@@ -51,6 +51,21 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "The last snapshot of {{ $labels.instance }} failed."
+      - alert: UnderstudyWritesRescued
+        expr: understudy_rescue_files > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} gave up writes that its master lacked. Replay or remove them: see 'understudy rescue list'."
+      - alert: UnderstudyRescueFailing
+        expr: understudy_rescue_waiting > 0 or understudy_rescue_failures > 0
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} gave up writes and could not put them on its disk. 'understudy status' says why."
+      - alert: UnderstudyWritesDropped
+        expr: increase(understudy_rescue_skipped_total[15m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} dropped writes that its master lacked, and keeps no rescue files."
       - alert: UnderstudyBackupFailing
         expr: understudy_backup_last_ok == 0
         for: 15m
@@ -78,6 +93,12 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.instance }} is not following its master. Its log says why."
+      - alert: UnderstudyRefusing
+        expr: understudy_refusing == 1
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} refuses its master or writes, to protect data. 'understudy status' prints the way out."
       - alert: UnderstudyReplicaLagging
         expr: understudy_replica_lag_seconds > 10 or understudy_replica_lag_bytes > 64 * 1024 * 1024
         for: 2m

@@ -96,7 +96,7 @@ func follow(master *harness.Server) string { return fmt.Sprint("replicaof 127.0.
 type report struct {
 	Healthy  bool
 	Mode     string
-	Findings []struct{ Severity, Code, Subject, Message string }
+	Findings []struct{ Severity, Code, Subject, Message, Command string }
 	Cluster  struct {
 		State         string
 		SlotsAssigned int `json:"slots_assigned"`

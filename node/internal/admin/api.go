@@ -41,11 +41,13 @@ type ownTarget struct {
 // seeds starts a survey at this node, over TLS if that is how it talks to the others.
 func (n *localNode) seeds() ([]dial.Target, error) {
 	settings := n.settings.Load()
-	if known := n.own.Load(); known != nil && known.settings == settings {
+	known := n.own.Load()
+	if known != nil && known.settings == settings {
 		return []dial.Target{known.target}, nil
 	}
 	target := dial.Target{Host: ownHost(settings.Network.Bind), Port: int(settings.Network.Port)}
-	if secure := settings.Tls; secure.Port != 0 && (target.Port == 0 || secure.Replication || secure.Cluster) {
+	secure := settings.Tls
+	if secure.Port != 0 && (target.Port == 0 || secure.Replication || secure.Cluster) {
 		config, err := clientTLS(settings)
 		if err != nil {
 			return nil, err
@@ -80,7 +82,8 @@ func clientTLS(settings *pb.Settings) (*tls.Config, error) {
 // ownHost prefers loopback, which protected mode lets in.
 func ownHost(binds []string) (host string) {
 	for _, bind := range binds {
-		switch bind = strings.TrimPrefix(bind, "-"); {
+		bind = strings.TrimPrefix(bind, "-")
+		switch {
 		case bind == "*" || bind == "0.0.0.0":
 			return "127.0.0.1"
 		case bind == "::*" || bind == "::":

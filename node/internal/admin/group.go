@@ -72,7 +72,8 @@ func (v *groupView) route(routes *http.ServeMux) {
 		http.ServeFileFS(w, r, page, path.Join("page", r.PathValue("file")))
 	})
 	routes.HandleFunc("/api/v1/status", func(w http.ResponseWriter, r *http.Request) {
-		if report := v.survey(w, r, freshFor, func(*status.Surveyor) {}); report != nil {
+		report := v.survey(w, r, freshFor, func(*status.Surveyor) {})
+		if report != nil {
 			writeJSON(w, report)
 		}
 	})
@@ -125,9 +126,10 @@ func (v *groupView) session(given login) (*session, error) {
 	key := sha256.Sum256(fmt.Appendf(nil, "%q %q %q %p", given.user, given.password, seeds[0].Address(), seeds[0].TLSConfig))
 	v.mu.Lock()
 	defer v.mu.Unlock()
-	if s := v.sessions[key]; s != nil {
-		s.expiry.Reset(sessionIdle)
-		return s, nil
+	known := v.sessions[key]
+	if known != nil {
+		known.expiry.Reset(sessionIdle)
+		return known, nil
 	}
 	if len(v.sessions) >= maxSessions || v.lifetime.Err() != nil {
 		return nil, fmt.Errorf("at most %d sets of credentials may watch within %v", maxSessions, sessionIdle)

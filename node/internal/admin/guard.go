@@ -20,7 +20,8 @@ const defaultUser = "default"
 type login struct{ user, password string }
 
 func loginOf(r *http.Request) login {
-	if token, found := strings.CutPrefix(r.Header.Get("Authorization"), "Bearer "); found {
+	token, found := strings.CutPrefix(r.Header.Get("Authorization"), "Bearer ")
+	if found {
 		return login{password: token}
 	}
 	user, password, _ := r.BasicAuth()
@@ -54,11 +55,12 @@ func refuseOtherSites(boundTo string, next http.Handler) http.Handler {
 }
 
 func isOwnName(host string, names ...string) bool {
-	if name, _, err := net.SplitHostPort(host); err == nil {
+	name, _, err := net.SplitHostPort(host)
+	if err == nil {
 		host = name
 	}
 	host = strings.TrimSuffix(strings.Trim(host, "[]"), ".")
-	_, err := netip.ParseAddr(host)
+	_, err = netip.ParseAddr(host)
 	return err == nil || slices.ContainsFunc(append(names, "localhost"), func(name string) bool { return strings.EqualFold(name, host) })
 }
 

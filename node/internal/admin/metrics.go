@@ -82,10 +82,12 @@ var words = map[string]string{"ok": "1", "up": "1", "master": "1", "err": "0", "
 func (m samples) addFields(info dial.Info) {
 	for _, f := range infoMetrics {
 		text := info[f.field]
-		if number, known := words[text]; known {
+		number, known := words[text]
+		if known {
 			text = number
 		}
-		if value, err := strconv.ParseFloat(text, 64); err == nil {
+		value, err := strconv.ParseFloat(text, 64)
+		if err == nil {
 			m.add(f.name, f.help, value)
 		}
 	}
@@ -97,20 +99,29 @@ func (m samples) addFields(info dial.Info) {
 
 func (m samples) addCommands(info dial.Info) {
 	for field := range info {
-		if name, found := strings.CutPrefix(field, "cmdstat_"); found {
+		name, found := strings.CutPrefix(field, "cmdstat_")
+		if found {
 			stats := info.Parts(field)
 			m.add("command_calls_total", "Calls of the command.", float64(stats.Int("calls")), "command", name)
 			m.add("command_seconds_total", "Time spent running it.", float64(stats.Int("usec"))*microsecond, "command", name)
 			m.add("command_rejected_total", "Calls refused before they ran.", float64(stats.Int("rejected_calls")), "command", name)
 			m.add("command_failed_total", "Calls that ran and failed.", float64(stats.Int("failed_calls")), "command", name)
-		} else if code, found := strings.CutPrefix(field, "errorstat_"); found {
-			m.add("errors_total", "Error replies, by their first word.", float64(info.Parts(field).Int("count")), "code", code)
+		} else {
+			code, found := strings.CutPrefix(field, "errorstat_")
+			if found {
+				m.add("errors_total", "Error replies, by their first word.", float64(info.Parts(field).Int("count")), "code", code)
+			}
 		}
 	}
 }
 
 func (m samples) addMembers(info dial.Info) {
-	if state := info["quorum_state"]; state != "" {
+	if info.Has("master_repl_offset") {
+		m.add("epoch", "The epoch of the server's data, or 0.", float64(info.Parts("position").Int("epoch")))
+		m.add("refusing", "Whether the server refuses its master, or writes, to protect data.", flag(info["refusal"] != ""))
+	}
+	state := info["quorum_state"]
+	if state != "" {
 		m.add("quorum_ok", "Whether the node is serving, or following, under durability quorum.", flag(state == "serving" || state == "following"))
 	}
 	for _, replica := range info.Series("slave") {

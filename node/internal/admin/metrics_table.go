@@ -33,6 +33,13 @@ var infoMetrics = []struct{ name, field, help string }{
 	{"rdb_unsaved_changes", "rdb_changes_since_last_save", "Changes since the last snapshot."},
 	{"disk_failing", "disk_failing", "Whether writes are refused because of the disk."},
 
+	{"rescue_files", "rescue_files", "Files of writes that were given up for a master that lacked them."},
+	{"rescue_bytes", "rescue_bytes", "Their size."},
+	{"rescue_last_timestamp_seconds", "rescue_last_time", "When the newest was made, or 0."},
+	{"rescue_waiting", "rescue_waiting", "Rescues held in memory, which the disk has not taken."},
+	{"rescue_failures", "rescue_failures", "Rescues that were lost."},
+	{"rescue_skipped_total", "rescue_skipped", "Syncs that dropped writes where no rescue files are kept."},
+
 	{"backup_enabled", "backup_enabled", "Whether backups are on."},
 	{"backup_last_ok", "backup_last_status", "Whether the last backup succeeded."},
 	{"backup_last_success_timestamp_seconds", "backup_last_time", "When the newest backup was taken, or 0."},

@@ -56,7 +56,8 @@ func ForNode(system *actors.System, settings *pb.Settings, backend string) (*Ser
 	if err != nil {
 		return nil, fmt.Errorf("admin-port: %w", err)
 	}
-	if _, err := system.Spawn(actors.Spec{Name: actors.AdminPath, New: func() actor.Actor { return n }}); err != nil {
+	_, err = system.Spawn(actors.Spec{Name: actors.AdminPath, New: func() actor.Actor { return n }})
+	if err != nil {
 		return nil, errors.Join(err, listener.Close())
 	}
 	url := "http://" + listener.Addr().String()
@@ -92,7 +93,8 @@ func (n *localNode) listen(settings *pb.Settings) (net.Listener, error) {
 	if strings.Contains(host, ":") {
 		network = "tcp"
 	}
-	if err := n.loadIdentity(settings); err != nil {
+	err := n.loadIdentity(settings)
+	if err != nil {
 		return nil, err
 	}
 	listener, err := net.Listen(network, net.JoinHostPort(host, strconv.FormatInt(settings.Process.AdminPort, 10)))
@@ -125,7 +127,8 @@ func (n *localNode) Receive(ctx actor.Context) {
 		n.observers.Store(message)
 	case *pb.Reconfigure:
 		n.settings.Store(message.Settings)
-		if err := n.loadIdentity(message.Settings); err != nil {
+		err := n.loadIdentity(message.Settings)
+		if err != nil {
 			n.system.Log().Warn("The admin port keeps its certificates: " + err.Error())
 		}
 	case *pb.Inspection:
@@ -152,7 +155,8 @@ func (n *localNode) inspect(ctx context.Context) (*inspection, error) {
 	ctx, cancel := context.WithTimeout(ctx, inspectPatience)
 	defer cancel()
 	for {
-		if err := n.stuckFor(stuckAfter); err != nil {
+		err := n.stuckFor(stuckAfter)
+		if err != nil {
 			return nil, err
 		}
 		select {
@@ -168,7 +172,8 @@ func (n *localNode) inspect(ctx context.Context) (*inspection, error) {
 // stuckFor returns an error if the backend has been on one message for at least so long.
 func (n *localNode) stuckFor(limit time.Duration) error {
 	for _, status := range n.system.Tree().Actors {
-		if busy := time.Duration(status.BusyForUs) * time.Microsecond; status.Path == n.backend && busy >= limit {
+		busy := time.Duration(status.BusyForUs) * time.Microsecond
+		if status.Path == n.backend && busy >= limit {
 			return fmt.Errorf("the %s has been on one message for %v", n.backend, busy.Round(100*time.Millisecond))
 		}
 	}

@@ -14,7 +14,8 @@ const deadAfter = time.Minute
 // probe needs no credentials, so a check's error must tell nothing private.
 func probe(check func(context.Context) error) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
-		if err := check(r.Context()); err != nil {
+		err := check(r.Context())
+		if err != nil {
 			http.Error(w, err.Error(), http.StatusServiceUnavailable)
 			return
 		}

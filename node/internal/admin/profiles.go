@@ -19,7 +19,8 @@ const maxProfileTime = 5 * time.Minute
 // any program that embeds a node, and whose cmdline route would show --requirepass.
 func serveProfile(w http.ResponseWriter, r *http.Request) {
 	name := r.PathValue("name")
-	switch profile := pprof.Lookup(name); {
+	profile := pprof.Lookup(name)
+	switch {
 	case name == "":
 		fmt.Fprintln(w, "profile?seconds=30\ntrace?seconds=1")
 		for _, profile := range pprof.Profiles() {
@@ -46,15 +47,18 @@ func serveProfile(w http.ResponseWriter, r *http.Request) {
 }
 
 func record(w http.ResponseWriter, r *http.Request, length time.Duration, start func(io.Writer) error, stop func()) {
-	if given := r.FormValue("seconds"); given != "" {
+	given := r.FormValue("seconds")
+	if given != "" {
 		var err error
-		if length, err = time.ParseDuration(given + "s"); err != nil || length <= 0 || length > maxProfileTime {
+		length, err = time.ParseDuration(given + "s")
+		if err != nil || length <= 0 || length > maxProfileTime {
 			http.Error(w, fmt.Sprintf("seconds must be above 0 and at most %.0f", maxProfileTime.Seconds()), http.StatusBadRequest)
 			return
 		}
 	}
 	w.Header().Set("Content-Type", "application/octet-stream")
-	if err := start(w); err != nil {
+	err := start(w)
+	if err != nil {
 		http.Error(w, err.Error(), http.StatusConflict)
 		return
 	}

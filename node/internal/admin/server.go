@@ -1,5 +1,8 @@
 // Package admin is the read-only HTTP server behind admin-port: probes, metrics, profiles, a JSON
 // API and the live page.
+//
+// It must answer while the keyspace does not, so it reads the actor table directly and bounds every
+// question to a node. What it shows of other nodes it asks with the viewer's credentials, never its own.
 package admin
 
 import (
@@ -41,7 +44,8 @@ func serve(listener net.Listener, routes http.Handler, log *slog.Logger, release
 	}}
 	go func() {
 		defer close(s.served)
-		if err := s.http.Serve(listener); !errors.Is(err, http.ErrServerClosed) {
+		err := s.http.Serve(listener)
+		if !errors.Is(err, http.ErrServerClosed) {
 			log.Warn("The admin port stopped accepting connections: " + err.Error())
 		}
 	}()
@@ -72,7 +76,8 @@ func limitConnections() func(net.Conn, http.ConnState) {
 			open--
 		case http.StateNew:
 			waitingSince[conn] = time.Now()
-			if open++; open <= maxConnections {
+			open++
+			if open <= maxConnections {
 				return
 			}
 			oldest := conn

@@ -16,18 +16,21 @@ import (
 func (c *client) scan(ctx context.Context) error {
 	for cursor := "0"; ; {
 		reply, err := c.do(ctx, []string{"SCAN", cursor, "MATCH", c.Pattern, "COUNT", "1000"}, c.printPush)
-		if err = errors.Join(err, reply.Err()); err != nil {
+		err = errors.Join(err, reply.Err())
+		if err != nil {
 			return err
 		}
 		if len(reply.Items) != 2 {
 			return errors.New("the reply to SCAN is not a cursor and keys")
 		}
 		for _, key := range reply.Items[1].Items {
-			if _, err := c.out.WriteString(format(key, c.Format, false)); err != nil {
+			_, err := c.out.WriteString(format(key, c.Format, false))
+			if err != nil {
 				return err
 			}
 		}
-		if cursor = reply.Items[0].Text; cursor == "0" || !dial.Pause(ctx, c.Interval) {
+		cursor = reply.Items[0].Text
+		if cursor == "0" || !dial.Pause(ctx, c.Interval) {
 			return ctx.Err()
 		}
 	}
@@ -39,7 +42,8 @@ const pipePatience = 30 * time.Second
 
 // pipe knows the last reply by echoing a random word after the input.
 func (c *client) pipe(ctx context.Context, input io.Reader) error {
-	if err := c.connect(ctx); err != nil {
+	err := c.connect(ctx)
+	if err != nil {
 		return err
 	}
 	conn, last := c.conn, rand.Text()
@@ -65,7 +69,8 @@ func (c *client) pipe(ctx context.Context, input io.Reader) error {
 		if reply.Text == last {
 			break
 		}
-		if replies++; reply.Err() != nil {
+		replies++
+		if reply.Err() != nil {
 			failures++
 			fmt.Fprintln(c.warnings, reply.Text)
 		}

@@ -1,4 +1,6 @@
 // Package cli is the command-line client: one command, piped commands or a prompt.
+//
+// A session follows redirects and failovers, but never repeats a command whose reply was lost.
 package cli
 
 import (
@@ -99,7 +101,8 @@ func (c *client) runCommand(ctx context.Context, input io.Reader) error {
 			return err
 		}
 		keys := len(command)
-		if comma := slices.Index(command, ","); comma >= 0 {
+		comma := slices.Index(command, ",")
+		if comma >= 0 {
 			keys, command = comma, slices.Delete(command, comma, comma+1)
 		}
 		command = append([]string{"EVAL", string(script), strconv.Itoa(keys)}, command...)
@@ -142,7 +145,8 @@ func (c *client) runLines(ctx context.Context, input io.Reader) error {
 		} else if len(command) > 0 {
 			err = c.execute(ctx, command)
 		}
-		if mayGoOn := errors.Is(err, errInvalidArguments) || errors.Is(err, errLost); mayGoOn && !c.FailOnError {
+		mayGoOn := errors.Is(err, errInvalidArguments) || errors.Is(err, errLost)
+		if mayGoOn && !c.FailOnError {
 			fmt.Fprintf(c.warnings, "line %d: %v\n", number, err)
 			failure = errors.New("not every line was run")
 		} else if err != nil {
@@ -178,10 +182,12 @@ func (c *client) execute(ctx context.Context, command []string) error {
 		if streams && c.Format == "human" {
 			fmt.Fprintln(c.out, "Reading messages... (press Ctrl-C to quit)")
 		}
-		if err := c.print(reply, repliesWithText(command)); err != nil || !streams {
+		err = c.print(reply, repliesWithText(command))
+		if err != nil || !streams {
 			return err
 		}
-		if err := c.stream(ctx); !errors.Is(err, errLost) || len(c.sentinels) == 0 {
+		err = c.stream(ctx)
+		if !errors.Is(err, errLost) || len(c.sentinels) == 0 {
 			return err
 		}
 	}
@@ -194,7 +200,8 @@ func (c *client) stream(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
-		if err := c.print(reply, false); err != nil {
+		err = c.print(reply, false)
+		if err != nil {
 			return err
 		}
 	}
@@ -208,7 +215,8 @@ func (c *client) printPush(push resp.Value) {
 }
 
 func (c *client) print(reply resp.Value, asText bool) error {
-	if _, err := c.out.WriteString(format(reply, c.Format, asText)); err != nil {
+	_, err := c.out.WriteString(format(reply, c.Format, asText))
+	if err != nil {
 		return err
 	}
 	return c.out.Flush()

@@ -19,7 +19,8 @@ type history struct {
 }
 
 func historyPath() string {
-	if path := os.Getenv("UNDERSTUDY_HISTFILE"); path != "" {
+	path := os.Getenv("UNDERSTUDY_HISTFILE")
+	if path != "" {
 		return path
 	}
 	home, err := os.UserHomeDir()
@@ -45,7 +46,8 @@ func (h *history) Add(line string) {
 		return
 	}
 	h.lines = append(h.lines, line)
-	if file, err := os.OpenFile(h.path, os.O_WRONLY|os.O_APPEND|os.O_CREATE, 0o600); err == nil {
+	file, err := os.OpenFile(h.path, os.O_WRONLY|os.O_APPEND|os.O_CREATE, 0o600)
+	if err == nil {
 		defer file.Close()
 		_, _ = file.WriteString(line + "\n")
 	}
@@ -59,7 +61,8 @@ func (h *history) At(stepsBack int) string { return h.lines[len(h.lines)-1-steps
 func mayHoldSecret(line string) bool {
 	command := strings.FieldsFunc(strings.ToLower(line), func(r rune) bool { return r <= ' ' || r == '"' || r == '\'' })
 	if len(command) > 1 {
-		if _, err := strconv.Atoi(command[0]); err == nil {
+		_, err := strconv.Atoi(command[0])
+		if err == nil {
 			command = command[1:]
 		}
 	}

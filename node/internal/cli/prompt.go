@@ -57,7 +57,8 @@ func readLine(screen *term.Terminal, prompt string) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	if width, height, err := term.GetSize(input); err == nil && width > 0 {
+	width, height, err := term.GetSize(input)
+	if err == nil && width > 0 {
 		// With the wrong size, long lines only wrap badly.
 		_ = screen.SetSize(width, height)
 	}
@@ -123,7 +124,8 @@ func (c *client) help(ctx context.Context, topic []string) error {
 		return err
 	}
 	reply, err := c.do(ctx, []string{"COMMAND", "DOCS", strings.Join(topic, "|")}, c.printPush)
-	if err = errors.Join(err, reply.Err()); err != nil {
+	err = errors.Join(err, reply.Err())
+	if err != nil {
 		return err
 	}
 	if len(reply.Items) != 2 {
@@ -131,7 +133,8 @@ func (c *client) help(ctx context.Context, topic []string) error {
 	}
 	docs := reply.Items[1].Items
 	for i := 0; i+1 < len(docs); i += 2 {
-		if name := docs[i].Text; name == "summary" || name == "since" || name == "group" || name == "complexity" {
+		name := docs[i].Text
+		if name == "summary" || name == "since" || name == "group" || name == "complexity" {
 			fmt.Fprintf(c.out, "  %s: %s\n", name, docs[i+1].Text)
 		}
 	}

@@ -26,11 +26,13 @@ func (s *session) connectToMaster(ctx context.Context) error {
 			return err
 		}
 		if err == nil {
-			if err = s.tryMaster(ctx, address); err == nil {
+			err = s.tryMaster(ctx, address)
+			if err == nil {
 				return nil
 			}
 		}
-		if _, refused := errors.AsType[resp.ServerError](err); refused || time.Now().After(deadline) {
+		_, refused := errors.AsType[resp.ServerError](err)
+		if refused || time.Now().After(deadline) {
 			return err
 		}
 		if attempt == 0 {
@@ -70,7 +72,8 @@ func (s *session) tryMaster(ctx context.Context, address string) error {
 // closeOnFailover matters when the old master is frozen or cut off, and so never closes anything.
 func closeOnFailover(ctx context.Context, sentinels []dial.Target, name, address string, conn *resp.Client) {
 	for dial.Pause(ctx, time.Second) {
-		if now, err := askSentinels(ctx, sentinels, name); err == nil && now != address {
+		now, err := askSentinels(ctx, sentinels, name)
+		if err == nil && now != address {
 			conn.Close()
 			return
 		}

@@ -90,7 +90,8 @@ func (s *session) disconnect() {
 func (s *session) do(ctx context.Context, command []string, onPush func(resp.Value)) (resp.Value, error) {
 	asking := false
 	for hops := 0; ; hops++ {
-		if err := s.connect(ctx); err != nil {
+		err := s.connect(ctx)
+		if err != nil {
 			return resp.Value{}, err
 		}
 		if s.transactionLost {
@@ -98,7 +99,8 @@ func (s *session) do(ctx context.Context, command []string, onPush func(resp.Val
 			return resp.Value{}, fmt.Errorf("%w during a transaction, so nothing is sent up to its EXEC or DISCARD", errLost)
 		}
 		if asking {
-			if _, err := s.exchange(ctx, []string{"ASKING"}, onPush); err != nil {
+			_, err := s.exchange(ctx, []string{"ASKING"}, onPush)
+			if err != nil {
 				return resp.Value{}, err
 			}
 		}
@@ -159,7 +161,8 @@ func (s *session) exchange(ctx context.Context, command []string, onPush func(re
 // skip drops the further replies of a command that gets one for each argument.
 func (s *session) skip(ctx context.Context, replies int) error {
 	for ; replies > 0 && !s.inTransaction; replies-- {
-		if _, err := s.receive(ctx); err != nil {
+		_, err := s.receive(ctx)
+		if err != nil {
 			return err
 		}
 	}

@@ -13,7 +13,8 @@ import (
 func WritePIDFile(path string) (remove func(), err error) {
 	content := strconv.Itoa(os.Getpid()) + "\n"
 	return func() {
-		if found, err := os.ReadFile(path); err == nil && string(found) == content {
+		found, err := os.ReadFile(path)
+		if err == nil && string(found) == content {
 			_ = os.Remove(path)
 		}
 	}, os.WriteFile(path, []byte(content), 0o644)
@@ -38,7 +39,8 @@ func (o *OOMScore) Apply(settings *pb.ProcessSettings, replica bool) error {
 		if err != nil {
 			return err
 		}
-		if o.original, err = strconv.ParseInt(strings.TrimSpace(string(text)), 10, 64); err != nil {
+		o.original, err = strconv.ParseInt(strings.TrimSpace(string(text)), 10, 64)
+		if err != nil {
 			return err
 		}
 	}

@@ -46,7 +46,8 @@ func (s Supervisor) notify(state string) error {
 		return err
 	}
 	defer conn.Close()
-	if err := conn.SetWriteDeadline(time.Now().Add(time.Second)); err != nil {
+	err = conn.SetWriteDeadline(time.Now().Add(time.Second))
+	if err != nil {
 		return err
 	}
 	_, err = conn.Write([]byte(state))

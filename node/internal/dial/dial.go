@@ -93,7 +93,8 @@ func (t Target) atURL(address string) (Target, error) {
 		// The library's message would repeat the password.
 		return t, errors.New("the URL is not redis://[[USER]:PASSWORD@]HOST[:PORT][/DATABASE]; percent-encode any punctuation in the password")
 	}
-	if password, named := u.User.Password(); named {
+	password, named := u.User.Password()
+	if named {
 		t.User, t.Password = u.User.Username(), password
 	} else if u.User != nil {
 		t.Password = u.User.Username()
@@ -108,8 +109,10 @@ func (t Target) atURL(address string) (Target, error) {
 	default:
 		return t, fmt.Errorf("the URL's scheme is %q, not redis, rediss or unix", u.Scheme)
 	}
-	if database := strings.TrimPrefix(u.Path, "/"); database != "" {
-		if t.Database, err = strconv.Atoi(database); err != nil {
+	database := strings.TrimPrefix(u.Path, "/")
+	if database != "" {
+		t.Database, err = strconv.Atoi(database)
+		if err != nil {
 			return t, errors.New("the URL's path is not a database number")
 		}
 	}
@@ -120,16 +123,19 @@ func (t Target) atURL(address string) (Target, error) {
 func (t Target) Connect(ctx context.Context) (*resp.Client, error) {
 	conn, err := t.open(ctx)
 	if err != nil {
-		if failure, ok := errors.AsType[*net.OpError](err); ok {
+		failure, ok := errors.AsType[*net.OpError](err)
+		if ok {
 			err = failure.Err
 		}
 		return nil, fmt.Errorf("could not connect to %s: %w", t.Address(), err)
 	}
 	client := resp.NewClient(conn, Timeout)
 	for _, command := range t.greeting() {
-		if _, err := client.Do(command...); err != nil {
+		_, err := client.Do(command...)
+		if err != nil {
 			client.Close()
-			if refusal, ok := errors.AsType[resp.ServerError](err); ok {
+			refusal, ok := errors.AsType[resp.ServerError](err)
+			if ok {
 				// A node on which AUTH is renamed would repeat the password.
 				reason, _, _ := strings.Cut(string(refusal), ", with args")
 				err = resp.ServerError(reason)
@@ -197,7 +203,8 @@ func (t Target) tlsConfig() (*tls.Config, error) {
 		return config, nil
 	}
 	var err error
-	if config.RootCAs, err = t.authorities(); err != nil {
+	config.RootCAs, err = t.authorities()
+	if err != nil {
 		return nil, err
 	}
 	if t.ServerName == "" {

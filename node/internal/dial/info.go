@@ -12,7 +12,8 @@ type Info map[string]string
 func ParseInfo(text string) Info {
 	info := Info{}
 	for line := range strings.Lines(text) {
-		if name, value, found := strings.Cut(strings.TrimRight(line, "\r\n"), ":"); found && !strings.HasPrefix(name, "#") {
+		name, value, found := strings.Cut(strings.TrimRight(line, "\r\n"), ":")
+		if found && !strings.HasPrefix(name, "#") {
 			info[name] = value
 		}
 	}
@@ -35,7 +36,8 @@ func (i Info) Has(name string) bool {
 func (i Info) Parts(name string) Info {
 	parts := Info{}
 	for part := range strings.SplitSeq(i[name], ",") {
-		if key, value, found := strings.Cut(part, "="); found {
+		key, value, found := strings.Cut(part, "=")
+		if found {
 			parts[key] = value
 		}
 	}
@@ -54,7 +56,8 @@ func (i Info) Series(prefix string) (series []Info) {
 func (i Info) Databases() map[string]Info {
 	databases := map[string]Info{}
 	for name := range i {
-		if number, found := strings.CutPrefix(name, "db"); found && number != "" && strings.Trim(number, "0123456789") == "" {
+		number, found := strings.CutPrefix(name, "db")
+		if found && number != "" && strings.Trim(number, "0123456789") == "" {
 			databases[number] = i.Parts(name)
 		}
 	}

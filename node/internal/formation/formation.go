@@ -1,4 +1,7 @@
 // Package formation makes a cluster out of empty nodes.
+//
+// It waits for nodes that are starting, and leaves a cluster that is in use alone, so it may be run
+// at every start.
 package formation
 
 import (
@@ -83,7 +86,8 @@ func Form(ctx context.Context, nodes []dial.Target, replicasEach int, out io.Wri
 	}
 	for _, step := range []func(context.Context, int) error{f.claim, f.meet, f.awaitAll, f.replicate, f.awaitService} {
 		for i, node := range nodes {
-			if err := step(ctx, i); err != nil {
+			err := step(ctx, i)
+			if err != nil {
 				return fmt.Errorf("%s: %w", node.Address(), err)
 			}
 		}
@@ -118,7 +122,8 @@ func (f *formation) survey(ctx context.Context) (inUse bool, err error) {
 			return false, fmt.Errorf("%s is in the list twice", node.Address())
 		}
 		f.own, f.met = append(f.own, lines[0]), f.met || len(lines) > 1
-		if hasKeys := keys.Text != "0"; hasKeys && len(lines) == 1 && len(f.nodes) > 1 {
+		hasKeys := keys.Text != "0"
+		if hasKeys && len(lines) == 1 && len(f.nodes) > 1 {
 			occupied = fmt.Errorf("%s is not empty", node.Address())
 		} else if hasKeys || lines[0].Master != "" {
 			inUse = true

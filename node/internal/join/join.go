@@ -50,7 +50,8 @@ func Prepare(ctx context.Context, options Options, out io.Writer) (arguments []s
 	if err != nil {
 		return nil, false, err
 	}
-	if _, err = os.Stat(options.File); errors.Is(err, fs.ErrNotExist) {
+	_, err = os.Stat(options.File)
+	if errors.Is(err, fs.ErrNotExist) {
 		err = g.firstBoot(ctx, options.File, out)
 	}
 	return append([]string{options.File}, g.passwordArguments()...), g.isSentinel, err
@@ -58,10 +59,12 @@ func Prepare(ctx context.Context, options Options, out io.Writer) (arguments []s
 
 func newGroup(options Options) (g *group, err error) {
 	g = &group{name: options.Name}
-	if g.servers, err = targets(options.Access, serverPort, options.Servers); err != nil {
+	g.servers, err = targets(options.Access, serverPort, options.Servers)
+	if err != nil {
 		return nil, fmt.Errorf("--servers: %w", err)
 	}
-	if g.sentinels, err = targets(options.Access, sentinelPort, options.Sentinels); err != nil {
+	g.sentinels, err = targets(options.Access, sentinelPort, options.Sentinels)
+	if err != nil {
 		return nil, fmt.Errorf("--sentinels: %w", err)
 	}
 	asServer, asSentinel := slices.Index(options.Servers, options.Self), slices.Index(options.Sentinels, options.Self)
@@ -125,7 +128,8 @@ func (g *group) firstBoot(ctx context.Context, path string, out io.Writer) error
 		return err
 	}
 	fmt.Fprintf(out, "First boot of %s: the master is %s.\n", g.self.Address(), master.Address())
-	if _, err := file.WriteString(g.configText(master)); err != nil {
+	_, err = file.WriteString(g.configText(master))
+	if err != nil {
 		return err
 	}
 	return publish(file, path)
@@ -170,10 +174,12 @@ func (g *group) configText(master dial.Target) string {
 
 // publish lets a crash leave the whole file or none. An empty one would start a master.
 func publish(file *os.File, path string) error {
-	if err := file.Sync(); err != nil {
+	err := file.Sync()
+	if err != nil {
 		return err
 	}
-	if err := os.Rename(file.Name(), path); err != nil {
+	err = os.Rename(file.Name(), path)
+	if err != nil {
 		return err
 	}
 	dir, err := os.Open(filepath.Dir(path))

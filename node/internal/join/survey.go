@@ -5,10 +5,10 @@ import (
 	"fmt"
 	"slices"
 	"strconv"
-	"strings"
 	"sync"
 	"time"
 
+	"github.com/understudy-db/understudy/actors"
 	"github.com/understudy-db/understudy/node/internal/dial"
 )
 
@@ -21,8 +21,8 @@ type report struct {
 	// master is the one that a sentinel watches or a replica follows. A master names itself.
 	master dial.Target
 	epoch  int64
-	// mayHoldData is true for a server that has keys or is still loading.
-	mayHoldData bool
+	// A server's INFO, which has its position, and the id of its process.
+	info, runID string
 }
 
 type survey struct{ sentinels, servers []report }
@@ -50,11 +50,9 @@ func (g *group) askSentinel(ctx context.Context, r *report) error {
 	if err != nil {
 		return err
 	}
-	fields := map[string]string{}
-	for i := 0; i+1 < len(reply.Items); i += 2 {
-		fields[reply.Items[i].Text] = reply.Items[i+1].Text
-	}
-	if r.epoch, err = strconv.ParseInt(fields["config-epoch"], 10, 64); err != nil {
+	fields := dial.Fields(reply)
+	r.epoch, err = strconv.ParseInt(fields["config-epoch"], 10, 64)
+	if err != nil {
 		return err
 	}
 	return r.setMaster(fields["ip"], fields["port"])
@@ -65,12 +63,8 @@ func askServer(ctx context.Context, r *report) error {
 	if err != nil {
 		return err
 	}
-	fields := map[string]string{}
-	for line := range strings.Lines(reply.Text) {
-		name, value, _ := strings.Cut(strings.TrimSpace(line), ":")
-		fields[name] = value
-		r.mayHoldData = r.mayHoldData || strings.HasPrefix(value, "keys=") || name == "loading" && value != "0"
-	}
+	fields := dial.ParseInfo(reply.Text)
+	r.info, r.runID = reply.Text, fields["run_id"]
 	if fields["role"] == "master" {
 		r.master = r.from
 		return nil
@@ -81,49 +75,71 @@ func askServer(ctx context.Context, r *report) error {
 func (r *report) setMaster(host, port string) (err error) {
 	r.master = r.from
 	r.master.Host = host
-	if r.master.Port, err = strconv.Atoi(port); err != nil || host == "" {
+	r.master.Port, err = strconv.Atoi(port)
+	if err != nil || host == "" {
 		return fmt.Errorf("%s names no master", r.from.Address())
 	}
 	return nil
 }
 
+// blank is the position of a node on its first boot.
+const blank = ""
+
 // decide names the master. Following the wrong one costs a blank node nothing, and the sentinels put
-// it right. Becoming one could cost the group its data, so that may meet an obstacle.
+// it right. Becoming one could cost the group its data, so every other server must have been heard,
+// and none may outrank a blank one.
 func (g *group) decide(found survey) (master dial.Target, obstacle string) {
-	if master = g.likelyMaster(found); master != g.self {
+	master = g.likelyMaster(found)
+	if master != g.self {
 		return master, ""
 	}
+	// A name only says where to try, and may still lead to an address that another server has taken.
+	heardAt := map[string]string{}
 	for _, server := range found.servers {
-		switch address := server.from.Address(); {
+		address := server.from.Address()
+		switch {
 		case server.err != nil:
 			return master, fmt.Sprintf("%s may hold data (%v)", address, server.err)
-		case server.mayHoldData:
+		case actors.Outranks(server.info, blank):
 			return master, address + " holds data, so the sentinels must promote a server that has it"
-		case server.master == server.from:
+		case server.isMaster():
 			return master, address + " is a master too"
+		case heardAt[server.runID] != "":
+			return master, fmt.Sprintf("%s and %s lead to the same server, so one of them has not been heard", heardAt[server.runID], address)
 		}
+		heardAt[server.runID] = address
 	}
 	return master, ""
 }
 
-// likelyMaster believes the sentinel with the newest epoch, then a master, then a replica.
+func (r report) isMaster() bool { return r.master == r.from }
+
+// likelyMaster believes the sentinel with the newest epoch, and else the server whose data wins:
+// of equals, a master rather than a replica.
 func (g *group) likelyMaster(found survey) dial.Target {
-	master, newest := g.servers[0], int64(-1)
+	var best *report
 	for _, sentinel := range found.sentinels {
-		if sentinel.err == nil && sentinel.epoch > newest {
-			master, newest = sentinel.master, sentinel.epoch
+		if sentinel.err == nil && (best == nil || sentinel.epoch > best.epoch) {
+			best = &sentinel
 		}
 	}
-	if newest >= 0 {
-		return master
+	if best != nil {
+		return best.master
 	}
 	for _, server := range found.servers {
-		if server.err != nil {
-			continue
-		}
-		if master = server.master; master == server.from {
-			break
+		if server.err == nil && (best == nil || server.precedes(*best)) {
+			best = &server
 		}
 	}
-	return master
+	if best == nil {
+		return g.servers[0]
+	}
+	return best.master
+}
+
+func (r report) precedes(other report) bool {
+	if actors.Outranks(other.info, r.info) {
+		return false
+	}
+	return actors.Outranks(r.info, other.info) || r.isMaster() && !other.isMaster()
 }

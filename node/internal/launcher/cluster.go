@@ -1,6 +1,7 @@
 package launcher
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -8,6 +9,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"time"
 
@@ -49,10 +51,12 @@ func (o Options) checkCluster() error {
 
 // checkShape keeps a directory from being resumed as something that its data does not fit.
 func (o Options) checkShape() error {
-	if _, err := os.Stat(filepath.Join(o.Dir, groupFile)); errors.Is(err, fs.ErrNotExist) {
+	_, err := os.Stat(filepath.Join(o.Dir, groupFile))
+	if errors.Is(err, fs.ErrNotExist) {
 		return nil
 	}
-	switch previous, err := Saved(o.Dir); {
+	previous, err := Saved(o.Dir)
+	switch {
 	case err != nil:
 		return err
 	case previous.Cluster && !o.Cluster:
@@ -66,10 +70,11 @@ func (o Options) checkShape() error {
 }
 
 func (s *shards) run(ctx context.Context, hurry <-chan struct{}) error {
-	if err := s.writeFiles(); err != nil {
+	err := s.writeFiles()
+	if err != nil {
 		return err
 	}
-	err := s.start(ctx)
+	err = s.start(ctx)
 	if err == nil {
 		s.supervise(ctx)
 	} else if ctx.Err() != nil {
@@ -95,17 +100,20 @@ func (s *shards) writeFiles() error {
 	join := []string{"gossip-join"}
 	for _, m := range s.servers {
 		bus := &member{name: m.name + "'s bus", port: m.port + busOffset}
-		if err := bus.checkPort(); err != nil {
+		err := bus.checkPort()
+		if err != nil {
 			return err
 		}
 		join = append(join, bus.address())
 	}
 	timeout := []string{"cluster-node-timeout", strconv.FormatInt(s.DownAfter.Milliseconds(), 10)}
 	for _, m := range s.servers {
-		if err := m.prepare(); err != nil {
+		err := m.prepare()
+		if err != nil {
 			return err
 		}
-		if err := conf.SetLines(m.configPath(), []string{"cluster-enabled", "yes"}, timeout, join); err != nil {
+		err = conf.SetLines(m.configPath(), []string{"cluster-enabled", "yes"}, timeout, join)
+		if err != nil {
 			return err
 		}
 	}
@@ -114,7 +122,8 @@ func (s *shards) writeFiles() error {
 
 func (s *shards) start(ctx context.Context) error {
 	s.console.print(fmt.Sprintf("Starting a cluster in %s\n", s.Dir))
-	if err := s.startStage(ctx, s.servers, "", nil); err != nil {
+	err := s.startStage(ctx, s.servers, "", nil)
+	if err != nil {
 		return err
 	}
 	limited, cancel := context.WithTimeout(ctx, formingPatience)
@@ -123,12 +132,14 @@ func (s *shards) start(ctx context.Context) error {
 	for _, m := range s.servers {
 		nodes = append(nodes, m.target())
 	}
-	if err := formation.Form(limited, nodes, s.Replicas, io.Discard); err != nil {
+	err = formation.Form(limited, nodes, s.Replicas, io.Discard)
+	if err != nil {
 		return fmt.Errorf("can't form the cluster: %w", err)
 	}
 	isServing := func(ctx context.Context, m *member) bool { return formation.Serving(ctx, m.target()) }
 	for _, m := range s.servers {
-		if err := await(limited, m, isServing); errors.Is(err, context.DeadlineExceeded) {
+		err := await(limited, m, isServing)
+		if errors.Is(err, context.DeadlineExceeded) {
 			s.console.event("up", fmt.Sprintf("%s is not serving yet; see %s", m.name, m.logPath()))
 		} else if err != nil {
 			return err
@@ -139,37 +150,26 @@ func (s *shards) start(ctx context.Context) error {
 
 func (s *shards) supervise(ctx context.Context) {
 	for _, m := range s.servers {
-		if lines, err := formation.Nodes(ctx, m.target()); err == nil {
+		lines, err := formation.Nodes(ctx, m.target())
+		if err == nil {
 			s.seen[m] = lines[0]
 		}
 	}
 	s.console.print(s.summary())
 	for dial.Pause(ctx, 5*pollInterval) {
 		s.look(ctx)
-		for _, m := range s.servers {
-			if !m.running() {
-				s.tend(m)
+		for _, m := range s.noteDeaths() {
+			if s.due(ctx, m, s.shardOf(m), s.mayBeReplaced(m)) {
+				s.restart(m, "", func() error { return nil })
 			}
 		}
 	}
 }
 
-// tend starts a dead node again once the rest have had time to react.
-func (s *shards) tend(m *member) {
-	if m.diedAt.IsZero() {
-		m.diedAt = time.Now()
-		s.console.event("up", m.obituary())
-	}
-	down := time.Since(m.diedAt)
-	if down < s.DownAfter+time.Second || s.mayBeReplaced(m) && down < s.DownAfter+failoverPatience {
-		return
-	}
-	if err := m.start(); err != nil {
-		m.diedAt = time.Now()
-		s.console.event("up", err.Error())
-		return
-	}
-	s.console.event("up", fmt.Sprintf("%s started again (pid %d)", m.name, m.pid()))
+// shardOf returns the other nodes that hold the same data.
+func (s *shards) shardOf(m *member) []*member {
+	masterOf := func(m *member) string { return cmp.Or(s.seen[m].Master, s.seen[m].ID) }
+	return slices.DeleteFunc(slices.Clone(s.servers), func(other *member) bool { return other == m || masterOf(other) != masterOf(m) })
 }
 
 // mayBeReplaced needs a replica, and enough masters for a majority without this one.

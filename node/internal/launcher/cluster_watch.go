@@ -24,18 +24,21 @@ func (s *shards) look(ctx context.Context) {
 		}
 		now, before := lines[0], s.seen[m]
 		now.Failed = before.Failed
-		if s.seen[m] = now; now.Master != before.Master {
+		s.seen[m] = now
+		if now.Master != before.Master {
 			s.console.event("cluster", fmt.Sprintf("%s is now %s", m.name, s.role(now)))
 		}
 	}
 	for _, line := range overview {
-		if m := s.withID(line.ID); m != nil && line.Failed != s.seen[m].Failed {
-			now, news := s.seen[m], " answers again"
-			if now.Failed = line.Failed; now.Failed {
-				news = " has failed, by a majority of the masters"
+		m := s.withID(line.ID)
+		if m != nil && line.Failed != s.seen[m].Failed {
+			now, change := s.seen[m], " answers again"
+			now.Failed = line.Failed
+			if now.Failed {
+				change = " has failed, by a majority of the masters"
 			}
 			s.seen[m] = now
-			s.console.event("cluster", m.name+news)
+			s.console.event("cluster", m.name+change)
 		}
 	}
 }
@@ -53,7 +56,8 @@ func (s *shards) role(line formation.Line) string {
 	if line.Master == "" {
 		return "the master of slots " + abridged(line.Slots)
 	}
-	if master := s.withID(line.Master); master != nil {
+	master := s.withID(line.Master)
+	if master != nil {
 		return "a replica of " + master.name
 	}
 	return "a replica of " + line.Master
@@ -61,7 +65,8 @@ func (s *shards) role(line formation.Line) string {
 
 func abridged(slots string) string {
 	const shown = 3
-	switch ranges := strings.Fields(slots); {
+	ranges := strings.Fields(slots)
+	switch {
 	case len(ranges) == 0:
 		return "none"
 	case len(ranges) > shown:
@@ -78,8 +83,10 @@ func (s *shards) summary() string {
 	var victim *member
 	for _, m := range s.servers {
 		role, slots := "master", abridged(s.seen[m].Slots)
-		if id := s.seen[m].Master; id != "" {
-			if role, slots = "replica", "-"; s.withID(id) != nil {
+		id := s.seen[m].Master
+		if id != "" {
+			role, slots = "replica", "-"
+			if s.withID(id) != nil {
 				slots = "as " + s.withID(id).name
 			}
 		} else if victim == nil && s.mayBeReplaced(m) {

@@ -51,7 +51,8 @@ func (c *console) isEcho(source, text string) bool {
 		c.recent = map[string]sighting{}
 	}
 	maps.DeleteFunc(c.recent, func(_ string, s sighting) bool { return time.Since(s.at) > echoWindow })
-	if first, seen := c.recent[text]; seen && first.source != source {
+	first, seen := c.recent[text]
+	if seen && first.source != source {
 		return true
 	}
 	c.recent[text] = sighting{source, time.Now()}
@@ -74,10 +75,12 @@ func (c *console) relayUntilLost(ctx context.Context, name string, sentinel dial
 	}
 	defer client.Close()
 	defer context.AfterFunc(ctx, func() { client.Close() })()
-	if id, err := client.Do("SENTINEL", "MYID"); err == nil {
+	id, err := client.Do("SENTINEL", "MYID")
+	if err == nil {
 		c.names.Store(id.Text, name)
 	}
-	if _, err := client.Do("PSUBSCRIBE", "*"); err != nil {
+	_, err = client.Do("PSUBSCRIBE", "*")
+	if err != nil {
 		return
 	}
 	subscribed()
@@ -96,7 +99,8 @@ func (c *console) relayUntilLost(ctx context.Context, name string, sentinel dial
 func (c *console) withNames(event string) string {
 	words := strings.Fields(event)
 	for i, word := range words {
-		if name, known := c.names.Load(word); known {
+		name, known := c.names.Load(word)
+		if known {
 			words[i] = name.(string)
 		}
 	}
@@ -130,7 +134,7 @@ func (g *group) summary() string {
 	fmt.Fprintf(table, "Connect directly:\tunderstudy cli -p %d, or any Redis client\n", g.master.port)
 	fmt.Fprintf(table, "Check its health:\tunderstudy status %s\n", g.master.address())
 	fmt.Fprintf(table, "See its actors:\tunderstudy tree %s\n", g.master.address())
-	if g.canFailOver() {
+	if len(g.sentinels) > 0 && len(g.servers) > 1 {
 		fmt.Fprintf(table, "Cause a failover:\tkill -9 %d\n", g.master.pid())
 	}
 	table.Flush()

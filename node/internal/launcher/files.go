@@ -38,19 +38,23 @@ func (o Options) members() (servers, sentinels []*member) {
 
 // prepare gives a member its file, and points that at its directory, which may have been moved.
 func (m *member) prepare() error {
-	if err := os.MkdirAll(m.dir, 0o700); err != nil {
+	err := os.MkdirAll(m.dir, 0o700)
+	if err != nil {
 		return err
 	}
-	if _, err := os.Stat(m.configPath()); errors.Is(err, fs.ErrNotExist) {
+	_, err = os.Stat(m.configPath())
+	if errors.Is(err, fs.ErrNotExist) {
 		template := serverTemplate
 		if m.sentinel {
 			template = fileHeader
 		}
-		if err := os.WriteFile(m.configPath(), []byte(template), 0o600); err != nil {
+		err := os.WriteFile(m.configPath(), []byte(template), 0o600)
+		if err != nil {
 			return err
 		}
 	}
-	if err := conf.SetLines(m.configPath(), []string{"dir", m.dir}, []string{"port", strconv.Itoa(m.port)}, []string{"admin-port", strconv.Itoa(m.adminPort)}); err != nil {
+	err = conf.SetLines(m.configPath(), []string{"dir", m.dir}, []string{"port", strconv.Itoa(m.port)}, []string{"admin-port", strconv.Itoa(m.adminPort)})
+	if err != nil {
 		return err
 	}
 	config, err := m.load()
@@ -79,7 +83,8 @@ func (o Options) recordedMaster() int {
 	master, newest := -1, int64(-1)
 	for _, sentinel := range sentinels {
 		port, epoch := o.monitored(sentinel)
-		if index := port - o.Port; index >= 0 && index < len(servers) && epoch > newest {
+		index := port - o.Port
+		if index >= 0 && index < len(servers) && epoch > newest {
 			master, newest = index, epoch
 		}
 	}
@@ -99,7 +104,8 @@ func (o Options) monitored(sentinel *member) (port int, epoch int64) {
 		return 0, 0
 	}
 	for _, line := range config.SentinelLines {
-		switch words := line.Words; {
+		words := line.Words
+		switch {
 		case len(words) == 6 && words[1] == "monitor" && words[2] == o.Name:
 			port, _ = strconv.Atoi(words[4])
 		case len(words) == 4 && words[1] == "config-epoch" && words[2] == o.Name:
@@ -117,30 +123,42 @@ func (g *group) writeFiles() error {
 	}
 	oldServers, oldSentinels := previous.members()
 	for _, m := range slices.Concat(oldServers, oldSentinels) {
-		if _, err := os.Stat(m.configPath()); err == nil {
-			if err := m.prepare(); err != nil {
+		_, err := os.Stat(m.configPath())
+		if err == nil {
+			err := m.prepare()
+			if err != nil {
 				return err
 			}
 		}
 	}
-	index := previous.recordedMaster()
+	recorded := previous.recordedMaster()
+	index := recorded
+	if previous.Durability != "quorum" {
+		index = furthest(oldServers, recorded)
+	}
+	if index != recorded {
+		g.console.event("up", fmt.Sprintf("%s was the master, but the data of %s wins over its own, so that one leads", oldServers[recorded].name, oldServers[index].name))
+	}
 	if index >= len(g.servers) {
-		return fmt.Errorf("%s was the last master and has the newest data, so --replicas must be at least %d", oldServers[index].name, index)
+		return fmt.Errorf("%s has the newest data, so --replicas must be at least %d", oldServers[index].name, index)
 	}
 	g.master = g.servers[index]
 	for _, server := range g.servers {
-		if err := errors.Join(server.prepare(), server.follow(g.master)); err != nil {
+		err := errors.Join(server.prepare(), server.follow(g.master))
+		if err != nil {
 			return err
 		}
 		if g.Durability == "quorum" || previous.Durability == "quorum" {
-			if err := conf.SetLines(server.configPath(), []string{"durability", g.Durability}); err != nil {
+			err := conf.SetLines(server.configPath(), []string{"durability", g.Durability})
+			if err != nil {
 				return err
 			}
 		}
 	}
 	previous.DownAfter, previous.AdminPort, previous.Durability = g.DownAfter, g.AdminPort, g.Durability
 	for _, sentinel := range g.sentinels {
-		if err := g.writeSentinel(sentinel, previous != g.Options); err != nil {
+		err := g.writeSentinel(sentinel, previous != g.Options || index != recorded)
+		if err != nil {
 			return err
 		}
 	}
@@ -149,14 +167,16 @@ func (g *group) writeFiles() error {
 
 // writeSentinel keeps what a sentinel has learnt, unless the group's shape has changed under it.
 func (g *group) writeSentinel(sentinel *member, reshaped bool) error {
-	if err := sentinel.prepare(); err != nil {
+	err := sentinel.prepare()
+	if err != nil {
 		return err
 	}
 	option := func(name string, values ...string) []string {
 		return append([]string{"sentinel", name, g.Name}, values...)
 	}
 	milliseconds := func(d time.Duration) string { return strconv.FormatInt(d.Milliseconds(), 10) }
-	if port, _ := g.monitored(sentinel); port == 0 || reshaped {
+	port, _ := g.monitored(sentinel)
+	if port == 0 || reshaped {
 		lines := [][]string{
 			option("monitor", host, strconv.Itoa(g.master.port), strconv.Itoa(g.Sentinels/2+1)),
 			option("failover-timeout", milliseconds(max(5*g.DownAfter, 10*time.Second))),
@@ -164,7 +184,8 @@ func (g *group) writeSentinel(sentinel *member, reshaped bool) error {
 		if g.master.password != "" {
 			lines = append(lines, option("auth-pass", g.master.password))
 		}
-		if err := conf.RewriteSentinelLines(sentinel.configPath(), lines); err != nil {
+		err := conf.RewriteSentinelLines(sentinel.configPath(), lines)
+		if err != nil {
 			return err
 		}
 	}

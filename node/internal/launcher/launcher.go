@@ -1,11 +1,14 @@
 // Package launcher runs a master, its replicas and their sentinels, or a cluster, as child processes
 // on loopback. The children are ordinary nodes with ordinary config files.
+//
+// The launcher makes no promotion while a group runs: sentinels and cluster nodes do. It decides only
+// when a dead member starts again, and which server is the master when a stopped group resumes, and
+// for both it asks the position rule about the servers' files.
 package launcher
 
 import (
 	"context"
 	"errors"
-	"fmt"
 	"io"
 	"path/filepath"
 	"slices"
@@ -16,11 +19,7 @@ import (
 	"github.com/understudy-db/understudy/node/internal/formation"
 )
 
-const (
-	pollInterval = 50 * time.Millisecond
-	// failoverPatience is how long, beyond down-after, a dead master is kept down for a failover.
-	failoverPatience = 30 * time.Second
-)
+const pollInterval = 50 * time.Millisecond
 
 type group struct {
 	Options
@@ -33,10 +32,12 @@ type group struct {
 // Run starts a group and keeps it running until the context ends, then stops it in order. If hurry
 // closes meanwhile, what is left is killed.
 func Run(ctx context.Context, hurry <-chan struct{}, options Options, out io.Writer) (err error) {
-	if options.Dir, err = filepath.Abs(options.Dir); err != nil {
+	options.Dir, err = filepath.Abs(options.Dir)
+	if err != nil {
 		return err
 	}
-	if err := options.check(); err != nil {
+	err = options.check()
+	if err != nil {
 		return err
 	}
 	lock, err := lockDir(options.Dir)
@@ -44,13 +45,15 @@ func Run(ctx context.Context, hurry <-chan struct{}, options Options, out io.Wri
 		return err
 	}
 	defer lock.Close()
-	if err := options.checkShape(); err != nil {
+	err = options.checkShape()
+	if err != nil {
 		return err
 	}
 	g := &group{Options: options, console: &console{out: out}}
 	g.servers, g.sentinels = options.members()
 	for _, m := range g.all() {
-		if err := m.checkPort(); err != nil {
+		err := m.checkPort()
+		if err != nil {
 			return err
 		}
 	}
@@ -62,10 +65,12 @@ func Run(ctx context.Context, hurry <-chan struct{}, options Options, out io.Wri
 	if options.Cluster {
 		return (&shards{group: g, seen: map[*member]formation.Line{}}).run(ctx, hurry)
 	}
-	if err := g.writeFiles(); err != nil {
+	err = g.writeFiles()
+	if err != nil {
 		return err
 	}
-	if err = g.start(ctx); err == nil {
+	err = g.start(ctx)
+	if err == nil {
 		g.supervise(ctx)
 	} else if ctx.Err() != nil {
 		err = nil
@@ -92,51 +97,31 @@ func (g *group) supervise(ctx context.Context) {
 	g.master = g.servers[g.recordedMaster()]
 	g.console.print(g.summary())
 	for dial.Pause(ctx, 2*pollInterval) {
-		for _, m := range g.all() {
-			if !m.running() {
-				g.tend(m)
-			}
+		for _, m := range g.noteDeaths() {
+			g.tend(ctx, m)
 		}
 	}
 }
 
-// tend starts a dead member again once the rest have had time to react.
-func (g *group) tend(m *member) {
-	if m.diedAt.IsZero() {
-		m.diedAt = time.Now()
-		g.console.event("up", m.obituary())
-	}
-	down := time.Since(m.diedAt)
-	if down < g.DownAfter+time.Second {
+func (g *group) tend(ctx context.Context, m *member) {
+	if m.sentinel {
+		if g.due(ctx, m, nil, false) {
+			g.restart(m, "", func() error { return nil })
+		}
 		return
 	}
 	g.master = g.servers[g.recordedMaster()]
-	if m == g.master && g.canFailOver() && down < g.DownAfter+failoverPatience {
+	peers := slices.DeleteFunc(slices.Clone(g.servers), func(peer *member) bool { return peer == m })
+	if !g.due(ctx, m, peers, m == g.master && len(g.sentinels) > 0) {
 		return
 	}
-	var err error
-	role := ""
-	if !m.sentinel {
-		// It must not take writes as a stale master while the sentinels get round to it.
-		err = m.follow(g.master)
-		role = " as a replica of " + g.master.name
-		if m == g.master {
-			role = " as the master"
-		}
+	role := " as a replica of " + g.master.name
+	if m == g.master {
+		role = " as the master"
 	}
-	if err == nil {
-		err = m.start()
-	}
-	if err != nil {
-		m.diedAt = time.Now()
-		g.console.event("up", err.Error())
-		return
-	}
-	g.console.event("up", fmt.Sprintf("%s started again%s (pid %d)", m.name, role, m.pid()))
-}
-
-func (g *group) canFailOver() bool {
-	return len(g.sentinels) > 0 && slices.ContainsFunc(g.replicas(), (*member).running)
+	// This only says where to try first. A master asks its peers before it takes writes, and a
+	// replica refuses a master whose data does not win.
+	g.restart(m, role, func() error { return m.follow(g.master) })
 }
 
 // stop ends the sentinels first, so that none starts a failover, and the master before its

@@ -28,14 +28,15 @@ type member struct {
 	password  string
 
 	run *run
-	// diedAt is zero unless the member is waiting to be started again.
-	diedAt time.Time
+	// death is nil unless the member is waiting to be started again.
+	death *death
 }
 
 // run is one life of a member's process.
 type run struct {
-	command *exec.Cmd
-	exited  chan struct{}
+	command   *exec.Cmd
+	exited    chan struct{}
+	startedAt time.Time
 }
 
 func (m *member) address() string { return m.target().Address() }
@@ -75,7 +76,8 @@ func (m *member) start() error {
 	}
 	dieWithParent(command.SysProcAttr)
 	// The command keeps the pipe open until its process has ended.
-	if _, err := command.StdinPipe(); err != nil {
+	_, err = command.StdinPipe()
+	if err != nil {
 		return err
 	}
 	started, exited := make(chan error), make(chan struct{})
@@ -90,29 +92,32 @@ func (m *member) start() error {
 			_ = command.Wait()
 		}
 	}()
-	if err := <-started; err != nil {
+	err = <-started
+	if err != nil {
 		return fmt.Errorf("can't start %s: %w", m.name, err)
 	}
-	m.run, m.diedAt = &run{command, exited}, time.Time{}
+	m.run, m.death = &run{command, exited, time.Now()}, nil
 	return nil
 }
 
 func (m *member) pid() int { return m.run.command.Process.Pid }
 
-func (m *member) running() bool {
-	if m.run == nil {
+func (m *member) running() bool { return m.run.alive() }
+
+func (r *run) alive() bool {
+	if r == nil {
 		return false
 	}
 	select {
-	case <-m.run.exited:
+	case <-r.exited:
 		return false
 	default:
 		return true
 	}
 }
 
-// obituary says how the process ended, with its last words if it failed by itself.
-func (m *member) obituary() string {
+// exitReport says how the process ended, with its last log line if it failed by itself.
+func (m *member) exitReport() string {
 	state := m.run.command.ProcessState
 	text := fmt.Sprintf("%s (%s, pid %d) ended: %v", m.name, m.address(), m.pid(), state)
 	if state.ExitCode() > 0 {
@@ -157,7 +162,7 @@ func stopTogether(members []*member, hurry <-chan struct{}) (failures []error) {
 		_ = m.run.command.Process.Kill()
 		<-m.run.exited
 		if killed || m.run.command.ProcessState.ExitCode() > 0 {
-			failures = append(failures, fmt.Errorf("not a clean stop: %s", m.obituary()))
+			failures = append(failures, fmt.Errorf("not a clean stop: %s", m.exitReport()))
 		}
 	}
 	return failures

@@ -81,7 +81,8 @@ func (o Options) save() error {
 		return err
 	}
 	_, err = file.Write(append(data, '\n'))
-	if err = errors.Join(err, file.Sync(), file.Close()); err != nil {
+	err = errors.Join(err, file.Sync(), file.Close())
+	if err != nil {
 		return err
 	}
 	return os.Rename(file.Name(), path)
@@ -116,14 +117,16 @@ func (o Options) check() error {
 
 // lockDir keeps a second launcher out until the file is closed or this process ends.
 func lockDir(dir string) (*os.File, error) {
-	if err := os.MkdirAll(dir, 0o700); err != nil {
+	err := os.MkdirAll(dir, 0o700)
+	if err != nil {
 		return nil, fmt.Errorf("%w: choose another directory with --dir", err)
 	}
 	lock, err := os.Open(dir)
 	if err != nil {
 		return nil, err
 	}
-	if err := syscall.Flock(int(lock.Fd()), syscall.LOCK_EX|syscall.LOCK_NB); errors.Is(err, syscall.EWOULDBLOCK) {
+	err = syscall.Flock(int(lock.Fd()), syscall.LOCK_EX|syscall.LOCK_NB)
+	if errors.Is(err, syscall.EWOULDBLOCK) {
 		lock.Close()
 		return nil, fmt.Errorf("a group is already running in %s: stop it, or choose another directory with --dir", dir)
 	}
@@ -138,7 +141,8 @@ func (m *member) checkPort() error {
 	}
 	if m.sentinel {
 		flag = "--sentinel-port"
-		if gossip, udpErr := net.ListenPacket("udp", m.address()); udpErr == nil {
+		gossip, udpErr := net.ListenPacket("udp", m.address())
+		if udpErr == nil {
 			gossip.Close()
 		} else if err == nil {
 			err = udpErr

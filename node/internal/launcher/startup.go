@@ -17,14 +17,17 @@ const formingPatience = 30 * time.Second
 // start brings the sentinels up last, so that their first look finds every replica.
 func (g *group) start(ctx context.Context) error {
 	g.console.print(fmt.Sprintf("Starting %s in %s\n", g.Name, g.Dir))
-	if err := g.startStage(ctx, []*member{g.master}, "", nil); err != nil {
+	err := g.startStage(ctx, []*member{g.master}, "", nil)
+	if err != nil {
 		return err
 	}
-	if err := g.startStage(ctx, g.replicas(), "has not synchronised with the master yet", isInSync); err != nil {
+	err = g.startStage(ctx, g.replicas(), "has not synchronised with the master yet", isInSync)
+	if err != nil {
 		return err
 	}
 	if g.Durability == "quorum" {
-		if err := g.awaitJoining(ctx, []*member{g.master}, "has no majority of voters yet", hasQuorum); err != nil {
+		err := g.awaitJoining(ctx, []*member{g.master}, "has no majority of voters yet", hasQuorum)
+		if err != nil {
 			return err
 		}
 	}
@@ -33,12 +36,14 @@ func (g *group) start(ctx context.Context) error {
 
 func (g *group) startStage(ctx context.Context, members []*member, complaint string, joined func(context.Context, *member) bool) error {
 	for _, m := range members {
-		if err := m.start(); err != nil {
+		err := m.start()
+		if err != nil {
 			return err
 		}
 	}
 	for _, m := range members {
-		if err := await(ctx, m, isLoaded); err != nil {
+		err := await(ctx, m, isLoaded)
+		if err != nil {
 			return err
 		}
 	}
@@ -52,7 +57,8 @@ func (g *group) awaitJoining(ctx context.Context, members []*member, complaint s
 	limited, cancel := context.WithTimeout(ctx, formingPatience)
 	defer cancel()
 	for _, m := range members {
-		if err := await(limited, m, joined); errors.Is(err, context.DeadlineExceeded) {
+		err := await(limited, m, joined)
+		if errors.Is(err, context.DeadlineExceeded) {
 			g.console.event("up", fmt.Sprintf("%s %s; see %s", m.name, complaint, m.logPath()))
 		} else if err != nil {
 			return err
@@ -64,7 +70,7 @@ func (g *group) awaitJoining(ctx context.Context, members []*member, complaint s
 func await(ctx context.Context, m *member, condition func(context.Context, *member) bool) error {
 	for !condition(ctx, m) {
 		if !m.running() {
-			return errors.New(m.obituary())
+			return errors.New(m.exitReport())
 		}
 		if !dial.Pause(ctx, pollInterval) {
 			return ctx.Err()

@@ -52,7 +52,8 @@ func oneLine(text string) string {
 	var line strings.Builder
 	for text != "" {
 		r, width := utf8.DecodeRuneInString(text)
-		if char := text[:width]; r == utf8.RuneError || unicode.IsControl(r) || r == '\u2028' || r == '\u2029' {
+		char := text[:width]
+		if r == utf8.RuneError || unicode.IsControl(r) || r == '\u2028' || r == '\u2029' {
 			line.WriteString(strings.Trim(strconv.Quote(char), `"`))
 		} else {
 			line.WriteString(char)

@@ -60,13 +60,15 @@ func Open(settings *pb.Settings, stream io.Writer, role Role) (*Log, error) {
 	process := settings.Process
 	if process.Logfile != "" {
 		l.path = conf.Resolve(settings, process.Logfile)
-		if err := appendTo(l.path, nil); err != nil {
+		err := appendTo(l.path, nil)
+		if err != nil {
 			return nil, fmt.Errorf("can't open the log file: %w", err)
 		}
 	}
 	if process.SyslogEnabled {
 		var err error
-		if l.syslog, err = syslog.New(facilities[process.SyslogFacility], process.SyslogIdent); err != nil {
+		l.syslog, err = syslog.New(facilities[process.SyslogFacility], process.SyslogIdent)
+		if err != nil {
 			l.Logger().Warn(fmt.Sprintf("syslog-enabled is set, but syslog cannot be reached: %v", err))
 		}
 	}

@@ -18,12 +18,14 @@ type assembly struct {
 	// byAddress finds a node by any of its addresses.
 	byAddress map[string]*Node
 	grouped   map[*Node]bool
+	// watched has the servers that a sentinel lists.
+	watched map[*Node]bool
 }
 
 func assemble(readings map[string]*reading, mentioned, names map[string]bool, events []event) *Report {
 	a := &assembly{
 		Report:    &Report{Time: time.Now(), Mode: "standalone", Findings: []Finding{}, Groups: []*Group{}},
-		byAddress: map[string]*Node{}, grouped: map[*Node]bool{},
+		byAddress: map[string]*Node{}, grouped: map[*Node]bool{}, watched: map[*Node]bool{},
 	}
 	a.addNodes(readings, mentioned)
 	a.addShards()
@@ -69,7 +71,8 @@ func (a *assembly) addNodes(readings map[string]*reading, mentioned map[string]b
 				node = describe(r)
 				a.Nodes = append(a.Nodes, node)
 			}
-			if a.byAddress[address] = node; r.info["run_id"] != "" {
+			a.byAddress[address] = node
+			if r.info["run_id"] != "" {
 				byRun[r.info["run_id"]] = node
 			}
 		}
@@ -84,7 +87,8 @@ func (a *assembly) addNodes(readings map[string]*reading, mentioned map[string]b
 }
 
 func (a *assembly) canonical(address string) string {
-	if node := a.byAddress[address]; node != nil {
+	node := a.byAddress[address]
+	if node != nil {
 		return node.Address
 	}
 	return address
@@ -111,14 +115,17 @@ func describe(r *reading) *Node {
 		node.Stats.Keys += db.Int("keys")
 	}
 	node.Role, node.ID, node.Replication = roleMaster, info["node_id"], &Replication{Offset: info.Int("master_repl_offset")}
+	node.Replication.Epoch, node.Rescue = info.Parts("position").Int("epoch"), describeRescue(info)
 	if info["role"] == "slave" {
 		node.Role, node.Replication.Master = roleReplica, r.locate(info["master_host"], info["master_port"])
-		if node.Replication.Link = info["master_link_status"]; info["master_sync_in_progress"] == "1" {
+		node.Replication.Link = info["master_link_status"]
+		if info["master_sync_in_progress"] == "1" {
 			node.Replication.Link = "syncing"
 		}
 	}
 	node.Persistence, node.Backup = describePersistence(info, r.config), describeBackup(info, "backup_")
-	if drift := r.config["config_drift"]; drift != "" {
+	drift := r.config["config_drift"]
+	if drift != "" {
 		node.ConfigDrift = strings.Split(drift, ",")
 	}
 	return node
@@ -137,7 +144,8 @@ func describePersistence(info, config dial.Info) *Persistence {
 	if p.AOF {
 		p.Fsync = config["appendfsync"]
 	}
-	if save, known := config["save"]; known {
+	save, known := config["save"]
+	if known {
 		p.Save = &save
 	}
 	return p
@@ -176,7 +184,8 @@ func (a *assembly) join(group *Group, address, role string) {
 	if node == nil || a.grouped[node] {
 		return
 	}
-	if a.grouped[node] = true; node.Replication == nil {
+	a.grouped[node] = true
+	if node.Replication == nil {
 		node.Role = role
 	}
 	if role == roleReplica {
@@ -210,7 +219,8 @@ func (a *assembly) addOtherServers() {
 		if index < 0 {
 			index = len(a.Groups)
 			role := top.Role
-			if a.addGroup(top.Address, top.Address); top == node {
+			a.addGroup(top.Address, top.Address)
+			if top == node {
 				top.Role = role
 			}
 		}
@@ -235,7 +245,8 @@ func (a *assembly) upstream(node *Node) *Node {
 
 func (a *assembly) members(group *Group) (nodes []*Node) {
 	for _, address := range append([]string{group.Master}, group.Replicas...) {
-		if node := a.byAddress[address]; node != nil {
+		node := a.byAddress[address]
+		if node != nil {
 			nodes = append(nodes, node)
 		}
 	}
@@ -256,10 +267,12 @@ func (a *assembly) addQuorum(group *Group) {
 	}
 	for _, line := range info.Series("quorum_voter") {
 		voter := Voter{ID: line["id"], State: line["state"]}
-		if i := slices.IndexFunc(members, func(n *Node) bool { return n.ID == voter.ID }); i >= 0 {
+		i := slices.IndexFunc(members, func(n *Node) bool { return n.ID == voter.ID })
+		if i >= 0 {
 			voter.Address = members[i].Address
 		}
-		if synced, err := strconv.ParseInt(line["synced"], 10, 64); err == nil {
+		synced, err := strconv.ParseInt(line["synced"], 10, 64)
+		if err == nil {
 			voter.SyncedOffset = &synced
 		}
 		group.Quorum.Voters = append(group.Quorum.Voters, voter)

@@ -47,7 +47,8 @@ func (s *Surveyor) Clients(ctx context.Context, address string) (*Clients, error
 		l.connect(ctx)
 	}
 	reply := l.do("CLIENT", "LIST")
-	if err := cmp.Or(l.broken, reply.Err()); err != nil {
+	err := cmp.Or(l.broken, reply.Err())
+	if err != nil {
 		return nil, err
 	}
 	clients := []Client{}

@@ -41,7 +41,8 @@ func parseClusterNodes(from *reading, text string) (members []clusterMember) {
 		if colon < 0 || member.has("handshake") {
 			continue
 		}
-		if member.address = from.locate(endpoint[:colon], endpoint[colon+1:]); member.has("noaddr") {
+		member.address = from.locate(endpoint[:colon], endpoint[colon+1:])
+		if member.has("noaddr") {
 			member.address = member.id
 		}
 		for _, word := range words[8:] {
@@ -81,13 +82,15 @@ func (a *assembly) clusterView() (best *reading, slotMaps map[*reading]string) {
 	slotMaps = map[*reading]string{}
 	holders := map[string]int{}
 	for _, node := range a.Nodes {
-		if r := node.reading; len(r.members) > 0 {
+		r := node.reading
+		if len(r.members) > 0 {
 			slotMaps[r] = r.slotMap()
 			holders[slotMaps[r]]++
 		}
 	}
 	for _, node := range a.Nodes {
-		if r := node.reading; len(r.members) > 0 && (best == nil || cmp.Or(
+		r := node.reading
+		if len(r.members) > 0 && (best == nil || cmp.Or(
 			cmp.Compare(r.clusterInfo.Int("cluster_current_epoch"), best.clusterInfo.Int("cluster_current_epoch")),
 			cmp.Compare(holders[slotMaps[r]], holders[slotMaps[best]]), cmp.Compare(len(r.members), len(best.members))) > 0) {
 			best = r
@@ -109,7 +112,8 @@ func (a *assembly) addShards() {
 	})
 	shards := map[string]*Group{}
 	for _, member := range members {
-		if node := a.byAddress[member.address]; node != nil {
+		node := a.byAddress[member.address]
+		if node != nil {
 			node.ID = member.id
 		}
 		if member.has("fail") {
@@ -122,7 +126,8 @@ func (a *assembly) addShards() {
 		}
 	}
 	for _, member := range members {
-		if shard := shards[member.master]; shard != nil {
+		shard := shards[member.master]
+		if shard != nil {
 			a.join(shard, member.address, roleReplica)
 		}
 	}
@@ -158,10 +163,12 @@ func (a *assembly) judgeCluster(view *reading, slotMaps map[*reading]string) {
 	if down > 0 {
 		a.find(problem, "cluster-down", "cluster", "is down for %d of the %d nodes that answered", down, len(slotMaps))
 	}
-	if missing := slotCount - a.Cluster.SlotsAssigned; missing > 0 {
+	missing := slotCount - a.Cluster.SlotsAssigned
+	if missing > 0 {
 		a.find(problem, "slots-unassigned", "cluster", "has %s that no master owns", count(missing, "slot"))
 	}
-	if a.Cluster.SlotsMoving = len(moving); len(moving) > 0 {
+	a.Cluster.SlotsMoving = len(moving)
+	if len(moving) > 0 {
 		a.find(warning, "slots-moving", "cluster", "has %s half-way between masters; if nothing is resharding, run redis-cli --cluster fix", count(len(moving), "slot"))
 	}
 	owners := len(slices.DeleteFunc(slices.Clone(a.Groups), func(g *Group) bool { return len(g.Slots) == 0 }))

@@ -16,7 +16,7 @@ const (
 )
 
 func (a *assembly) find(severity, code, subject, format string, arguments ...any) {
-	a.Findings = append(a.Findings, Finding{severity, code, subject, fmt.Sprintf(format, arguments...)})
+	a.Findings = append(a.Findings, Finding{Severity: severity, Code: code, Subject: subject, Message: fmt.Sprintf(format, arguments...)})
 }
 
 func (a *assembly) judge() {
@@ -25,23 +25,27 @@ func (a *assembly) judge() {
 		if node.Persistence != nil {
 			a.judgeData(node)
 			a.judgeLink(node)
+			a.judgeRescues(node)
 		}
 	}
 	for _, group := range a.Groups {
 		a.judgeRoles(group)
 		if group.Sentinels != nil {
 			a.judgeSentinels(group)
+			a.judgeSentinelRefusals(group)
 		}
 		if group.Quorum != nil {
 			a.judgeQuorum(group)
 		}
 	}
+	a.judgeStrayMasters()
 	slices.SortStableFunc(a.Findings, func(x, y Finding) int { return cmp.Compare(x.Severity, y.Severity) })
 	a.Healthy = len(a.Findings) == 0 || a.Findings[0].Severity != problem
 }
 
 func (a *assembly) judgeState(node *Node) {
-	switch at := node.Address; {
+	at := node.Address
+	switch {
 	case node.State == stateUnreachable:
 		a.find(problem, "unreachable", at, "cannot be reached: %s", node.Error)
 	case node.State == stateStuck || node.State == stateBusy:
@@ -60,7 +64,8 @@ func (a *assembly) judgeState(node *Node) {
 		a.find(warning, "no-masters", at, "watches no master")
 	}
 	for _, actor := range node.Actors {
-		if ago := a.Time.Sub(time.UnixMilli(actor.LastFailureAtMs)); actor.Restarts > 0 && ago < recentFailure {
+		ago := a.Time.Sub(time.UnixMilli(actor.LastFailureAtMs))
+		if actor.Restarts > 0 && ago < recentFailure {
 			reason, _, _ := strings.Cut(actor.LastFailure, "\n")
 			a.find(warning, "actor-restarted", node.Address, "restarted its %s actor after a failure: %s", actor.Path, reason)
 		}
@@ -81,7 +86,8 @@ func (a *assembly) judgeData(node *Node) {
 	if node.reading.config["config_loadable"] == "0" {
 		a.find(warning, "config-unloadable", at, "would not start again: its config file or ACL file is gone or does not load")
 	}
-	if names := strings.Join(node.ConfigDrift, ", "); names != "" && info["config_file"] == "" {
+	names := strings.Join(node.ConfigDrift, ", ")
+	if names != "" && info["config_file"] == "" {
 		a.find(warning, "config-drift", at, "has no config file, so a restart undoes the changes to %s", names)
 	} else if names != "" {
 		a.find(warning, "config-drift", at, "runs with other values than its config file and command line give, so a restart changes %s", names)
@@ -107,13 +113,17 @@ func (a *assembly) judgeBackup(node *Node) {
 
 func (a *assembly) judgeLink(node *Node) {
 	info, wanted := node.reading.info, node.reading.config.Int("min-replicas-to-write")
-	switch at, link := node.Address, node.Replication; {
+	at, link := node.Address, node.Replication
+	switch {
+	case info["refusal"] != "":
+		a.judgeRefusal(node)
 	case node.Role == roleMaster && info.Has("min_slaves_good_slaves") && info.Int("min_slaves_good_slaves") < wanted:
 		a.find(problem, "too-few-replicas", at, "refuses writes: min-replicas-to-write is %d, and %s are keeping up", wanted, info["min_slaves_good_slaves"])
 	case info.Has("master_sync_refused"):
 		a.find(problem, "master-refused", at, "refuses to follow %s, which does not hold the group's data", link.Master)
 	case link.Link == "down":
 		a.find(problem, "link-down", at, "has lost its link to %s", link.Master)
+		a.adviseLostReplica(node)
 	case link.Link == "syncing":
 		a.find(problem, "syncing", at, "is in a full sync from %s", link.Master)
 	case link.LagSeconds != nil && *link.LagSeconds > maxLagSeconds:
@@ -125,12 +135,13 @@ func (a *assembly) judgeRoles(group *Group) {
 	promotable, watched := 0, false
 	for _, node := range a.members(group) {
 		watched = watched || node.reading.watched
-		switch isMaster := node.Address == group.Master; {
+		isMaster := node.Address == group.Master
+		switch {
 		case node.Replication == nil:
 		case isMaster && node.Role != roleMaster:
 			a.find(problem, "no-master", node.Address, "should be the master of %s, and follows %s", group.Name, node.Replication.Master)
 		case !isMaster && node.Role == roleMaster:
-			a.find(problem, "two-masters", node.Address, "takes writes as a master, though the master of %s is %s", group.Name, group.Master)
+			a.judgeSecondMaster(group, node)
 		case !isMaster && (a.Cluster != nil || node.reading.info["slave_priority"] != "0"):
 			promotable++
 		}
@@ -149,7 +160,8 @@ func (a *assembly) judgeRoles(group *Group) {
 }
 
 func (a *assembly) judgeQuorum(group *Group) {
-	if state := group.Quorum.State; state != "serving" && state != "unknown" {
+	state := group.Quorum.State
+	if state != "serving" && state != "unknown" {
 		a.find(problem, "quorum-not-serving", group.Name, "refuses writes: its quorum is %s, with %s", state, count(len(group.Quorum.Voters), "voter"))
 	}
 	for _, voter := range group.Quorum.Voters {

@@ -44,6 +44,8 @@ type reading struct {
 	members     []clusterMember
 	sentinelID  string
 	watches     []watch
+	// access has the client's flags that reach the node.
+	access []string
 }
 
 func (r *reading) isSentinel() bool { return r.info["redis_mode"] == "sentinel" }
@@ -70,7 +72,9 @@ type link struct {
 
 	client *resp.Client
 	// broken is the failure that ended the connection. Later commands do nothing.
-	broken       error
+	broken error
+	// login is the one that was accepted.
+	login        Login
 	loginRefusal error
 	denial       string
 	deniedAt     time.Time
@@ -104,7 +108,8 @@ func (l *link) do(command ...string) resp.Value {
 func (l *link) connect(ctx context.Context) {
 	ctx, cancel := context.WithTimeout(ctx, l.timeout)
 	defer cancel()
-	if l.client, l.broken = l.target.Connect(ctx); l.broken != nil {
+	l.client, l.broken = l.target.Connect(ctx)
+	if l.broken != nil {
 		l.broken = cmp.Or(errors.Unwrap(l.broken), l.broken)
 		return
 	}
@@ -116,6 +121,7 @@ func (l *link) connect(ctx context.Context) {
 		}
 		reply := l.do(command...)
 		if reply.Err() == nil {
+			l.login = login
 			return
 		}
 		// Any other refusal may repeat the password.
@@ -146,10 +152,11 @@ func (l *link) read(ctx context.Context) *reading {
 }
 
 func (l *link) ask() *reading {
-	r := &reading{address: l.target.Address(), state: stateOK}
+	r := &reading{address: l.target.Address(), state: stateOK, access: l.accessFlags()}
 	// The tree comes first, since the gateway answers for it when nothing else is answered.
 	if !l.notOurs {
-		if tree, err := observe.ReadTree(l.do("ACTOR", "TREE")); err == nil {
+		tree, err := observe.ReadTree(l.do("ACTOR", "TREE"))
+		if err == nil {
 			r.actors = treeview.Actors(tree)
 		}
 	}
@@ -203,7 +210,8 @@ func (l *link) askServer(r *reading) {
 		}
 		// One at a time, as Redis before 7 wants.
 		for _, name := range []string{"save", "appendfsync", "min-replicas-to-write", "backup-interval"} {
-			if reply := l.do("CONFIG", "GET", name); len(reply.Items) == 2 {
+			reply := l.do("CONFIG", "GET", name)
+			if len(reply.Items) == 2 {
 				l.config[name] = reply.Items[1].Text
 			}
 		}
@@ -214,7 +222,8 @@ func (l *link) askServer(r *reading) {
 		r.watched = len(subscribers.Items) == 2 && subscribers.Items[1].Int > 0
 		return
 	}
-	if reply := l.do("CLUSTER", "NODES"); reply.Err() == nil {
+	reply := l.do("CLUSTER", "NODES")
+	if reply.Err() == nil {
 		r.members = parseClusterNodes(r, reply.Text)
 		r.clusterInfo = dial.ParseInfo(l.do("CLUSTER", "INFO").Text)
 	}
@@ -226,7 +235,8 @@ func (l *link) askSentinel(r *reading) {
 		r.state, r.failure = stateDenied, masters.Text
 		return
 	}
-	if id := l.do("SENTINEL", "MYID"); id.Err() == nil {
+	id := l.do("SENTINEL", "MYID")
+	if id.Err() == nil {
 		r.sentinelID = id.Text
 	}
 	for _, master := range masters.Items {

@@ -1,4 +1,8 @@
 // Package status finds a whole group from any of its members over RESP, and judges its health.
+//
+// A survey crawls from its seeds and takes one reading of each node. Assembly then turns the readings
+// into a report without any I/O, and judging adds the findings. Nothing here changes a node, and all
+// that a node says is treated as text from outside.
 package status
 
 import (
@@ -33,6 +37,8 @@ type Finding struct {
 	// Subject is a node's address or a group's name.
 	Subject string `json:"subject"`
 	Message string `json:"message"`
+	// Command is a line for a shell that ends the trouble, or shows more of it.
+	Command string `json:"command,omitempty"`
 }
 
 // The roles and states of a node.
@@ -56,7 +62,7 @@ type Node struct {
 	Role    string `json:"role"`
 	State   string `json:"state"`
 	Error   string `json:"error,omitempty"`
-	// Via is the sentinel whose last look at the node stands in for one that was denied.
+	// Via is the sentinel whose last look at the node is used in place of one that was denied.
 	Via string `json:"via,omitempty"`
 	// ID is a sentinel's, a cluster node's or a voter's.
 	ID          string           `json:"id,omitempty"`
@@ -65,6 +71,7 @@ type Node struct {
 	Replication *Replication     `json:"replication,omitempty"`
 	Persistence *Persistence     `json:"persistence,omitempty"`
 	Backup      *Backup          `json:"backup,omitempty"`
+	Rescue      *Rescue          `json:"rescue,omitempty"`
 	ConfigDrift []string         `json:"config_drift,omitempty"`
 	Actors      []treeview.Actor `json:"actors,omitempty"`
 
@@ -81,9 +88,11 @@ type Stats struct {
 	MaxMemoryBytes int64 `json:"max_memory_bytes"`
 }
 
-// Replication is a server's place in the stream. All but the offset are a replica's.
+// Replication is a server's place in the stream. All but the offset and the epoch are a replica's.
 type Replication struct {
-	Offset int64  `json:"offset"`
+	Offset int64 `json:"offset"`
+	// Epoch is that of the server's data. Redis has none.
+	Epoch  int64  `json:"epoch,omitempty"`
 	Master string `json:"master,omitempty"`
 	// Link is up, syncing or down.
 	Link       string `json:"link,omitempty"`
@@ -110,6 +119,15 @@ type Backup struct {
 	Error      string `json:"error,omitempty"`
 	// S3 is there if backups are copied to a bucket.
 	S3 *Backup `json:"s3,omitempty"`
+}
+
+// Rescue is there for a server that keeps writes which it has given up.
+type Rescue struct {
+	Files int64 `json:"files"`
+	Bytes int64 `json:"bytes"`
+	// AgeSeconds is that of the newest.
+	AgeSeconds int64  `json:"age_seconds"`
+	Dir        string `json:"dir"`
 }
 
 // Group is a master and its replicas: in a cluster, a shard.

@@ -1,6 +1,7 @@
 package status
 
 import (
+	"cmp"
 	"maps"
 	"net"
 	"slices"
@@ -35,11 +36,13 @@ func (w watch) sees() string {
 	return "up"
 }
 
-// addWatchedGroup believes the sentinel with the highest epoch, as the sentinels themselves do.
+// addWatchedGroup believes the sentinel with the highest epoch, as the sentinels themselves do,
+// and within an epoch the most sentinels.
 func (a *assembly) addWatchedGroup(name string) {
 	set, views := &Sentinels{}, map[string]*SentinelView{}
 	var newest *SentinelView
 	var servers []string
+	backers := map[string]int{}
 	for _, node := range a.Nodes {
 		index := slices.IndexFunc(node.reading.watches, func(w watch) bool { return w.name == name })
 		if index < 0 {
@@ -50,19 +53,23 @@ func (a *assembly) addWatchedGroup(name string) {
 			return a.canonical(node.reading.locate(instance["ip"], instance["port"]))
 		}
 		view := &SentinelView{Address: node.Address, Master: locate(w.master), Epoch: w.master.Int("config-epoch"), Sees: w.sees()}
-		if views[node.Address] = view; newest == nil || view.Epoch > newest.Epoch {
+		views[node.Address] = view
+		backers[view.Master]++
+		if newest == nil || cmp.Or(cmp.Compare(view.Epoch, newest.Epoch), cmp.Compare(backers[view.Master], backers[newest.Master])) > 0 {
 			newest, set.Quorum = view, w.master.Int("quorum")
 			set.Needed = max(set.Quorum, int64(len(w.peers)+1)/2+1)
 		}
 		for _, peer := range w.peers {
-			if address := locate(peer); views[address] == nil {
+			address := locate(peer)
+			if views[address] == nil {
 				views[address] = &SentinelView{Address: address}
 			}
 		}
 		for _, server := range append([]dial.Info{w.master}, w.replicas...) {
 			servers = append(servers, locate(server))
 		}
-		if words := strings.Fields(w.verdict); len(words) > 1 {
+		words := strings.Fields(w.verdict)
+		if len(words) > 1 {
 			usable, _ := strconv.ParseInt(words[1], 10, 64) // zero if the command was refused
 			set.Usable = max(set.Usable, usable)
 			set.CanAuthorise = set.CanAuthorise || words[0] == "OK" && node.reading.info["sentinel_tilt"] != "1"
@@ -75,12 +82,14 @@ func (a *assembly) addWatchedGroup(name string) {
 	group.Sentinels = set
 	for _, address := range servers {
 		a.join(group, address, roleReplica)
+		a.watched[a.byAddress[address]] = true
 	}
 	for _, address := range slices.SortedFunc(maps.Keys(views), compareAddresses) {
 		view := views[address]
 		view.Agrees = view.Master == newest.Master
 		set.Views = append(set.Views, view)
-		if node := a.byAddress[address]; node != nil && node.Stats == nil {
+		node := a.byAddress[address]
+		if node != nil && node.Stats == nil {
 			node.Role = roleSentinel
 		}
 	}
@@ -114,9 +123,12 @@ func (a *assembly) judgeSentinels(group *Group) {
 			down++
 		}
 		if view.Master != "" && !view.Agrees {
-			a.find(problem, "sentinels-disagree", view.Address, "takes %s for the master of %s, and the newest epoch says %s", view.Master, name, group.Master)
-		} else if node := a.byAddress[view.Address]; view.Master == "" && node != nil && node.State == stateOK {
-			a.find(problem, "sentinels-disagree", view.Address, "does not watch %s, though the others count on its vote", name)
+			a.judgeDissent(group, view)
+		} else {
+			node := a.byAddress[view.Address]
+			if view.Master == "" && node != nil && node.State == stateOK {
+				a.find(problem, "sentinels-disagree", view.Address, "does not watch %s, though the others count on its vote", name)
+			}
 		}
 	}
 	if down > 0 {

@@ -123,3 +123,17 @@ func FuzzWhatNodesSay(f *testing.F) {
 		}
 	})
 }
+
+func TestAWayOutIsQuotedForTheShellAndIsNeverAFlag(t *testing.T) {
+	for wayOut, want := range map[string]string{
+		`REPLICAOF "$(date)'" 1`: `understudy cli -h h -p 1 REPLICAOF '$(date)'\''' 1`,
+		"--eval file":            "",
+	} {
+		r := answering("h:1", "role:master refusal:why")
+		r.info["refusal_way_out"] = wayOut
+		got := reportOf(nil, r).Findings[0]
+		if got.Code != "refusal" || got.Command != want {
+			t.Errorf("%s: got %+v", wayOut, got)
+		}
+	}
+}

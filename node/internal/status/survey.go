@@ -101,13 +101,15 @@ func (s *Surveyor) Survey(ctx context.Context) *Report {
 // recallPlaces keeps a seed that has fallen silent where it was, since no other node may mention it.
 func (c *crawl) recallPlaces() {
 	for _, node := range c.previous.Nodes {
-		if r := c.readings[node.Address]; r != nil && r.role == roleUnknown {
+		r := c.readings[node.Address]
+		if r != nil && r.role == roleUnknown {
 			r.role = node.Role
 		}
 	}
 	for _, group := range c.previous.Groups {
 		for _, address := range group.Replicas {
-			if r := c.readings[address]; r != nil {
+			r := c.readings[address]
+			if r != nil {
 				r.formerMaster = group.Master
 			}
 		}
@@ -140,7 +142,8 @@ func (c *crawl) run(start []mention) {
 
 // visit needs the lock.
 func (c *crawl) visit(m mention) {
-	if _, visited := c.readings[m.address]; visited || len(c.readings) >= maxNodes {
+	_, visited := c.readings[m.address]
+	if visited || len(c.readings) >= maxNodes {
 		return
 	}
 	l := c.link(m)
@@ -172,11 +175,13 @@ func (s *Surveyor) seed(address string) int {
 
 // link returns nil for anything but a seed or HOST:PORT, so no node can name a socket or a URL.
 func (s *Surveyor) link(m mention) *link {
-	if l := s.links[m.address]; l != nil {
+	l := s.links[m.address]
+	if l != nil {
 		return l
 	}
 	target := s.options.Seeds[0]
-	if i := s.seed(m.address); i >= 0 {
+	i := s.seed(m.address)
+	if i >= 0 {
 		target = s.options.Seeds[i]
 	} else {
 		host, port, _ := net.SplitHostPort(m.address) // empty if it is neither
@@ -187,13 +192,14 @@ func (s *Surveyor) link(m mention) *link {
 		target.Host, target.Port, target.Socket = host, int(number), ""
 	}
 	logins := []Login{{target.User, target.Password}}
-	if own := s.options.Sentinel; own != (Login{}) && m.role == roleSentinel {
+	own := s.options.Sentinel
+	if own != (Login{}) && m.role == roleSentinel {
 		logins = []Login{own}
 	} else if m.role == roleUnknown {
 		logins = append(logins, own)
 	}
 	target.User, target.Password, target.Database, target.RESP3 = "", "", 0, false
-	l := &link{target: target, timeout: s.options.Timeout, logins: slices.DeleteFunc(logins, func(l Login) bool { return l == Login{} })}
+	l = &link{target: target, timeout: s.options.Timeout, logins: slices.DeleteFunc(logins, func(l Login) bool { return l == Login{} })}
 	s.links[m.address] = l
 	return l
 }
@@ -249,7 +255,8 @@ func (c *crawl) listenForSentinels() []mention {
 		c.listenedAt = time.Now()
 		l := c.links[address].another()
 		defer l.close()
-		if l.connect(c.ctx); l.do("SUBSCRIBE", helloChannel).Err() != nil || l.client == nil {
+		l.connect(c.ctx)
+		if l.do("SUBSCRIBE", helloChannel).Err() != nil || l.client == nil {
 			return nil
 		}
 		l.client.Timeout = max(helloPatience, l.timeout)

@@ -32,7 +32,8 @@ func (p *page) table(rows [][]string) {
 // Text is the report for a terminal.
 func (r *Report) Text() string {
 	var p page
-	if c := r.Cluster; c != nil {
+	c := r.Cluster
+	if c != nil {
 		p.line("Cluster: %s, epoch %d, %d of %d slots assigned", c.State, c.Epoch, c.SlotsAssigned, slotCount)
 		p.line("")
 		r.writeServers(&p, r.Groups)
@@ -46,6 +47,9 @@ func (r *Report) Text() string {
 	problems := 0
 	for _, finding := range r.Findings {
 		p.line("%s  %s: %s", strings.ToUpper(finding.Severity), finding.Subject, finding.Message)
+		if finding.Command != "" {
+			p.line("    %s", finding.Command)
+		}
 		if finding.Severity == problem {
 			problems++
 		}
@@ -53,7 +57,8 @@ func (r *Report) Text() string {
 	if len(r.Findings) > 0 {
 		p.line("")
 	}
-	switch warnings := len(r.Findings) - problems; {
+	warnings := len(r.Findings) - problems
+	switch {
 	case !r.Healthy:
 		p.line("Unhealthy: %s, %s.", count(problems, "problem"), count(warnings, "warning"))
 	case warnings > 0:
@@ -68,7 +73,8 @@ func (r *Report) writeGroup(p *page, group *Group) {
 	p.line("%s", group.Name)
 	r.writeServers(p, []*Group{group})
 	p.line("")
-	if q := group.Quorum; q != nil {
+	q := group.Quorum
+	if q != nil {
 		rows := [][]string{{"VOTER", "ADDRESS", "STATE", "SYNCED"}}
 		for _, voter := range q.Voters {
 			rows = append(rows, []string{voter.ID, voter.Address, voter.State, optional(voter.SyncedOffset, decimal)})
@@ -84,7 +90,7 @@ func (r *Report) writeGroup(p *page, group *Group) {
 }
 
 func (r *Report) writeServers(p *page, groups []*Group) {
-	rows := [][]string{{"SERVER", "ROLE", "STATE", "OFFSET", "LAG", "KEYS", "MEMORY", "OPS/S", "PERSISTENCE", "BACKUP"}}
+	rows := [][]string{{"SERVER", "ROLE", "STATE", "EPOCH", "OFFSET", "LAG", "KEYS", "MEMORY", "OPS/S", "PERSISTENCE", "BACKUP"}}
 	if r.Cluster != nil {
 		rows[0] = append(rows[0], "SLOTS")
 	}
@@ -108,11 +114,16 @@ func (n *Node) cells() []string {
 		return []string{n.Address, n.Role, n.State}
 	}
 	state := n.State
-	if link := n.Replication.Link; state == stateOK && link != "" && link != "up" {
+	link := n.Replication.Link
+	if state == stateOK && link != "" && link != "up" {
 		state = "link " + link
 	}
+	epoch := ""
+	if n.Replication.Epoch != 0 {
+		epoch = decimal(n.Replication.Epoch)
+	}
 	return []string{
-		n.Address, n.Role, state, decimal(n.Replication.Offset), optional(n.Replication.LagBytes, size),
+		n.Address, n.Role, state, epoch, decimal(n.Replication.Offset), optional(n.Replication.LagBytes, size),
 		decimal(n.Stats.Keys), size(n.Stats.MemoryBytes), decimal(n.Stats.OpsPerSecond), n.Persistence.summary(), n.Backup.summary(),
 	}
 }

@@ -54,7 +54,8 @@ func (j *journal) add(source string, entries []dial.Info) {
 // A master's name may hold spaces, so it is taken out first.
 func (e event) parse() (about string, words []string, remark string) {
 	rest, isMaster := strings.CutPrefix(e.detail, "master "+e.group+" ")
-	switch before, after, isMember := strings.Cut(e.detail, " @ "+e.group+" "); {
+	before, after, isMember := strings.Cut(e.detail, " @ "+e.group+" ")
+	switch {
 	case e.kind == "+switch-master":
 		rest = strings.TrimPrefix(e.detail, e.group+" ")
 	case isMaster:
@@ -123,7 +124,8 @@ func (e event) step(name func(id string) string) (Step, bool) {
 	case "+failover-end":
 		return told("other", "ends the failover")
 	}
-	if reason, aborted := strings.CutPrefix(e.kind, "-failover-abort-"); aborted {
+	reason, aborted := strings.CutPrefix(e.kind, "-failover-abort-")
+	if aborted {
 		return told("abort", "gives up: "+strings.ReplaceAll(reason, "-", " "))
 	}
 	if about == "" {
@@ -164,7 +166,8 @@ func failovers(events []event, addresses map[string]string, nowMs int64) []*Fail
 }
 
 func (f *Failover) add(step Step, words []string) {
-	if f.Steps = append(f.Steps, step); len(f.Steps) > maxSteps {
+	f.Steps = append(f.Steps, step)
+	if len(f.Steps) > maxSteps {
 		// Attempts can repeat without end. The beginning and the latest matter most.
 		f.Steps = slices.Delete(f.Steps, maxSteps/2, maxSteps/2+1)
 	}
@@ -180,7 +183,8 @@ func (f *Failover) add(step Step, words []string) {
 	case step.Phase == "switch":
 		f.Outcome, f.EndedMs, f.To = outcomePromoted, step.AtMs, net.JoinHostPort(words[2], words[3])
 	case step.Event == "-sdown":
-		if delete(f.suspicious, step.Sentinel); len(f.suspicious) == 0 {
+		delete(f.suspicious, step.Sentinel)
+		if len(f.suspicious) == 0 {
 			f.Outcome, f.EndedMs = outcomeRecovered, step.AtMs
 		}
 	case step.Phase == "abort" && len(f.suspicious) == 0 && f.Outcome == outcomePending:
@@ -192,7 +196,8 @@ func (f *Failover) settle(nowMs int64) {
 	if f == nil || f.Outcome != outcomePending {
 		return
 	}
-	if last := f.Steps[len(f.Steps)-1]; last.Event == "-sdown" && nowMs-last.AtMs > quietMs {
+	last := f.Steps[len(f.Steps)-1]
+	if last.Event == "-sdown" && nowMs-last.AtMs > quietMs {
 		f.Outcome, f.EndedMs = outcomeRecovered, last.AtMs
 	}
 }

@@ -35,7 +35,8 @@ func table(r reading, withRates bool) string {
 }
 
 func (r Actor) state() string {
-	if busyFor := time.Duration(r.BusyForUs) * time.Microsecond; busyFor >= 100*time.Millisecond {
+	busyFor := time.Duration(r.BusyForUs) * time.Microsecond
+	if busyFor >= 100*time.Millisecond {
 		return fmt.Sprintf("%s for %v", Printable(r.State), busyFor.Round(100*time.Millisecond))
 	}
 	return Printable(r.State)

@@ -1,4 +1,6 @@
 // Package treeview prints the actor tree of a running node.
+//
+// Rates are the difference between two readings. Whatever a node says passes through Printable.
 package treeview
 
 import (
@@ -81,7 +83,8 @@ func Run(ctx context.Context, options Options, out io.Writer) error {
 		if ctx.Err() != nil {
 			return nil
 		}
-		if _, err := screen.WriteTo(out); err != nil {
+		_, err = screen.WriteTo(out)
+		if err != nil {
 			return err
 		}
 		if options.Interval == 0 || !dial.Pause(ctx, options.Interval) {
@@ -126,7 +129,8 @@ func (w *watcher) disconnect() {
 
 func (w *watcher) read(ctx context.Context) (_ reading, err error) {
 	if w.client == nil {
-		if w.client, err = w.target.Connect(ctx); err != nil {
+		w.client, err = w.target.Connect(ctx)
+		if err != nil {
 			return reading{}, err
 		}
 	}
@@ -164,7 +168,8 @@ func (r reading) compareWith(previous reading) {
 	elapsed := r.Time.Sub(previous.Time)
 	for i, actor := range r.Actors {
 		// A smaller count belongs to a new actor at the same path.
-		if old, known := before[actor.Path]; known && actor.MessagesHandled >= old.MessagesHandled && elapsed >= time.Microsecond {
+		old, known := before[actor.Path]
+		if known && actor.MessagesHandled >= old.MessagesHandled && elapsed >= time.Microsecond {
 			busyUs := actor.HandlingTimeUs + actor.BusyForUs - old.HandlingTimeUs - old.BusyForUs
 			r.Actors[i].MessagesPerSecond = new(float64(actor.MessagesHandled-old.MessagesHandled) / elapsed.Seconds())
 			r.Actors[i].BusyPercent = new(min(max(100*float64(busyUs)/float64(elapsed.Microseconds()), 0), 100))

@@ -17,7 +17,8 @@ func refuse(format string, args ...any) error { return Refusal(fmt.Sprintf(forma
 func (c *Core) Command(now int64, command *pb.ClusterCommand) (status string, err error) {
 	c.now = now
 	c.changed()
-	switch verb := command.Verb; verb {
+	verb := command.Verb
+	switch verb {
 	case pb.ClusterVerb_CLUSTER_VERB_MEET:
 		err = c.meet(command)
 	case pb.ClusterVerb_CLUSTER_VERB_FORGET:
@@ -76,7 +77,8 @@ func (c *Core) changeSlots(list []uint32, to *node) error {
 		return Refusal("A replica cannot own slots")
 	}
 	for _, slot := range list {
-		switch owner := c.owners[slot]; {
+		owner := c.owners[slot]
+		switch {
 		case to == nil && owner == nil:
 			return refuse("Slot %d is already unassigned", slot)
 		case to != nil && owner != nil:

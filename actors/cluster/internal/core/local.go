@@ -52,7 +52,8 @@ func (c *Core) Loaded(now int64, occupied []uint32) {
 	}
 	claimed, marked := 0, 0
 	for _, slot := range occupied {
-		switch owner := c.owners[slot]; {
+		owner := c.owners[slot]
+		switch {
 		case owner == c.me || c.importing[slot] != "":
 		case owner == nil:
 			c.owners[slot] = c.me

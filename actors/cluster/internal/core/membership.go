@@ -123,7 +123,8 @@ func (c *Core) tendMembership() {
 }
 
 func (c *Core) forget(id string) error {
-	switch n := c.nodes[id]; {
+	n := c.nodes[id]
+	switch {
 	case n == nil && c.bans[id].until > c.now:
 	case n == nil:
 		return Refusal("Unknown node " + id)
@@ -134,9 +135,9 @@ func (c *Core) forget(id string) error {
 	default:
 		c.bans[id] = ban{n.Generation, c.now + banMs}
 		c.remove(n)
-		news := c.message(pb.ClusterKind_CLUSTER_KIND_UPDATE)
-		news.Bans = c.currentBans()
-		c.broadcast(news)
+		update := c.message(pb.ClusterKind_CLUSTER_KIND_UPDATE)
+		update.Bans = c.currentBans()
+		c.broadcast(update)
 	}
 	return nil
 }

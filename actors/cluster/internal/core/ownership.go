@@ -100,7 +100,8 @@ func (c *Core) resolve() {
 	}
 	var taker *node
 	for slot, winner := range &best {
-		switch owner := c.owners[slot]; {
+		owner := c.owners[slot]
+		switch {
 		case winner == owner:
 		case winner != nil:
 			if owner == source && (taker == nil || taker.ShardId != c.me.ShardId) {
@@ -131,7 +132,8 @@ func (c *Core) weighClaims(best *[slots.Count]*node) {
 		dormant := n.failing() && !n.freshClaim
 		n.freshClaim = false
 		for slot := range ranges(n.Slots).All() {
-			switch rival := best[slot]; {
+			rival := best[slot]
+			switch {
 			case len(c.pins) > 0 && c.pins[slot].against == n:
 			case dormant && c.owners[slot] != n:
 				n.beatenBy = c.owners[slot]

@@ -157,7 +157,8 @@ func (c *Courier) Retry(now int64, state func(id string) (known, down bool)) (ne
 	maps.DeleteFunc(c.inbound, func(id string, _ *inbound) bool { known, _ := state(id); return !known })
 	for _, to := range slices.Sorted(maps.Keys(c.outbound)) {
 		out := c.outbound[to]
-		switch known, down := state(to); {
+		known, down := state(to)
+		switch {
 		case !known:
 			delete(c.outbound, to)
 		case out.inFlight == nil:

@@ -48,8 +48,9 @@ function drawSummary(report) {
   document.title = `${verdict} · Understudy`;
   show("summary", html("span", `pill ${report.healthy ? "good" : "problem"}`, verdict), html("span", "caption", shape.filter(Boolean).join(" · ")));
   show("clock", clock(Date.parse(report.time)));
-  show("findings", ...report.findings.map(({ severity, subject, message }) =>
-    html("li", severity, html("span", "severity", severity), html("span", "", html("b", "", subject), ` ${message}`))));
+  show("findings", ...report.findings.map(({ severity, subject, message, command }) =>
+    html("li", severity, html("span", "severity", severity), html("span", "", html("b", "", subject), ` ${message}`,
+      command && html("code", "command", command)))));
 }
 
 /** @param {string} address */

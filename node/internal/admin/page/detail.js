@@ -1,5 +1,5 @@
 import { html, show, svg, table } from "./dom.js";
-import { amount, bytes, clock, duration, exact, nodeAt, span } from "./format.js";
+import { amount, bytes, clock, duration, exact, nodeAt, plural, span } from "./format.js";
 
 /** @typedef {import("./types.js").Report} Report */
 /** @typedef {import("./types.js").Member} Member */
@@ -32,10 +32,12 @@ function facts(report, node) {
     ["Up for", stats && span(stats.uptime_seconds)],
     ["Keys", disk && stats && exact(stats.keys)],
     ["Memory", disk && stats && bytes(stats.memory_bytes) + (stats.max_memory_bytes ? ` of ${bytes(stats.max_memory_bytes)}` : "")],
+    ["Epoch", replication?.epoch?.toString()],
     ["Offset", replication && exact(replication.offset)],
     ["Voter", voter && (voter.synced_offset === undefined ? voter.state : `synced to ${exact(voter.synced_offset)}`)],
     ["Persistence", disk && persistence(disk)],
     ["Backup", disk && backupAge(node.backup)],
+    ["Rescued", node.rescue && `${plural(node.rescue.files, "file")}, ${span(node.rescue.age_seconds)} ago`],
     ["Id", node.id],
   ];
   return html("dl", "", ...all.flatMap(([name, value]) => value ? [html("dt", "", name), html("dd", { title: value }, value)] : []));

@@ -5,7 +5,7 @@
  *   time: string, healthy: boolean, mode: string, findings: Finding[], cluster?: Cluster,
  *   groups: Group[], nodes: Member[], failovers: Failover[]
  * }} Report
- * @typedef {{severity: string, code: string, subject: string, message: string}} Finding
+ * @typedef {{severity: string, code: string, subject: string, message: string, command?: string}} Finding
  * @typedef {{state: string, epoch: number, slots_assigned: number, slots_moving: number}} Cluster
  * @typedef {{
  *   name: string, master: string, replicas: string[], slots?: [number, number][],
@@ -18,16 +18,17 @@
  * @typedef {{
  *   address: string, role: string, state: string, error?: string, via?: string, id?: string, software?: string,
  *   stats?: Stats, replication?: Replication, persistence?: Persistence, backup?: Backup,
- *   config_drift?: string[], actors?: Actor[]
+ *   rescue?: Rescue, config_drift?: string[], actors?: Actor[]
  * }} Member
  * @typedef {{
  *   uptime_seconds: number, clients: number, ops_per_second: number, keys: number,
  *   memory_bytes: number, max_memory_bytes: number
  * }} Stats
- * @typedef {{offset: number, master?: string, link?: string, lag_bytes?: number, lag_seconds?: number}} Replication
+ * @typedef {{offset: number, epoch?: number, master?: string, link?: string, lag_bytes?: number, lag_seconds?: number}} Replication
  * @typedef {{
  *   aof: boolean, fsync?: string, save?: string, last_save_age_seconds: number, unsaved_changes: number, failing: boolean
  * }} Persistence
+ * @typedef {{files: number, bytes: number, age_seconds: number, dir: string}} Rescue
  * @typedef {{age_seconds?: number, failing: boolean, error?: string, s3?: Backup}} Backup
  * @typedef {{
  *   path: string, state: string, detail: string, mailbox_depth: number, messages_handled: number, restarts: number,
