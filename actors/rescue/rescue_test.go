@@ -46,6 +46,8 @@ type rig struct {
 	log      bytes.Buffer
 	framer   aof.Framer
 	snapshot string
+	// queueStuck leaves requests for snapshots unanswered.
+	queueStuck bool
 }
 
 func inRig(t *testing.T, test func(*rig)) {
@@ -91,6 +93,9 @@ func (r *rig) Receive(ctx actor.Context) {
 			r.info[field.Name] = field.Value
 		}
 	case *pb.SnapshotRequest:
+		if r.queueStuck {
+			return
+		}
 		finished := &pb.SnapshotFinished{Id: message.Id}
 		err := disk.WriteAtomically(r.files, message.Path, []byte("REDIS"))
 		if err != nil {
@@ -281,7 +286,7 @@ func TestStalledDiskLetsTheSyncGoOnAndTheLossIsRecorded(t *testing.T) {
 
 func TestASnapshotThatNeverBeginsLetsTheSyncGoOn(t *testing.T) {
 	inRig(t, func(r *rig) {
-		r.must(r.system.Stop(tree.Snapshot))
+		r.queueStuck = true
 		began := time.Now()
 		r.ask(position.NoFork, 100)
 		if time.Since(began) > queuePatience+stallAfter {
