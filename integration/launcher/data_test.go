@@ -43,7 +43,7 @@ func (g *group) awaitWholeGroup() (keys string) {
 
 func TestTheOnlyCompleteCopyIsNotKeptDown(t *testing.T) {
 	t.Parallel()
-	g := up(t, t.TempDir(), freePorts(t)...)
+	g := up(t, t.TempDir(), append(freePorts(t), "--down-after", "5s")...)
 	write(t, g.master().addr, 10).Expect("2", "WAIT", "2", "0")
 	for _, replica := range g.byRole["replica"] {
 		g.signal(replica, syscall.SIGKILL)

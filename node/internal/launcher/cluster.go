@@ -159,7 +159,7 @@ func (s *shards) supervise(ctx context.Context) {
 	for dial.Pause(ctx, 5*pollInterval) {
 		s.look(ctx)
 		for _, m := range s.noteDeaths() {
-			if s.due(ctx, m, s.shardOf(m), s.mayBeReplaced(m)) {
+			if s.due(ctx, m, place{peers: s.shardOf(m), master: s.seen[m].Master == "", replaceable: s.mayBeReplaced(m)}) {
 				s.restart(m, "", func() error { return nil })
 			}
 		}

@@ -105,14 +105,14 @@ func (g *group) supervise(ctx context.Context) {
 
 func (g *group) tend(ctx context.Context, m *member) {
 	if m.sentinel {
-		if g.due(ctx, m, nil, false) {
+		if g.due(ctx, m, place{}) {
 			g.restart(m, "", func() error { return nil })
 		}
 		return
 	}
 	g.master = g.servers[g.recordedMaster()]
 	peers := slices.DeleteFunc(slices.Clone(g.servers), func(peer *member) bool { return peer == m })
-	if !g.due(ctx, m, peers, m == g.master && len(g.sentinels) > 0) {
+	if !g.due(ctx, m, place{peers: peers, master: m == g.master, replaceable: m == g.master && len(g.sentinels) > 0}) {
 		return
 	}
 	role := " as a replica of " + g.master.name

@@ -37,6 +37,8 @@ type run struct {
 	command   *exec.Cmd
 	exited    chan struct{}
 	startedAt time.Time
+	// restartedFrom is the position of a restarted server's files, until it is known to answer.
+	restartedFrom string
 }
 
 func (m *member) address() string { return m.target().Address() }
@@ -96,7 +98,7 @@ func (m *member) start() error {
 	if err != nil {
 		return fmt.Errorf("can't start %s: %w", m.name, err)
 	}
-	m.run, m.death = &run{command, exited, time.Now()}, nil
+	m.run, m.death = &run{command: command, exited: exited, startedAt: time.Now()}, nil
 	return nil
 }
 

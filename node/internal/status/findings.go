@@ -163,6 +163,11 @@ func (a *assembly) judgeQuorum(group *Group) {
 	state := group.Quorum.State
 	if state != "serving" && state != "unknown" {
 		a.find(problem, "quorum-not-serving", group.Name, "refuses writes: its quorum is %s, with %s", state, count(len(group.Quorum.Voters), "voter"))
+		master := a.byAddress[group.Master]
+		if master != nil && master.reading.info["quorum_refusal"] != "" {
+			a.Findings[len(a.Findings)-1].Message += ": " + master.reading.info["quorum_refusal"]
+			a.advise(master, commandWords(master.reading.info["quorum_way_out"])...)
+		}
 	}
 	for _, voter := range group.Quorum.Voters {
 		if voter.State == "offline" {
@@ -172,6 +177,9 @@ func (a *assembly) judgeQuorum(group *Group) {
 	for _, node := range a.members(group) {
 		if node.Replication != nil && node.reading.info["durability"] != "quorum" {
 			a.find(warning, "mixed-durability", node.Address, "does not run with durability quorum, as others in %s do", group.Name)
+		}
+		if node.reading.info["quorum_lost_writes"] == "1" {
+			a.find(warning, "voter-lost-writes", node.Address, "has less in its AOF than it acknowledged, and must get that back from a master")
 		}
 	}
 }

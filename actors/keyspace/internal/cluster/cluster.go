@@ -9,6 +9,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/understudy-db/understudy/actors/internal/clusterview"
+	"github.com/understudy-db/understudy/actors/internal/position"
 	"github.com/understudy-db/understudy/actors/internal/session"
 	"github.com/understudy-db/understudy/actors/internal/slots"
 	"github.com/understudy-db/understudy/actors/internal/tree"
@@ -40,6 +41,7 @@ type cluster struct {
 	strays []int
 
 	status    *pb.ClusterStatus
+	reported  authority
 	heartbeat *engine.Timer
 	probe     *engine.Client
 	traffic   traffic
@@ -106,6 +108,11 @@ func (s *cluster) report() {
 	if link.Heard {
 		s.status.SilenceMs = link.Silence.Milliseconds()
 	}
+	data, known := s.replication.Position()
+	if known {
+		s.status.Position = data.String()
+	}
+	s.reported = authorityOf(data)
 	s.traffic.unreported = 0
 	s.e.Send(tree.Cluster, proto.CloneOf(s.status))
 	s.heartbeat.Stop()
@@ -115,11 +122,29 @@ func (s *cluster) report() {
 func (s *cluster) loading() bool { return !s.started || s.e.Mode.Loading || s.e.Mode.AsyncLoading }
 
 func (s *cluster) tick() {
-	last := s.status
-	if last != nil && (last.Loading != s.loading() || last.LinkUp != s.replication.Link().Up || last.HasKeys != (s.db().Data.Len() > 0)) {
+	if s.status != nil && s.statusChanged() {
 		s.report()
 	}
 	s.deleteStrays()
+}
+
+func (s *cluster) statusChanged() bool {
+	last := s.status
+	data, _ := s.replication.Position()
+	return last.Loading != s.loading() || last.LinkUp != s.replication.Link().Up ||
+		last.HasKeys != (s.db().Data.Len() > 0) || s.reported != authorityOf(data)
+}
+
+// authority is the part of a position whose change cannot wait for the next sign of life.
+type authority struct {
+	lineage         string
+	epoch           uint64
+	standing        position.Standing
+	replica, halted bool
+}
+
+func authorityOf(r position.Report) authority {
+	return authority{r.Lineage, r.Epoch, r.Standing, r.Replica, r.Halted}
 }
 
 func (s *cluster) beforeFlush() {
