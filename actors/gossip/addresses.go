@@ -35,7 +35,8 @@ func parseBindings(sockets network.Network, words []string) ([]binding, error) {
 
 // resolveOne prefers IPv4, as the listeners do.
 func resolveOne(sockets network.Network, host string) (netip.Addr, error) {
-	if ip, err := netip.ParseAddr(host); err == nil {
+	ip, err := netip.ParseAddr(host)
+	if err == nil {
 		return ip.Unmap(), nil
 	}
 	ctx, cancel := context.WithTimeout(context.Background(), streamTimeout)

@@ -186,7 +186,8 @@ func (g *gossiper) rejoin(seeds []string) {
 		if g.joins[address] == nil {
 			g.joins[address] = &join{}
 		}
-		if attempt := g.joins[address]; !attempt.running && !time.Now().Before(attempt.notBefore) {
+		attempt := g.joins[address]
+		if !attempt.running && !time.Now().Before(attempt.notBefore) {
 			attempt.running = true
 			running++
 			go g.session.join(address)
@@ -230,13 +231,15 @@ func (g *gossiper) memberChanged(node string) {
 
 func (g *gossiper) send(message *pb.GossipSend) {
 	if message.Address != "" {
-		if to, err := netip.ParseAddrPort(message.Address); err == nil && g.session != nil {
+		to, err := netip.ParseAddrPort(message.Address)
+		if err == nil && g.session != nil {
 			g.session.send(&pb.GossipMember{Node: message.Node, Ip: to.Addr().String(), Port: int64(to.Port())}, message)
 		}
 		return
 	}
 	if message.Node != "" {
-		if member := g.members[message.Node]; member != nil {
+		member := g.members[message.Node]
+		if member != nil {
 			g.session.send(member, message)
 		}
 		return

@@ -54,7 +54,8 @@ func (t *transport) writeRelay(address string, queue chan []byte) {
 	data := appendFrame([]byte{labelByte, relayMark}, []byte(t.advertised.String()))
 	for {
 		_ = conn.SetWriteDeadline(time.Now().Add(streamTimeout))
-		if _, err := conn.Write(data); err != nil {
+		_, err := conn.Write(data)
+		if err != nil {
 			return
 		}
 		select {
@@ -84,7 +85,8 @@ func (t *transport) readRelay(conn net.Conn) {
 	from, err := netip.ParseAddrPort(string(first))
 	for err == nil {
 		var packet []byte
-		if packet, err = readFrame(reader); err == nil {
+		packet, err = readFrame(reader)
+		if err == nil {
 			t.ingest(packet, net.UDPAddrFromAddrPort(from))
 		}
 	}
@@ -92,7 +94,8 @@ func (t *transport) readRelay(conn net.Conn) {
 
 func readFrame(reader io.Reader) ([]byte, error) {
 	var length uint16
-	if err := binary.Read(reader, binary.BigEndian, &length); err != nil {
+	err := binary.Read(reader, binary.BigEndian, &length)
+	if err != nil {
 		return nil, err
 	}
 	frame, err := io.ReadAll(io.LimitReader(reader, int64(length)))

@@ -267,7 +267,8 @@ func (s *session) note(node *memberlist.Node, alive bool) {
 type libraryLog struct{ system *tree.System }
 
 func (l libraryLog) Write(line []byte) (int, error) {
-	if text := strings.TrimSpace(string(line)); !strings.HasPrefix(text, "[DEBUG]") {
+	text := strings.TrimSpace(string(line))
+	if !strings.HasPrefix(text, "[DEBUG]") {
 		logVerbose(l.system, text)
 	}
 	return len(line), nil

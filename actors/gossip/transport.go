@@ -51,7 +51,8 @@ func openTransport(sockets network.Network, config *pb.GossipConfigure, seeds []
 		inbound: make(chan struct{}, maxInboundStreams), relays: map[string]chan []byte{},
 	}
 	t.lifetime, t.end = context.WithCancel(context.Background())
-	if err := t.listen(config, seeds); err != nil {
+	err := t.listen(config, seeds)
+	if err != nil {
 		_ = t.Shutdown()
 		return nil, err
 	}
@@ -68,10 +69,12 @@ func (t *transport) listen(config *pb.GossipConfigure, seeds []string) (err erro
 	var serverTLS *tls.Config
 	if config.Tls {
 		certificates, dir := config.GetSettings().GetTls(), config.GetSettings().GetProcess().GetDir()
-		if t.dialer.TLS, err = netconf.ClientTLS(certificates, dir); err != nil {
+		t.dialer.TLS, err = netconf.ClientTLS(certificates, dir)
+		if err != nil {
 			return err
 		}
-		if serverTLS, err = netconf.ServerTLS(certificates, dir); err != nil {
+		serverTLS, err = netconf.ServerTLS(certificates, dir)
+		if err != nil {
 			return err
 		}
 	}
@@ -163,7 +166,8 @@ func (t *transport) accept(listener net.Listener) {
 			time.Sleep(100 * time.Millisecond) // out of descriptors, most likely
 			continue
 		}
-		if from, ok := conn.RemoteAddr().(*net.TCPAddr); ok && t.admits(from.IP) {
+		from, ok := conn.RemoteAddr().(*net.TCPAddr)
+		if ok && t.admits(from.IP) {
 			go t.serve(conn)
 		} else {
 			_ = conn.Close()
@@ -183,7 +187,8 @@ func (t *transport) serve(conn net.Conn) {
 	stream := &stream{Conn: conn, encrypted: t.encrypted, release: sync.OnceFunc(func() { detach(); <-t.inbound })}
 	header := make([]byte, 2)
 	_ = conn.SetDeadline(time.Now().Add(streamTimeout))
-	if _, err := io.ReadFull(conn, header); err != nil || header[0] != labelByte {
+	_, err := io.ReadFull(conn, header)
+	if err != nil || header[0] != labelByte {
 		_ = stream.Close()
 		return
 	}
@@ -219,7 +224,8 @@ func (t *transport) WriteTo(packet []byte, address string) (time.Time, error) {
 		if (from.To4() != nil) != to.Addr().Is4() || from.IsLoopback() && !to.Addr().IsLoopback() {
 			continue
 		}
-		if _, err = socket.WriteTo(packet, net.UDPAddrFromAddrPort(to)); err == nil {
+		_, err = socket.WriteTo(packet, net.UDPAddrFromAddrPort(to))
+		if err == nil {
 			break
 		}
 	}

@@ -51,7 +51,8 @@ func (t *tunnels) start(message *pb.TunnelData) chan []byte {
 	go func() {
 		defer ours.Close()
 		for chunk := range chunks {
-			if _, err := ours.Write(chunk); err != nil {
+			_, err := ours.Write(chunk)
+			if err != nil {
 				return
 			}
 		}

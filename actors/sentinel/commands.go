@@ -138,7 +138,8 @@ func (s *sentinel) isMasterDown(c *frontend.Call) error {
 	reply := func(report *pb.SentinelReport) error {
 		c.Array(3)
 		c.Flag(report.GetDown())
-		if vote := report.GetVote(); vote.GetLeader() != "" {
+		vote := report.GetVote()
+		if vote.GetLeader() != "" {
 			c.BulkString(vote.Leader)
 		} else {
 			c.BulkString("*")

@@ -25,7 +25,8 @@ func (s *sentinel) monitorMaster(c *frontend.Call) error {
 	}
 	address := master.Topology.Master
 	if !terms.IsNamed(address) {
-		if err := s.addMaster(master); err != nil {
+		err := s.addMaster(master)
+		if err != nil {
 			return err
 		}
 		return s.saveAndReply(c)
@@ -33,7 +34,8 @@ func (s *sentinel) monitorMaster(c *frontend.Call) error {
 	finish := c.Suspend()
 	request := s.asked.add(func(answer proto.Message) {
 		err := frontend.Errorf("%v", store.BadHost)
-		if resolved, _ := answer.(*pb.SentinelResolved); len(resolved.GetIps()) > 0 {
+		resolved, _ := answer.(*pb.SentinelResolved)
+		if len(resolved.GetIps()) > 0 {
 			address.Ip = resolved.Ips[0]
 			err = s.addMaster(master)
 		}
@@ -70,7 +72,8 @@ func (s *sentinel) setOptions(c *frontend.Call, g *group) error {
 		field, known := store.Find(store.OptionFields(options), rest[0])
 		switch {
 		case known && len(rest) >= 2:
-			if err := s.setOption(field, rest[1]); err != nil {
+			err := s.setOption(field, rest[1])
+			if err != nil {
 				return err
 			}
 			changes, rest = append(changes, field.Name+" "+shownValue(field, rest[1])), rest[2:]
@@ -162,11 +165,13 @@ func (s *sentinel) setConfig(c *frontend.Call) error {
 			level = strings.ToLower(pair[1])
 			valid = slices.Contains([]string{"debug", "verbose", "notice", "warning", "nothing"}, level)
 		}
-		if seen[name] = true; !valid {
+		seen[name] = true
+		if !valid {
 			return frontend.Errorf("Invalid value '%s' to SENTINEL CONFIG SET '%s'", frontend.Excerpt(pair[1]), pair[0])
 		}
 	}
-	if s.state.Globals = globals; level != s.state.Loglevel {
+	s.state.Globals = globals
+	if level != s.state.Loglevel {
 		s.state.Loglevel, s.settings.Process.Loglevel = level, level
 		s.shareSettings()
 	}

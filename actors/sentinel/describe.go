@@ -76,7 +76,8 @@ func (g *group) commonFields(instance *pb.SentinelInstance, name, kind string) f
 	f.text("flags", g.flags(instance, kind))
 	f.number("link-pending-commands", instance.PendingCommands)
 	f.number("link-refcount", 1)
-	if state := phaseNames[g.view.Progress.GetPhase()]; state != "" && kind == "master" {
+	state := phaseNames[g.view.Progress.GetPhase()]
+	if state != "" && kind == "master" {
 		f.text("failover-state", state)
 	}
 	f.age("last-ping-sent", instance.WaitingSince)
@@ -110,10 +111,12 @@ func (g *group) masterFields() fields {
 	f.number("quorum", g.Options.Quorum)
 	f.number("failover-timeout", g.Options.FailoverTimeoutMs)
 	f.number("parallel-syncs", g.Options.ParallelSyncs)
-	if script := g.Options.NotificationScript; script != "" {
+	script := g.Options.NotificationScript
+	if script != "" {
 		f.text("notification-script", script)
 	}
-	if script := g.Options.ClientReconfigScript; script != "" {
+	script = g.Options.ClientReconfigScript
+	if script != "" {
 		f.text("client-reconfig-script", script)
 	}
 	f.text("durability", g.view.Durability)

@@ -65,7 +65,8 @@ func (s *sentinel) watch(master *pb.SentinelMaster) {
 	g.monitor, monitorErr = s.system.SpawnChild(s.ctx, tree.Spec{
 		Name: monitorName, New: monitor.Producer(s.system, tree.Sentinel+"/"+failoverName, g.watch, master.Topology),
 	})
-	if err := cmp.Or(failoverErr, monitorErr); err != nil {
+	err := cmp.Or(failoverErr, monitorErr)
+	if err != nil {
 		s.system.Fatal(err)
 		return
 	}
@@ -100,7 +101,8 @@ func (s *sentinel) describeWatch(g *group, id uint64) *pb.SentinelWatch {
 // reconfigure passes on whatever has changed in the settings, the users or the gossip's members.
 func (s *sentinel) reconfigure() {
 	for _, g := range s.groups {
-		if watch := s.describeWatch(g, g.watch.Watch); !proto.Equal(watch, g.watch) {
+		watch := s.describeWatch(g, g.watch.Watch)
+		if !proto.Equal(watch, g.watch) {
 			g.watch = watch
 			s.system.Send(g.failover, watch)
 			s.system.Send(g.monitor, watch)
@@ -124,7 +126,8 @@ func (s *sentinel) fromGroup(message any) {
 	case *pb.SentinelMessage:
 		s.asked.answer(message.Request, message)
 	case interface{ GetWatch() uint64 }:
-		if g := s.groupOf(message.GetWatch()); g != nil {
+		g := s.groupOf(message.GetWatch())
+		if g != nil {
 			s.groupMessage(g, message)
 		}
 	}

@@ -61,7 +61,8 @@ func (s *sentinel) trust() pb.SentinelTrust {
 // gossipSecret keeps gossip no more open than the RESP port: a password serves only if it would
 // get a vote there too. Without one that does, the sentinel does not gossip.
 func (s *sentinel) gossipSecret() (secret string, allowed bool) {
-	if key := s.settings.Network.GossipKey; key != "" {
+	key := s.settings.Network.GossipKey
+	if key != "" {
 		return key, true
 	}
 	login := slices.Concat([]string{acl.DefaultUser, ""}, s.peerCredentials())
@@ -70,7 +71,8 @@ func (s *sentinel) gossipSecret() (secret string, allowed bool) {
 		name = login[2]
 	}
 	user := s.front.Users.Authenticate(name, []byte(password))
-	if everyone := s.front.Users.Default(); user == nil && everyone.Open() {
+	everyone := s.front.Users.Default()
+	if user == nil && everyone.Open() {
 		user = everyone
 	}
 	return password, user != nil && user.Check(s.front.Request("sentinel|is-master-down-by-addr")) == nil
@@ -84,11 +86,13 @@ func (s *sentinel) configureGossip() {
 		AdvertiseIp: s.state.Globals.AnnounceIp, AdvertisePort: s.state.Globals.AnnouncePort,
 	}
 	if config.AdvertiseIp == "" && s.bindsEverywhere() {
-		if config.AdvertiseIp = g.localIP; g.localIP == "" && !g.impatient {
+		config.AdvertiseIp = g.localIP
+		if g.localIP == "" && !g.impatient {
 			return
 		}
 	}
-	if secret, allowed := s.gossipSecret(); allowed {
+	secret, allowed := s.gossipSecret()
+	if allowed {
 		config.Secret, config.Port = secret, s.peerPort()
 	}
 	if !proto.Equal(config, g.config) {
@@ -111,7 +115,8 @@ func (s *sentinel) noteAddresses(g *group) {
 		ip, err := netip.ParseAddr(text)
 		return err != nil || ip.IsLoopback()
 	}
-	if known := s.gossip.localIP; known == "" || isLocal(known) && !isLocal(g.view.LocalIp) {
+	known := s.gossip.localIP
+	if known == "" || isLocal(known) && !isLocal(g.view.LocalIp) {
 		s.gossip.localIP = cmp.Or(g.view.LocalIp, known)
 	}
 	stranger := func(peer *pb.SentinelInstance) bool {
@@ -132,7 +137,8 @@ func (s *sentinel) sendSeeds() {
 		}
 	}
 	slices.Sort(seeds)
-	if seeds = slices.Compact(seeds); !slices.Equal(seeds, s.gossip.seeds) {
+	seeds = slices.Compact(seeds)
+	if !slices.Equal(seeds, s.gossip.seeds) {
 		s.gossip.seeds = seeds
 		s.system.SendTo(tree.Gossip, &pb.GossipSeeds{Addresses: seeds})
 	}

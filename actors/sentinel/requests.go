@@ -35,7 +35,8 @@ func (r *requests) add(done func(answer proto.Message)) uint64 {
 }
 
 func (r *requests) answer(id uint64, answer proto.Message) {
-	if asked, ok := r.pending[id]; ok {
+	asked, ok := r.pending[id]
+	if ok {
 		delete(r.pending, id)
 		asked.done(answer)
 	}
@@ -69,7 +70,8 @@ func (s *sentinel) askGroups(c *frontend.Call, groups []*group, question *pb.Sen
 			case answer.View != nil:
 				g.view = answer.View
 			}
-			if left--; left == 0 {
+			left--
+			if left == 0 {
 				finish(func() error {
 					reply()
 					return failure

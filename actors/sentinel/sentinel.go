@@ -58,11 +58,13 @@ func Spawn(system *tree.System, settings *pb.Settings, lines []conf.Line) error 
 	if err != nil {
 		return err
 	}
-	if err := store.Apply(state, settings); err != nil {
+	err = store.Apply(state, settings)
+	if err != nil {
 		return err
 	}
 	s := &sentinel{system: system, settings: settings, state: state, periods: terms.DefaultPeriods(), saver: saver{files: files}}
-	if s.front, err = frontend.New(system, settings, s.commands()); err != nil {
+	s.front, err = frontend.New(system, settings, s.commands())
+	if err != nil {
 		return err
 	}
 	s.front.Section, s.front.UsersChanged = s.writeInfo, s.usersChanged
@@ -120,7 +122,8 @@ func (s *sentinel) Receive(ctx actor.Context) {
 // start stores the id before anyone hears it.
 func (s *sentinel) start() {
 	var err error
-	if s.saver.actor, err = s.system.SpawnChild(s.ctx, tree.Spec{Name: "store", New: func() actor.Actor { return s.saver.files.Actor(s.system) }}); err != nil {
+	s.saver.actor, err = s.system.SpawnChild(s.ctx, tree.Spec{Name: "store", New: func() actor.Actor { return s.saver.files.Actor(s.system) }})
+	if err != nil {
 		s.system.Fatal(err)
 		return
 	}
@@ -148,7 +151,8 @@ func (s *sentinel) start() {
 func (s *sentinel) keepHouse() {
 	s.timer.Reset(housekeepingPeriod)
 	s.asked.expire(terms.Now())
-	if s.ticks++; s.ticks%int(time.Second/housekeepingPeriod) != 0 {
+	s.ticks++
+	if s.ticks%int(time.Second/housekeepingPeriod) != 0 {
 		return
 	}
 	s.front.Tick()

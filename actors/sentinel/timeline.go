@@ -50,13 +50,15 @@ func (s *sentinel) listEvents(c *frontend.Call) error {
 	}
 	groups, events, after := s.groups, slices.Clone(s.history.events), int64(0)
 	if len(c.Args) > 2 && c.Args[2] != "*" {
-		if groups = []*group{s.groupNamed(c.Args[2])}; groups[0] == nil {
+		groups = []*group{s.groupNamed(c.Args[2])}
+		if groups[0] == nil {
 			return errNoSuchMaster
 		}
 	}
 	if len(c.Args) > 3 {
 		var ok bool
-		if after, ok = resp.ParseInt(c.Args[3]); !ok {
+		after, ok = resp.ParseInt(c.Args[3])
+		if !ok {
 			return frontend.ErrNotInteger
 		}
 	}

@@ -66,6 +66,7 @@ func (s Survey) Rejection(replica *pb.SentinelInstance) string {
 // objection is what stands against a replica even once it has loaded its data.
 func (s Survey) objection(replica *pb.SentinelInstance) string {
 	info := replica.Info
+	report, known := Report(replica)
 	switch {
 	case replica.DownSince != 0:
 		return "it is down"
@@ -73,7 +74,7 @@ func (s Survey) objection(replica *pb.SentinelInstance) string {
 		return "there is no connection to it"
 	case info == nil || info.AskedAt < s.freshFrom:
 		return "it has not answered INFO"
-	case info.Priority == 0:
+	case info.Priority == 0 || report.NeverPromoted:
 		return "its replica-priority is 0"
 	case s.view.Durability == Quorum && !IsVoter(info):
 		return "the group has durability quorum, and it is not a voter"
@@ -81,9 +82,7 @@ func (s Survey) objection(replica *pb.SentinelInstance) string {
 		return "it has durability quorum, and would not serve without voters"
 	case info.DiskFailing:
 		return "its disk keeps failing"
-	}
-	report, known := Report(replica)
-	if !known {
+	case !known:
 		return "" // it has only begun to load
 	}
 	reason := position.Unpromotable(report, s.furthest)

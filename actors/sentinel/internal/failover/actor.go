@@ -87,12 +87,14 @@ func (f *coordinator) step(message proto.Message) {
 		return
 	}
 	for _, message := range out.Monitor {
-		if progress, ok := message.(*pb.SentinelProgress); ok {
+		progress, ok := message.(*pb.SentinelProgress)
+		if ok {
 			f.system.SetDetail(f.self.Id, phaseName(progress.Phase))
 		}
 		f.system.Send(f.monitor, message)
 	}
-	if deadline := f.core.Deadline(); deadline == terms.Never {
+	deadline := f.core.Deadline()
+	if deadline == terms.Never {
 		f.timer.Stop()
 	} else {
 		f.timer.Reset(time.Duration(deadline-now) * time.Millisecond)

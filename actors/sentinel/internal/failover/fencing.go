@@ -67,7 +67,8 @@ func (c *Core) fence() {
 		f.election.Observe(v.status)
 	}
 	serverOf := func(s quorum.Status) *pb.SentinelInstance {
-		if at := slices.IndexFunc(voters, func(v voter) bool { return v.status.ID == s.ID }); at >= 0 {
+		at := slices.IndexFunc(voters, func(v voter) bool { return v.status.ID == s.ID })
+		if at >= 0 {
 			return voters[at].SentinelInstance
 		}
 		return nil
@@ -89,7 +90,8 @@ func (c *Core) fence() {
 	})
 	if open && (len(unfenced) == 0 || c.alarm.Due(f.openedAt+stragglerMs)) {
 		prefer := func(x, y quorum.Status) int { return c.preferVoter(voter{serverOf(x), x}, voter{serverOf(y), y}) }
-		if winner, waitMs, decided := f.election.Decide(willing, prefer); decided {
+		winner, waitMs, decided := f.election.Decide(willing, prefer)
+		if decided {
 			a.chosen, f.waitMs = serverOf(quorum.Status{ID: winner}).Address, waitMs
 			c.warn("+selected-slave", c.describeReplica(a.chosen))
 			c.enter(promoting)

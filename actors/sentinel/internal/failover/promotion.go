@@ -116,7 +116,8 @@ func (c *Core) repoint() {
 	var busy, left int64
 	for _, replica := range a.replicas {
 		c.track(replica)
-		if state := c.replicaAt(replica.address); state != nil && state.DownSince == 0 && replica.stage != done {
+		state := c.replicaAt(replica.address)
+		if state != nil && state.DownSince == 0 && replica.stage != done {
 			left++
 			if replica.stage != unsent {
 				busy++

@@ -95,7 +95,8 @@ func (m *monitor) step(message proto.Message) {
 		go func() { m.system.Send(m.self, Resolve(m.lifetime, m.system.Network(), lookup.Host)) }()
 	}
 	// A tick that comes early is harmless, and cheaper than moving the timer at every step.
-	if deadline := m.core.Deadline(); deadline != terms.Never && (!m.timer.Pending() || deadline < m.timerAt) {
+	deadline := m.core.Deadline()
+	if deadline != terms.Never && (!m.timer.Pending() || deadline < m.timerAt) {
 		m.timerAt = deadline
 		m.timer.Reset(time.Duration(deadline-now) * time.Millisecond)
 	}

@@ -44,12 +44,23 @@ func (c *Core) unfitness() string {
 		return "no majority of the voters follows it"
 	case master.reportsReplica && master.isOtherServer() && master.info.AskedAt >= c.judgeFrom:
 		return "another server, a replica, answers at its address"
+	case c.followsOwnReplica() && c.alarm.Due(master.roleSince+2*c.watch.Periods.Publish):
+		return "it has made way for another server of the group"
 	case master.reportsReplica && c.alarm.Due(master.roleSince+options.DownAfterMs+2*c.watch.Periods.Info):
 		return "it says that it is a replica"
 	case c.rebootedAt != 0 && options.RebootDownAfterMs > 0 && c.alarm.Due(c.rebootedAt+options.RebootDownAfterMs):
 		return "it has restarted and is still loading"
 	}
 	return ""
+}
+
+// followsOwnReplica is what a failover leaves behind if its leader fails before it has told anyone.
+func (c *Core) followsOwnReplica() bool {
+	if !c.master.info.LinkUp {
+		return false
+	}
+	upstream := c.replicaAt(c.locate(upstreamOf(c.master.info)))
+	return upstream != nil && upstream.isCurrent() && !upstream.reportsReplica && c.isRelated(upstream.report)
 }
 
 // lostToOtherData says why the master's data does not win, if it does not.

@@ -121,7 +121,8 @@ func (c *Core) forgetHeard(sender *instance, message *pb.SentinelForget) {
 		}
 		return
 	}
-	if target := c.peerWithID(message.Peer); message.Peer != c.watch.SentinelId && (target == nil || target.isDown()) {
+	target := c.peerWithID(message.Peer)
+	if message.Peer != c.watch.SentinelId && (target == nil || target.isDown()) {
 		agreement := &pb.SentinelForget{Peer: message.Peer, ProposedAt: message.ProposedAt, Agreed: true}
 		c.sendToPeers(&pb.SentinelMessage{To: sender.id, Body: &pb.SentinelMessage_Forget{Forget: agreement}})
 	}
@@ -137,7 +138,8 @@ func (c *Core) forget(target *instance, how string) {
 
 func (c *Core) heedForgotten(ids []string) {
 	for _, id := range ids {
-		if target := c.peerWithID(id); target != nil && target.voter && target.isDown() {
+		target := c.peerWithID(id)
+		if target != nil && target.voter && target.isDown() {
 			c.forget(target, "by majority")
 		}
 	}

@@ -38,7 +38,8 @@ func (c *Core) announce(member *instance) {
 		return
 	}
 	member.announcedAt = c.now
-	if hello := c.hello(l.localIP); hello != nil {
+	hello := c.hello(l.localIP)
+	if hello != nil {
 		c.send(member, kind, call{purpose: forPublish}, "PUBLISH", terms.HelloChannel, terms.FormatHello(c.watch.Name, hello))
 	}
 }
@@ -48,7 +49,8 @@ func (c *Core) gossipHello() {
 	if len(c.watch.Members) == 0 || !c.alarm.Due(c.gossipedAt+c.watch.Periods.Publish) {
 		return
 	}
-	if hello := c.hello(c.localIP()); hello != nil {
+	hello := c.hello(c.localIP())
+	if hello != nil {
 		c.gossipedAt = c.now
 		c.alarm.Due(c.now + c.watch.Periods.Publish)
 		hello.Position, hello.Durability, hello.HighestDataEpoch = c.positionText(), c.durability, c.highestEpoch

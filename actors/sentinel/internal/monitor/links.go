@@ -81,14 +81,16 @@ func (c *Core) send(member *instance, kind linkKind, sent call, words ...string)
 	if !l.open || len(l.pending) >= maxPending {
 		return false
 	}
-	if renamed, ok := c.watch.Options.RenamedCommands[words[0]]; ok && !member.isPeer() {
+	renamed, ok := c.watch.Options.RenamedCommands[words[0]]
+	if ok && !member.isPeer() {
 		words[0] = renamed
 	}
 	if sent.at == 0 {
 		sent.at = c.now
 	}
 	l.pending = append(l.pending, sent)
-	if n := len(c.out.Links); n == 0 || c.out.Links[n-1].Link != l.id {
+	n := len(c.out.Links)
+	if n == 0 || c.out.Links[n-1].Link != l.id {
 		c.out.Links = append(c.out.Links, &pb.SentinelLinkOrder{Link: l.id})
 	}
 	order := c.out.Links[len(c.out.Links)-1]
@@ -132,7 +134,8 @@ func (c *Core) isStuck(l *link, kind linkKind) bool {
 }
 
 func (c *Core) hangUp(member *instance, kind linkKind) {
-	if id := member.links[kind].id; id != 0 {
+	id := member.links[kind].id
+	if id != 0 {
 		c.out.Links = append(c.out.Links, &pb.SentinelLinkOrder{Link: id, HangUp: true})
 		c.closed(member, kind)
 	}
@@ -307,7 +310,8 @@ func (c *Core) probe(member *instance) {
 		c.askInfo(member)
 	}
 	c.announce(member)
-	if events := &member.links[subscriptionLink]; events.subscribed && !events.hearsHandovers && member.info.GetNodeId() != "" {
+	events := &member.links[subscriptionLink]
+	if events.subscribed && !events.hearsHandovers && member.info.GetNodeId() != "" {
 		// Apart from the first subscription, which an ACL that lacks this channel must not break.
 		events.hearsHandovers = c.send(member, subscriptionLink, call{}, "SUBSCRIBE", terms.HandoverChannel)
 	}

@@ -23,9 +23,9 @@ const (
 
 // refusals is what has been said of the trouble that only an operator can end.
 type refusals struct {
-	stuck     bool // the master has been down for stuckMs
-	dissenter *instance
-	announced string
+	stuck             bool // the master has been down for stuckMs
+	dissenter         *instance
+	announced, wayOut string
 }
 
 // timeRefusals asks for a new view when a trouble has lasted long enough to be named.
@@ -48,9 +48,9 @@ func (c *Core) announceRefusal(view *pb.SentinelView) {
 	case view.Refusal == "":
 		c.notice("-refusal", c.describe(c.master))
 	default:
-		c.warn("+refusal", fmt.Sprintf("%s #%s, run this on the sentinel: %s", c.describe(c.master), view.Refusal, view.WayOut))
+		c.warn("+refusal", fmt.Sprintf("%s #%s. For that, run on this sentinel: %s", c.describe(c.master), view.Refusal, view.WayOut))
 	}
-	c.announced = view.Refusal
+	c.announced, c.wayOut = view.Refusal, view.WayOut
 }
 
 // refusal names the trouble in a view, and the command that ends it. Its text holds no times or
@@ -66,21 +66,26 @@ func (c *Core) refusal(view *pb.SentinelView) (refusal, wayOut string) {
 	switch {
 	case c.dissenter != nil:
 		return c.disagreement()
+	case c.stuck && slices.ContainsFunc(c.replicas, isReconnecting):
+		return c.announced, c.wayOut
 	case c.stuck:
 		return c.impasse(view, present, max(majority, int(c.watch.Options.Quorum)))
 	case present < majority:
-		refusal = fmt.Sprintf("only %d of the %d known sentinels answer, so no failover can be authorised. If the others are gone for good", present, c.voters())
+		refusal = fmt.Sprintf("only %d of the %d known sentinels answer, so no failover can be authorised. If the others are gone for good, forget them", present, c.voters())
 		return refusal, conf.Join(slices.Concat([]string{"SENTINEL", "FORGET", c.watch.Name}, absent, []string{"FORCE"})...)
 	}
 	return "", ""
 }
+
+// isReconnecting holds for a moment, until the server has either answered or is down.
+func isReconnecting(server *instance) bool { return !server.connected() && !server.isDown() }
 
 func (c *Core) disagreement() (refusal, wayOut string) {
 	peer, winner := c.dissenter, c.master.address
 	if c.master.isDown() || c.master.reportsReplica {
 		winner = peer.dissent
 	}
-	refusal = fmt.Sprintf("the sentinel at %s watches other data or another master, %s, under this name. To make %s the only master and give up what it lacks",
+	refusal = fmt.Sprintf("the sentinel at %s watches other data or another master, %s, under this name. Make %s the only master, and give up what it lacks",
 		c.hostPort(peer.address), c.hostPort(peer.dissent), c.hostPort(winner))
 	return refusal, c.overrideCommand(winner)
 }
@@ -110,9 +115,9 @@ func (c *Core) impasse(view *pb.SentinelView, present, needed int) (refusal, way
 		target = c.locate(upstreamOf(c.master.info))
 	}
 	if target == nil {
-		return refusal + "Start the servers, or if they have moved, put the master's new address in", c.overrideCommand(nil)
+		return refusal + "Start the servers, or if they have moved, name the master's new address", c.overrideCommand(nil)
 	}
-	refusal += fmt.Sprintf("Bring back a server with the group's data, or to go on from %s and give up what it lacks", c.hostPort(target))
+	refusal += fmt.Sprintf("Bring back a server with the group's data, or go on from %s and give up what it lacks", c.hostPort(target))
 	return refusal, c.overrideCommand(target)
 }
 

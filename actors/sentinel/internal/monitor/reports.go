@@ -20,7 +20,8 @@ const (
 // peerMessage takes a message from a peer, from a RESP client, or from the coordinator for a peer
 // that gossip may not reach. Votes pass through here only by RESP, or from an earlier release.
 func (c *Core) peerMessage(message *pb.SentinelMessage) {
-	if hello := message.GetHello(); hello != nil {
+	hello := message.GetHello()
+	if hello != nil {
 		if terms.ValidHello(hello) && (message.From == "" || message.From == hello.Id) {
 			c.heard(hello, message.From != "")
 		}
@@ -31,7 +32,8 @@ func (c *Core) peerMessage(message *pb.SentinelMessage) {
 		return
 	}
 	sender := c.peerWithID(message.From)
-	if ask := message.GetAsk(); ask != nil {
+	ask := message.GetAsk()
+	if ask != nil {
 		c.asked(message, ask, sender)
 	}
 	if sender == nil || !sender.voter {
@@ -49,7 +51,8 @@ func (c *Core) peerMessage(message *pb.SentinelMessage) {
 }
 
 func (c *Core) sendToPeers(message *pb.SentinelMessage) {
-	if ask := message.GetAsk(); ask != nil {
+	ask := message.GetAsk()
+	if ask != nil {
 		c.raiseEpoch(ask.Epoch)
 	}
 	for _, member := range c.peers {

@@ -137,7 +137,8 @@ func (s *sockets) dial(ctx context.Context, address string, settings *pb.Setting
 	dialer := netconf.Dialer{Network: s.system.Network(), Timeout: dialTimeout, SourceAddress: settings.GetNetwork().GetBindSourceAddr()}
 	if settings.GetTls().GetReplication() {
 		// Read at each dial, so that renewed certificates are picked up.
-		if dialer.TLS, err = netconf.ClientTLS(settings.Tls, settings.GetProcess().GetDir()); err != nil {
+		dialer.TLS, err = netconf.ClientTLS(settings.Tls, settings.GetProcess().GetDir())
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -146,10 +147,12 @@ func (s *sockets) dial(ctx context.Context, address string, settings *pb.Setting
 
 // abort discards what is unsent, or an order given up during a partition would arrive after it.
 func abort(conn net.Conn) {
-	if wrapped, ok := conn.(interface{ NetConn() net.Conn }); ok {
+	wrapped, ok := conn.(interface{ NetConn() net.Conn })
+	if ok {
 		conn = wrapped.NetConn()
 	}
-	if tcp, ok := conn.(interface{ SetLinger(seconds int) error }); ok {
+	tcp, ok := conn.(interface{ SetLinger(seconds int) error })
+	if ok {
 		_ = tcp.SetLinger(0)
 	}
 	_ = conn.Close()
@@ -159,7 +162,8 @@ func (l *socket) write(ctx context.Context, conn net.Conn) {
 	for {
 		select {
 		case data := <-l.writes:
-			if _, err := conn.Write(data); err != nil {
+			_, err := conn.Write(data)
+			if err != nil {
 				l.hangUp()
 				return
 			}

@@ -88,7 +88,8 @@ func (q *Queue) start(job *Job, now int64) {
 	command := &exec.Cmd{Path: job.Arguments[0], Args: job.Arguments, Dir: q.Dir, Stdout: os.Stdout, Stderr: os.Stderr}
 	job.At, job.killed = now, false
 	job.Tries++
-	if err := command.Start(); err != nil {
+	err := command.Start()
+	if err != nil {
 		q.Report("-script-error", fmt.Sprintf("%s 0 %d #%v", job.Arguments[0], exitCannotRun, err))
 		q.remove(job)
 		return
@@ -98,7 +99,8 @@ func (q *Queue) start(job *Job, now int64) {
 	go func() {
 		var failure *exec.ExitError
 		if errors.As(command.Wait(), &failure) {
-			if status, ok := failure.Sys().(syscall.WaitStatus); ok && status.Signaled() {
+			status, ok := failure.Sys().(syscall.WaitStatus)
+			if ok && status.Signaled() {
 				ended.Signal = int64(status.Signal())
 			} else {
 				ended.ExitCode = int64(failure.ExitCode())

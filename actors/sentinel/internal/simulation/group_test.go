@@ -28,7 +28,9 @@ type shape struct {
 	respOnly int
 	lineages bool
 	hostName string
-	faults   faults
+	// Every server announces a name.
+	named  bool
+	faults faults
 }
 
 // group is the servers and sentinels of one run, and the judge of what they do.
@@ -71,6 +73,10 @@ func newGroup(seed uint64, shape shape) *group {
 		} else {
 			s.Empty = true
 		}
+		if shape.named {
+			s.name = fmt.Sprint("db-", i)
+			g.dns[s.name], shape.hostName = []string{s.ip}, "db-0"
+		}
 		g.servers = append(g.servers, s)
 		s.start()
 	}
@@ -84,7 +90,7 @@ func newGroup(seed uint64, shape shape) *group {
 		s := &sentinel{Process: g.NewProcess(), group: g, ip: fmt.Sprint("10.0.1.", i+1), storedTopology: &pb.SentinelTopology{Master: master}}
 		s.watch = &pb.SentinelWatch{
 			Name: "m", SentinelId: fmt.Sprintf("%016x%024d", g.Rand.Uint64(), i), Port: sentinelPort, Periods: periods,
-			Globals: &pb.SentinelGlobals{ResolveHostnames: true},
+			Globals: &pb.SentinelGlobals{ResolveHostnames: true, AnnounceHostnames: shape.named},
 			Options: &pb.SentinelOptions{Quorum: shape.quorum, DownAfterMs: downAfterMs, FailoverTimeoutMs: failoverTimeoutMs, ParallelSyncs: 1},
 		}
 		g.sentinels, g.votes[s] = append(g.sentinels, s), map[int64]string{}
@@ -115,7 +121,7 @@ func newGroup(seed uint64, shape shape) *group {
 
 func (g *group) serverAt(host string) *server {
 	for _, s := range g.servers {
-		if s.ip == host || slices.Contains(g.dns[host], s.ip) {
+		if s.ip == host || s.name == host || s.name == "" && slices.Contains(g.dns[host], s.ip) {
 			return s
 		}
 	}

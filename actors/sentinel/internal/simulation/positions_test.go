@@ -352,3 +352,34 @@ func TestAMasterThatAloneHasSomeWritesIsWaitedForBriefly(t *testing.T) {
 		}
 	}
 }
+
+func TestANameThatTakesAnothersAddressLosesNoServer(t *testing.T) {
+	for seed := range uint64(24) {
+		s := stage(t, seed, shape{sentinels: 3, servers: 3, quorum: 2, lineages: seed%2 == 0, named: true})
+		order := s.Rand.Perm(3)
+		first, second := s.servers[order[0]], s.servers[order[1]]
+		first.Crash()
+		second.Crash()
+		first.ip, second.ip = second.ip, "10.0.0.77"
+		s.dns[first.name] = []string{first.ip}
+		if seed%4 < 2 {
+			s.dns[second.name] = nil // otherwise it is stale
+		}
+		s.Run(s.Between(0, 1500))
+		first.start()
+		s.Run(4000)
+		s.dns[second.name] = []string{second.ip}
+		second.start()
+		s.within(20_000, "every sentinel to reach every server", func() bool {
+			return s.master() != nil && !slices.ContainsFunc(s.sentinels, func(each *sentinel) bool {
+				return len(each.view.Replicas) != 2 || slices.ContainsFunc(each.view.Replicas, func(r *pb.SentinelInstance) bool {
+					return !r.FollowsMaster || r.DownSince != 0 || s.serverAt(r.Address.Host).ip != r.Address.Ip
+				})
+			})
+		})
+		s.Run(1000)
+		old := s.master()
+		old.Crash()
+		s.within(5000, "the next failover", s.replaced(old))
+	}
+}

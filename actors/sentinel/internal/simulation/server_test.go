@@ -1,6 +1,7 @@
 package simulation
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strconv"
@@ -30,8 +31,8 @@ func (s *session) text(text string, items ...string) {
 // server models ours as a sentinel sees it, or with no node id Redis. A master takes a write every tick.
 type server struct {
 	*sim.Process
-	group *group
-	ip    string
+	group    *group
+	ip, name string
 
 	upstream, storedUpstream *server
 	position.Position
@@ -59,6 +60,8 @@ func (s *server) start() {
 	}
 	s.tick()
 }
+
+func (s *server) host() string { return cmp.Or(s.name, s.ip) }
 
 func (s *server) randomID() string { return fmt.Sprintf("%040x", s.group.Rand.Uint64()) }
 
@@ -227,12 +230,12 @@ func (s *server) info() string {
 		text.WriteString("role:master\r\n")
 		for _, other := range s.group.servers {
 			if other.Up() && other.upstream == s && other.linkDownSince == 0 {
-				text.WriteString("slave0:ip=" + other.ip + ",port=6379\r\n")
+				text.WriteString("slave0:ip=" + other.host() + ",port=6379\r\n")
 			}
 		}
 		return text.String()
 	}
-	fmt.Fprintf(&text, "role:slave\r\nmaster_host:%s\r\nmaster_port:6379\r\nslave_repl_offset:%d\r\nslave_priority:%d\r\n", s.upstream.ip, s.Offset, s.priority)
+	fmt.Fprintf(&text, "role:slave\r\nmaster_host:%s\r\nmaster_port:6379\r\nslave_repl_offset:%d\r\nslave_priority:%d\r\n", s.upstream.host(), s.Offset, s.priority)
 	if s.refuses() {
 		text.WriteString("master_sync_refused:lineage\r\n")
 	}

@@ -35,7 +35,8 @@ func parse(settings *pb.Settings, lines []conf.Line) (*pb.SentinelState, error) 
 		return 2
 	}
 	for _, line := range slices.SortedStableFunc(slices.Values(lines), func(a, b conf.Line) int { return stage(a) - stage(b) }) {
-		if err := p.line(line.File, strings.ToLower(line.Words[1]), line.Words[2:]); err != nil {
+		err := p.line(line.File, strings.ToLower(line.Words[1]), line.Words[2:])
+		if err != nil {
 			return nil, line.Fail(err)
 		}
 	}
@@ -75,7 +76,8 @@ func (p *parser) line(file, name string, args []string) error {
 func (p *parser) global(name, value string) (err error) {
 	switch name {
 	case "myid":
-		if p.state.Id = value; !terms.IsID(value) {
+		p.state.Id = value
+		if !terms.IsID(value) {
 			return Refusal("Malformed Sentinel id in myid option.")
 		}
 		return nil
@@ -83,7 +85,8 @@ func (p *parser) global(name, value string) (err error) {
 		p.state.CurrentEpoch, err = parseEpoch(value)
 		return err
 	}
-	if field, ok := Find(fileGlobals(p.state.Globals), name); ok {
+	field, ok := Find(fileGlobals(p.state.Globals), name)
+	if ok {
 		return field.Set(value)
 	}
 	return errUnrecognized

@@ -134,7 +134,8 @@ func Rename(options *pb.SentinelOptions, command, name string) {
 	if options.RenamedCommands == nil {
 		options.RenamedCommands = map[string]string{}
 	}
-	if options.RenamedCommands[strings.ToUpper(command)] = name; strings.EqualFold(command, name) {
+	options.RenamedCommands[strings.ToUpper(command)] = name
+	if strings.EqualFold(command, name) {
 		delete(options.RenamedCommands, strings.ToUpper(command))
 	}
 }

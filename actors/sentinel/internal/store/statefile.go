@@ -36,7 +36,8 @@ func readStateFile(files disk.FS, path string) (*pb.SentinelStateFile, error) {
 		return nil, err
 	}
 	// It can name scripts to run, and anyone may have put it in a shared directory.
-	if owner, ok := info.Sys().(*syscall.Stat_t); !info.Mode().IsRegular() || ok && owner.Uid != 0 && int(owner.Uid) != os.Geteuid() {
+	owner, ok := info.Sys().(*syscall.Stat_t)
+	if !info.Mode().IsRegular() || ok && owner.Uid != 0 && int(owner.Uid) != os.Geteuid() {
 		return nil, errors.New("it is not a regular file that belongs to this user")
 	}
 	data, err := disk.ReadFile(files, path)
@@ -83,7 +84,8 @@ func writeStateFile(files disk.FS, path string, file *pb.SentinelStateFile) erro
 	}
 	defer func() { _ = files.Remove(name) }() // gone already, if all went well
 	_, err = temporary.Write(append(data, '\n'))
-	if err := errors.Join(err, temporary.Sync(), temporary.Close()); err != nil {
+	err = errors.Join(err, temporary.Sync(), temporary.Close())
+	if err != nil {
 		return err
 	}
 	return disk.Publish(files, name, path)

@@ -47,11 +47,13 @@ func Open(log *slog.Logger, files disk.FS, settings *pb.Settings, lines []conf.L
 		return nil, nil, err
 	}
 	s := &Store{log: log, files: files, settings: proto.CloneOf(settings), declared: declared, path: stateFilePath(settings)}
-	if s.file, err = readStateFile(files, s.path); err != nil {
+	s.file, err = readStateFile(files, s.path)
+	if err != nil {
 		return nil, nil, fmt.Errorf("the sentinel's state file %s cannot be used: %w; without it the sentinel starts from its config file alone", s.path, err)
 	}
 	state := proto.CloneOf(declared)
-	if stored := s.file.GetState(); stored != nil && (declared.Id == "" || declared.Id == stored.Id) {
+	stored := s.file.GetState()
+	if stored != nil && (declared.Id == "" || declared.Id == stored.Id) {
 		state = merge(stored, s.file.Declared, state)
 	}
 	if state.Id == "" {
@@ -133,15 +135,18 @@ func (s *Store) writeNotes(state *pb.SentinelState) {
 func (s *Store) writeConfig(state *pb.SentinelState) error {
 	path := s.settings.Process.ConfigFile
 	// Replacing a file needs no right to write it, so its mode is honoured here, even for root.
-	if info, err := os.Stat(path); err == nil && !s.decided && (info.Mode().Perm()&0o222 == 0 || unix.Access(path, unix.W_OK) != nil) {
+	info, err := os.Stat(path)
+	if err == nil && !s.decided && (info.Mode().Perm()&0o222 == 0 || unix.Access(path, unix.W_OK) != nil) {
 		return errors.New("it is read-only")
 	}
 	s.ownsSettings = s.ownsSettings || state.Loglevel != s.declared.Loglevel || !slices.Equal(state.Users, s.declared.Users)
 	// A file that has been deleted needs the port and the rest as well.
-	if _, err := os.Stat(path); err == nil && !s.ownsSettings {
+	_, err = os.Stat(path)
+	if err == nil && !s.ownsSettings {
 		return conf.RewriteSentinelLines(path, format(state))
 	}
-	if err := Apply(state, s.settings); err != nil {
+	err = Apply(state, s.settings)
+	if err != nil {
 		return err
 	}
 	return conf.Rewrite(s.settings, conf.RewriteOptions{Sentinel: true, SentinelLines: format(state)})

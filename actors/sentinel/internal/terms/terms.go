@@ -91,7 +91,8 @@ func Address(host string, port int64) *pb.SentinelAddress {
 		return nil
 	}
 	address := &pb.SentinelAddress{Host: host, Port: port}
-	if ip, err := netip.ParseAddr(host); err == nil {
+	ip, err := netip.ParseAddr(host)
+	if err == nil {
 		address.Host, address.Ip = ip.String(), ip.String()
 	}
 	return address
