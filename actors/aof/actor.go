@@ -97,9 +97,6 @@ func (w *writer) Receive(ctx actor.Context) {
 		w.report(nil)
 	case *pb.LogInstall:
 		w.finishRewrite(message)
-	case *pb.VoterSave:
-		err := disk.WriteAtomically(w.dir.Files, message.Path, []byte(message.Content))
-		w.system.Send(w.keyspace, &pb.VoterSaved{Content: message.Content, Error: errorText(err)})
 	case *pb.LogClose:
 		err := w.flush()
 		if !message.KeepOpen {

@@ -86,8 +86,9 @@ func (s *snapshotter) deliver(id uint64, message proto.Message, isCredit bool) {
 func receive[M proto.Message](j *job, queue <-chan proto.Message) (message M, err error) {
 	select {
 	case next := <-queue:
-		if message, ok := next.(M); ok {
-			return message, context.Cause(j)
+		expected, ok := next.(M)
+		if ok {
+			return expected, context.Cause(j)
 		}
 		return message, fmt.Errorf("unexpected %T", next)
 	case <-j.Done():

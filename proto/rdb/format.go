@@ -150,10 +150,11 @@ func PositionIn(fields []*pb.AuxField) *pb.DataPosition {
 	if err == nil {
 		position.StreamDb = db
 	}
-	if offset, err := strconv.ParseInt(AuxValue(fields, auxOffset), 10, 64); err == nil {
+	offset, err := strconv.ParseInt(AuxValue(fields, auxOffset), 10, 64)
+	if err == nil {
 		position.ReplicationId, position.Offset = AuxValue(fields, auxReplicationID), offset
 	}
-	var offset, written, series, revision int64
+	var written, series, revision int64
 	var history string
 	_, err = fmt.Sscan(AuxValue(fields, auxHistory), &offset, &written, &history)
 	if err == nil {

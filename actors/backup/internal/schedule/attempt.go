@@ -44,7 +44,7 @@ func (s *Schedule) begin() {
 	id := s.lastAttemptID
 	path := filepath.Join(s.dir(), fmt.Sprintf("%s%d.rdb", TempPrefix, id))
 	s.running, s.renew = &attempt{id: id, path: path, began: s.now}, false
-	s.send(tree.Keyspace, &pb.SnapshotRequest{Requester: tree.Backup, Id: id, Path: path, CutsLog: true})
+	s.send(tree.Snapshot, &pb.SnapshotRequest{Requester: tree.Backup, Id: id, Path: path, CutsLog: true})
 }
 
 func (s *Schedule) isRunning(id uint64) bool { return s.running != nil && s.running.id == id }

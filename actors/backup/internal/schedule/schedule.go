@@ -192,7 +192,7 @@ func (s *Schedule) leaveDirectory() {
 
 func (s *Schedule) endSession() {
 	if s.running != nil {
-		s.send(tree.Keyspace, &pb.SnapshotWithdrawn{Requester: tree.Backup, Id: s.running.id})
+		s.send(tree.Snapshot, &pb.SnapshotWithdrawn{Requester: tree.Backup, Id: s.running.id})
 	}
 	s.send(tree.Keyspace, &pb.LogCopyOrder{})
 	s.phase, s.running, s.logMs = closed, nil, 0

@@ -99,7 +99,8 @@ func (c *Cursor) Progress() Progress {
 func (c *Cursor) LastHeld(purpose pb.SnapshotPurpose) int { return c.lastHeld[purpose] }
 
 func (c *Cursor) endMessage() {
-	if c.waiting != nil && !c.e.Suspended() && !c.halfLoaded() {
+	// What a requester has ordered before it asked takes effect before the instant.
+	if c.waiting != nil && !c.e.Suspended() && !c.e.OrdersWaiting() && !c.halfLoaded() {
 		c.open(c.waiting)
 	}
 	if c.walk != nil {

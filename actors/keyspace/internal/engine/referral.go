@@ -51,6 +51,9 @@ func HandleInOrder[M proto.Message](e *Engine, handler func(M)) {
 	})
 }
 
+// OrdersWaiting reports whether orders have been put off for a command, and are still to be obeyed.
+func (e *Engine) OrdersWaiting() bool { return len(e.referrals.orders) > 0 }
+
 func (e *Engine) mayObey() bool { return !e.Suspended() || e.referrals.suspended }
 
 // resumeOrders has the orders that have waited obeyed in a turn of their own.
