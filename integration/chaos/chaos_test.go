@@ -83,7 +83,8 @@ func (r run) awaitAnswers() {
 
 // endure takes a group through failovers, and returns the keys whose histories are not linearizable.
 func endure(t *testing.T, durability string, failovers int) []string {
-	if n, err := strconv.Atoi(os.Getenv("UNDERSTUDY_FAILOVERS")); err == nil {
+	n, err := strconv.Atoi(os.Getenv("UNDERSTUDY_FAILOVERS"))
+	if err == nil {
 		failovers = n
 	}
 	r := run{group: startGroup(t, durability)}
@@ -101,7 +102,8 @@ func endure(t *testing.T, durability string, failovers int) []string {
 			harness.Eventually(t, "a new master", func() bool { return r.named() != old && r.named() >= 0 })
 			r.awaitAnswers()
 		}
-		if master = r.mend(); master != old {
+		master = r.mend()
+		if master != old {
 			done++
 		}
 	}
@@ -116,14 +118,16 @@ func endure(t *testing.T, durability string, failovers int) []string {
 
 func TestQuorumIsLinearizable(t *testing.T) {
 	t.Parallel()
-	if rejected := endure(t, "quorum", 5); len(rejected) > 0 {
+	rejected := endure(t, "quorum", 5)
+	if len(rejected) > 0 {
 		t.Errorf("not linearizable: %v", rejected)
 	}
 }
 
 func TestAsyncIsNot(t *testing.T) {
 	t.Parallel()
-	if rejected := endure(t, "async", 2); len(rejected) == 0 {
+	rejected := endure(t, "async", 2)
+	if len(rejected) == 0 {
 		t.Error("the check accepts a group that acknowledges writes on an isolated master")
 	}
 }

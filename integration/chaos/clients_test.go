@@ -67,7 +67,8 @@ func connect(g *group, id int) *redis.Client {
 		// A write that is sent again may take effect twice.
 		MaxRetries: -1,
 		Dialer: func(ctx context.Context, network, addr string) (net.Conn, error) {
-			if server, relayed := direct[addr]; relayed {
+			server, relayed := direct[addr]
+			if relayed {
 				addr = server
 			}
 			return new(net.Dialer).DialContext(ctx, network, addr)

@@ -26,7 +26,8 @@ type group struct {
 }
 
 func startGroup(t *testing.T, durability string) *group {
-	if probe, err := net.Listen("tcp", sourceOf(0)+":0"); err != nil {
+	probe, err := net.Listen("tcp", sourceOf(0)+":0")
+	if err != nil {
 		harness.Missing(t, "partitions need more loopback addresses than 127.0.0.1")
 	} else {
 		probe.Close()
@@ -67,12 +68,14 @@ func info(server *harness.Server) harness.Info {
 func (g *group) named() int {
 	var answers []int
 	for _, sentinel := range g.sentinels {
-		if reply, err := harness.Try(sentinel.Addr, "SENTINEL", "GET-MASTER-ADDR-BY-NAME", name); err == nil {
+		reply, err := harness.Try(sentinel.Addr, "SENTINEL", "GET-MASTER-ADDR-BY-NAME", name)
+		if err == nil {
 			port, _ := strconv.Atoi(reply.Items[1].Text)
 			answers = append(answers, slices.Index(g.ports, port))
 		}
 	}
-	if answers = slices.Compact(answers); len(answers) != 1 {
+	answers = slices.Compact(answers)
+	if len(answers) != 1 {
 		return -1
 	}
 	return answers[0]
@@ -98,7 +101,8 @@ func (g *group) isWhole(master int) bool {
 func (g *group) mend() (master int) {
 	g.network.heal()
 	for _, server := range g.servers {
-		if server.Thaw(); !server.Running() {
+		server.Thaw()
+		if !server.Running() {
 			server.Restart()
 		}
 	}

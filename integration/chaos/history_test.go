@@ -73,7 +73,8 @@ func TestTheCheckerTellsHistoriesApart(t *testing.T) {
 		"seen, then lost":      {[]operation{unanswered, read(3, "a"), read(5, "")}, false},
 		"refused, yet made":    {[]operation{read(3, "a")}, false},
 	} {
-		if legal := len(check(t, c.history)) == 0; legal != c.legal {
+		legal := len(check(t, c.history)) == 0
+		if legal != c.legal {
 			t.Errorf("%s: legal is %t", name, legal)
 		}
 	}

@@ -93,7 +93,8 @@ func (n *network) carry(from, to net.Conn, ends [2]int) {
 	for {
 		size, err := from.Read(buffer)
 		n.awaitPassage(ends)
-		if _, failed := to.Write(buffer[:size]); err != nil || failed != nil {
+		_, failed := to.Write(buffer[:size])
+		if err != nil || failed != nil {
 			return
 		}
 	}

@@ -16,7 +16,8 @@ func TestSettingsThatCannotKeepThePromiseAreRefused(t *testing.T) {
 		"replica-read-only no": "needs replica-read-only yes",
 	} {
 		server := harness.Launch(t, harness.Options{Config: []string{"appendonly yes", "durability quorum", line}})
-		if status := server.Wait(); status == 0 || !strings.Contains(server.Log(), reason) {
+		status := server.Wait()
+		if status == 0 || !strings.Contains(server.Log(), reason) {
 			t.Errorf("%s: status %d, and %q", line, status, server.Log())
 		}
 	}
@@ -51,7 +52,8 @@ func TestAGroupServesFromThreeVotersOn(t *testing.T) {
 	awaitServing(t, master, first, startReplica(t, master))
 	before := info(master).Int("master_repl_offset")
 	client.Expect("OK", "SET", "key", "value")
-	if state := info(master); state.Int("quorum_commit_offset") <= before || state["quorum_voters"] != "3" {
+	state := info(master)
+	if state.Int("quorum_commit_offset") <= before || state["quorum_voters"] != "3" {
 		t.Errorf("after a write beyond offset %d: %v", before, state)
 	}
 	for _, onlooker := range onlookers {

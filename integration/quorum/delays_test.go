@@ -95,3 +95,23 @@ func TestASlowCommandFailsNoOther(t *testing.T) {
 		}
 	}
 }
+
+func TestAMasterWhoseDiskHangsIsReplaced(t *testing.T) {
+	t.Parallel()
+	old, first, second := startGroup(t)
+	sentinel := startSentinel(t, old, false)
+	old.Do("SET", "key", "value")
+	old.Do("CONFIG", "SET", "durability-timeout", "2000")
+	old.Do("DEBUG", "AOF-FLUSH-SLEEP", "60000000")
+	writer := send(t, old.Client(), "SET other value")
+
+	harness.Eventually(t, "a failover", func() bool { return namedPort(sentinel) != old.Port })
+	master, other := first, second
+	if namedPort(sentinel) == second.Port {
+		master, other = second, first
+	}
+	awaitServing(t, master, other)
+	master.Client().Expect("value", "GET", "key")
+	master.Client().Expect("OK", "SET", "key", "later")
+	expectDropped(t, "the writer", writer)
+}

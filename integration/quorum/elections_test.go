@@ -32,7 +32,8 @@ func TestAGroupResumesAfterAllOfItIsKilled(t *testing.T) {
 	client = master.Client()
 	client.Must("SELECT", "3")
 	client.Expect("[1 2]", "MGET", "before", "after")
-	if state := info(master); state["node_id"] != id || state["quorum_epoch"] != "2" || state["quorum_voters"] != "3" {
+	state := info(master)
+	if state["node_id"] != id || state["quorum_epoch"] != "2" || state["quorum_voters"] != "3" {
 		t.Errorf("node %s came back as %v", id, state)
 	}
 }
@@ -46,7 +47,8 @@ func TestADeposedMasterDiscardsWhatItNeverCommitted(t *testing.T) {
 	first.Kill()
 	second.Kill()
 	// On a slow machine the lease runs out first, and the write is never made.
-	if _, err := io.WriteString(writer.Conn, "SET key uncommitted\r\n"); err != nil {
+	_, err := io.WriteString(writer.Conn, "SET key uncommitted\r\n")
+	if err != nil {
 		t.Fatal(err)
 	}
 	await(t, master, "quorum_state", "waiting")
@@ -62,7 +64,8 @@ func TestADeposedMasterDiscardsWhatItNeverCommitted(t *testing.T) {
 	awaitServing(t, first, second)
 	master.Thaw()
 	follow(master, first)
-	if reply, err := writer.Receive(); reply.Text == "OK" {
+	reply, err := writer.Receive()
+	if reply.Text == "OK" {
 		t.Errorf("the deposed master answered %q, %v", reply.Text, err)
 	}
 	awaitServing(t, first, master)
@@ -107,7 +110,8 @@ func loseMaster(t *testing.T, saved bool) {
 	lost := info(old)["node_id"]
 	loseDisk(t, old)
 	old.Restart()
-	if reply, err := harness.Try(old.Addr, "GET", "key"); err == nil && reply.Text != "later" && info(old)["role"] == "master" {
+	reply, err := harness.Try(old.Addr, "GET", "key")
+	if err == nil && reply.Text != "later" && info(old)["role"] == "master" {
 		t.Errorf("the new node served %q", harness.Show(reply))
 	}
 
@@ -185,7 +189,8 @@ func TestAnAsynchronousServerBringsItsData(t *testing.T) {
 func TestStoredFilesOfVersion1(t *testing.T) {
 	t.Parallel()
 	dir := t.TempDir()
-	if err := os.CopyFS(dir, os.DirFS("testdata/voter-1")); err != nil {
+	err := os.CopyFS(dir, os.DirFS("testdata/voter-1"))
+	if err != nil {
 		t.Fatal(err)
 	}
 	server := harness.StartWith(t, harness.Options{Dir: dir, Config: mode})
@@ -193,16 +198,19 @@ func TestStoredFilesOfVersion1(t *testing.T) {
 	if state["node_id"] != "dbf98d6699c551ea" || state["quorum_voters"] != "3" || state["quorum_epoch"] != "1" || state["quorum_state"] != "standing" {
 		t.Errorf("the fixture opens as %v", state)
 	}
-	if keys := server.Info("keyspace")["db0"]; !strings.HasPrefix(keys, "keys=2,") {
+	keys := server.Info("keyspace")["db0"]
+	if !strings.HasPrefix(keys, "keys=2,") {
 		t.Errorf("the fixture has %s", keys)
 	}
 
 	server.Kill()
-	if err := os.WriteFile(voterFile(server), []byte("understudy-voter 2 what comes later\n"), 0o600); err != nil {
+	err = os.WriteFile(voterFile(server), []byte("understudy-voter 2 what comes later\n"), 0o600)
+	if err != nil {
 		t.Fatal(err)
 	}
 	server.Relaunch()
-	if status := server.Wait(); status == 0 || !strings.Contains(server.Log(), "from a later version") {
+	status := server.Wait()
+	if status == 0 || !strings.Contains(server.Log(), "from a later version") {
 		t.Errorf("status %d, and %q", status, server.Log())
 	}
 }

@@ -74,7 +74,8 @@ func follow(replica, master *harness.Server) {
 
 func expectError(t *testing.T, server *harness.Server, part string, command ...string) {
 	t.Helper()
-	if reply, _ := harness.Try(server.Addr, command...); reply.Err() == nil || !strings.Contains(reply.Text, part) {
+	reply, _ := harness.Try(server.Addr, command...)
+	if reply.Err() == nil || !strings.Contains(reply.Text, part) {
 		t.Fatalf("%q: got %q, want an error with %q", command, harness.Show(reply), part)
 	}
 }
@@ -85,7 +86,8 @@ func voterFile(server *harness.Server) string {
 
 func loseDisk(t *testing.T, server *harness.Server) {
 	server.Kill()
-	if err := os.RemoveAll(filepath.Dir(voterFile(server))); err != nil {
+	err := os.RemoveAll(filepath.Dir(voterFile(server)))
+	if err != nil {
 		t.Fatal(err)
 	}
 }

@@ -136,7 +136,8 @@ func TestAReplicaWhoseLogLostItsEndElectsNobodyWithLess(t *testing.T) {
 	behind.Do("QUORUM", "STAND")
 	follow(short, behind)
 	short.WaitForLog("it is not the elected master")
-	if state := info(behind)["quorum_state"]; state != "standing" {
+	state := info(behind)["quorum_state"]
+	if state != "standing" {
 		t.Fatalf("without the only copy of the last writes, a voter is %s", state)
 	}
 

@@ -35,14 +35,16 @@ func voterAt(n int, offset int64) (*Node, *host) {
 func elect(t *testing.T, n *Node, h *host, waitMs int64) *Term {
 	t.Helper()
 	ballot := Ballot{threeVoters.Group, 2, id(300)}
-	if err := n.Fence(0, ballot); err != nil {
+	err := n.Fence(0, ballot)
+	if err != nil {
 		t.Fatal(err)
 	}
 	if n.Lead(0, ballot, waitMs) == nil {
 		t.Fatal("it leads on a promise that is not stored")
 	}
 	n.Stored(0, h.promise)
-	if err := n.Lead(0, ballot, waitMs); err != nil {
+	err = n.Lead(0, ballot, waitMs)
+	if err != nil {
 		t.Fatal(err)
 	}
 	n.Term().Appended(h.offset)
@@ -53,7 +55,8 @@ func TestACommitNeedsTheEpochsEntryTheMastersDiskAndTheEndOfOldLeases(t *testing
 	n, h := voterAt(2, 50)
 	term := elect(t, n, h, 0)
 	term.Acknowledged(1, Ack{ID: id(3), Applied: 50, Synced: 50})
-	if got := term.Advance(1, 51); got != -1 {
+	got := term.Advance(1, 51)
+	if got != -1 {
 		t.Errorf("copies of the old epoch committed %d", got)
 	}
 
@@ -61,10 +64,12 @@ func TestACommitNeedsTheEpochsEntryTheMastersDiskAndTheEndOfOldLeases(t *testing
 	term = elect(t, n, h, 500)
 	term.Acknowledged(1, Ack{ID: id(1), Applied: 60, Synced: 60})
 	term.Acknowledged(1, Ack{ID: id(3), Applied: 60, Synced: 60})
-	if got := term.Advance(499, 55); got != -1 {
+	got = term.Advance(499, 55)
+	if got != -1 {
 		t.Errorf("committed %d during an old lease", got)
 	}
-	if got := term.Advance(500, 55); got != 55 {
+	got = term.Advance(500, 55)
+	if got != 55 {
 		t.Errorf("committed %d with 55 on the master's disk", got)
 	}
 }
@@ -94,7 +99,8 @@ func TestVotersChangeOneAtATime(t *testing.T) {
 	}
 	// Nobody joins before the epoch's entry commits, nor while the last change needs a third copy.
 	for i, step := range []struct{ from, voters int }{{4, 3}, {3, 3}, {4, 4}, {5, 4}, {3, 4}, {5, 4}, {4, 4}, {5, 5}} {
-		if got := report(step.from); got != step.voters {
+		got := report(step.from)
+		if got != step.voters {
 			t.Fatalf("step %d: %d voters", i, got)
 		}
 	}
@@ -114,7 +120,8 @@ func TestAnEpochGoesToOneBallotEvenAcrossARestart(t *testing.T) {
 	if n.Fence(0, theirs) == nil || n.Lead(0, ours, 0) == nil {
 		t.Error("a restart freed the epoch")
 	}
-	if verdict := n.Follow(0, Status{ID: id(1), Log: threeVoters, Leading: true}); verdict != Outdated {
+	verdict := n.Follow(0, Status{ID: id(1), Log: threeVoters, Leading: true})
+	if verdict != Outdated {
 		t.Errorf("the verdict on the old master is %d", verdict)
 	}
 }
@@ -164,10 +171,12 @@ func TestTheLargestEntryFitsInAPosition(t *testing.T) {
 	for n := range MaxVoters {
 		e.Voters = append(e.Voters, id(n))
 	}
-	if text := e.String(); len(text) > positionText-stampBeforeEntry || strings.ContainsAny(text, " :") {
+	text := e.String()
+	if len(text) > positionText-stampBeforeEntry || strings.ContainsAny(text, " :") {
 		t.Errorf("%d bytes: %s", len(text), text)
 	}
-	if read, err := ParseEntry(e.String()); err != nil || !reflect.DeepEqual(read, e) {
+	read, err := ParseEntry(e.String())
+	if err != nil || !reflect.DeepEqual(read, e) {
 		t.Errorf("it reads back as %v, %v", read, err)
 	}
 }
@@ -184,8 +193,10 @@ func FuzzTexts(f *testing.F) {
 }
 
 func roundTrip[T fmt.Stringer](t *testing.T, text string, parse func(string) (T, error)) {
-	if value, err := parse(text); err == nil {
-		if again, err := parse(value.String()); err != nil || !reflect.DeepEqual(again, value) {
+	value, err := parse(text)
+	if err == nil {
+		again, err := parse(value.String())
+		if err != nil || !reflect.DeepEqual(again, value) {
 			t.Errorf("%q became %v and then %v, %v", text, value, again, err)
 		}
 	}

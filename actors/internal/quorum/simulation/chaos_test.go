@@ -15,7 +15,8 @@ func pick[T any](g *group, from []T) T { return from[g.Rand.IntN(len(from))] }
 
 // victim is the master half of the time.
 func (g *group) victim() *server {
-	if master := g.master(); master != nil && g.Chance(0.5) {
+	master := g.master()
+	if master != nil && g.Chance(0.5) {
 		return master
 	}
 	return pick(g, g.servers)
@@ -139,7 +140,8 @@ func (g *group) changeVoters() {
 	master.After(0, func() {
 		voters := master.node.Log().Voters
 		at := slices.IndexFunc(voters, func(id string) bool { return !g.exists(id) })
-		if term := master.node.Term(); term != nil && at >= 0 {
+		term := master.node.Term()
+		if term != nil && at >= 0 {
 			_ = term.Remove(voters[at]) // it may be too early
 		} else if term != nil {
 			_ = term.Remove(pick(g, voters)) // likewise
@@ -214,7 +216,8 @@ func TestChaos(t *testing.T) {
 	var count counts
 	seeds := 0
 	for seed := range sim.Seeds(t, 200) {
-		if err := run(seed, noFlaw, &count); err != nil {
+		err := run(seed, noFlaw, &count)
+		if err != nil {
 			t.Fatalf("UNDERSTUDY_SEED=%d: %v", seed, err)
 		}
 		seeds++
@@ -240,7 +243,8 @@ func TestEachRuleIsNeeded(t *testing.T) {
 		t.Run(c.name, func(t *testing.T) {
 			const most = 1000
 			for seed := range uint64(most) {
-				if err := run(seed+1, c.flaw, &counts{}); errors.Is(err, c.want) {
+				err := run(seed+1, c.flaw, &counts{})
+				if errors.Is(err, c.want) {
 					t.Logf("without it, seed %d: %v", seed+1, err)
 					return
 				}

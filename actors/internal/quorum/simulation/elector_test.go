@@ -92,7 +92,8 @@ func (e *elector) canvass(election *quorum.Election) {
 	// Any node that the election offers must do, so the choice among them is left to chance.
 	anyOrder := func(_, _ quorum.Status) int { return int(e.g.Between(-1, 1)) }
 	ballot, open := election.Open(willing)
-	if id, waitMs, decided := election.Decide(willing, anyOrder); decided {
+	id, waitMs, decided := election.Decide(willing, anyOrder)
+	if decided {
 		if e.g.flaw == noLeaseWait {
 			waitMs = 0
 		}

@@ -77,7 +77,8 @@ func newGroup(seed uint64, flaw flaw, count *counts) *group {
 	g.network, g.client = g.NewNetwork(), g.NewProcess()
 	for i := range g.Between(3, 5) {
 		s := &server{Process: g.NewProcess(), g: g, rate: g.Between(960, 1040), diskMs: pick(g, diskSpeeds)}
-		if g.servers = append(g.servers, s); i > 0 {
+		g.servers = append(g.servers, s)
+		if i > 0 {
 			s.pointedAt = g.servers[0]
 		}
 		s.start()
@@ -122,7 +123,8 @@ func (g *group) noteEntry(entry quorum.Entry) {
 func (g *group) load() {
 	g.After(g.Between(1, 120), g.load)
 	for _, s := range g.servers {
-		if op := (operation{writes: g.Chance(0.6) && g.Now() > s.onlyReadsUntil, due: len(g.shown)}); s.pointedAt == nil {
+		op := (operation{writes: g.Chance(0.6) && g.Now() > s.onlyReadsUntil, due: len(g.shown)})
+		if s.pointedAt == nil {
 			g.network.Send(g.client, s.Process, func() { s.execute(op) })
 		}
 	}
@@ -158,7 +160,8 @@ func (g *group) describe() (text string) {
 }
 
 func (g *group) master() *server {
-	if at := slices.IndexFunc(g.servers, (*server).serving); at >= 0 {
+	at := slices.IndexFunc(g.servers, (*server).serving)
+	if at >= 0 {
 		return g.servers[at]
 	}
 	return nil

@@ -283,7 +283,8 @@ func (s *server) execute(op operation) {
 	if op.writes {
 		s.extend(&write{before: s.data(), number: s.data().count() + 1, epoch: op.epoch, offset: s.Offset() + 1})
 	}
-	if op.saw = s.data(); op.saw != nil {
+	op.saw = s.data()
+	if op.saw != nil {
 		op.offset = op.saw.offset
 	}
 	s.waiting = append(s.waiting, op)
@@ -342,7 +343,8 @@ func (s *server) greeted(conn *sim.Conn, replica *server, peer quorum.Status, he
 	if !resumable || s.g.Chance(0.1) {
 		// The snapshot may have been begun for another replica, earlier in this epoch.
 		for f.sent = len(s.log); f.sent > 1 && s.g.Chance(0.7); f.sent-- {
-			if before := s.log[f.sent-2].entry; before.Group != status.Log.Group || before.Epoch != status.Log.Epoch {
+			before := s.log[f.sent-2].entry
+			if before.Group != status.Log.Group || before.Epoch != status.Log.Epoch {
 				break
 			}
 		}

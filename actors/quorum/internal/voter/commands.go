@@ -203,7 +203,7 @@ func (v *Voter) leave(confirmed bool, caller *pb.Caller) error {
 	}
 	v.warn("QUORUM LEAVE from %s: this server is no longer node %s, and follows its master as a new node.", describe(caller), v.node.ID())
 	v.node.Leave(v.now)
-	v.files.promiseDue, v.files.removeDue = false, true
+	v.files.discard()
 	return nil
 }
 

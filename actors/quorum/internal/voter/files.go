@@ -44,6 +44,9 @@ func (v *Voter) Store(promise quorum.Promise) {
 	v.files.promise, v.files.promiseDue = promise, true
 }
 
+// discard has the files of a former node removed, so that its id does not come back with a restart.
+func (f *files) discard() { f.promiseDue, f.removeDue = false, true }
+
 func (f *files) noteLog(now int64, state *pb.DiskState) {
 	if f.logFailure == "" {
 		f.logFailedAt = now

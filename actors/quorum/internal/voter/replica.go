@@ -76,9 +76,12 @@ func (v *Voter) vetMaster(question *pb.VoterVetMaster) {
 		answer.Reason, answer.RetrySoon = "this server's role is changing", true
 	case verdict == quorum.Acceptable && !question.Unelected:
 		answer.Accepted = true
+		grouped := v.node.Group() != ""
 		v.node.Follow(v.now, master)
 		v.standing.succeeded = true
-		v.files.removeDue = v.files.removeDue || v.node.Group() == "" && v.files.promise.ID != ""
+		if grouped && v.node.Group() == "" {
+			v.files.discard()
+		}
 	case verdict == quorum.Foreign:
 		answer.Reason, answer.WayOut = "it belongs to another quorum group", leaveCommand
 	case master.ID == "":

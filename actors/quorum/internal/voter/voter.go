@@ -169,14 +169,19 @@ func (v *Voter) restart(at *pb.DataPosition) *quorum.Node {
 	v.offset = stored.Offset
 	log, err := quorum.ParseEntry(stamp.Entry)
 	inGroup := err == nil && stored.Exact && promise.ID != "" && log.Group == promise.Group
-	marked := mark.Entry.Group != "" && !stored.Restored
+	// A group that has never served has acknowledged nothing, and a restore is meant to go back.
+	marked := mark.Entry.Formed() && !stored.Restored
+	if !marked {
+		mark = quorum.Mark{}
+	}
 	whole := inGroup && v.found.HasLog && stamp.Node == promise.ID
 	if !marked && !whole {
 		if stamp.Entry != "" || promise.ID != "" {
 			v.warn("This server's files do not show what it had acknowledged as a voter, so it starts as a new node.")
 		}
-		// The old id must not come back with a later start.
-		v.files.removeDue = promise.ID != ""
+		if promise.ID != "" {
+			v.files.discard()
+		}
 		return quorum.New(v, v.NewID())
 	}
 	if !inGroup {

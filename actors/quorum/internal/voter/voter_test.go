@@ -100,12 +100,14 @@ func TestASyncCountsOnceItsMarkIsWritten(t *testing.T) {
 
 	// Behind a slow disk the lease is still confirmed.
 	r.acknowledge(200)
-	if ack := take[*pb.LinkAck](r); ack.Voter != self || ack.Offset != 200 || ack.SyncedOffset != -1 {
+	ack := take[*pb.LinkAck](r)
+	if ack.Voter != self || ack.Offset != 200 || ack.SyncedOffset != -1 {
 		t.Fatalf("meanwhile it reports %v", ack)
 	}
 	for _, want := range []int64{150, 200} {
 		r.give(write)
-		if ack := take[*pb.LinkAck](r); ack.SyncedOffset != want {
+		ack := take[*pb.LinkAck](r)
+		if ack.SyncedOffset != want {
 			t.Fatalf("with the mark at %d it reports %v", want, ack)
 		}
 		write = take[*pb.VoterFilesWrite](r)
@@ -119,12 +121,14 @@ func TestAMarkThatCannotBeWrittenCountsForNothing(t *testing.T) {
 	write.Error = "no space left on device"
 	r.give(write)
 	r.acknowledge(150)
-	if ack := take[*pb.LinkAck](r); ack.SyncedOffset != -1 {
+	ack := take[*pb.LinkAck](r)
+	if ack.SyncedOffset != -1 {
 		t.Fatalf("it reports %v", ack)
 	}
 	r.voter.Receive(5000+retryMs, &pb.Tick{})
 	r.give(take[*pb.VoterFilesWrite](r))
-	if ack := take[*pb.LinkAck](r); ack.SyncedOffset != 150 {
+	ack = take[*pb.LinkAck](r)
+	if ack.SyncedOffset != 150 {
 		t.Errorf("once the disk has room it reports %v", ack)
 	}
 }
