@@ -89,6 +89,7 @@ func (c *Core) changeID(command call) {
 
 func (c *Core) replicaOf(command call) error {
 	args, trust := command.Args, command.trust()
+	c.seek.over = true
 	if c.failover.stage != noFailover {
 		return redis.Errorf("REPLICAOF not allowed while failing over.")
 	}

@@ -59,6 +59,7 @@ type Core struct {
 	shutdown *shutdown
 	memory   memory
 	restart  restart
+	seek     seek
 	disk     diskHealth
 	counts   *pb.SyncCounts
 	// voter is nil unless durability is quorum.
@@ -78,6 +79,7 @@ func New(host Host, now Time, settings *pb.Settings, log *backlog.Backlog, known
 	c.stream.id = host.NewID()
 	c.dataset.stamp.Node = host.NewID()[:position.NodeLength]
 	c.dataset.startedAtMs = now.UnixMs
+	c.seek.startedAt = now.Elapsed
 	c.recall(known)
 	if quorum.Enabled(settings) {
 		c.voter = &voter{}
@@ -151,6 +153,7 @@ func (c *Core) dispatch(message proto.Message) {
 		c.helloHeard(message.Text)
 	case *pb.PeerAnswer:
 		c.peerAnswered(message)
+		c.masterNamed(message)
 	case *pb.PeersSaved:
 		c.peersSaved(message)
 	default:
@@ -176,6 +179,7 @@ func (c *Core) everySecond() {
 	c.watchReplicas()
 	c.expireBacklog()
 	c.forgetAbsentPeers()
+	c.seekMaster()
 }
 
 func (c *Core) own() *pb.ReplicationSettings { return c.settings.Replication }

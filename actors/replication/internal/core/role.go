@@ -43,7 +43,10 @@ func (c *Core) becomeMaster(then func(promoted bool)) {
 		if c.isReplica() {
 			c.noteOrphaned(done.MasterHeardAtMs)
 		}
-		c.stopAsking()
+		// A voter that stands again after a restart may have been replaced, and goes on asking.
+		if c.voter == nil || c.isReplica() {
+			c.stopAsking()
+		}
 		u.aim("", 0, pb.Trust_TRUST_AUTOMATIC)
 		u.downAtMs = 0
 		then(true)
