@@ -48,10 +48,13 @@ func (g *group) settle() {
 		case err == nil:
 			return
 		case way.on == nil:
+			g.describe()
 			g.world.failf("the group has not settled, and no refusal names a command: %v", err)
 		case commands == maxCommands:
+			g.describe()
 			g.world.failf("the group has not settled after %d printed commands: %v", commands, err)
 		}
+		g.describe()
 		g.world.journal.notef("the operator is needed: %v", err)
 		g.world.journal.count("printed commands pasted", 1)
 		g.overridden = true

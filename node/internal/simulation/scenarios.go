@@ -18,7 +18,9 @@ var Scenarios = []Story{
 	{"StrangerOnOldMastersAddress", strangerOnOldMastersAddress},
 	{"OnlyCompleteCopyReturnsLast", onlyCompleteCopyReturnsLast},
 	{"CacheWithoutCandidates", cacheWithoutCandidates},
-	{"FormerMasterOnNewAddress", formerMasterOnNewAddress},
+	{"FormerMasterOnNewAddress", func(w *world) { formerMasterOnNewAddress(w, logEverysec) }},
+	{"FormerQuorumMasterOnNewAddress", func(w *world) { formerMasterOnNewAddress(w, voter) }},
+	{"ReplicaOnNewAddressMissesFailover", replicaOnNewAddressMissesFailover},
 	{"SentinelsReturnLate", sentinelsReturnLate},
 	{"ShutdownReportEndsWithItsRun", shutdownReportEndsWithItsRun},
 	{"IsolatedMasterRescuesItsWrites", isolatedMasterRescuesItsWrites},
@@ -192,8 +194,8 @@ func cacheWithoutCandidates(w *world) {
 	g.check()
 }
 
-func formerMasterOnNewAddress(w *world) {
-	g := w.form(layout{servers: three(logEverysec)})
+func formerMasterOnNewAddress(w *world, kind storage) {
+	g := w.form(layout{servers: three(kind)})
 	former := g.servers[0]
 	g.replicate(former, 100)
 	former.moveTo(w.newAddress())
@@ -203,6 +205,17 @@ func formerMasterOnNewAddress(w *world) {
 	if g.tryWrite(former.endpoint(), 0) == nil {
 		w.failf("the former master takes writes beside the new one")
 	}
+	g.expectNothingLost()
+}
+
+func replicaOnNewAddressMissesFailover(w *world) {
+	g := w.form(layout{servers: three(logEverysec)})
+	former, moved := g.servers[0], g.servers[2]
+	g.replicate(former, 10)
+	moved.moveTo(w.newAddress())
+	former.kill()
+	g.awaitFailover(former)
+	g.heal()
 	g.expectNothingLost()
 }
 

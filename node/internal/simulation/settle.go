@@ -44,7 +44,28 @@ func (g *group) settleUnaided() {
 		return err == nil
 	})
 	if err != nil {
+		g.describe()
 		g.world.failf("the group has not settled by itself after %v: %v", settleTime, err)
+	}
+}
+
+// describe logs where each member stands.
+func (g *group) describe() {
+	show := func(m *machine, fields map[string]string, names ...string) {
+		var text string
+		for _, name := range names {
+			if fields[name] != "" {
+				text += " " + name + "=" + fields[name]
+			}
+		}
+		g.world.journal.notef("%s on %s shows%s", m, m.address, text)
+	}
+	for _, m := range g.servers {
+		show(m, m.info("replication"), "role", "master_host", "master_link_status", "refusal", "quorum_state", "quorum_voters", "quorum_refusal", "position")
+	}
+	for _, m := range g.sentinels {
+		reply, _ := m.ask("SENTINEL", "MASTER", masterName)
+		show(m, pairs(reply), "ip", "flags", "config-epoch", "num-slaves", "num-other-sentinels", "refusal", "position")
 	}
 }
 
