@@ -75,6 +75,9 @@ func commandWords(line string) []string {
 
 func (n *Node) lineage() string { return n.reading.info.Parts("position")["lineage"] }
 
+// leads reports whether a node answers as a master.
+func (n *Node) leads() bool { return n != nil && n.Replication != nil && n.Role == roleMaster }
+
 // outranks is false unless both servers give a position.
 func outranks(one, another *Node) bool {
 	known := one != nil && another != nil && one.reading.info.Has("position") && another.reading.info.Has("position")
@@ -152,17 +155,16 @@ func (a *assembly) judgeSecondMaster(group *Group, second *Node) {
 	}
 	a.find(problem, "two-masters", second.Address, "takes writes as a master, though the master of %s is %s", group.Name, group.Master)
 	first := a.byAddress[group.Master]
-	firstLeads := first != nil && first.Replication != nil && first.Role == roleMaster
 	switch {
 	case a.Cluster != nil:
-	case firstLeads && !outranks(second, first):
+	case first.leads() && !outranks(second, first):
 		a.adviseFollowing(second, first)
 	case group.Sentinels != nil:
 		index := slices.IndexFunc(a.Nodes, func(n *Node) bool { return n.watchOf(group.Name).takesOverrides() })
 		if index >= 0 {
 			a.advise(a.Nodes[index], override(group.Name, second.Address)...)
 		}
-	case firstLeads:
+	case first.leads():
 		a.adviseFollowing(first, second)
 	}
 }
@@ -179,7 +181,7 @@ func (a *assembly) judgeStrayMasters() {
 	first := map[string]*Group{}
 	for _, group := range a.Groups {
 		master := a.byAddress[group.Master]
-		if master == nil || master.Role != roleMaster || master.lineage() == "" || a.Cluster != nil {
+		if !master.leads() || master.lineage() == "" || a.Cluster != nil {
 			continue
 		}
 		earlier := first[master.lineage()]
@@ -192,16 +194,15 @@ func (a *assembly) judgeStrayMasters() {
 	}
 }
 
-// judgeSentinelRefusals reports each refusal once, however many sentinels make it, unless they must
-// each be told.
+// judgeSentinelRefusals reports each refusal once, however many sentinels make it. While the group's
+// master serves, one that names another is left to judgeDissent, so that no two commands conflict.
 func (a *assembly) judgeSentinelRefusals(group *Group) {
 	reported := map[string]bool{}
 	for _, view := range group.Sentinels.Views {
 		node := a.byAddress[view.Address]
 		w := node.watchOf(group.Name)
 		refusal, command := w.master["refusal"], commandWords(w.master["way-out"])
-		electsOnce := slices.Contains(command, "FAILOVER") && view.Agrees
-		if refusal == "" || electsOnce && reported[refusal] {
+		if refusal == "" || reported[refusal] || !view.Agrees && a.byAddress[group.Master].leads() {
 			continue
 		}
 		reported[refusal] = true
@@ -246,9 +247,9 @@ func (a *assembly) judgeDissent(group *Group, view *SentinelView) {
 		a.find(problem, "sentinels-disagree", view.Address, "takes %s for the master of %s, and the newest epoch says %s", view.Master, group.Name, group.Master)
 		return
 	}
-	a.find(problem, "sentinels-disagree", view.Address, "takes %s for the master of %s, and other sentinels take %s, which no epoch will settle. If they are right:",
+	a.find(problem, "sentinels-disagree", view.Address, "takes %s for the master of %s, and other sentinels take %s, which no epoch will settle",
 		view.Master, group.Name, group.Master)
-	if node.watchOf(group.Name).takesOverrides() {
+	if agreed.leads() && node.watchOf(group.Name).takesOverrides() {
 		a.advise(node, override(group.Name, group.Master)...)
 	}
 }
