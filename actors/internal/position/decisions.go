@@ -84,6 +84,9 @@ func objection(o Offer, c Comparison) string {
 	case o.Master.Elected:
 		// A majority has vouched that it has every acknowledged write.
 		return ""
+	case o.Own.Restored && o.Own.Watched && !restoredSince(o.Master.Epoch, o.Own.Epoch):
+		// A handover may have made a replica of the server that the operator meant to lead.
+		return "the data held here was restored from a backup"
 	case c.Verdict == Earlier:
 		return fmt.Sprintf("the master's data is of epoch %d, and the data held here is of epoch %d", o.Master.Epoch, o.Own.Epoch)
 	case o.Own.Watched && Outranks(o.Own.Position, o.Master.Position):

@@ -109,6 +109,10 @@ func RestoredEpoch(heard uint64, nowMs int64) uint64 {
 	return max(heard+1, uint64(max(0, nowMs)/1000))
 }
 
+// restoredSince reports whether a group has been restored between two of its epochs. Promotions
+// alone hardly part them this far.
+func restoredSince(later, earlier uint64) bool { return later > earlier+60 }
+
 // NewLineage returns the id of a dataset born at a Unix time, or at zero if that is unknown. It
 // takes its other digits from random.
 func NewLineage(bornMs int64, random string) string {

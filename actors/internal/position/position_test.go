@@ -197,3 +197,17 @@ func FuzzReportsSurviveTheWire(f *testing.F) {
 		}
 	})
 }
+
+func TestRestoredReplicaWaitsForTheOperator(t *testing.T) {
+	restored := Report{Position: at(60).Departed(id("d")), Restored: true, Watched: true}
+	live := Report{Position: at(100).promoted()}
+	alsoRestored := live
+	alsoRestored.Epoch = RestoredEpoch(live.Epoch, 1_800_000_000_000)
+	if Consider(Offer{Own: restored, Master: live}).Refusal == "" || Consider(Offer{Own: restored, Master: alsoRestored}).Refusal != "" {
+		t.Error("a watched replica must keep restored data, unless its master was restored too")
+	}
+	restored.Watched = false
+	if why := Consider(Offer{Own: restored, Master: live}).Refusal; why != "" {
+		t.Errorf("a backup cannot seed an unwatched replica: %s", why)
+	}
+}

@@ -68,6 +68,8 @@ type Report struct {
 	Elected bool
 	// Halted says that it has stopped at a write of its master's that it cannot apply.
 	Halted bool
+	// Restored says that its data is from a restore, and has yet to take its epoch or be replaced.
+	Restored bool
 	// NeverPromoted is replica-priority 0.
 	NeverPromoted bool
 	Standing      Standing
@@ -75,7 +77,7 @@ type Report struct {
 
 func (r *Report) flags() []namedFlag {
 	return []namedFlag{
-		{"volatile", &r.Volatile},
+		{"volatile", &r.Volatile}, {"restored", &r.Restored},
 		{"empty", &r.Empty}, {"adopted", &r.Adopted}, {"blank", &r.StartedBlank}, {"replica", &r.Replica},
 		{"loading", &r.Loading}, {"watched", &r.Watched}, {"elected", &r.Elected}, {"halted", &r.Halted},
 		{"unpromoted", &r.NeverPromoted},

@@ -3,6 +3,8 @@ package stream
 import (
 	"strings"
 
+	"google.golang.org/protobuf/proto"
+
 	"github.com/understudy-db/understudy/actors/internal/position"
 	"github.com/understudy-db/understudy/actors/internal/redis"
 	"github.com/understudy-db/understudy/actors/internal/session"
@@ -40,6 +42,9 @@ func (s *Stream) obey(order *pb.StreamOrder) {
 	}
 	if order.ClosesClients {
 		s.closeClients()
+	}
+	if order.RewritesConfig {
+		s.rewriteConfig()
 	}
 	if order.Emits {
 		s.e.Effects.Stream.Append(order.Append)
@@ -113,6 +118,19 @@ func (s *Stream) closeClients() {
 			s.e.CloseAfterReply(client)
 		}
 	}
+}
+
+func (s *Stream) rewriteConfig() {
+	path := s.e.Settings.Process.ConfigFile
+	if path == "" {
+		return
+	}
+	request := &pb.FileRequest{Task: pb.FileTask_FILE_TASK_REWRITE_CONFIG, Settings: proto.CloneOf(s.e.Settings)}
+	s.e.RequestFile(request, func(answer *pb.FileAnswer) {
+		if answer.Error != "" {
+			s.e.Log.Warn("Could not save the new master to " + path + ", so after a restart this server must find it again: " + answer.Error)
+		}
+	})
 }
 
 // askForHandover publishes the run id to this server's subscribers alone, and reports whether it has any.

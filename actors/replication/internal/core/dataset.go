@@ -60,6 +60,7 @@ func (c *Core) report() position.Report {
 		Elected:       c.voter != nil && c.voter.leads,
 		Halted:        c.upstream.haltedAt != "",
 		NeverPromoted: c.own().ReplicaPriority == 0,
+		Restored:      d.restored,
 		Volatile:      !c.settings.Persistence.Appendonly && len(c.settings.Persistence.Save) == 0,
 		Standing:      c.restart.standing,
 	}

@@ -210,6 +210,7 @@ func (c *Core) masterAnswered(address string, peer position.Report, named bool) 
 	host, port, _ := splitAddress(address) // it has been checked
 	c.notice("The master at %s has replaced this server while it was away, so it follows that one.", address)
 	c.follow(host, port, pb.Trust_TRUST_AUTOMATIC)
+	c.once().RewritesConfig = true
 }
 
 // sentinelTold takes the epoch that a sentinel has seen.

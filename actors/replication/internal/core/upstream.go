@@ -249,8 +249,12 @@ func (c *Core) refuseMaster(event *pb.LinkEvent) {
 	case position.Behind, position.Diverged:
 		kind = "writes"
 	}
+	why := refusal{kind, event.Reason, c.followCommand()}
+	if c.dataset.restored && !c.settings.Cluster.Enabled {
+		why.reason += " (REPLICAOF NO ONE here makes the restored data the group's)"
+	}
 	c.counts.RefusedMasters++
-	c.refuse(refusal{kind, event.Reason, c.followCommand()})
+	c.refuse(why)
 	c.upstream.retryDelay = lastRetryDelay
 	c.linkLost("")
 }
