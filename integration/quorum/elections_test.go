@@ -3,6 +3,8 @@ package quorum_test
 import (
 	"io"
 	"os"
+	"path/filepath"
+	"strconv"
 	"strings"
 	"testing"
 
@@ -92,6 +94,20 @@ func TestTheVoterWithTheWriteIsPromoted(t *testing.T) {
 	ahead.Client().Expect("value", "GET", "key")
 }
 
+func TestAFormerMasterOnANewAddressFindsItsSuccessor(t *testing.T) {
+	t.Parallel()
+	old, first, second := startGroup(t)
+	sentinel := startSentinel(t, old, false)
+	write(old, 0, writes)
+	harness.Eventually(t, "the master to remember its peers", func() bool {
+		peers, _ := os.ReadFile(filepath.Join(old.Dir, "dump.rdb.peers"))
+		return strings.Contains(string(peers), sentinel.Addr)
+	})
+	old.Kill()
+	harness.Eventually(t, "a failover", func() bool { return namedPort(sentinel) != old.Port })
+	awaitRecovery(t, harness.StartWith(t, harness.Options{Dir: old.Dir, Config: mode}), first, second)
+}
+
 func TestAMasterThatLostItsDiskIsANewNode(t *testing.T) {
 	t.Parallel()
 	t.Run("blank", func(t *testing.T) { loseMaster(t, false) })
@@ -146,7 +162,8 @@ func TestRecoverStartsOverFromASurvivor(t *testing.T) {
 
 	// A node of the old group that turns up after all gives way to the new one.
 	other.Restart()
-	follow(other, survivor)
+	// The sentinel may tell it first, and then drops its clients.
+	_, _ = harness.Try(other.Addr, "REPLICAOF", "127.0.0.1", strconv.Itoa(survivor.Port))
 	awaitServing(t, survivor, other, startReplica(t, survivor))
 	client := survivor.Client()
 	client.Expect("value", "GET", "key")

@@ -63,8 +63,7 @@ func (c *Core) catchUpWithVoter() {
 		case *pb.VoterHangUp:
 			c.voterHangsUp(order.Id)
 		case *pb.VoterStand:
-			c.stopLeading()
-			c.becomeMaster(func(bool) { c.confirmToVoter(order.Id) })
+			c.voterStands(order.Id)
 		case *pb.VoterLead:
 			c.voterLeads(order)
 		}
@@ -74,6 +73,16 @@ func (c *Core) catchUpWithVoter() {
 // confirmToVoter answers an order once the keyspace has carried it out.
 func (c *Core) confirmToVoter(id uint64) {
 	c.settle(func(done *pb.StreamSettled) { c.host.Send(tree.Quorum, &pb.VoterSettled{Id: id, Point: done.Point}) })
+}
+
+// voterStands lets a master that has restarted go on asking its peers whether it has been replaced.
+func (c *Core) voterStands(id uint64) {
+	c.stopLeading()
+	if !c.isReplica() {
+		c.confirmToVoter(id)
+		return
+	}
+	c.becomeMaster(func(bool) { c.confirmToVoter(id) })
 }
 
 func (c *Core) voterHangsUp(id uint64) {
