@@ -102,7 +102,8 @@ func (e *Engine) Expired(expireAtMs int64) bool {
 func (e *Engine) MayDeleteUnasked() bool { return !e.Mode.Loading && e.pauses.level == NotPaused }
 
 func (e *Engine) expireOnAccess(db *command.Database, item *store.Item, forWriting bool) {
-	if forWriting || !e.Mode.Replica && e.MayDeleteUnasked() {
+	mayDelete := !e.Mode.Replica && e.MayDeleteUnasked()
+	if forWriting || mayDelete {
 		e.Expire(db, item)
 	} else {
 		item.Hide()

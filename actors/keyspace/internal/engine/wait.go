@@ -219,7 +219,8 @@ func (e *Engine) SignalReady(db *command.Database, key []byte) {
 }
 
 func (e *Engine) serveReadyKeys() {
-	if e.ready.serving || e.unit.client != nil || e.suspension.active || e.Mode.Loading {
+	midCommand := e.unit.client != nil || e.suspension.active
+	if e.ready.serving || midCommand || e.Mode.Loading {
 		return
 	}
 	e.ready.serving = true

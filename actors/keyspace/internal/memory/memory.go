@@ -1,5 +1,9 @@
 // Package memory keeps the data within bounds: it expires and evicts keys, has the store free and
 // compact itself, and reports what is used. All of it runs in short slices between rounds.
+//
+// maxmemory limits the data alone, so no key is evicted for a buffer; clients that hoard replies are
+// dropped instead. Nothing is deleted unasked while a command is suspended, writes are paused or data
+// loads. A replica leaves expiry to its master, except for keys that were written to it directly.
 package memory
 
 import (

@@ -1,5 +1,11 @@
 // Package store holds the data: numbered databases of keys, packed into slabs outside the
 // collected heap. It knows nothing of commands, and only the keyspace actor touches it.
+//
+// A DB is a Table of entries. An entry holds its key, its expiry time and either its value's bytes or
+// a reference to an Object, which is a large collection. Commands reach a key through an Item, and
+// what an Item returns points into the store: it lasts until that key changes or the command ends.
+// Three things always hold. Every change goes through an Item, so a running Snapshot gets the old value
+// first. The store never judges expiry. And entries move for compaction only between commands.
 package store
 
 import (

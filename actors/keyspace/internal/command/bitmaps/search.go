@@ -106,7 +106,8 @@ func bitPos(c *command.Call) error {
 	first, last := s.within(item.Bytes())
 	at := findBit(item.Bytes(), byte(bit), first, last)
 	// With no end given, the zeros after the string count.
-	if first > last || at > last && (bit == 1 || len(c.Args) > 4) {
+	paddingCounts := bit == 0 && len(c.Args) <= 4
+	if first > last || at > last && !paddingCounts {
 		at = -1
 	}
 	c.Int(at)

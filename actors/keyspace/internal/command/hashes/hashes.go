@@ -1,4 +1,6 @@
 // Package hashes has the commands on hashes.
+//
+// An emptied hash is deleted. HINCRBYFLOAT is propagated as the setting of its result.
 package hashes
 
 import (

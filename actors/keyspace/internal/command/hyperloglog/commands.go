@@ -1,4 +1,7 @@
 // Package hyperloglog is the commands that count distinct elements approximately.
+//
+// A sketch is an ordinary string in Redis's format, so any client may have written its bytes, and every
+// reader checks them. PFCOUNT caches its result in the string, which makes that read a change.
 package hyperloglog
 
 import (

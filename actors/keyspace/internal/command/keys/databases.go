@@ -22,7 +22,8 @@ func database(c *command.Call, arg []byte) (*command.Database, error) {
 
 func selectDB(c *command.Call) error {
 	db, err := database(c, c.Args[1])
-	if c.InCluster() && (errors.Is(err, redis.ErrDBRange) || err == nil && db.Index != 0) {
+	notFirst := errors.Is(err, redis.ErrDBRange) || err == nil && db.Index != 0
+	if c.InCluster() && notFirst {
 		return redis.Error("ERR SELECT is not allowed in cluster mode")
 	}
 	if err == nil {

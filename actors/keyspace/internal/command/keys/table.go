@@ -1,4 +1,7 @@
 // Package keys is the commands on keys of any type, and on whole databases.
+//
+// Expiry is propagated as an absolute time, or as a deletion if that has passed. Commands that list
+// keys must skip the expired ones themselves, since the store still has them.
 package keys
 
 import (

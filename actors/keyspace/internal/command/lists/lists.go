@@ -1,4 +1,7 @@
 // Package lists has the commands on lists.
+//
+// An emptied list is deleted. A blocking command is propagated as its plain form, since whoever
+// replays it must not wait.
 package lists
 
 import (

@@ -1,4 +1,6 @@
 // Package sets has the commands on sets.
+//
+// An emptied set is deleted. SPOP is propagated as the removal of the members that it chose.
 package sets
 
 import (

@@ -34,7 +34,9 @@ func named(c *command.Call, name string) *command.Call {
 func describeStream(c *command.Call, s *stream.Stream) (err error) {
 	options, limit := c.Args[3:], int64(defaultFullCount)
 	full := len(options) > 0
-	if full && (!redis.Is(options[0], "full") || len(options) != 1 && (len(options) != 3 || !redis.Is(options[1], "count"))) {
+	counted := len(options) == 3 && redis.Is(options[1], "count")
+	wellFormed := !full || redis.Is(options[0], "full") && (len(options) == 1 || counted)
+	if !wellFormed {
 		return c.SubcommandSyntax()
 	}
 	if len(options) == 3 {

@@ -173,7 +173,13 @@ func readStreams(c *command.Call) error {
 	c.PropagateNothing()
 	mark, served := c.Mark(), 0
 	for _, from := range sources {
-		if r.inGroup && r.serveGroup(c, from) || !r.inGroup && r.serve(c, from) {
+		var hadEntries bool
+		if r.inGroup {
+			hadEntries = r.serveGroup(c, from)
+		} else {
+			hadEntries = r.serve(c, from)
+		}
+		if hadEntries {
 			served++
 		}
 	}

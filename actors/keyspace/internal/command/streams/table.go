@@ -1,4 +1,8 @@
 // Package streams is the commands on streams and their consumer groups.
+//
+// Unlike other collections a stream outlives its last entry, since its ids and groups must. Whatever
+// depends on the clock or on chunk boundaries, such as a new id, a delivery time or an approximate
+// trim, is propagated with the value that was chosen here.
 package streams
 
 import (

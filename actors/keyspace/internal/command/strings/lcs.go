@@ -18,7 +18,8 @@ type match struct{ startA, startB, length int }
 
 func lcs(c *command.Call) error {
 	first, second := c.Read(c.Args[1]), c.Read(c.Args[2])
-	if first.Exists() && first.Kind() != store.String || second.Exists() && second.Kind() != store.String {
+	notString := func(item *store.Item) bool { return item.Exists() && item.Kind() != store.String }
+	if notString(first) || notString(second) {
 		return redis.Error("ERR The specified keys must contain string values")
 	}
 	o, err := parseLCSOptions(c.Args[3:])

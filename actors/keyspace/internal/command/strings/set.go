@@ -57,7 +57,9 @@ func parseOptions(args [][]byte, forSet bool) (options, error) {
 		default:
 			form := formNamed(arg)
 			misplaced := form == keepTTL && !forSet || form == persist && forSet
-			if form == unmentioned || misplaced || o.form != unmentioned && o.form != form || form.timed() && i+1 == len(args) {
+			conflicts := o.form != unmentioned && o.form != form
+			lacksTime := form.timed() && i+1 == len(args)
+			if form == unmentioned || misplaced || conflicts || lacksTime {
 				return o, redis.ErrSyntax
 			}
 			o.form = form

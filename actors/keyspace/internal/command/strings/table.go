@@ -1,4 +1,7 @@
 // Package strings is the commands on strings.
+//
+// Relative times are made absolute before they are propagated, and INCRBYFLOAT goes as the SET of its
+// result, so that a replica or a log replayed later arrives at the same value.
 package strings
 
 import (

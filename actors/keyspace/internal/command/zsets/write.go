@@ -74,7 +74,8 @@ func (a *addition) apply(z zset.SortedSet, member []byte, score float64) (result
 	case a.increments:
 		score += current
 	}
-	if math.IsNaN(score) || a.onlyHigher && score <= current || a.onlyLower && score >= current {
+	wrongWay := a.onlyHigher && score <= current || a.onlyLower && score >= current
+	if math.IsNaN(score) || wrongWay {
 		return score, false
 	}
 	if score != current {

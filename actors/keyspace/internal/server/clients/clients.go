@@ -1,4 +1,6 @@
 // Package clients is the CLIENT command, and the limits that drop idle and greedy connections.
+//
+// It is also the keyspace's session.Host. The subcommands that both roles have are in that package.
 package clients
 
 import (

@@ -1,4 +1,8 @@
 // Package config is the CONFIG command.
+//
+// CONFIG SET changes all of its directives or none. It tries them on a copy of the settings, has the
+// gateway move its listeners, and only then makes the copy current; a later failure moves them back.
+// CONFIG REWRITE saves the settings as they were when it ran, by way of the files actor.
 package config
 
 import (

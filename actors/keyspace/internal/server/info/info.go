@@ -1,4 +1,7 @@
 // Package info is the INFO command, and the sections that belong to no other feature.
+//
+// Features add their fields with AddInfo, and other actors send theirs ahead, so INFO waits for no one.
+// Only the config section needs the disk, and it appears only when asked for by name.
 package info
 
 import (

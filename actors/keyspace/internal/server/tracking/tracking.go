@@ -1,4 +1,8 @@
 // Package tracking is client-side caching: it tells clients when keys that they may hold change.
+//
+// In the default mode a table has the readers of each key. A change tells them once and forgets them,
+// and so does making room in the table. In broadcast mode nothing is kept but prefixes, and the keys
+// that a message has changed go out at its end. One invalidation too many is harmless; none is missed.
 package tracking
 
 import (
@@ -151,7 +155,11 @@ func (t *Tracking) invalidate(key string, ids []uint64, by *engine.Client) {
 	keys := resp.AppendCommand(nil, key)
 	for _, id := range ids {
 		k := t.trackers[id]
-		if k != nil && !k.Broadcast && (!k.NoLoop || k.client != by) {
+		if k == nil || k.Broadcast {
+			continue
+		}
+		ownChange := k.NoLoop && k.client == by
+		if !ownChange {
 			t.send(k, keys)
 		}
 	}

@@ -85,7 +85,8 @@ func (s Set) reserve(members [][]byte) {
 	limits, count := s.Limits(), int64(len(members))
 	variant, room := ofElements, limits.SetMaxListpackEntries
 	_, isInt := resp.ParseInt(members[0])
-	if s.isIntset() || !s.Exists() && isInt && count <= limits.SetMaxIntsetEntries {
+	startsAsIntset := !s.Exists() && isInt && count <= limits.SetMaxIntsetEntries
+	if s.isIntset() || startsAsIntset {
 		variant, room = ofIntegers, limits.SetMaxIntsetEntries
 	}
 	if count > room {
