@@ -1,4 +1,8 @@
 // Package keyspace is the actor that owns all data and runs every command.
+//
+// It touches no file, socket or peer, and decides nothing about saving, replication, backups or
+// elections: the actors that do send it orders, which take effect between commands. This file is
+// the actor's shell. internal/engine runs the messages, and internal/server lists what it runs.
 package keyspace
 
 import (
@@ -11,6 +15,7 @@ import (
 	"github.com/understudy-db/understudy/actors/internal/files"
 	"github.com/understudy-db/understudy/actors/internal/tree"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/server"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
 
@@ -24,7 +29,7 @@ func Spawn(system *tree.System, settings *pb.Settings) error {
 	}
 	k := &keyspace{system: system, timer: system.NewTimer(system.PID(tree.Keyspace)), known: map[string]*actor.PID{}}
 	k.engine = engine.New(k, system.Log(), proto.CloneOf(settings))
-	err = install(k.engine, system, aclText)
+	_, err = server.Install(k.engine, system, aclText)
 	if err == nil {
 		err = files.Spawn(system)
 	}

@@ -8,7 +8,9 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
+	"github.com/understudy-db/understudy/actors/internal/tree"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/server"
 	"github.com/understudy-db/understudy/proto/conf"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
@@ -27,10 +29,11 @@ func repeatedRound(t testing.TB) func() {
 	settings.Process.Dir = t.TempDir()
 	e := engine.New(silentHost{}, slog.New(slog.DiscardHandler), settings)
 	t.Cleanup(e.Close)
-	if err := install(e, nil, nil); err != nil {
+	_, err := server.Install(e, tree.New(e.Log, func(error) {}), nil)
+	if err != nil {
 		t.Fatal(err)
 	}
-	e.Mode.Loading = false
+	e.Receive(&pb.DataAdopted{})
 	round := &pb.Round{Loop: "loop", Output: &pb.Output{}, Opened: []*pb.ConnectionOpened{{Connection: 1, Local: true}}}
 	e.Receive(round)
 
@@ -45,14 +48,16 @@ func repeatedRound(t testing.TB) func() {
 		round.SpareBuffers = append(round.SpareBuffers, round.Output.Replies[0].Data)
 		round.Output.Replies = round.Output.Replies[:0]
 		e.Receive(round)
-		if replies := round.Output.Replies[0].Data; len(replies) != pairsPerRound*len("+OK\r\n$3\r\nabc\r\n") {
+		replies := round.Output.Replies[0].Data
+		if len(replies) != pairsPerRound*len("+OK\r\n$3\r\nabc\r\n") {
 			t.Fatalf("got %q", replies)
 		}
 	}
 }
 
 func TestARoundAllocatesNothing(t *testing.T) {
-	if allocations := testing.AllocsPerRun(100, repeatedRound(t)); allocations != 0 {
+	allocations := testing.AllocsPerRun(100, repeatedRound(t))
+	if allocations != 0 {
 		t.Errorf("a round made %v allocations", allocations)
 	}
 }

@@ -3,31 +3,28 @@ package keyspace
 import (
 	"fmt"
 	"math/rand/v2"
-	"slices"
 	"strconv"
 	"testing"
 	"time"
 
-	"github.com/understudy-db/understudy/actors/keyspace/internal/command/hashes"
-	"github.com/understudy-db/understudy/actors/keyspace/internal/command/keys"
-	"github.com/understudy-db/understudy/actors/keyspace/internal/command/lists"
-	"github.com/understudy-db/understudy/actors/keyspace/internal/command/sets"
-	"github.com/understudy-db/understudy/actors/keyspace/internal/command/streams"
-	"github.com/understudy-db/understudy/actors/keyspace/internal/command/strings"
-	"github.com/understudy-db/understudy/actors/keyspace/internal/command/zsets"
+	"github.com/understudy-db/understudy/actors/internal/tree"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine/enginetest"
-	"github.com/understudy-db/understudy/actors/keyspace/internal/memory"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/server"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/store"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
 
 func newDataServer(t *testing.T) *enginetest.Server {
-	return enginetest.New(t, strings.Install, keys.Install, hashes.Install, lists.Install, sets.Install, zsets.Install, streams.Install, memory.Install,
-		func(e *engine.Engine) {
-			digest := slices.IndexFunc(e.Commands.Debug(), func(d engine.DebugCommand) bool { return d.Name == "digest" })
-			e.Commands.Add("server", 0, &engine.Spec{Name: "digest", Arity: 1, Run: e.Commands.Debug()[digest].Run})
-		})
+	return enginetest.New(t, func(e *engine.Engine) {
+		_, err := server.Install(e, tree.New(e.Log, func(error) {}), nil)
+		if err != nil {
+			t.Fatal(err)
+		}
+		enginetest.Serve(e)
+		e.Settings.Security.EnableDebugCommand = "yes"
+		e.Settings.Persistence.Save = nil
+	})
 }
 
 // workload makes random changes to a few large values and many small ones.
@@ -99,12 +96,9 @@ func TestASnapshotEqualsTheDataAtItsInstant(t *testing.T) {
 		func(s *enginetest.Server) { s.Expect("DEL hash-large zset-large\nRENAME set-large list-large") },
 		func(s *enginetest.Server) { s.Advance(20 * time.Hour) },
 		func(s *enginetest.Server) {
-			limits := s.Engine.Settings.Keyspace
-			limits.Maxmemory, limits.MaxmemoryPolicy = 3<<19, "allkeys-lru"
-			for _, apply := range s.Engine.Hooks.SettingsChanged {
-				_ = apply(nil, nil)
-			}
-			if s.Advance(time.Second); s.Engine.Stats.Evicted == 0 {
+			s.Expect("CONFIG SET maxmemory 1536kb maxmemory-policy allkeys-lru")
+			s.Advance(time.Second)
+			if s.Engine.Stats.Evicted == 0 {
 				t.Error("nothing was evicted")
 			}
 		},
@@ -115,7 +109,7 @@ func TestASnapshotEqualsTheDataAtItsInstant(t *testing.T) {
 		for range 15000 {
 			w.grow()
 		}
-		want := source.Do("DIGEST")
+		want := source.Do("DEBUG DIGEST")
 		snapshot := source.Engine.Store.Snapshot(source.Engine.Dataset())
 		var records *pb.Records
 		pieces := 0
@@ -131,7 +125,8 @@ func TestASnapshotEqualsTheDataAtItsInstant(t *testing.T) {
 			for _, record := range records.Records {
 				var item store.Item
 				restored.Engine.Database(int64(record.Db)).Data.Find(record.Key, &item)
-				if err := item.Import(record); err != nil {
+				err := item.Import(record)
+				if err != nil {
 					t.Fatalf("seed %d: %s: %v", seed, record.Key, err)
 				}
 				if record.More {
@@ -139,10 +134,12 @@ func TestASnapshotEqualsTheDataAtItsInstant(t *testing.T) {
 				}
 			}
 		}
-		if got := restored.Do("DIGEST"); got != want || pieces < 50 {
+		got := restored.Do("DEBUG DIGEST")
+		if got != want || pieces < 50 {
 			t.Errorf("seed %d: digest %s from %d pieces, want %s", seed, got, pieces, want)
 		}
-		if source.Expect("FLUSHALL"); source.Engine.Store.Memory().Used != 0 {
+		source.Expect("FLUSHALL")
+		if source.Engine.Store.Memory().Used != 0 {
 			t.Errorf("seed %d: left after FLUSHALL: %+v", seed, source.Engine.Store.Memory())
 		}
 	}

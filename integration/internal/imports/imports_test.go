@@ -21,7 +21,7 @@ var layers = []string{"cmd", "node", "actors", "proto"}
 const keyspace = "actors/keyspace/internal"
 
 // The stand-in for the actors in tests serves files itself.
-var mayUseOS = []string{keyspace + "/engine/enginetest", keyspace + "/persistence", keyspace + "/replication"}
+var mayUseOS = []string{keyspace + "/engine/enginetest"}
 
 func within(path, dir string) bool { return path == dir || strings.HasPrefix(path, dir+"/") }
 

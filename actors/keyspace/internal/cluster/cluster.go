@@ -1,5 +1,8 @@
 // Package cluster is the keyspace's side of cluster mode. The cluster actor decides; this routes
 // commands by the view that the actor sends, obeys it, and reports back.
+//
+// A view takes effect between commands, as a whole: slots, role and pause. No command on keys is
+// served by a view older than the node timeout, since this master may have been replaced meanwhile.
 package cluster
 
 import (
@@ -15,7 +18,6 @@ import (
 	"github.com/understudy-db/understudy/actors/internal/tree"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
-	"github.com/understudy-db/understudy/actors/keyspace/internal/loader"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/server/pubsub"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/stream"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
@@ -24,7 +26,8 @@ import (
 // hugePayloadBytes is the size from which restoring a key may take noticeable time.
 const hugePayloadBytes = 64 << 10
 
-type cluster struct {
+// Cluster is the view in force, and what routing by it needs.
+type Cluster struct {
 	e           *engine.Engine
 	replication *stream.Stream
 	hub         *pubsub.Hub
@@ -49,28 +52,26 @@ type cluster struct {
 	router
 }
 
-// Install adds the commands, and in cluster mode everything else.
-func Install(e *engine.Engine, loads *loader.Loader, r *stream.Stream, hub *pubsub.Hub) {
-	s := &cluster{e: e, replication: r, hub: hub}
+// Install adds the commands, and in cluster mode everything else. Otherwise it returns nil.
+func Install(e *engine.Engine, r *stream.Stream, hub *pubsub.Hub) *Cluster {
+	s := &Cluster{e: e, replication: r, hub: hub}
 	s.addCommands()
 	if !e.Settings.Cluster.Enabled {
-		return
+		return nil
 	}
 	e.Store.Shard(slots.Count, slots.Of)
 	s.installRouter()
 	s.excuseMigrations()
-	loads.Serving = append(loads.Serving, s.start)
 	hub.Relay = s.published
-	e.Hooks.Tick = append(e.Hooks.Tick, s.tick)
-	e.Hooks.BeforeFlush = append(e.Hooks.BeforeFlush, s.beforeFlush)
-	e.Hooks.SettingsChanged = append(e.Hooks.SettingsChanged, s.settingsChanged)
 	engine.Handle(e, s.viewArrived)
 	engine.Handle(e, func(result *pb.ClusterResult) { s.result, s.pending = result, nil })
 	engine.Handle(e, s.deliver)
 	e.After(0, s.report)
+	return s
 }
 
-func (s *cluster) start() {
+// Start tells the cluster actor what the data files held.
+func (s *Cluster) Start() {
 	loaded := &pb.ClusterLoaded{}
 	for _, db := range s.e.Databases()[1:] {
 		if db.Data.Len() > 0 {
@@ -88,12 +89,12 @@ func (s *cluster) start() {
 	s.e.Send(tree.Cluster, loaded)
 }
 
-func (s *cluster) db() *command.Database { return s.e.Databases()[0] }
+func (s *Cluster) db() *command.Database { return s.e.Databases()[0] }
 
-func (s *cluster) keysIn(slot int) int { return s.db().Data.ShardLen(slot) }
+func (s *Cluster) keysIn(slot int) int { return s.db().Data.ShardLen(slot) }
 
 // report is the keyspace's sign of life, and brings a fresh view.
-func (s *cluster) report() {
+func (s *Cluster) report() {
 	const quickestMs, slowestMs = 100, 1000
 	if s.probe == nil {
 		s.probe = s.e.NewClient(engine.Script)
@@ -119,16 +120,17 @@ func (s *cluster) report() {
 	s.heartbeat = s.e.After(time.Duration(min(max(s.View.GetTimeoutMs()/4, quickestMs), slowestMs))*time.Millisecond, s.report)
 }
 
-func (s *cluster) loading() bool { return !s.started || s.e.Mode.Loading || s.e.Mode.AsyncLoading }
+func (s *Cluster) loading() bool { return !s.started || s.e.Mode.Loading || s.e.Mode.AsyncLoading }
 
-func (s *cluster) tick() {
+// Tick reports what has changed, and deletes the keys of lost slots.
+func (s *Cluster) Tick() {
 	if s.status != nil && s.statusChanged() {
 		s.report()
 	}
 	s.deleteStrays()
 }
 
-func (s *cluster) statusChanged() bool {
+func (s *Cluster) statusChanged() bool {
 	last := s.status
 	data, _ := s.replication.Position()
 	return last.Loading != s.loading() || last.LinkUp != s.replication.Link().Up ||
@@ -147,7 +149,8 @@ func authorityOf(r position.Report) authority {
 	return authority{r.Lineage, r.Epoch, r.Standing, r.Replica, r.Halted}
 }
 
-func (s *cluster) beforeFlush() {
+// EndMessage takes up a view that had to wait, and reports an offset that is watched.
+func (s *Cluster) EndMessage() {
 	if s.pending != nil && !s.e.Suspended() {
 		s.e.After(0, s.applyPending)
 	}
@@ -158,7 +161,7 @@ func (s *cluster) beforeFlush() {
 
 // excuseMigrations tells the cluster actor before a key is moved, so that it does not take the
 // silence that follows for a keyspace that is stuck.
-func (s *cluster) excuseMigrations() {
+func (s *Cluster) excuseMigrations() {
 	for _, name := range []string{"migrate", "restore", "restore-asking"} {
 		spec := s.e.Commands.Named(name)
 		run := spec.Run

@@ -16,7 +16,7 @@ import (
 
 // order has the cluster actor carry out a command. Other clients wait meanwhile, so the keys that
 // the command counted stay as they are, and the next command sees the result.
-func (s *cluster) order(c *engine.Call, order *pb.ClusterCommand) error {
+func (s *Cluster) order(c *engine.Call, order *pb.ClusterCommand) error {
 	if !c.CanSuspend() {
 		return redis.Errorf("CLUSTER %s cannot run while another command is under way", strings.ToUpper(c.Spec.Name))
 	}
@@ -28,7 +28,7 @@ func (s *cluster) order(c *engine.Call, order *pb.ClusterCommand) error {
 	return nil
 }
 
-func (s *cluster) ask(c *engine.Call, order *pb.ClusterCommand) *pb.ClusterResult {
+func (s *Cluster) ask(c *engine.Call, order *pb.ClusterCommand) *pb.ClusterResult {
 	s.e.Send(tree.Cluster, order)
 	c.Await(func() bool { return s.result != nil })
 	result := s.result
@@ -37,22 +37,20 @@ func (s *cluster) ask(c *engine.Call, order *pb.ClusterCommand) *pb.ClusterResul
 	return result
 }
 
-// settingsChanged has CONFIG SET wait for the cluster actor, so that the next command sees its effect.
-func (s *cluster) settingsChanged(c *engine.Call, previous *pb.Settings) error {
-	err := nodetable.CheckAnnouncedIP(s.e.Settings.Cluster)
-	if err != nil {
-		return err
-	}
+// CheckSettings refuses an address that could not be announced.
+func (s *Cluster) CheckSettings() error { return nodetable.CheckAnnouncedIP(s.e.Settings.Cluster) }
+
+// ApplySettings has CONFIG SET wait for the cluster actor, so that the next command sees its effect.
+func (s *Cluster) ApplySettings(c *engine.Call, previous *pb.Settings) {
 	if !proto.Equal(previous.Cluster, s.e.Settings.Cluster) && c.CanSuspend() {
 		s.e.Send(tree.Cluster, &pb.Reconfigure{Settings: proto.CloneOf(s.e.Settings)})
 		s.ask(c, &pb.ClusterCommand{Verb: pb.ClusterVerb_CLUSTER_VERB_SAVE})
 	}
-	return nil
 }
 
-func (s *cluster) hasKeys() bool { return s.db().Data.Len() > 0 }
+func (s *Cluster) hasKeys() bool { return s.db().Data.Len() > 0 }
 
-func (s *cluster) ordering(parse clusterview.Parser) func(*engine.Call) error {
+func (s *Cluster) ordering(parse clusterview.Parser) func(*engine.Call) error {
 	return func(c *engine.Call) error {
 		order, err := parse(c.Base())
 		if err != nil {
@@ -63,7 +61,7 @@ func (s *cluster) ordering(parse clusterview.Parser) func(*engine.Call) error {
 	}
 }
 
-func (s *cluster) setSlot(c *engine.Call) error {
+func (s *Cluster) setSlot(c *engine.Call) error {
 	if s.Master != nil {
 		return redis.Errorf("Please use SETSLOT only with masters.")
 	}
@@ -75,7 +73,7 @@ func (s *cluster) setSlot(c *engine.Call) error {
 	return s.order(c, order)
 }
 
-func (s *cluster) reset(c *engine.Call) error {
+func (s *Cluster) reset(c *engine.Call) error {
 	err := s.ordering(clusterview.ParseReset)(c)
 	// Only a former replica gets past the cluster actor with keys, which are its master's.
 	if err == nil && s.hasKeys() {
@@ -90,7 +88,7 @@ func keySlot(c *engine.Call) error {
 	return nil
 }
 
-func (s *cluster) countKeysInSlot(c *engine.Call) error {
+func (s *Cluster) countKeysInSlot(c *engine.Call) error {
 	slot, err := redis.Integer(c.Args[2])
 	if err != nil {
 		return err
@@ -102,7 +100,7 @@ func (s *cluster) countKeysInSlot(c *engine.Call) error {
 	return nil
 }
 
-func (s *cluster) getKeysInSlot(c *engine.Call) error {
+func (s *Cluster) getKeysInSlot(c *engine.Call) error {
 	slot, err := redis.Integer(c.Args[2])
 	if err != nil {
 		return err

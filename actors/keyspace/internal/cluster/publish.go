@@ -22,7 +22,7 @@ type traffic struct {
 	overflows          int64
 }
 
-func (s *cluster) published(kind session.Kind, channel, message []byte) {
+func (s *Cluster) published(kind session.Kind, channel, message []byte) {
 	switch {
 	case len(s.View.GetMembers()) < 2:
 	case s.traffic.unread > maxUnreadBytes:
@@ -34,7 +34,7 @@ func (s *cluster) published(kind session.Kind, channel, message []byte) {
 	}
 }
 
-func (s *cluster) deliver(publication *pb.ClusterPublication) {
+func (s *Cluster) deliver(publication *pb.ClusterPublication) {
 	kind := session.Channel
 	if publication.Shard {
 		kind = session.Shard
@@ -43,7 +43,7 @@ func (s *cluster) deliver(publication *pb.ClusterPublication) {
 	s.count(publication)
 }
 
-func (s *cluster) count(publication *pb.ClusterPublication) (bytes int) {
+func (s *Cluster) count(publication *pb.ClusterPublication) (bytes int) {
 	const overheadBytes = 128
 	bytes = len(publication.Channel) + len(publication.Message) + overheadBytes
 	s.traffic.unreported += bytes

@@ -20,7 +20,7 @@ const (
 	noSlot = -1
 )
 
-// router is the state of the guard. It allocates nothing for a command that is served.
+// router is the state of Route. It allocates nothing for a command that is served.
 type router struct {
 	refs []redis.KeyRef
 	// The keys of the command or transaction at hand, and whether any is a shard channel.
@@ -34,20 +34,22 @@ type router struct {
 	exec, migrate, psync, sync *engine.Spec
 }
 
-func (s *cluster) installRouter() {
+func (s *Cluster) installRouter() {
 	named := s.e.Commands.Named
 	s.exec, s.migrate, s.psync, s.sync = named("exec"), named("migrate"), named("psync"), named("sync")
-	s.e.Guard(engine.StageCluster, s.guard)
-	s.e.Hooks.BeforeScript = append(s.e.Hooks.BeforeScript, func(c *engine.Call) {
-		s.scriptSlot = noSlot
-		s.refs, _ = c.Spec.AppendKeys(s.refs[:0], c.Args)
-		if len(s.refs) > 0 {
-			s.scriptSlot = slots.Of(c.Args[s.refs[0].Index])
-		}
-	})
 }
 
-func (s *cluster) guard(c *engine.Call) error {
+// BeforeScript binds a script to the slot of its first key, if it names one.
+func (s *Cluster) BeforeScript(c *engine.Call) {
+	s.scriptSlot = noSlot
+	s.refs, _ = c.Spec.AppendKeys(s.refs[:0], c.Args)
+	if len(s.refs) > 0 {
+		s.scriptSlot = slots.Of(c.Args[s.refs[0].Index])
+	}
+}
+
+// Route lets a command through if its keys are served here, and otherwise redirects or refuses it.
+func (s *Cluster) Route(c *engine.Call) error {
 	if c.Spec == s.psync || c.Spec == s.sync {
 		return s.guardSync()
 	}
@@ -77,7 +79,7 @@ func (s *cluster) guard(c *engine.Call) error {
 	return err
 }
 
-func (s *cluster) collect(spec *engine.Spec, args [][]byte) {
+func (s *Cluster) collect(spec *engine.Spec, args [][]byte) {
 	s.refs, _ = spec.AppendKeys(s.refs[:0], args)
 	for _, ref := range s.refs {
 		s.keys, s.channels = append(s.keys, args[ref.Index]), s.channels || ref.Use&redis.NotKey != 0
@@ -86,14 +88,14 @@ func (s *cluster) collect(spec *engine.Spec, args [][]byte) {
 
 // outdated reports that the view cannot be trusted to serve by. After the process has stood still
 // for a node timeout, this master may have been replaced.
-func (s *cluster) outdated(nowMs int64) bool {
+func (s *Cluster) outdated(nowMs int64) bool {
 	if s.e.Suspended() {
 		return false
 	}
 	return s.View == nil || s.pending != nil || s.started != s.View.Loaded || nowMs-s.View.MadeAtMs > s.View.TimeoutMs
 }
 
-func (s *cluster) hold() error {
+func (s *Cluster) hold() error {
 	if !s.holding {
 		s.holding = true
 		s.report()
@@ -102,7 +104,7 @@ func (s *cluster) hold() error {
 }
 
 // guardSync keeps a master that has lost its data from passing the loss on.
-func (s *cluster) guardSync() error {
+func (s *Cluster) guardSync() error {
 	switch {
 	case s.outdated(s.e.NowMs()):
 		return s.hold()
@@ -113,7 +115,7 @@ func (s *cluster) guardSync() error {
 }
 
 // route decides whether the collected keys are served here.
-func (s *cluster) route(c *engine.Call, client *engine.Client) (slot int, err error) {
+func (s *Cluster) route(c *engine.Call, client *engine.Client) (slot int, err error) {
 	slot = slots.Of(s.keys[0])
 	owner := s.Owner(slot)
 	if owner == nil {
@@ -150,7 +152,7 @@ func (s *cluster) route(c *engine.Call, client *engine.Client) (slot int, err er
 	return slot, s.reportFor(client).Redirect("MOVED", slot, owner)
 }
 
-func (s *cluster) routeMigrating(c *engine.Call, slot int, client *engine.Client) error {
+func (s *Cluster) routeMigrating(c *engine.Call, slot int, client *engine.Client) error {
 	destination := s.View.Migrating[uint32(slot)]
 	if destination == "" || c.Spec == s.migrate {
 		return nil
@@ -164,7 +166,7 @@ func (s *cluster) routeMigrating(c *engine.Call, slot int, client *engine.Client
 	return errTryAgain
 }
 
-func (s *cluster) severalKeys() bool {
+func (s *Cluster) severalKeys() bool {
 	for _, key := range s.keys[1:] {
 		if string(key) != string(s.keys[0]) {
 			return true
@@ -173,7 +175,7 @@ func (s *cluster) severalKeys() bool {
 	return false
 }
 
-func (s *cluster) missingKeys() (missing int) {
+func (s *Cluster) missingKeys() (missing int) {
 	if s.channels {
 		return 0
 	}
@@ -188,7 +190,7 @@ func (s *cluster) missingKeys() (missing int) {
 }
 
 // guardScript checks a command that a script runs. A script cannot be redirected half-way.
-func (s *cluster) guardScript(c *engine.Call) error {
+func (s *Cluster) guardScript(c *engine.Call) error {
 	slot, err := s.route(c, c.Origin())
 	switch {
 	case err == nil:

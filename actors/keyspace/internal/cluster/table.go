@@ -11,7 +11,7 @@ import (
 
 const errDisabled = redis.Error("ERR This instance has cluster support disabled")
 
-func (s *cluster) addCommands() {
+func (s *Cluster) addCommands() {
 	const (
 		reads   = redis.Stale
 		changes = redis.Admin | redis.Stale | redis.NoAsyncLoading | redis.Suspends
@@ -105,7 +105,7 @@ func setFlag(flag session.Flags, on bool) func(*engine.Call) error {
 	}
 }
 
-func (s *cluster) dropMessages(c *engine.Call) error {
+func (s *Cluster) dropMessages(c *engine.Call) error {
 	drop, err := clusterview.ParseDrop(c.Args[2])
 	if err != nil {
 		return err
@@ -116,7 +116,7 @@ func (s *cluster) dropMessages(c *engine.Call) error {
 }
 
 // reportFor returns the layout as a client is told of it.
-func (s *cluster) reportFor(client *engine.Client) clusterview.Report {
+func (s *Cluster) reportFor(client *engine.Client) clusterview.Report {
 	settings := s.e.Settings
 	return clusterview.Report{
 		Layout:       &s.Layout,
@@ -127,6 +127,6 @@ func (s *cluster) reportFor(client *engine.Client) clusterview.Report {
 	}
 }
 
-func (s *cluster) describing(write func(clusterview.Report, *redis.Call) error) func(*engine.Call) error {
+func (s *Cluster) describing(write func(clusterview.Report, *redis.Call) error) func(*engine.Call) error {
 	return func(c *engine.Call) error { return write(s.reportFor(c.Client), c.Base()) }
 }

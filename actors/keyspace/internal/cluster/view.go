@@ -21,13 +21,13 @@ type target struct {
 	order uint64
 }
 
-func (s *cluster) viewArrived(view *pb.ClusterView) {
+func (s *Cluster) viewArrived(view *pb.ClusterView) {
 	s.traffic.unread, s.pending = 0, view
 	s.applyPending()
 }
 
 // applyPending waits for a suspended command, under which neither role nor slots may change.
-func (s *cluster) applyPending() {
+func (s *Cluster) applyPending() {
 	view := s.pending
 	if view != nil && !s.e.Suspended() {
 		s.pending = nil
@@ -35,7 +35,7 @@ func (s *cluster) applyPending() {
 	}
 }
 
-func (s *cluster) apply(view *pb.ClusterView) {
+func (s *Cluster) apply(view *pb.ClusterView) {
 	before, wasMine := s.View, slots.Ranges(s.Me.GetSlots())
 	moved := s.Update(view)
 	if moved {
@@ -66,7 +66,7 @@ func (s *cluster) apply(view *pb.ClusterView) {
 	}
 }
 
-func (s *cluster) findStrays(wasMine slots.Ranges) {
+func (s *Cluster) findStrays(wasMine slots.Ranges) {
 	if slices.Equal(wasMine, s.Me.Slots) {
 		return
 	}
@@ -77,13 +77,13 @@ func (s *cluster) findStrays(wasMine slots.Ranges) {
 	}
 }
 
-func (s *cluster) isStray(slot int) bool {
+func (s *Cluster) isStray(slot int) bool {
 	owner := s.Owner(slot)
 	return s.Master == nil && owner != nil && owner != s.Me && s.keysIn(slot) > 0 && s.View.Importing[uint32(slot)] == ""
 }
 
 // deleteStrays runs DEL, so that replicas, the AOF and clients that track keys all hear of it.
-func (s *cluster) deleteStrays() {
+func (s *Cluster) deleteStrays() {
 	if len(s.strays) == 0 || s.e.Suspended() || !s.e.MayDeleteUnasked() {
 		return
 	}
@@ -103,7 +103,7 @@ func (s *cluster) deleteStrays() {
 }
 
 // keysOf returns copies of up to limit keys of a slot.
-func (s *cluster) keysOf(slot, limit int) (keys [][]byte) {
+func (s *Cluster) keysOf(slot, limit int) (keys [][]byte) {
 	s.db().Data.InShard(slot, func(key store.KeyView) bool {
 		if len(keys) < limit {
 			keys = append(keys, slices.Clone(key.Key))
@@ -113,7 +113,7 @@ func (s *cluster) keysOf(slot, limit int) (keys [][]byte) {
 	return keys
 }
 
-func (s *cluster) takeRole() {
+func (s *Cluster) takeRole() {
 	if s.Master == nil {
 		s.followed = target{}
 		s.replication.Promote()
@@ -133,7 +133,7 @@ func (s *cluster) takeRole() {
 }
 
 // redirectWaiters ends the waits on keys that this node no longer serves.
-func (s *cluster) redirectWaiters() {
+func (s *Cluster) redirectWaiters() {
 	for client := range s.e.EachClient {
 		waiting := client.Waiting()
 		if waiting.Spec == nil {

@@ -8,7 +8,6 @@ package commit
 
 import (
 	"errors"
-	"slices"
 	"time"
 
 	"github.com/understudy-db/understudy/actors/internal/quorum"
@@ -25,6 +24,8 @@ type Commits struct {
 	stream *stream.Stream
 	// uptime is the clock that the quorum actor has too.
 	uptime func() time.Duration
+	// dir is where the server started.
+	dir string
 
 	// view is the quorum actor's last word on itself, and status and log are read from it.
 	view   *pb.VoterView
@@ -53,10 +54,8 @@ func Install(e *engine.Engine, s *stream.Stream, uptime func() time.Duration) *C
 	c.reports.votes = engine.NewAttachment[vote](e)
 	addCommands(e, c.refer)
 	c.installReplies()
-	c.installSettings()
-	e.Guard(engine.StageReplicas, c.guard)
+	c.dir = e.Settings.Process.Dir
 	e.AddInfo("replication", c.writeInfo)
-	e.Hooks.RoleChanged = append(e.Hooks.RoleChanged, c.roleChanged)
 	engine.Handle(e, c.viewed)
 	engine.Handle(e, c.committed)
 	engine.HandleInOrder(e, c.appendEntry)
@@ -75,7 +74,8 @@ func (c *Commits) viewed(view *pb.VoterView) {
 	c.view = view
 }
 
-func (c *Commits) roleChanged() {
+// RoleChanged ends the term of a master that has become a replica.
+func (c *Commits) RoleChanged() {
 	if c.e.Mode.Replica {
 		c.endTerm()
 	}
@@ -110,17 +110,15 @@ func (c *Commits) EndTurn() {
 	c.openGate()
 }
 
-// installSettings refuses changes that would break the promise, before another feature has acted on them.
-func (c *Commits) installSettings() {
-	e, dir := c.e, c.e.Settings.Process.Dir
-	e.Hooks.SettingsChanged = slices.Insert(e.Hooks.SettingsChanged, 0, func(*engine.Call, *pb.Settings) error {
-		files := e.Settings.Persistence
-		switch {
-		case files.Appendfsync != "always" || files.NoAppendfsyncOnRewrite:
-			return errors.New("durability quorum syncs every write")
-		case e.Settings.Process.Dir != dir:
-			return errors.New("durability quorum keeps this node's promises in its directory")
-		}
-		return quorum.CheckSettings(e.Settings)
-	})
+// CheckSettings refuses changes that would break the promise.
+func (c *Commits) CheckSettings() error {
+	e := c.e
+	files := e.Settings.Persistence
+	switch {
+	case files.Appendfsync != "always" || files.NoAppendfsyncOnRewrite:
+		return errors.New("durability quorum syncs every write")
+	case e.Settings.Process.Dir != c.dir:
+		return errors.New("durability quorum keeps this node's promises in its directory")
+	}
+	return quorum.CheckSettings(e.Settings)
 }

@@ -18,7 +18,8 @@ const (
 // inspections are the subcommands of DEBUG that describe data.
 var inspections = []string{"digest", "digest-value", "object", "sdslen", "listpack", "quicklist", "htstats", "htstats-key"}
 
-func (c *Commits) guard(call *engine.Call) error {
+// Check lets a command see data only under a lease.
+func (c *Commits) Check(call *engine.Call) error {
 	if call.Flags&seesData == 0 && c.readsUnflagged(call) {
 		call.Flags |= redis.ReadOnly
 	}

@@ -79,7 +79,6 @@ func Install(e *engine.Engine, functions *script.Functions, log *journal.Journal
 	})
 	engine.Handle(e, c.takeBack)
 	engine.Handle(e, c.close)
-	e.Hooks.BeforeFlush = append(e.Hooks.BeforeFlush, c.endMessage)
 	return c
 }
 
@@ -98,7 +97,8 @@ func (c *Cursor) Progress() Progress {
 // LastHeld returns the most memory that the last background snapshot of a purpose has held.
 func (c *Cursor) LastHeld(purpose pb.SnapshotPurpose) int { return c.lastHeld[purpose] }
 
-func (c *Cursor) endMessage() {
+// EndMessage opens a snapshot that waits for its instant.
+func (c *Cursor) EndMessage() {
 	// What a requester has ordered before it asked takes effect before the instant.
 	if c.waiting != nil && !c.e.Suspended() && !c.e.OrdersWaiting() && !c.halfLoaded() {
 		c.open(c.waiting)

@@ -212,9 +212,7 @@ func (e *Engine) forget(client *Client) {
 	}
 	e.discardTransaction(client)
 	client.backlog = backlog{}
-	for _, hook := range e.Hooks.ClientClosed {
-		hook(client)
-	}
+	e.Features.ClientClosed(client)
 }
 
 // ResetClient returns a client to the state of a new connection, as RESET does.
@@ -222,7 +220,5 @@ func (e *Engine) ResetClient(client *Client) {
 	e.discardTransaction(client)
 	client.DB = e.databases[0]
 	client.Set(AskingOnce|ReadsFromReplica|NoTouch, false)
-	for _, hook := range e.Hooks.ClientReset {
-		hook(client)
-	}
+	e.Features.ClientReset(client)
 }

@@ -48,7 +48,7 @@ func (e *Engine) Flush(dbs ...*command.Database) (removed int) {
 		removed += db.Data.Len()
 		e.Store.Discard(e.install(db, e.Store.NewDB()))
 	}
-	run(e.Hooks.DataReplaced)
+	e.Features.DataReplaced()
 	return removed
 }
 
@@ -57,7 +57,7 @@ func (e *Engine) ReplaceDataset(dataset []*store.DB) {
 	for i, db := range e.databases {
 		e.Store.Discard(e.install(db, dataset[i]))
 	}
-	run(e.Hooks.DataReplaced)
+	e.Features.DataReplaced()
 }
 
 // Swap exchanges the data of two databases.
@@ -84,9 +84,7 @@ func (e *Engine) keyModified(db *command.Database, key []byte, by *Client) {
 	if len(listening.waiters) > 0 {
 		e.SignalReady(db, key)
 	}
-	for _, hook := range e.Hooks.KeyModified {
-		hook(db, key, by)
-	}
+	e.Features.KeyModified(db, key, by)
 }
 
 // Expired reports whether a key with this expiry time is gone for the command under way.

@@ -36,6 +36,7 @@ func (e *Engine) dispatch(client *Client, args [][]byte) {
 	_ = e.process(client, spec, args, problem) // the client has the error
 }
 
+// process is the life of one top-level command. The problem is what looking it up has found, if any.
 func (e *Engine) process(client *Client, spec *Spec, args [][]byte, problem error) error {
 	outer := e.beginUnit(client)
 	c := e.newCall(client, spec, args)
@@ -43,7 +44,7 @@ func (e *Engine) process(client *Client, spec *Spec, args [][]byte, problem erro
 	client.LastCommand, client.LastActiveMs = c.Command, e.NowMs()
 	if problem == nil && client.Kind == Connection {
 		problem = e.admit(c)
-		// What the guards caused, such as an invalidation after an eviction, precedes the reply.
+		// What admission caused, such as an invalidation after an eviction, precedes the reply.
 		client.releasePushes()
 		replyStart = len(client.Out.Buf)
 	}
@@ -69,13 +70,7 @@ func (e *Engine) admit(c *Call) error {
 	if c.Client.transaction.open && c.Flags&redis.NoMulti != 0 && c.Client.Has(session.Authenticated) {
 		return redis.Error("ERR Command not allowed inside a transaction")
 	}
-	for i := range e.guards {
-		err := e.guards[i].check(c)
-		if err != nil {
-			return err
-		}
-	}
-	return nil
+	return e.Features.Admit(c)
 }
 
 func (e *Engine) reject(c *Call, problem error) {
@@ -110,6 +105,7 @@ func (e *Engine) beginUnit(client *Client) (outer *unit) {
 	return outer
 }
 
+// endUnit commits the unit's effects, and chooses the gate that its reply must pass.
 func (e *Engine) endUnit(c *Call, replyStart int, outer *unit) {
 	u, client := e.unit, c.Client
 	if len(u.effects.Entries) > 0 && e.Effects.commit(&u.effects, c.Flags&redis.Roaming == 0) {
@@ -160,9 +156,7 @@ func settleOneShotFlags(c *Call, replyStart int) {
 func (e *Engine) invoke(c *Call, handler func(*Call) error, started time.Duration) {
 	u, spec := e.unit, c.Spec
 	if spec.Flags&redis.Scripted != 0 {
-		for _, hook := range e.Hooks.BeforeScript {
-			hook(c)
-		}
+		e.Features.BeforeScript(c)
 	}
 	firstItem := len(u.items)
 	u.depth++
@@ -187,9 +181,7 @@ func (e *Engine) invoke(c *Call, handler func(*Call) error, started time.Duratio
 		e.Stats.Commands++
 		spec.Stats.Record(c.Duration, c.Err != nil, e.Settings.Keyspace.LatencyTracking)
 	}
-	for _, hook := range e.Hooks.AfterCommand {
-		hook(c)
-	}
+	e.Features.AfterCommand(c)
 }
 
 // Nested prepares a command within a transaction or script, on behalf of client. The caller checks

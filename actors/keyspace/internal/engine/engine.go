@@ -1,6 +1,14 @@
 // Package engine runs commands against the store: dispatch, transactions, waiting clients, the
-// stream of effects and the reply gate. Command families and features plug into it and keep their
-// own state. Everything here belongs to the keyspace actor.
+// stream of effects and the reply gate. Everything here belongs to the keyspace actor.
+//
+// Receive handles one message and then finishes it; a round of commands is one such message. A
+// top-level command with all that it nests is a unit: time stands still for it, and its effects
+// reach the AOF and the replicas whole or not at all. A command that must wait either leaves only
+// its client waiting (Wait), or is suspended on a coroutine while the mailbox goes on and no other
+// command runs (Await). The actor itself never blocks.
+//
+// Commands on data see the engine only through command.Call. All else is a feature, which keeps
+// its own state and is called through Features.
 package engine
 
 import (
@@ -45,7 +53,7 @@ type Engine struct {
 	Store    *store.Store
 	Commands Table
 	Mode     Mode
-	Hooks    Hooks
+	Features Features
 	Effects  Effects
 	Mark     Mark
 	Gate     Gate
@@ -53,6 +61,8 @@ type Engine struct {
 	Events   Events
 	// ReplyCeiling, if not zero, is the hard output limit of ordinary clients that have no other.
 	ReplyCeiling int64
+	// TicksPaused is DEBUG PAUSE-CRON.
+	TicksPaused bool
 
 	databases   []*command.Database
 	listeners   []listeners // by database
@@ -60,7 +70,6 @@ type Engine struct {
 	output      outputs
 	clock       clock
 	timers      timers
-	guards      []guard
 	handlers    map[reflect.Type]func(proto.Message)
 	infoWriters map[string][]func(*redis.Info)
 	infoFields  []*pb.InfoFields
@@ -79,6 +88,7 @@ type Engine struct {
 // New returns an engine with no commands but those of transactions.
 func New(host Host, log *slog.Logger, settings *pb.Settings) *Engine {
 	e := &Engine{
+		Features:    NoFeatures{},
 		Host:        host,
 		Log:         log,
 		Settings:    settings,
@@ -101,8 +111,6 @@ func New(host Host, log *slog.Logger, settings *pb.Settings) *Engine {
 	e.installTransactions()
 	e.installReferrals()
 	e.installMigration()
-	e.Guard(StageBusy, e.guardBusy)
-	e.Guard(StagePause, e.guardPause)
 	Handle(e, e.handleRound)
 	Handle(e, e.fileAnswered)
 	e.scheduleTick()
@@ -131,6 +139,9 @@ func (e *Engine) Receive(message proto.Message) {
 	e.finishMessage()
 }
 
+// finishMessage ends every message and every run of timers. Clients that the message has woken run
+// first, so that their effects are among those that EndMessage hands on. Replies leave last, each
+// marked with the effects that it must wait for.
 func (e *Engine) finishMessage() {
 	for {
 		e.continueSuspended()
@@ -142,7 +153,7 @@ func (e *Engine) finishMessage() {
 	}
 	e.Store.Settle()
 	e.resumeOrders()
-	run(e.Hooks.BeforeFlush)
+	e.Features.EndMessage()
 	e.flushOutput()
 	e.armTimers()
 }
@@ -150,6 +161,6 @@ func (e *Engine) finishMessage() {
 // Close ends the engine and frees the store.
 func (e *Engine) Close() {
 	e.suspension.close()
-	run(e.Hooks.Closing)
+	e.Features.Close()
 	e.Store.Close()
 }

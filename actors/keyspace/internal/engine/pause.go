@@ -37,12 +37,18 @@ func (e *Engine) Pause(owner string, level PauseLevel) {
 // Paused returns the level in force.
 func (e *Engine) Paused() PauseLevel { return e.pauses.level }
 
-// Holding reports whether the master's commands must wait. Look again in a BeforeFlush hook.
+// Holding reports whether the master's commands must wait. Look again at the end of a message.
 func (e *Engine) Holding() bool { return e.suspension.active || e.pauses.level != NotPaused }
 
-func (e *Engine) guardPause(c *Call) error {
+// CheckTurn is the last step of admission. It refuses a command while a script keeps the server
+// busy, and postpones one that a pause holds.
+func (e *Engine) CheckTurn(c *Call) error {
+	busy := e.suspension.active && e.suspension.busy != nil && c.Flags&redis.AllowBusy == 0
 	switch level := e.pauses.level; {
+	case busy:
+		return e.suspension.busy
 	case level == NotPaused || c.Client.Has(IsReplica):
+		return nil
 	case level == PauseAll || c.Flags&(redis.Write|redis.MayReplicate) != 0:
 		return ErrPostpone
 	}

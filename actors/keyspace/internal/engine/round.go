@@ -10,6 +10,8 @@ import (
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
 
+// handleRound takes all that one gateway loop has read. Connections open before their commands run
+// and close after them. The round goes back to its loop, with the replies, in finishMessage.
 func (e *Engine) handleRound(round *pb.Round) {
 	from := e.output.beginRound(round)
 	e.Stats.addGatewayCounts(round.Counts)
@@ -38,9 +40,7 @@ func (e *Engine) open(from *loop, peer *pb.ConnectionOpened) {
 	e.clients.byID[client.ID] = client
 	e.Stats.Connections++
 	e.noteOutput(client)
-	for _, hook := range e.Hooks.ClientOpened {
-		hook(client)
-	}
+	e.Features.ClientOpened(client)
 }
 
 func (e *Engine) runBatches(round *pb.Round) {

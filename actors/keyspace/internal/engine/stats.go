@@ -64,5 +64,5 @@ func (e *Engine) ResetStats() {
 	for _, spec := range e.Commands.All() {
 		spec.Stats = redis.CommandStats{}
 	}
-	run(e.Hooks.ResetStats)
+	e.Features.ResetStats()
 }

@@ -82,14 +82,6 @@ func (s *suspension) pause(until func() bool, busy error) {
 	}
 }
 
-func (e *Engine) guardBusy(c *Call) error {
-	s := &e.suspension
-	if s.active && c.Flags&redis.AllowBusy == 0 {
-		return s.busy
-	}
-	return nil
-}
-
 func (e *Engine) runSuspendable(client *Client, spec *Spec, args [][]byte) {
 	s := &e.suspension
 	if s.next == nil {

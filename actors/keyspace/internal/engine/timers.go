@@ -113,7 +113,9 @@ func (e *Engine) scheduleTick() {
 	e.After(time.Second/time.Duration(max(e.Settings.Keyspace.Hz, 1)), func() {
 		e.scheduleTick()
 		e.output.trim()
-		run(e.Hooks.Tick)
+		if !e.TicksPaused {
+			e.Features.Tick()
+		}
 	})
 }
 

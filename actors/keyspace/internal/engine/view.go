@@ -59,9 +59,7 @@ func (v dataView) Flush(lazy bool, dbs ...*command.Database) (removed int) {
 }
 
 func (v dataView) FlushedAll() {
-	for _, hook := range v.call.engine.Hooks.FlushedAll {
-		hook(v.call)
-	}
+	v.call.engine.Features.FlushedAll(v.call)
 }
 
 func (v dataView) Modified(db *command.Database, item *store.Item, changes int, class command.EventClass, event string) {
@@ -104,8 +102,7 @@ func (v dataView) Obeyed() bool {
 func (v dataView) InScript() bool { return v.call.Client.Kind == Script }
 
 func (v dataView) MayReadAllKeys() bool {
-	mayRead := v.call.engine.Hooks.MayReadAllKeys
-	return mayRead == nil || v.Obeyed() || mayRead(v.call)
+	return v.Obeyed() || v.call.engine.Features.MayReadAllKeys(v.call)
 }
 
 func (v dataView) Overflowing() bool { return v.call.engine.overflowing(v.call.Client) }

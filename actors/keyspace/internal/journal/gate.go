@@ -110,8 +110,8 @@ func (j *Journal) updatePause() {
 	}
 }
 
-// tick notices a disk that has stopped answering.
-func (j *Journal) tick() {
+// Tick notices a disk that has stopped answering.
+func (j *Journal) Tick() {
 	if !j.Enabled() {
 		return
 	}

@@ -67,16 +67,14 @@ func Install(e *engine.Engine) *Journal {
 	j.hold = e.Gate.NewHold()
 	engine.Handle(e, j.noteProgress)
 	engine.Handle(e, j.obey)
-	e.WatchSettings(j.applySettings)
-	e.Hooks.BeforeFlush = append(e.Hooks.BeforeFlush, j.feed)
-	e.Hooks.Tick = append(e.Hooks.Tick, j.tick)
-	e.Hooks.ResetStats = append(e.Hooks.ResetStats, j.resetStats)
 	return j
 }
 
-func (j *Journal) applySettings(*pb.Settings) { j.updateGate() }
+// FollowSettings applies appendfsync.
+func (j *Journal) FollowSettings() { j.updateGate() }
 
-func (j *Journal) resetStats() { j.delayedSyncs = 0 }
+// ResetStats is part of CONFIG RESETSTAT.
+func (j *Journal) ResetStats() { j.delayedSyncs = 0 }
 
 // Enabled reports whether effects are collected for the AOF.
 func (j *Journal) Enabled() bool { return j.e.Effects.Log.Enabled }
@@ -96,8 +94,8 @@ func (j *Journal) SetSnapshotting(running bool) { j.snapshotting = running }
 // DelayWrites is DEBUG AOF-FLUSH-SLEEP.
 func (j *Journal) DelayWrites(delayUs int64) { j.writeDelayUs = delayUs }
 
-// feed ends every message.
-func (j *Journal) feed() {
+// EndMessage ends every message.
+func (j *Journal) EndMessage() {
 	if !j.Enabled() {
 		return
 	}

@@ -30,7 +30,7 @@ const (
 // Loader is the keyspace's end of loads.
 type Loader struct {
 	// Serving runs once, when the first load is over and before any client is served.
-	Serving []func()
+	Serving func()
 	// KeysLoaded and KeysExpired are about the last load that succeeded.
 	KeysLoaded, KeysExpired int64
 
@@ -80,13 +80,11 @@ func Install(e *engine.Engine, functions *script.Functions, log *journal.Journal
 		}
 	})
 	engine.HandleInOrder(e, r.serve)
-	e.Guard(engine.StageLoading, r.guard)
-	e.Hooks.Tick = append(e.Hooks.Tick, r.tick)
 	return r
 }
 
-// tick lets the commands that have waited for a quick start get LOADING.
-func (r *Loader) tick() {
+// Tick lets the commands that have waited for a quick start get LOADING.
+func (r *Loader) Tick() {
 	if r.starting && !r.startsShortly() {
 		r.e.ResumePostponed()
 	}
@@ -138,7 +136,8 @@ func (r *Loader) updateMode() {
 	}
 }
 
-func (r *Loader) guard(c *engine.Call) error {
+// Check refuses or postpones a command that needs data which is being loaded.
+func (r *Loader) Check(c *engine.Call) error {
 	mode := &r.e.Mode
 	needsData := mode.Loading && c.Flags&redis.Loading == 0
 	needsSettledData := mode.AsyncLoading && c.Flags&redis.NoAsyncLoading != 0
@@ -166,9 +165,7 @@ func (r *Loader) serve(*pb.DataAdopted) {
 	r.starting = false
 	r.updateMode()
 	r.e.ResumePostponed()
-	for _, hook := range r.Serving {
-		hook()
-	}
+	r.Serving()
 	for _, gone := range r.expired {
 		r.e.Propagate(gone.db, command.ToStream, command.DeleteVerb(false), gone.key)
 	}

@@ -24,6 +24,8 @@ type Taps struct {
 	Interrupted func()
 	// Cut runs at a snapshot's instant: after the last batch before it, and before SnapshotTaken.
 	Cut func()
+	// Tick reports the conditions and sends what has been copied. Close sends the rest.
+	Tick, Close func()
 }
 
 // Install adds BACKUP and the copy, which is idle until the backup actor orders it.
@@ -33,9 +35,12 @@ func Install(e *engine.Engine) Taps {
 	engine.Handle(e, copied.takeBack)
 	installCommand(e, reporter)
 	e.After(0, reporter.report)
-	e.Hooks.Tick = append(e.Hooks.Tick, reporter.report, copied.flush)
-	e.Hooks.Closing = append(e.Hooks.Closing, copied.flush)
 	return Taps{
+		Tick: func() {
+			reporter.report()
+			copied.flush()
+		},
+		Close:       copied.flush,
 		Logged:      copied.add,
 		Interrupted: func() { copied.breakOff(false) },
 		Cut: func() {

@@ -13,8 +13,8 @@ import (
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
 
-// eviction holds the data under maxmemory.
-type eviction struct {
+// Eviction holds the data under maxmemory.
+type Eviction struct {
 	engine  *engine.Engine
 	account *account
 	job     *engine.Job
@@ -30,16 +30,12 @@ type eviction struct {
 	item      store.Item
 }
 
-func installEviction(e *engine.Engine, account *account) {
-	v := &eviction{engine: e, account: account, victims: victims{engine: e}}
+func installEviction(e *engine.Engine, account *account) *Eviction {
+	v := &Eviction{engine: e, account: account, victims: victims{engine: e}}
 	v.job = e.NewJob(func() bool {
 		v.makeRoom()
 		return false
 	})
-	e.WatchSettings(v.configure)
-	e.Guard(engine.StageMemory, v.guard)
-	e.Hooks.Tick = append(e.Hooks.Tick, func() { v.makeRoom() })
-	e.Hooks.ResetStats = append(e.Hooks.ResetStats, func() { v.overSince, v.overTotal = 0, 0 })
 	e.AddInfo("stats", func(info *redis.Info) {
 		var current time.Duration
 		if v.overSince != 0 {
@@ -48,9 +44,10 @@ func installEviction(e *engine.Engine, account *account) {
 		info.Int("total_eviction_exceeded_time", (v.overTotal + current).Milliseconds())
 		info.Int("current_eviction_exceeded_time", current.Milliseconds())
 	})
+	return v
 }
 
-func (v *eviction) configure(settings *pb.Settings) {
+func (v *Eviction) configure(settings *pb.Settings) {
 	s, usage := settings.Keyspace, &v.engine.Store.Usage
 	newLimit := s.Maxmemory != v.limit && s.Maxmemory != 0
 	if newLimit && s.Maxmemory < v.account.counted() {
@@ -62,10 +59,15 @@ func (v *eviction) configure(settings *pb.Settings) {
 	usage.ByFrequency, usage.LogFactor, usage.DecayMinutes = strings.HasSuffix(s.MaxmemoryPolicy, "-lfu"), s.LfuLogFactor, s.LfuDecayTime
 }
 
-func (v *eviction) guard(c *engine.Call) error {
+// Check makes room for a command, or refuses it.
+func (v *Eviction) Check(c *engine.Call) error {
 	if v.limit == 0 {
 		return nil
 	}
+	return v.checkLimit(c)
+}
+
+func (v *Eviction) checkLimit(c *engine.Call) error {
 	if c.Caller == nil && !v.engine.Suspended() {
 		v.wasFull = !v.makeRoom()
 	}
@@ -78,7 +80,7 @@ func (v *eviction) guard(c *engine.Call) error {
 }
 
 // makeRoom evicts for one slice, and reports false if memory is full with nothing to be done.
-func (v *eviction) makeRoom() bool {
+func (v *Eviction) makeRoom() bool {
 	e := v.engine
 	if v.limit == 0 || v.account.counted() <= v.limit {
 		if v.overSince != 0 {
@@ -112,7 +114,7 @@ func (v *eviction) makeRoom() bool {
 }
 
 // slice follows maxmemory-eviction-tenacity: half a millisecond at 10, and no limit at 100.
-func (v *eviction) slice() time.Duration {
+func (v *Eviction) slice() time.Duration {
 	const step = 50 * time.Microsecond
 	switch tenacity := v.engine.Settings.Keyspace.MaxmemoryEvictionTenacity; {
 	case tenacity <= 10:
@@ -123,7 +125,7 @@ func (v *eviction) slice() time.Duration {
 	return math.MaxInt64
 }
 
-func (v *eviction) evictOne() bool {
+func (v *Eviction) evictOne() bool {
 	if !v.enabled {
 		return false
 	}

@@ -10,9 +10,10 @@ import (
 	"github.com/understudy-db/understudy/actors/keyspace/internal/store"
 )
 
-// expiry deletes the expired keys that nobody asks for.
-type expiry struct {
+// Expiry deletes the expired keys that nobody asks for.
+type Expiry struct {
 	engine   *engine.Engine
+	job      *engine.Job
 	disabled bool
 	db       int
 	// What is left of this tick: databases to finish, and time to spend on sweeps that find little.
@@ -30,29 +31,9 @@ type localKey struct {
 	key string
 }
 
-func installExpiry(e *engine.Engine) {
-	x := &expiry{engine: e, local: map[localKey]struct{}{}}
-	job := e.NewJob(x.step)
-	e.Hooks.Tick = append(e.Hooks.Tick, func() {
-		switch {
-		case !x.allowed():
-		case e.Mode.Replica:
-			x.expireLocal()
-		case slices.ContainsFunc(e.Databases(), func(db *command.Database) bool { return db.Data.Volatile() > 0 }):
-			// One more than there are, since the first may be resumed half-way.
-			x.dbsLeft = len(e.Databases()) + 1
-			x.patience = time.Duration(e.Settings.Keyspace.ActiveExpireEffort) * 5 * time.Millisecond / time.Duration(max(e.Settings.Keyspace.Hz, 1))
-			job.Run()
-		}
-	})
-	e.Hooks.KeyModified = append(e.Hooks.KeyModified, func(db *command.Database, key []byte, by *engine.Client) {
-		// On a read-only replica the only change is PFCOUNT's cache, and the key stays the master's.
-		if e.Mode.Replica && !e.Settings.Replication.ReplicaReadOnly && by != nil && by.Kind == engine.Connection {
-			x.local[localKey{db, string(key)}] = struct{}{}
-		}
-	})
-	e.Hooks.RoleChanged = append(e.Hooks.RoleChanged, func() { clear(x.local) })
-	e.Hooks.ResetStats = append(e.Hooks.ResetStats, func() { x.spent = 0 })
+func installExpiry(e *engine.Engine) *Expiry {
+	x := &Expiry{engine: e, local: map[localKey]struct{}{}}
+	x.job = e.NewJob(x.step)
 	e.AddInfo("stats", func(info *redis.Info) { info.Int("expire_cycle_cpu_milliseconds", x.spent.Milliseconds()) })
 	e.AddInfo("replication", func(info *redis.Info) {
 		if e.Mode.Replica {
@@ -67,15 +48,42 @@ func installExpiry(e *engine.Engine) {
 			return nil
 		},
 	})
+	return x
 }
 
-func (x *expiry) allowed() bool {
+func (x *Expiry) tick() {
+	e := x.engine
+	switch {
+	case !x.allowed():
+	case e.Mode.Replica:
+		x.expireLocal()
+	case slices.ContainsFunc(e.Databases(), func(db *command.Database) bool { return db.Data.Volatile() > 0 }):
+		// One more than there are, since the first may be resumed half-way.
+		x.dbsLeft = len(e.Databases()) + 1
+		x.patience = time.Duration(e.Settings.Keyspace.ActiveExpireEffort) * 5 * time.Millisecond / time.Duration(max(e.Settings.Keyspace.Hz, 1))
+		x.job.Run()
+	}
+}
+
+// KeyModified notes the keys that a replica's own clients write.
+func (x *Expiry) KeyModified(db *command.Database, key []byte, by *engine.Client) {
+	// On a read-only replica the only change is PFCOUNT's cache, and the key stays the master's.
+	writableReplica := x.engine.Mode.Replica && !x.engine.Settings.Replication.ReplicaReadOnly
+	if writableReplica && by != nil && by.Kind == engine.Connection {
+		x.local[localKey{db, string(key)}] = struct{}{}
+	}
+}
+
+// RoleChanged forgets those keys.
+func (x *Expiry) RoleChanged() { clear(x.local) }
+
+func (x *Expiry) allowed() bool {
 	return !x.disabled && x.engine.MayDeleteUnasked() && !x.engine.Suspended()
 }
 
 // step sweeps for one slice. It goes on for as long as sweeps pay, so a mass expiry is cleared
 // without delay while scattered ones cost a bounded share of a core.
-func (x *expiry) step() (more bool) {
+func (x *Expiry) step() (more bool) {
 	e := x.engine
 	if !x.allowed() || e.Mode.Replica {
 		return false
@@ -103,7 +111,7 @@ func (x *expiry) step() (more bool) {
 	return x.dbsLeft > 0 && x.patience > 0
 }
 
-func (x *expiry) expireLocal() {
+func (x *Expiry) expireLocal() {
 	deadline := x.engine.Elapsed() + 4*sliceTime
 	for local := range x.local {
 		local.db.Data.Find([]byte(local.key), &x.item)

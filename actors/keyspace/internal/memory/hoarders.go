@@ -7,7 +7,6 @@ import (
 
 	"github.com/understudy-db/understudy/actors/internal/session"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
-	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
 
 const (
@@ -25,44 +24,48 @@ type hoard struct {
 	seenAt  int
 }
 
-// installHoarders drops the clients that leave their replies unread while memory is full.
-func installHoarders(e *engine.Engine, account *account) {
-	hoards := engine.NewAttachment[hoard](e)
-	e.WatchSettings(func(settings *pb.Settings) {
-		e.ReplyCeiling = 0
-		if settings.Keyspace.Maxmemory != 0 {
-			e.ReplyCeiling = max(settings.Keyspace.Maxmemory, minReplyCeiling)
-		}
-	})
-	tick := 0
-	e.Hooks.Tick = append(e.Hooks.Tick, func() {
-		tick++
-		limit := e.Settings.Keyspace.Maxmemory
-		allowed := max(limit/10, minBufferAllowance, limit-account.counted())
-		if limit == 0 || e.Stats.ClientBufferBytes <= allowed {
+// hoarders drops the clients that leave their replies unread while memory is full.
+type hoarders struct {
+	*account
+	hoards engine.Attachment[hoard]
+	ticks  int
+}
+
+func (h *hoarders) tick() {
+	h.ticks++
+	e := h.engine
+	limit := e.Settings.Keyspace.Maxmemory
+	allowed := max(limit/10, minBufferAllowance, limit-h.counted())
+	if limit == 0 || e.Stats.ClientBufferBytes <= allowed {
+		return
+	}
+	for _, client := range h.stuckClients() {
+		if e.Stats.ClientBufferBytes <= allowed {
 			return
 		}
-		var stuck []*engine.Client
-		for client := range e.EachClient {
-			if client.OutputBytes == 0 || client.Has(engine.IsReplica|session.NoEvict) {
-				continue
-			}
-			h := hoards.Of(client)
-			if h.seenAt != tick-1 || h.sinceMs == 0 || client.OutputBytes < h.bytes {
-				h.sinceMs = e.NowMs()
-			}
-			h.bytes, h.seenAt = client.OutputBytes, tick
-			if e.NowMs()-h.sinceMs >= hoardingMs {
-				stuck = append(stuck, client)
-			}
+		e.Log.Warn(fmt.Sprintf("Closing client id=%d addr=%s: it has left %d bytes of replies unread while memory is full.", client.ID, client.Peer.RemoteAddress, client.OutputBytes))
+		e.Stats.OutputLimitDisconnections++
+		e.CloseClient(client)
+	}
+}
+
+// stuckClients returns those whose unread replies have not shrunk for hoardingMs, largest first.
+func (h *hoarders) stuckClients() (stuck []*engine.Client) {
+	nowMs := h.engine.NowMs()
+	for client := range h.engine.EachClient {
+		if client.OutputBytes == 0 || client.Has(engine.IsReplica|session.NoEvict) {
+			continue
 		}
-		slices.SortFunc(stuck, func(a, b *engine.Client) int { return cmp.Compare(b.OutputBytes, a.OutputBytes) })
-		for _, client := range stuck {
-			if e.Stats.ClientBufferBytes > allowed {
-				e.Log.Warn(fmt.Sprintf("Closing client id=%d addr=%s: it has left %d bytes of replies unread while memory is full.", client.ID, client.Peer.RemoteAddress, client.OutputBytes))
-				e.Stats.OutputLimitDisconnections++
-				e.CloseClient(client)
-			}
+		held := h.hoards.Of(client)
+		seenLastTick := held.seenAt == h.ticks-1 && held.sinceMs != 0
+		if !seenLastTick || client.OutputBytes < held.bytes {
+			held.sinceMs = nowMs
 		}
-	})
+		held.bytes, held.seenAt = client.OutputBytes, h.ticks
+		if nowMs-held.sinceMs >= hoardingMs {
+			stuck = append(stuck, client)
+		}
+	}
+	slices.SortFunc(stuck, func(a, b *engine.Client) int { return cmp.Compare(b.OutputBytes, a.OutputBytes) })
+	return stuck
 }

@@ -16,24 +16,67 @@ import (
 // sliceTime is how long background work may keep clients waiting at a stretch.
 const sliceTime = 250 * time.Microsecond
 
-// Install adds the feature.
-func Install(e *engine.Engine) {
-	account := newAccount(e)
-	installExpiry(e)
-	installEviction(e, account)
-	installHoarders(e, account)
-	installReports(e, account)
+// Memory is the feature's state.
+type Memory struct {
+	Eviction *Eviction
+	Expiry   *Expiry
 
-	upkeep := e.NewJob(func() bool {
-		for deadline := e.Elapsed() + sliceTime; !e.Suspended() && e.Store.Maintain(); {
-			if e.Elapsed() > deadline {
-				return true
-			}
+	account  *account
+	hoarders *hoarders
+	reports  *reports
+	upkeep   *engine.Job
+	heap     heapRelease
+}
+
+// Install adds the feature.
+func Install(e *engine.Engine) *Memory {
+	m := &Memory{account: newAccount(e), heap: heapRelease{store: e.Store}}
+	m.Expiry = installExpiry(e)
+	m.Eviction = installEviction(e, m.account)
+	m.hoarders = &hoarders{account: m.account, hoards: engine.NewAttachment[hoard](e)}
+	m.reports = installReports(e, m.account)
+	m.upkeep = e.NewJob(func() bool { return maintain(e) })
+	return m
+}
+
+// maintain has the store free and compact itself for one slice.
+func maintain(e *engine.Engine) (more bool) {
+	deadline := e.Elapsed() + sliceTime
+	for !e.Suspended() && e.Store.Maintain() {
+		if e.Elapsed() > deadline {
+			return true
 		}
-		return false
-	})
-	heap := &heapRelease{store: e.Store}
-	e.Hooks.Tick = append(e.Hooks.Tick, upkeep.Run, heap.check)
+	}
+	return false
+}
+
+// Tick does the periodic work. Expiry comes before eviction, so that no live key goes for a dead one.
+func (m *Memory) Tick() {
+	m.account.process.measureIfDue(m.account.used())
+	m.Expiry.tick()
+	m.Eviction.makeRoom()
+	m.hoarders.tick()
+	m.upkeep.Run()
+	m.heap.check()
+}
+
+// FollowSettings applies maxmemory and its policy.
+func (m *Memory) FollowSettings() {
+	e := m.account.engine
+	m.Eviction.configure(e.Settings)
+	e.ReplyCeiling = 0
+	if e.Settings.Keyspace.Maxmemory != 0 {
+		e.ReplyCeiling = max(e.Settings.Keyspace.Maxmemory, minReplyCeiling)
+	}
+}
+
+// ResetStats is part of CONFIG RESETSTAT.
+func (m *Memory) ResetStats() {
+	data := m.account.engine.Store
+	m.account.peak, m.Expiry.spent = 0, 0
+	m.Eviction.overSince, m.Eviction.overTotal = 0, 0
+	_, m.reports.lazyFreedAtReset = data.LazyFreeCounts()
+	m.reports.movedAtReset, _ = data.Compacted()
 }
 
 // What the process needs before it holds any key. Embedded in a larger program, the heap at start
@@ -51,8 +94,6 @@ func newAccount(e *engine.Engine) *account {
 	a := &account{engine: e, startup: min(runtimeMetric("/memory/classes/heap/objects:bytes"), maxStartupBytes)}
 	a.process.engine = e
 	e.After(0, a.process.measure)
-	e.Hooks.Tick = append(e.Hooks.Tick, func() { a.process.measureIfDue(a.used()) })
-	e.Hooks.ResetStats = append(e.Hooks.ResetStats, func() { a.peak = 0 })
 	return a
 }
 

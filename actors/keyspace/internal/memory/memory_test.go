@@ -5,6 +5,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/understudy-db/understudy/actors/keyspace/internal/command"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command/hyperloglog"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command/keys"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command/strings"
@@ -13,11 +14,31 @@ import (
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
 
+// alone is an engine's features when memory is the only one.
+type alone struct {
+	engine.NoFeatures
+	memory *Memory
+}
+
+func installAlone(e *engine.Engine) {
+	m := Install(e)
+	m.FollowSettings()
+	e.Features = alone{memory: m}
+}
+
+func (a alone) Admit(c *engine.Call) error { return a.memory.Eviction.Check(c) }
+func (a alone) Tick()                      { a.memory.Tick() }
+func (a alone) RoleChanged()               { a.memory.Expiry.RoleChanged() }
+
+func (a alone) KeyModified(db *command.Database, key []byte, by *engine.Client) {
+	a.memory.Expiry.KeyModified(db, key, by)
+}
+
 func newServer(t *testing.T, policy string, limit int64) *enginetest.Server {
 	configure := func(e *engine.Engine) {
 		e.Settings.Keyspace.MaxmemoryPolicy, e.Settings.Keyspace.Maxmemory = policy, limit
 	}
-	return enginetest.New(t, configure, strings.Install, keys.Install, Install)
+	return enginetest.New(t, configure, strings.Install, keys.Install, installAlone)
 }
 
 var kilobyte = string(make([]byte, 1000))
@@ -53,7 +74,7 @@ func TestAReplicaExpiresOnlyItsOwnKeys(t *testing.T) {
 }
 
 func TestCountingOnAReadOnlyReplicaLeavesExpiryToTheMaster(t *testing.T) {
-	s := enginetest.New(t, keys.Install, hyperloglog.Install, Install)
+	s := enginetest.New(t, keys.Install, hyperloglog.Install, installAlone)
 	s.Expect("PFADD masters a b c\nEXPIRE masters 100")
 	s.Engine.SetReplica(true)
 	s.Expect("PFCOUNT masters => 3")

@@ -19,16 +19,12 @@ type reports struct {
 	lazyFreedAtReset, movedAtReset int64
 }
 
-func installReports(e *engine.Engine, account *account) {
+func installReports(e *engine.Engine, account *account) *reports {
 	r := &reports{account: account}
 	e.AddInfo("memory", r.info)
 	e.AddInfo("stats", func(info *redis.Info) {
 		moved, _ := e.Store.Compacted()
 		info.Int("active_defrag_hits", moved-r.movedAtReset)
-	})
-	e.Hooks.ResetStats = append(e.Hooks.ResetStats, func() {
-		_, r.lazyFreedAtReset = e.Store.LazyFreeCounts()
-		r.movedAtReset, _ = e.Store.Compacted()
 	})
 	perShard := []string{"nondeterministic_output", "request_policy:all_shards", "response_policy:special"}
 	e.Commands.Add("server", 0, &engine.Spec{
@@ -42,6 +38,7 @@ func installReports(e *engine.Engine, account *account) {
 				Tips: []string{"request_policy:all_shards", "response_policy:all_succeeded"}},
 		},
 	})
+	return r
 }
 
 func (r *reports) datasetBytes() int64 {

@@ -72,9 +72,9 @@ func (s *Saving) shutdown(c *engine.Call) error {
 	case !c.CanWait():
 		return errCannotSuspend
 	case s.e.Suspended() && !noSave && !abort:
-		// Its flag let it pass the guard that has the busy script's own error.
+		// Its flag let it pass the check that has the busy script's own error.
 		c.Flags &^= redis.AllowBusy
-		return c.Check(engine.StageBusy)
+		return s.e.CheckTurn(c)
 	}
 	client, spec := c.Client, c.Spec
 	s.ask(&pb.PersistenceRequest{Occasion: pb.Occasion_OCCASION_SHUTDOWN, Options: options}, func(err error) {
@@ -95,8 +95,8 @@ func replyWith(err error) func(*engine.Call) error {
 	}
 }
 
-// settingsChanged lets the snapshot actor turn the AOF on or off, or move it, before CONFIG SET replies.
-func (s *Saving) settingsChanged(c *engine.Call, previous *pb.Settings) error {
+// ApplySettings lets the snapshot actor turn the AOF on or off, or move it, before CONFIG SET replies.
+func (s *Saving) ApplySettings(c *engine.Call, previous *pb.Settings) error {
 	settings := s.e.Settings
 	switched := settings.Persistence.Appendonly != s.log.Enabled()
 	moved := settings.Persistence.Appendonly && settings.Process.Dir != previous.Process.Dir
@@ -111,8 +111,8 @@ func (s *Saving) settingsChanged(c *engine.Call, previous *pb.Settings) error {
 	return nil
 }
 
-// flushedAll keeps the flushed data from coming back out of the RDB file.
-func (s *Saving) flushedAll(c *engine.Call) {
+// FlushedAll keeps the flushed data from coming back out of the RDB file.
+func (s *Saving) FlushedAll(c *engine.Call) {
 	if s.e.Mode.Loading {
 		return
 	}

@@ -17,18 +17,8 @@ import (
 	"github.com/understudy-db/understudy/actors/aof"
 	"github.com/understudy-db/understudy/actors/internal/disk"
 	"github.com/understudy-db/understudy/actors/internal/tree"
-	"github.com/understudy-db/understudy/actors/keyspace/internal/command"
-	"github.com/understudy-db/understudy/actors/keyspace/internal/command/hashes"
-	"github.com/understudy-db/understudy/actors/keyspace/internal/command/keys"
-	"github.com/understudy-db/understudy/actors/keyspace/internal/command/lists"
-	stringcommands "github.com/understudy-db/understudy/actors/keyspace/internal/command/strings"
-	"github.com/understudy-db/understudy/actors/keyspace/internal/cursor"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine/enginetest"
-	"github.com/understudy-db/understudy/actors/keyspace/internal/journal"
-	"github.com/understudy-db/understudy/actors/keyspace/internal/loader"
-	"github.com/understudy-db/understudy/actors/keyspace/internal/saving"
-	"github.com/understudy-db/understudy/actors/keyspace/internal/script"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/server"
 	"github.com/understudy-db/understudy/actors/snapshot"
 	"github.com/understudy-db/understudy/proto/conf"
@@ -100,18 +90,13 @@ func tryStart(t *testing.T, files disk.FS, settings *pb.Settings) (*rig, error) 
 	r.system = tree.New(slog.New(slog.DiscardHandler), r.Fatal)
 	r.timer = r.system.NewTimer(r.system.PID(tree.Keyspace))
 	r.e = engine.New(r, r.system.Log(), proto.CloneOf(settings))
-	for _, install := range []func(command.Table){stringcommands.Install, keys.Install, lists.Install, hashes.Install} {
-		install(r.e)
-	}
-	functions, log := script.Install(r.e), journal.Install(r.e)
-	loads := loader.Install(r.e, functions, log)
-	saving.Install(r.e, log, cursor.Install(r.e, functions, log, loads.HalfLoaded), loads)
+	_, installErr := server.Install(r.e, r.system, nil)
 	engine.Handle(r.e, func(*pb.Drained) { (<-r.work)() })
 	spawn := func(path string, receive actor.ReceiveFunc) error {
 		_, err := r.system.Spawn(tree.Spec{Name: path, Vital: true, New: func() actor.Actor { return receive }})
 		return err
 	}
-	err := errors.Join(server.Install(r.e, r.system).Access.Start(nil), aof.SpawnOn(r.system, files), snapshot.SpawnOn(r.system, files),
+	err := errors.Join(installErr, aof.SpawnOn(r.system, files), snapshot.SpawnOn(r.system, files),
 		spawn(tree.Node, r.hear), spawn(tree.Replication, r.replicate), spawn(peer, r.hear), spawn(tree.Keyspace, r.runKeyspace))
 	if err != nil {
 		t.Fatal(err)

@@ -59,21 +59,15 @@ func Install(e *engine.Engine, log *journal.Journal, walker *cursor.Cursor, load
 	// By way of here, so that a signal keeps its place among the commands that came before it.
 	engine.Handle(e, func(signal *pb.ShutdownRequest) { e.Send(tree.Snapshot, proto.CloneOf(signal)) })
 
-	e.Guard(engine.StageDisk, s.guardDisk)
-	log.Hooks.HealthChanged = s.sendReport
-	loads.Serving = append(loads.Serving, s.sendReport)
-	e.Hooks.SettingsChanged = append(e.Hooks.SettingsChanged, s.settingsChanged)
-	e.Hooks.FlushedAll = append(e.Hooks.FlushedAll, s.flushedAll)
-	e.Hooks.Tick = append(e.Hooks.Tick, s.tick)
-	e.Hooks.BeforeFlush = append(e.Hooks.BeforeFlush, s.endMessage)
-	e.Hooks.ResetStats = append(e.Hooks.ResetStats, s.resetStats)
+	log.Hooks.HealthChanged = s.SendReport
 	return s
 }
 
-func (s *Saving) endMessage() { s.stoppedSinceTick = s.stoppedSinceTick && s.e.Suspended() }
+// EndMessage notes that no command is stopped any more.
+func (s *Saving) EndMessage() { s.stoppedSinceTick = s.stoppedSinceTick && s.e.Suspended() }
 
-// resetStats does not wait for the next status, which INFO might overtake.
-func (s *Saving) resetStats() {
+// ResetStats does not wait for the next status, which INFO might overtake.
+func (s *Saving) ResetStats() {
 	s.status.Saves.Count, s.status.Rewrites.Count, s.status.Rewrites.FailuresInARow = 0, 0, 0
 	s.e.Send(tree.Snapshot, &pb.StatsReset{})
 }
@@ -88,10 +82,11 @@ func (s *Saving) report() *pb.KeyspaceReport {
 	}
 }
 
-func (s *Saving) sendReport() { s.e.Send(tree.Snapshot, s.report()) }
+// SendReport tells the snapshot actor how the keyspace stands.
+func (s *Saving) SendReport() { s.e.Send(tree.Snapshot, s.report()) }
 
-// tick does not count a command as busy that has only just stopped for another actor's answer.
-func (s *Saving) tick() {
+// Tick does not count a command as busy that has only just stopped for another actor's answer.
+func (s *Saving) Tick() {
 	report := s.report()
 	report.Tick, report.Busy = true, s.stoppedSinceTick
 	s.stoppedSinceTick = s.e.Suspended()
@@ -110,7 +105,7 @@ func (s *Saving) pauseForShutdown(order *pb.ShutdownPause) {
 }
 
 func (s *Saving) tell(request *pb.PersistenceRequest) {
-	s.sendReport()
+	s.SendReport()
 	s.e.Send(tree.Snapshot, request)
 }
 
@@ -148,7 +143,8 @@ func (s *Saving) answered(answer *pb.PersistenceAnswer) {
 	}
 }
 
-func (s *Saving) guardDisk(c *engine.Call) error {
+// CheckDisk refuses writes that could not be kept.
+func (s *Saving) CheckDisk(c *engine.Call) error {
 	healthy := !s.status.Saves.Failed && s.log.Failure() == ""
 	if healthy || c.Flags&redis.Write == 0 || c.Obeyed() {
 		return nil

@@ -67,14 +67,20 @@ func TestEffects(t *testing.T) {
 	s.ExpectEffects("")
 }
 
+type fullMemory struct{ engine.NoFeatures }
+
+func (f fullMemory) Admit(c *engine.Call) error { return f.Check(engine.StageMemory, c) }
+
+func (fullMemory) Check(stage engine.Stage, c *engine.Call) error {
+	if stage == engine.StageMemory && c.Flags&redis.DenyOOM != 0 {
+		return redis.ErrOutOfMemory
+	}
+	return nil
+}
+
 func TestOnlyTheFirstWriteIsGuarded(t *testing.T) {
 	s, _ := newServer(t)
-	s.Engine.Guard(engine.StageMemory, func(c *engine.Call) error {
-		if c.Flags&redis.DenyOOM != 0 {
-			return redis.ErrOutOfMemory
-		}
-		return nil
-	})
+	s.Engine.Features = fullMemory{}
 	for source, want := range map[string]string{
 		"return redis.call('set', 'k', 1)":                        "(error) OOM...",
 		"redis.call('del', 'k') return redis.call('set', 'k', 1)": "OK",

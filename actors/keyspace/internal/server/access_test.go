@@ -40,11 +40,17 @@ func TestRequirepass(t *testing.T) {
 	s.Connect().Expect("AUTH secret => (error) WRONGPASS...\nAUTH other => OK")
 }
 
+// remotePeers makes new connections come from another machine.
+type remotePeers struct{ engine.Features }
+
+func (f remotePeers) ClientOpened(client *engine.Client) {
+	client.Peer.Local = false
+	f.Features.ClientOpened(client)
+}
+
 func TestProtectedModeTurnsAwayOtherHosts(t *testing.T) {
 	s := start(t)
-	// The fixture's connections are all local, until a hook ahead of the others says otherwise.
-	hooks := &s.Engine.Hooks
-	hooks.ClientOpened = append([]func(*engine.Client){func(c *engine.Client) { c.Peer.Local = false }}, hooks.ClientOpened...)
+	s.Engine.Features = remotePeers{s.Engine.Features}
 	refused := s.Connect()
 	refused.Expect("=> (error) DENIED Redis is running in protected mode...")
 	s.closed(refused, true)

@@ -12,14 +12,18 @@ import (
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
 
+type superstitious struct{ engine.Features }
+
+func (f superstitious) ApplySettings(c *engine.Call, previous *pb.Settings) error {
+	if c.Limits().Hz == 13 {
+		return errors.New("unlucky")
+	}
+	return f.Features.ApplySettings(c, previous)
+}
+
 func TestConfigSetIsAllOrNothing(t *testing.T) {
 	s := start(t)
-	s.Engine.Hooks.SettingsChanged = append(s.Engine.Hooks.SettingsChanged, func(*engine.Call, *pb.Settings) error {
-		if s.Engine.Settings.Keyspace.Hz == 13 {
-			return errors.New("unlucky")
-		}
-		return nil
-	})
+	s.Engine.Features = superstitious{s.Engine.Features}
 	s.Expect(`
 		ACL SETUSER default >kept
 		CONFIG SET timeout 5 hz x => (error) ERR CONFIG SET failed (possibly related to argument 'hz')...

@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"github.com/understudy-db/understudy/actors/internal/session"
+	"github.com/understudy-db/understudy/actors/internal/tree"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine/enginetest"
 	"github.com/understudy-db/understudy/proto/resp"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
@@ -59,18 +60,25 @@ func TestSubscriptionsAgainstAModel(t *testing.T) {
 	}
 }
 
+// streamed returns the last bytes that went to the replication actor.
+func (f fixture) streamed() string {
+	return string(lastSent[*pb.BacklogAppend](f, tree.Replication).GetData())
+}
+
 func TestPublishGoesToReplicasOnly(t *testing.T) {
 	s := start(t)
 	s.Engine.Effects.Log.Enabled = true
 	s.Expect("PUBLISH c m")
-	s.ExpectEffects("SELECT 0; PUBLISH c m")
-	if s.Engine.Effects.Log.Pending() != 0 {
+	s.contains(s.streamed(), string(resp.AppendCommand(nil, "PUBLISH", "c", "m")))
+	if s.Engine.Effects.Log.Offset != 0 {
 		t.Error("a message reached the AOF")
 	}
 }
 
 func TestClusterHearsOfMessagesAndDropsShards(t *testing.T) {
-	s := start(t, func(s *pb.Settings) { s.Cluster.Enabled = true })
+	s := start(t)
+	// After the start, so that no command waits for a view of the cluster.
+	s.Engine.Settings.Cluster.Enabled = true
 	var heard string
 	s.hub.Relay = func(kind session.Kind, channel, message []byte) {
 		heard += fmt.Sprintf("%d %s %s;", kind, channel, message)
@@ -81,7 +89,7 @@ func TestClusterHearsOfMessagesAndDropsShards(t *testing.T) {
 	s.hub.Publish(session.Shard, []byte("kept"), []byte("remote"))
 	s.Expect("SPUBLISH lost local => 0")
 	listener.Expect("=> [sunsubscribe lost 1]\n=> [smessage kept remote]")
-	s.ExpectEffects("")
+	s.lacks(s.streamed(), "SPUBLISH")
 	if heard != "2 lost local;" {
 		t.Errorf("heard %q", heard)
 	}

@@ -1,18 +1,13 @@
 package server
 
 import (
-	"log/slog"
 	"strings"
 	"testing"
 
 	"github.com/understudy-db/understudy/actors/internal/files"
 	"github.com/understudy-db/understudy/actors/internal/tree"
-	"github.com/understudy-db/understudy/actors/keyspace/internal/command/keys"
-	"github.com/understudy-db/understudy/actors/keyspace/internal/command/lists"
-	stringcommands "github.com/understudy-db/understudy/actors/keyspace/internal/command/strings"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine/enginetest"
-	"github.com/understudy-db/understudy/actors/keyspace/internal/script"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/server/pubsub"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
@@ -34,21 +29,17 @@ func start(t *testing.T, configure ...func(*pb.Settings)) fixture {
 
 func tryStart(t *testing.T, configure ...func(*pb.Settings)) (f fixture, err error) {
 	f.t = t
-	f.Server = enginetest.New(t, keys.Install, stringcommands.Install, lists.Install, func(e *engine.Engine) {
-		script.Install(e)
+	f.Server = enginetest.New(t, func(e *engine.Engine) {
 		e.Settings.Security.EnableDebugCommand = "yes"
 		for _, change := range configure {
 			change(e.Settings)
 		}
-		general := Install(e, tree.New(slog.New(slog.DiscardHandler), func(error) {}))
-		f.hub = general.Hub
-		var aclText []byte
-		aclText, err = files.ReadUsers(e.Settings)
+		aclText, _ := files.ReadUsers(e.Settings)
+		var installed *Server
+		installed, err = Install(e, tree.New(e.Log, func(error) {}), aclText)
 		if err == nil {
-			err = general.Access.Start(aclText)
-		}
-		if err != nil {
-			e.Hooks.ClientOpened = nil
+			f.hub = installed.pubsub
+			enginetest.Serve(e)
 		}
 	})
 	return f, err

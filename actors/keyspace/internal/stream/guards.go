@@ -11,7 +11,8 @@ const (
 	errMasterDown = redis.Error("MASTERDOWN Link with MASTER is down and replica-serve-stale-data is set to 'no'.")
 )
 
-func (s *Stream) guardWrites(c *engine.Call) error {
+// CheckWrites refuses or postpones writes as the replication actor and min-replicas-to-write say.
+func (s *Stream) CheckWrites(c *engine.Call) error {
 	if c.Flags&(redis.Write|redis.ReadOnly|redis.MayReplicate) == 0 {
 		return nil
 	}
@@ -37,14 +38,16 @@ func mayWrite(c *engine.Call) bool {
 	return c.Flags&redis.Write != 0 || c.Flags&scriptedWrite == scriptedWrite
 }
 
-func (s *Stream) guardReadOnly(c *engine.Call) error {
+// CheckReadOnly refuses writes on a read-only replica.
+func (s *Stream) CheckReadOnly(c *engine.Call) error {
 	if s.e.Mode.Replica && c.Flags&redis.Write != 0 && s.settings().ReplicaReadOnly && !c.Obeyed() {
 		return errReadOnly
 	}
 	return nil
 }
 
-func (s *Stream) guardStale(c *engine.Call) error {
+// CheckStale refuses data on a replica without a link, unless replica-serve-stale-data.
+func (s *Stream) CheckStale(c *engine.Call) error {
 	stale := s.e.Mode.Replica && s.link.client == nil
 	if stale && c.Flags&redis.Stale == 0 && !s.settings().ReplicaServeStaleData && !c.Obeyed() {
 		return errMasterDown

@@ -22,7 +22,8 @@ type traffic struct {
 	atReset *pb.SyncCounts
 }
 
-func (s *Stream) resetStats() { s.traffic = traffic{atReset: s.order.View.Counts} }
+// ResetStats is part of CONFIG RESETSTAT.
+func (s *Stream) ResetStats() { s.traffic = traffic{atReset: s.order.View.Counts} }
 
 // counted returns one of the replication actor's counts.
 func (s *Stream) counted(of func(*pb.SyncCounts) int64) int64 {

@@ -53,13 +53,13 @@ func (s *Stream) listReplicas() {
 		from.view, from.online = view, online
 		s.replicas.connected = append(s.replicas.connected, from)
 	}
-	s.countGoodReplicas()
+	s.CountGoodReplicas()
 	s.releaseWaiters()
 }
 
 func (s *Stream) removeReplica(gone *engine.Client) {
 	s.replicas.connected = slices.DeleteFunc(s.replicas.connected, func(from *report) bool { return from.client == gone })
-	s.countGoodReplicas()
+	s.CountGoodReplicas()
 	s.measureBuffers()
 }
 
@@ -77,7 +77,7 @@ func (s *Stream) acknowledged(client *engine.Client, args [][]byte) {
 	from.acked = max(from.acked, offset)
 	from.synced = max(from.synced, synced)
 	from.heardAt = s.e.Elapsed()
-	s.countGoodReplicas()
+	s.CountGoodReplicas()
 	s.releaseWaiters()
 	if s.Voter != nil {
 		s.Voter.Acknowledged(client, from.acked, from.synced, args[1:])
@@ -96,7 +96,8 @@ func (s *Stream) wantsGoodReplicas() bool {
 	return s.settings().MinReplicasToWrite > 0 && s.settings().MinReplicasMaxLag > 0
 }
 
-func (s *Stream) countGoodReplicas() {
+// CountGoodReplicas applies min-replicas-to-write.
+func (s *Stream) CountGoodReplicas() {
 	all := &s.replicas
 	all.good, all.tooFew = 0, false
 	if !s.wantsGoodReplicas() {

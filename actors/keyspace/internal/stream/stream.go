@@ -69,13 +69,6 @@ func Install(e *engine.Engine, hub *pubsub.Hub) *Stream {
 	s.addCommands()
 	s.addInfo()
 	hub.Overhear = s.overhear
-	e.Guard(engine.StageReplicas, s.guardWrites)
-	e.Guard(engine.StageReadOnly, s.guardReadOnly)
-	e.Guard(engine.StageStale, s.guardStale)
-	e.Hooks.BeforeFlush = append(e.Hooks.BeforeFlush, s.endTurn)
-	e.Hooks.ClientClosed = append(e.Hooks.ClientClosed, s.clientClosed)
-	e.Hooks.ResetStats = append(e.Hooks.ResetStats, s.resetStats)
-	e.WatchSettings(func(*pb.Settings) { s.countGoodReplicas() })
 	engine.HandleInOrder(e, s.obey)
 	engine.Handle(e, s.backlogReported)
 	engine.Handle(e, s.batchArrived)
@@ -93,7 +86,8 @@ func (s *Stream) settings() *pb.ReplicationSettings { return s.e.Settings.Replic
 // Offset returns how many bytes of its stream the data reflects.
 func (s *Stream) Offset() int64 { return s.e.Effects.Stream.Offset }
 
-func (s *Stream) endTurn() {
+// EndMessage hands on the message's part of the stream.
+func (s *Stream) EndMessage() {
 	if s.e.Mode.Replica {
 		s.resumeBatches()
 		s.sendDueAck()
@@ -112,7 +106,7 @@ func (s *Stream) endTurn() {
 func (s *Stream) everySecond() {
 	s.e.After(time.Second, s.everySecond)
 	s.link.ackDue = true
-	s.countGoodReplicas()
+	s.CountGoodReplicas()
 	s.sampleTraffic()
 }
 
@@ -173,7 +167,8 @@ func (s *Stream) measureBuffers() {
 	s.e.Stats.ReplicaBufferBytes = b.first - s.oldestHeld()
 }
 
-func (s *Stream) clientClosed(client *engine.Client) {
+// ClientClosed tells the actors that have an interest in a connection.
+func (s *Stream) ClientClosed(client *engine.Client) {
 	if client == s.link.client {
 		s.e.Send(tree.Replication, &pb.LinkEvent{Session: s.link.session, Stage: pb.LinkStage_LINK_STAGE_DOWN, Reason: "it was closed here"})
 		s.closeLink()

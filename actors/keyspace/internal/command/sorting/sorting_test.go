@@ -52,9 +52,13 @@ func TestStore(t *testing.T) {
 	})
 }
 
+type limitedUser struct{ engine.NoFeatures }
+
+func (limitedUser) MayReadAllKeys(*engine.Call) bool { return false }
+
 func TestPatternsAreGuarded(t *testing.T) {
 	s := newServer(t)
-	s.Engine.Hooks.MayReadAllKeys = func(*engine.Call) bool { return false }
+	s.Engine.Features = limitedUser{}
 	s.Expect(`
 		SORT l BY nosort LIMIT 0 1 => [3]
 		SORT l BY w* => (error) ERR BY option of SORT denied due to insufficient ACL permissions.`)

@@ -265,3 +265,6 @@ func Show(v resp.Value) string {
 	}
 	return v.Text
 }
+
+// Serve ends the first load of a server that has every feature.
+func Serve(e *engine.Engine) { e.Receive(&pb.DataAdopted{}) }

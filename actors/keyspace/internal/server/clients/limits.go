@@ -35,17 +35,22 @@ func (p *bufferPeak) raise(input, output int64) {
 
 func (s *Clients) installLimits() {
 	e := s.engine
-	e.WatchSettings(func(settings *pb.Settings) { s.limits.memoryBytes = memoryLimit(settings.Keyspace) })
-	e.Hooks.Tick = append(e.Hooks.Tick, s.inspectEachSecond)
-	e.Hooks.BeforeFlush = append(e.Hooks.BeforeFlush, func() {
-		if s.limits.memoryBytes != 0 {
-			s.evictGreediest()
-		}
-	})
-	e.Hooks.ResetStats = append(e.Hooks.ResetStats, func() { s.limits.evicted = 0 })
 	e.AddInfo("clients", s.writeInfo)
 	e.AddInfo("stats", func(info *redis.Info) { info.Int("evicted_clients", s.limits.evicted) })
 }
+
+// FollowSettings applies maxmemory-clients.
+func (s *Clients) FollowSettings() { s.limits.memoryBytes = memoryLimit(s.engine.Settings.Keyspace) }
+
+// EndMessage holds the clients within maxmemory-clients.
+func (s *Clients) EndMessage() {
+	if s.limits.memoryBytes != 0 {
+		s.evictGreediest()
+	}
+}
+
+// ResetStats is part of CONFIG RESETSTAT.
+func (s *Clients) ResetStats() { s.limits.evicted = 0 }
 
 func memoryLimit(settings *pb.KeyspaceSettings) int64 {
 	limit := settings.MaxmemoryClients
@@ -58,8 +63,8 @@ func memoryLimit(settings *pb.KeyspaceSettings) int64 {
 	return max(limit, leastClientMemoryBytes)
 }
 
-// inspectEachSecond notes the largest buffers and closes the connections that were idle too long.
-func (s *Clients) inspectEachSecond() {
+// Tick, once a second, notes the largest buffers and closes the connections that were idle too long.
+func (s *Clients) Tick() {
 	e, l := s.engine, &s.limits
 	now := e.NowMs()
 	if now/1000 == l.second {

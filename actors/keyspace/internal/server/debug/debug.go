@@ -10,7 +10,8 @@ import (
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
 )
 
-const errNotAllowed = redis.Error(`ERR DEBUG command not allowed. If the enable-debug-command option is set to "local", ` +
+// ErrNotAllowed answers a client that enable-debug-command does not cover.
+const ErrNotAllowed = redis.Error(`ERR DEBUG command not allowed. If the enable-debug-command option is set to "local", ` +
 	`you can run it from a local connection, otherwise you need to set this option in the configuration file, and then restart the server.`)
 
 // Subcommands of Redis that reach into its C structures, allocator or process.
@@ -28,16 +29,6 @@ func Install(e *engine.Engine, system *tree.System) {
 	e.Commands.AddDebug(engine.DebugCommand{Name: "help", Arity: 2, Run: help, Summary: "Lists the subcommands."})
 	installTools(e)
 	installActors(e, system)
-	e.Guard(engine.StageProtected, func(c *engine.Call) error {
-		if c.Flags&redis.Protected == 0 {
-			return nil
-		}
-		who := e.Settings.Security.EnableDebugCommand
-		if who == "yes" || who == "local" && c.Client.Peer.Local {
-			return nil
-		}
-		return errNotAllowed
-	})
 }
 
 func dispatch(c *engine.Call) error {

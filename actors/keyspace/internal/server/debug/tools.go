@@ -17,7 +17,7 @@ func installTools(e *engine.Engine) {
 		engine.DebugCommand{Name: "error", Arity: 3, Run: echoError, Syntax: "text", Summary: "Answers with the text as an error."},
 		engine.DebugCommand{Name: "log", Arity: 3, Run: writeLog, Syntax: "message", Summary: "Writes the message to the log."},
 		engine.DebugCommand{Name: "protocol", Arity: 3, Run: protocol, Syntax: "type", Summary: "Answers with a sample of a RESP3 type: " + typeNames + "."},
-		engine.DebugCommand{Name: "pause-cron", Arity: 3, Run: new(cron).pause, Syntax: "<0|1>", Summary: "Stops or resumes the work done hz times a second."},
+		engine.DebugCommand{Name: "pause-cron", Arity: 3, Run: pauseTicks, Syntax: "<0|1>", Summary: "Stops or resumes the work done hz times a second."},
 		engine.DebugCommand{Name: "stringmatch-len", Arity: 2, Run: fuzzGlob, Summary: "Runs the glob matcher on random patterns."},
 		engine.DebugCommand{Name: "panic", Arity: 2, Run: crash, Summary: "Makes the keyspace fail, which ends the process."},
 		engine.DebugCommand{Name: "segfault", Arity: 2, Run: crash, Summary: "The same as PANIC."},
@@ -47,20 +47,12 @@ func writeLog(c *engine.Call) error {
 
 func crash(c *engine.Call) error { panic("DEBUG " + string(c.Args[1]) + " was called") }
 
-// cron holds the engine's periodic hooks while they are paused.
-type cron struct{ held []func() }
-
-func (p *cron) pause(c *engine.Call) error {
+func pauseTicks(c *engine.Call) error {
 	paused, err := redis.Integer(c.Args[2])
 	if err != nil {
 		return err
 	}
-	hooks := &c.Engine().Hooks
-	all := append(p.held, hooks.Tick...)
-	p.held, hooks.Tick = nil, all
-	if paused != 0 {
-		p.held, hooks.Tick = all, nil
-	}
+	c.Engine().TicksPaused = paused != 0
 	c.OK()
 	return nil
 }

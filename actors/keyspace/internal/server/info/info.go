@@ -35,14 +35,14 @@ var sections = []struct {
 var groups = map[string]reach{"default": inDefault, "all": inAll, "everything": inAll}
 
 // Install adds INFO, and answers pb.Inspect.
-func Install(e *engine.Engine, usersDiffer UsersDiffer) {
+func Install(e *engine.Engine, usersDiffer UsersDiffer) *Stats {
 	e.Commands.Add("server", redis.CatDangerous, &engine.Spec{
 		Name: "info", Arity: -1, Flags: redis.Loading | redis.Stale, Run: usersDiffer.info, Since: "1.0.0",
 		Tips:   []string{"nondeterministic_output", "request_policy:all_shards", "response_policy:special"},
 		Syntax: "[section [section ...]]", Summary: "Reports the server's state and counters.",
 	})
 	installServer(e)
-	installStats(e)
+	counted := installStats(e)
 	e.AddInfo("cpu", process.WriteCPU)
 	engine.Handle(e, func(*pb.Inspect) { inspect(e) })
 	for section, write := range map[string]func(*engine.Engine, *redis.Info){
@@ -51,6 +51,7 @@ func Install(e *engine.Engine, usersDiffer UsersDiffer) {
 		e.AddInfo(section, func(info *redis.Info) { write(e, info) })
 	}
 	e.AddInfo("cluster", func(info *redis.Info) { info.Flag("cluster_enabled", e.Settings.Cluster.Enabled) })
+	return counted
 }
 
 func names(c *engine.Call, title string) bool {

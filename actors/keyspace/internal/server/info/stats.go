@@ -28,7 +28,11 @@ type cycles struct {
 	commandsBefore, mostCommands int64
 }
 
-type stats struct {
+// Stats is the rates and the times of the keyspace's turns.
+type Stats struct {
+	// InAOF is the time that the keyspace has spent handing effects to the AOF actor, which does the writing.
+	InAOF time.Duration
+
 	engine  *engine.Engine
 	samples []sample // oldest first
 	cycles  cycles
@@ -37,22 +41,23 @@ type stats struct {
 	inTicks time.Duration
 }
 
-func installStats(e *engine.Engine) {
-	s := &stats{engine: e}
-	e.Hooks.Tick = append(e.Hooks.Tick, s.takeSample)
-	e.Hooks.ResetStats = append(e.Hooks.ResetStats, func() { *s = stats{engine: e} })
-	e.Hooks.BeforeFlush = append(e.Hooks.BeforeFlush, s.endCycle)
+func installStats(e *engine.Engine) *Stats {
+	s := &Stats{engine: e}
 	e.AddInfo("stats", s.write)
 	e.AddInfo("debug", func(info *redis.Info) {
-		// The AOF is written by an actor of its own, never in the keyspace's turns.
-		info.Int("eventloop_duration_aof_sum", 0)
+		info.Int("eventloop_duration_aof_sum", s.InAOF.Microseconds())
 		info.Int("eventloop_duration_cron_sum", s.inTicks.Microseconds())
 		info.Int("eventloop_duration_max", s.cycles.longest.Microseconds())
 		info.Int("eventloop_cmd_per_cycle_max", s.cycles.mostCommands)
 	})
+	return s
 }
 
-func (s *stats) endCycle() {
+// Reset is part of CONFIG RESETSTAT.
+func (s *Stats) Reset() { *s = Stats{engine: s.engine} }
+
+// EndMessage counts a turn.
+func (s *Stats) EndMessage() {
 	c, took, commands := &s.cycles, s.engine.MessageAge(), s.engine.Stats.Commands
 	if s.ticked {
 		s.ticked, s.inTicks = false, s.inTicks+took
@@ -62,7 +67,8 @@ func (s *stats) endCycle() {
 	c.longest, c.mostCommands, c.commandsBefore = max(c.longest, took), max(c.mostCommands, commands-c.commandsBefore), commands
 }
 
-func (s *stats) takeSample() {
+// Tick takes a sample for the rates.
+func (s *Stats) Tick() {
 	s.ticked = true
 	now, counters := s.engine.Elapsed(), &s.engine.Stats
 	if len(s.samples) > 0 && now-s.samples[len(s.samples)-1].at < sampleEvery {
@@ -74,7 +80,7 @@ func (s *stats) takeSample() {
 	s.samples = append(s.samples, sample{now, counters.Commands, counters.BytesRead, counters.BytesWritten, s.cycles})
 }
 
-func (s *stats) write(info *redis.Info) {
+func (s *Stats) write(info *redis.Info) {
 	var first, last sample
 	if len(s.samples) > 0 {
 		first, last = s.samples[0], s.samples[len(s.samples)-1]

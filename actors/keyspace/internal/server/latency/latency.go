@@ -23,16 +23,17 @@ type history struct {
 	worstMs int64
 }
 
-type monitor struct {
+// Monitor is the spikes of each event.
+type Monitor struct {
 	engine    *engine.Engine
 	threshold time.Duration
 	events    map[string]*history
 }
 
 // Install adds LATENCY.
-func Install(e *engine.Engine) {
+func Install(e *engine.Engine) *Monitor {
 	const admin = redis.Admin | redis.NoScript | redis.Loading | redis.Stale
-	m := &monitor{engine: e, events: map[string]*history{}}
+	m := &Monitor{engine: e, events: map[string]*history{}}
 	perNode := []string{"nondeterministic_output", "request_policy:all_nodes", "response_policy:special"}
 	e.Commands.Add("server", 0, &engine.Spec{
 		Name: "latency", Arity: -2, Since: "2.8.13", Summary: "Shows what has been slow, and when.",
@@ -51,31 +52,42 @@ func Install(e *engine.Engine) {
 				Syntax: "[event ...]", Summary: "Forgets the spikes of some events, or all."},
 		},
 	})
-	e.WatchSettings(func(settings *pb.Settings) {
-		m.threshold = math.MaxInt64
-		ms := settings.Keyspace.LatencyMonitorThreshold
-		if 0 < ms && ms < m.threshold.Milliseconds() {
-			m.threshold = time.Duration(ms) * time.Millisecond
-		}
-	})
 	engine.Handle(e, func(sample *pb.LatencySample) {
 		took := time.Duration(sample.DurationUs) * time.Microsecond
 		if took >= m.threshold {
 			m.record(sample.Event, took)
 		}
 	})
-	e.Hooks.AfterCommand = append(e.Hooks.AfterCommand, func(c *engine.Call) {
-		switch {
-		case c.Duration < m.threshold || c.Origin().Kind == engine.Loader:
-		case c.Spec.Flags&redis.Fast != 0:
-			m.record("fast-command", c.Duration)
-		default:
-			m.record("command", c.Duration)
-		}
-	})
+	return m
 }
 
-func (m *monitor) record(event string, took time.Duration) {
+// FollowSettings applies the threshold.
+func (m *Monitor) FollowSettings(settings *pb.KeyspaceSettings) {
+	m.threshold = math.MaxInt64
+	ms := settings.LatencyMonitorThreshold
+	if 0 < ms && ms < m.threshold.Milliseconds() {
+		m.threshold = time.Duration(ms) * time.Millisecond
+	}
+}
+
+// AfterCommand records a command that was slow.
+func (m *Monitor) AfterCommand(c *engine.Call) {
+	if c.Duration >= m.threshold {
+		m.recordCommand(c)
+	}
+}
+
+func (m *Monitor) recordCommand(c *engine.Call) {
+	switch {
+	case c.Origin().Kind == engine.Loader:
+	case c.Spec.Flags&redis.Fast != 0:
+		m.record("fast-command", c.Duration)
+	default:
+		m.record("command", c.Duration)
+	}
+}
+
+func (m *Monitor) record(event string, took time.Duration) {
 	h := m.events[event]
 	if h == nil {
 		h = &history{}
@@ -91,9 +103,9 @@ func (m *monitor) record(event string, took time.Duration) {
 	h.spikes = append(h.spikes[max(0, len(h.spikes)+1-keptSpikes):], latest)
 }
 
-func (m *monitor) eventNames() []string { return slices.Sorted(maps.Keys(m.events)) }
+func (m *Monitor) eventNames() []string { return slices.Sorted(maps.Keys(m.events)) }
 
-func (m *monitor) latest(c *engine.Call) error {
+func (m *Monitor) latest(c *engine.Call) error {
 	c.Array(len(m.events))
 	for _, event := range m.eventNames() {
 		h := m.events[event]
@@ -107,7 +119,7 @@ func (m *monitor) latest(c *engine.Call) error {
 	return nil
 }
 
-func (m *monitor) history(c *engine.Call) error {
+func (m *Monitor) history(c *engine.Call) error {
 	var spikes []spike
 	h := m.events[string(c.Args[2])]
 	if h != nil {
@@ -122,7 +134,7 @@ func (m *monitor) history(c *engine.Call) error {
 	return nil
 }
 
-func (m *monitor) reset(c *engine.Call) error {
+func (m *Monitor) reset(c *engine.Call) error {
 	before := len(m.events)
 	if len(c.Args) == 2 {
 		clear(m.events)

@@ -21,7 +21,7 @@ func (h *history) spread() (low, high, mean int64) {
 	return low, high, mean / int64(len(h.spikes))
 }
 
-func (m *monitor) graph(c *engine.Call) error {
+func (m *Monitor) graph(c *engine.Call) error {
 	h := m.events[string(c.Args[2])]
 	if h == nil {
 		return redis.Errorf("No samples available for event '%s'", c.Args[2])
@@ -55,7 +55,7 @@ var advice = []struct{ prefix, text string }{
 	{"aof", "The disk is slow to take writes. Give the AOF a disk of its own, or choose a less strict appendfsync."},
 }
 
-func (m *monitor) doctor(c *engine.Call) error {
+func (m *Monitor) doctor(c *engine.Call) error {
 	thresholdMs := c.Limits().LatencyMonitorThreshold
 	var text strings.Builder
 	switch {

@@ -10,31 +10,31 @@ import (
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
 )
 
-type monitors struct{ clients []*engine.Client }
+// Monitors is the clients that have sent MONITOR.
+type Monitors struct{ clients []*engine.Client }
 
 // Install adds MONITOR.
-func Install(e *engine.Engine) {
-	m := &monitors{}
+func Install(e *engine.Engine) *Monitors {
+	m := &Monitors{}
 	e.Commands.Add("server", 0, &engine.Spec{
 		Name: "monitor", Arity: 1, Flags: redis.Admin | redis.NoScript | redis.Loading | redis.Stale, Run: m.start, Since: "1.0.0",
 		Summary: "Streams the commands that the server runs.",
 	})
-	// A script is shown ahead of the commands that it calls.
-	e.Hooks.BeforeScript = append(e.Hooks.BeforeScript, func(c *engine.Call) {
-		if len(m.clients) != 0 {
-			m.show(c)
-		}
-	})
-	e.Hooks.AfterCommand = append(e.Hooks.AfterCommand, func(c *engine.Call) {
-		if len(m.clients) != 0 && c.Spec.Flags&(redis.Admin|redis.SkipMonitor|redis.Scripted) == 0 && !c.Retried {
-			m.show(c)
-		}
-	})
-	e.Hooks.ClientClosed = append(e.Hooks.ClientClosed, m.stop)
-	e.Hooks.ClientReset = append(e.Hooks.ClientReset, m.stop)
+	return m
 }
 
-func (m *monitors) start(c *engine.Call) error {
+// Active reports whether any client is a monitor.
+func (m *Monitors) Active() bool { return len(m.clients) != 0 }
+
+// AfterCommand shows a command that has run. Scripts were shown before they ran.
+func (m *Monitors) AfterCommand(c *engine.Call) {
+	hidden := c.Spec.Flags&(redis.Admin|redis.SkipMonitor|redis.Scripted) != 0
+	if !hidden && !c.Retried {
+		m.Show(c)
+	}
+}
+
+func (m *Monitors) start(c *engine.Call) error {
 	if !c.CanWait() {
 		return redis.Error("ERR MONITOR isn't allowed for DENY BLOCKING client")
 	}
@@ -47,14 +47,16 @@ func (m *monitors) start(c *engine.Call) error {
 	return nil
 }
 
-func (m *monitors) stop(client *engine.Client) {
+// Stop ends a client's feed, if it has one.
+func (m *Monitors) Stop(client *engine.Client) {
 	if client.Has(engine.IsMonitor) {
 		client.Set(engine.IsMonitor, false)
 		m.clients = slices.DeleteFunc(m.clients, func(other *engine.Client) bool { return other == client })
 	}
 }
 
-func (m *monitors) show(c *engine.Call) {
+// Show sends a command to the monitors.
+func (m *Monitors) Show(c *engine.Call) {
 	e := c.Engine()
 	if c.Origin().Kind == engine.Loader {
 		return

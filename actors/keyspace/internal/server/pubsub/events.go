@@ -6,7 +6,7 @@ import (
 
 	"github.com/understudy-db/understudy/actors/internal/session"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command"
-	pb "github.com/understudy-db/understudy/proto/understudy/v1"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
 )
 
 const everyChange = command.EventGeneric | command.EventString | command.EventList | command.EventSet | command.EventHash |
@@ -26,19 +26,17 @@ type events struct {
 	channel, name  []byte
 }
 
-func (h *Hub) installEvents() {
+// FollowSettings applies notify-keyspace-events.
+func (h *Hub) FollowSettings() {
 	e := h.engine
-	e.Events.Publish = h.publishEvent
-	e.WatchSettings(func(settings *pb.Settings) {
-		letters := settings.Keyspace.NotifyKeyspaceEvents
-		h.events.byKey, h.events.byEvent = strings.Contains(letters, "K"), strings.Contains(letters, "E")
-		e.Events.Wanted = 0
-		if h.events.byKey || h.events.byEvent {
-			for _, letter := range letters {
-				e.Events.Wanted |= eventClasses[letter]
-			}
+	letters := e.Settings.Keyspace.NotifyKeyspaceEvents
+	h.events.byKey, h.events.byEvent = strings.Contains(letters, "K"), strings.Contains(letters, "E")
+	e.Events = engine.Events{Publish: h.publishEvent}
+	if h.events.byKey || h.events.byEvent {
+		for _, letter := range letters {
+			e.Events.Wanted |= eventClasses[letter]
 		}
-	})
+	}
 }
 
 func (h *Hub) publishEvent(event string, db int, key []byte) {

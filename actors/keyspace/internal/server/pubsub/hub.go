@@ -26,7 +26,6 @@ type Hub struct {
 func Install(e *engine.Engine, subscriptions *session.Hub) *Hub {
 	h := &Hub{Hub: subscriptions, engine: e}
 	h.addCommands()
-	h.installEvents()
 	e.AddInfo("stats", func(info *redis.Info) {
 		info.Count("pubsub_channels", h.Topics(session.Channel))
 		info.Count("pubsub_patterns", h.Topics(session.Pattern))

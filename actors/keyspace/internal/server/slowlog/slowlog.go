@@ -25,16 +25,17 @@ type entry struct {
 	address, name   string
 }
 
-type log struct {
+// Log is the slow log.
+type Log struct {
 	threshold time.Duration
 	entries   []entry // oldest first
 	nextID    int64
 }
 
 // Install adds SLOWLOG.
-func Install(e *engine.Engine) {
+func Install(e *engine.Engine) *Log {
 	const admin = redis.Admin | redis.Loading | redis.Stale
-	l := &log{}
+	l := &Log{}
 	e.Commands.Add("server", 0, &engine.Spec{
 		Name: "slowlog", Arity: -2, Since: "2.2.12", Summary: "Shows the commands that were slow.",
 		Subcommands: []*engine.Spec{
@@ -46,21 +47,26 @@ func Install(e *engine.Engine) {
 				Tips: []string{"request_policy:all_nodes", "response_policy:all_succeeded"}, Summary: "Forgets the entries."},
 		},
 	})
-	e.WatchSettings(func(settings *pb.Settings) {
-		l.threshold = math.MaxInt64
-		us := settings.Keyspace.SlowlogLogSlowerThan
-		if 0 <= us && us < l.threshold.Microseconds() {
-			l.threshold = time.Duration(us) * time.Microsecond
-		}
-	})
-	e.Hooks.AfterCommand = append(e.Hooks.AfterCommand, func(c *engine.Call) {
-		if c.Duration >= l.threshold {
-			l.add(c)
-		}
-	})
+	return l
 }
 
-func (l *log) add(c *engine.Call) {
+// FollowSettings applies the threshold.
+func (l *Log) FollowSettings(settings *pb.KeyspaceSettings) {
+	l.threshold = math.MaxInt64
+	us := settings.SlowlogLogSlowerThan
+	if 0 <= us && us < l.threshold.Microseconds() {
+		l.threshold = time.Duration(us) * time.Microsecond
+	}
+}
+
+// AfterCommand enters a command that was slow.
+func (l *Log) AfterCommand(c *engine.Call) {
+	if c.Duration >= l.threshold {
+		l.add(c)
+	}
+}
+
+func (l *Log) add(c *engine.Call) {
 	origin := c.Origin()
 	if c.Spec.Flags&redis.SkipSlowlog != 0 || origin.Kind == engine.Loader || origin.Waiting().Spec != nil {
 		return
@@ -87,7 +93,7 @@ func abridge(c *engine.Call) []string {
 	return args
 }
 
-func (l *log) get(c *engine.Call) (err error) {
+func (l *Log) get(c *engine.Call) (err error) {
 	count := int64(10)
 	if len(c.Args) > 3 {
 		return c.SubcommandSyntax()
@@ -114,12 +120,12 @@ func (l *log) get(c *engine.Call) (err error) {
 	return nil
 }
 
-func (l *log) length(c *engine.Call) error {
+func (l *Log) length(c *engine.Call) error {
 	c.Count(len(l.entries))
 	return nil
 }
 
-func (l *log) reset(c *engine.Call) error {
+func (l *Log) reset(c *engine.Call) error {
 	l.entries = nil
 	c.OK()
 	return nil

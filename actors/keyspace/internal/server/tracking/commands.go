@@ -93,7 +93,7 @@ func (t *Tracking) tracking(c *engine.Call) error {
 	case err != nil:
 		return err
 	case redis.Is(c.Args[2], "off"):
-		t.disable(c.Client)
+		t.Disable(c.Client)
 	case redis.Is(c.Args[2], "on"):
 		err := check(&o, t.optionsOf(c.Client))
 		if err != nil {

@@ -11,7 +11,6 @@ import (
 
 	"github.com/understudy-db/understudy/actors/internal/redis"
 	"github.com/understudy-db/understudy/actors/internal/session"
-	"github.com/understudy-db/understudy/actors/keyspace/internal/command"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
 	"github.com/understudy-db/understudy/proto/resp"
 )
@@ -41,28 +40,10 @@ type tracker struct {
 	errorsAtCaching int64
 }
 
-// Install adds the hooks. The commands are subcommands of CLIENT: see Commands.
+// Install adds the feature. The commands are subcommands of CLIENT: see Commands.
 func Install(e *engine.Engine) *Tracking {
 	t := &Tracking{engine: e, trackers: map[uint64]*tracker{}, broadcasts: map[string]*broadcast{}}
-	t.shrinking = e.NewJob(func() bool { return t.excess() > 0 }) // each step ends in flush
-	e.Hooks.AfterCommand = append(e.Hooks.AfterCommand, func(c *engine.Call) {
-		if len(t.trackers) != 0 {
-			t.afterCommand(c)
-		}
-	})
-	e.Hooks.KeyModified = append(e.Hooks.KeyModified, func(_ *command.Database, key []byte, by *engine.Client) {
-		if len(t.trackers) != 0 {
-			t.keyModified(key, by)
-		}
-	})
-	e.Hooks.BeforeFlush = append(e.Hooks.BeforeFlush, func() {
-		if len(t.trackers) != 0 {
-			t.flush()
-		}
-	})
-	e.Hooks.DataReplaced = append(e.Hooks.DataReplaced, t.invalidateAll)
-	e.Hooks.ClientClosed = append(e.Hooks.ClientClosed, t.disable)
-	e.Hooks.ClientReset = append(e.Hooks.ClientReset, t.disable)
+	t.shrinking = e.NewJob(func() bool { return t.excess() > 0 }) // each step ends in EndMessage
 	e.AddInfo("stats", func(info *redis.Info) {
 		info.Count("tracking_total_keys", len(t.readers))
 		info.Count("tracking_total_items", t.items)
@@ -71,7 +52,11 @@ func Install(e *engine.Engine) *Tracking {
 	return t
 }
 
-func (t *Tracking) disable(client *engine.Client) {
+// Active reports whether any client is tracking. Otherwise the other methods have nothing to do.
+func (t *Tracking) Active() bool { return len(t.trackers) != 0 }
+
+// Disable ends a client's tracking.
+func (t *Tracking) Disable(client *engine.Client) {
 	k := t.trackers[client.ID]
 	if k == nil {
 		return
@@ -84,7 +69,8 @@ func (t *Tracking) disable(client *engine.Client) {
 	}
 }
 
-func (t *Tracking) afterCommand(c *engine.Call) {
+// AfterCommand remembers the keys that a tracking client has read.
+func (t *Tracking) AfterCommand(c *engine.Call) {
 	origin := c.Origin()
 	if !origin.Has(session.IsTracking) {
 		return
@@ -109,7 +95,7 @@ func (t *Tracking) wantsReads(k *tracker) bool {
 	case k.OptIn:
 		return k.Caching
 	case k.OptOut:
-		// No hook sees a refused command use up CACHING NO. In doubt, one invalidation too many is harmless.
+		// Nothing here sees a refused command use up CACHING NO. In doubt, one invalidation too many is harmless.
 		return !k.Caching || k.errorsAtCaching != t.engine.Stats.ErrorReplies
 	}
 	return !k.Broadcast
@@ -137,7 +123,8 @@ func (t *Tracking) remember(key []byte, id uint64) {
 	t.items++
 }
 
-func (t *Tracking) keyModified(key []byte, by *engine.Client) {
+// KeyModified tells the clients that may hold a key.
+func (t *Tracking) KeyModified(key []byte, by *engine.Client) {
 	for _, b := range t.broadcasts {
 		if bytes.HasPrefix(key, b.prefix) {
 			t.noteChange(b, key, by)
@@ -165,7 +152,8 @@ func (t *Tracking) invalidate(key string, ids []uint64, by *engine.Client) {
 	}
 }
 
-func (t *Tracking) invalidateAll() {
+// InvalidateAll tells every client to forget all keys.
+func (t *Tracking) InvalidateAll() {
 	t.readers, t.items = nil, 0
 	for _, k := range t.trackers {
 		t.send(k, nil)
@@ -220,8 +208,8 @@ func (t *Tracking) excess() int {
 	return 0
 }
 
-// flush ends a message: it sends the broadcasts, and makes clients forget the keys that do not fit.
-func (t *Tracking) flush() {
+// EndMessage sends the broadcasts, and makes clients forget the keys that do not fit.
+func (t *Tracking) EndMessage() {
 	t.sendBroadcasts()
 	evictions := min(t.excess(), t.newKeys+evictionsPerSlice)
 	t.newKeys = 0
