@@ -197,7 +197,9 @@ func TestCrashOrErrorAtEveryFileOperationOfARestore(t *testing.T) {
 				continue
 			}
 			tried[key] = true
-			for old, settings := range map[int64]*pb.Settings{1: notLogging(), 2: logging("no")} {
+			// The old AOF is newer than the old RDB file, so it wins whether it is on or off.
+			const old = 2
+			for _, settings := range []*pb.Settings{notLogging(), logging("no")} {
 				if got, err := countIn(t, c.files.Crash(disk.LoseNothing), settings); err != nil || got != 4 && (got != old || c.promised > 0) {
 					t.Fatalf("%s: the list goes up to %d, not %d or 4: %v", c.when, got, old, err)
 				}
