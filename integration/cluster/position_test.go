@@ -1,6 +1,9 @@
 package cluster_test
 
 import (
+	"errors"
+	"os"
+	"path/filepath"
 	"testing"
 
 	"github.com/understudy-db/understudy/integration/internal/harness"
@@ -62,4 +65,29 @@ func TestAReplicaOfAnEarlierEpochWaitsForTheMasterThatItMissed(t *testing.T) {
 	absent.WaitForLog("does not stand for election: its data is of epoch")
 	second.Restart()
 	awaitValue(t, second, firstKey, "precious")
+}
+
+func TestAMasterLeftWithOnlyTheClustersFileYieldsToItsReplica(t *testing.T) {
+	t.Parallel()
+	c := form(t, 3, 1, "appendonly yes")
+	writeReplicated(c[0], firstKey, "precious")
+	c[0].Kill()
+	// The replica is not there to speak up when its master returns.
+	c[3].Freeze()
+	entries, err := os.ReadDir(c[0].Dir)
+	for _, entry := range entries {
+		if entry.Name() != "nodes.conf" {
+			err = errors.Join(err, os.RemoveAll(filepath.Join(c[0].Dir, entry.Name())))
+		}
+	}
+	if err != nil {
+		t.Fatal(err)
+	}
+	c[0].Restart()
+	harness.Eventually(t, "the master to reach the others", func() bool {
+		return line(c[0], id(c[1]))[7] == "connected" && line(c[0], id(c[2]))[7] == "connected"
+	})
+	c[0].Client().Expect("-CLUSTERDOWN The cluster is down", "GET", firstKey)
+	c[3].Thaw()
+	awaitValue(t, c[3], firstKey, "precious")
 }
