@@ -60,6 +60,15 @@ func (c *Core) nameData() {
 	}
 }
 
+// namePromotedData names the epoch that a promotion is about to give the data. It must go out with
+// the claim to the slots, since the new master may take writes and die before its next record does.
+func (c *Core) namePromotedData() {
+	data := c.me.data
+	if data.Lineage != "" {
+		c.edit(func(own *pb.ClusterNode) { own.DataLineage, own.DataEpoch = data.Lineage, data.Epoch+1 })
+	}
+}
+
 // outranked reports whether this master has found that its data does not win.
 func (c *Core) outranked() bool {
 	standing := c.me.data.Standing

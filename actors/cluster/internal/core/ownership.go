@@ -208,6 +208,7 @@ func (c *Core) promote(epoch uint64) {
 	}
 	c.recount()
 	c.edit(func(own *pb.ClusterNode) { own.MasterId, own.ConfigEpoch, own.Slots = "", epoch, c.me.owned })
+	c.namePromotedData()
 	c.election, c.handover, c.local.adopting, c.announceAt = election{}, handover{}, false, 0
 	c.resolve()
 }

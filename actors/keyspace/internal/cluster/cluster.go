@@ -154,7 +154,10 @@ func (s *Cluster) EndMessage() {
 	if s.pending != nil && !s.e.Suspended() {
 		s.e.After(0, s.applyPending)
 	}
-	if s.View.GetWatchOffset() && s.status.GetOffset() != s.replication.Offset() {
+	offsetAwaited := s.View.GetWatchOffset() && s.status.GetOffset() != s.replication.Offset()
+	// A replica's fitness to stand turns on these moments: its first sync, and its master's death.
+	linkChanged := s.e.Mode.Replica && s.status.GetLinkUp() != s.replication.Link().Up
+	if offsetAwaited || linkChanged {
 		s.report()
 	}
 }
