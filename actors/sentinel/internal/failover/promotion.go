@@ -129,6 +129,7 @@ func (c *Core) repoint() {
 		state := c.replicaAt(replica.address)
 		switch {
 		case replica.stage == done || !state.GetConnected() || state.DownSince != 0:
+		case replica.stage == unsent && state.Info.GetLoading(): // it would refuse
 		case replica.stage == unsent && overdue:
 			c.order(pb.SentinelOrder_ACTION_REPOINT, replica.address)
 			c.notice("+slave-reconf-sent-be", c.describeReplica(replica.address))

@@ -22,7 +22,8 @@ func (c *Core) correctReplicas() {
 
 func (c *Core) isAstray(replica *instance) bool {
 	report, known := replica.position()
-	if !known || replica.isDown() || replica.hiddenSince != 0 || replica.info.AskedAt < replica.correctedAt {
+	// A server that is loading would refuse the order, and lose its clients for nothing.
+	if !known || replica.info.Loading || replica.isDown() || replica.hiddenSince != 0 || replica.info.AskedAt < replica.correctedAt {
 		return false
 	}
 	refusesInVain := replica.info.RefusesMaster && (c.wasGivenUp(report) || c.blocksMaster(replica))

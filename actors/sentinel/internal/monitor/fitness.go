@@ -13,6 +13,8 @@ const (
 	leavingMs = 10_000
 	// doubtMs is the time that replicas get to show that a master's new data costs the group nothing.
 	doubtMs = 250
+	// madeWayMs is the time that a leader gets to announce the server which the master now follows.
+	madeWayMs = 4000
 
 	shuttingDown = "it is shutting down"
 )
@@ -42,9 +44,9 @@ func (c *Core) unfitness() string {
 		return shuttingDown
 	case c.unledSince != 0 && master.info.ReceivedAt >= c.unledSince+min(options.DownAfterMs, c.watch.Periods.Ping)/2:
 		return "no majority of the voters follows it"
-	case master.reportsReplica && master.isOtherServer() && master.info.AskedAt >= c.judgeFrom:
-		return "another server, a replica, answers at its address"
-	case c.followsOwnReplica() && c.alarm.Due(master.roleSince+2*c.watch.Periods.Publish):
+	case master.reportsReplica && c.masterChangedPlaces() && master.info.AskedAt >= c.judgeFrom:
+		return "one of its replicas answers at its address"
+	case c.followsOwnReplica() && c.alarm.Due(master.roleSince+madeWayMs):
 		return "it has made way for another server of the group"
 	case master.reportsReplica && c.alarm.Due(master.roleSince+options.DownAfterMs+2*c.watch.Periods.Info):
 		return "it says that it is a replica"

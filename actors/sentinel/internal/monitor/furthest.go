@@ -135,7 +135,9 @@ func (c *Core) sanctions(server *instance) bool {
 	case c.isUnsanctioned(report):
 		return false
 	case !report.Replica:
-		return !server.detached && report.OrphanedMs == 0 // it was restored, or elected without us
+		// Otherwise it was restored, which skips epochs, or was elected without us and has restarted.
+		promoted := report.OrphanedMs > 0 || server.detached && report.Epoch <= c.highestEpoch+1
+		return !promoted
 	}
 	return c.master.isDown() || server.follows && server.info.RefusesMaster
 }

@@ -52,6 +52,14 @@ func (c *Core) remembers(node string) bool {
 	return false
 }
 
+// masterChangedPlaces takes more than a new id as proof, since a server without files has one at
+// every start: a known replica is at the master's address, or the master at a replica's.
+func (c *Core) masterChangedPlaces() bool {
+	return c.master.isOtherServer() && slices.ContainsFunc(c.replicas, func(replica *instance) bool {
+		return replica.node == c.master.info.NodeId || replica.node == c.master.node
+	})
+}
+
 // dropOldAddress recognises a server that has come back elsewhere. A copied data directory shares
 // its node id, so only an address that is down, or is another group's by now, is given up.
 func (c *Core) dropOldAddress(current *instance) {

@@ -163,7 +163,7 @@ func (c *Core) learn(member *instance, info *pb.SentinelServerInfo) {
 // rebooted drops all that was said of a server's last run, by it or by the other sentinels.
 func (c *Core) rebooted(server *instance) {
 	c.notice("+reboot", c.describe(server))
-	server.detached = false
+	server.detached, server.roleSince = false, c.now
 	if server != c.master {
 		return
 	}

@@ -96,7 +96,7 @@ func (c *Core) enterConfig(epoch int64) {
 
 func (c *Core) obeyRepoint(target *instance, acceptLoss bool) {
 	switch {
-	case !c.mayTouch(target):
+	case !c.mayTouch(target) || target.info.GetLoading():
 	case c.isSuspect(target):
 		c.dismissClients(target) // ours then ask for the master, and another group's come back
 	case acceptLoss || !c.isEarlier(c.master.report):

@@ -383,3 +383,24 @@ func TestANameThatTakesAnothersAddressLosesNoServer(t *testing.T) {
 		s.within(5000, "the next failover", s.replaced(old))
 	}
 }
+
+func TestServersAreRepointedOnlyOnceTheyHaveLoaded(t *testing.T) {
+	s := stage(t, 1, usual)
+	s.servers[2].lagging = true
+	s.Run(500)
+	s.servers[0].Crash()
+	s.servers[2].loading = true
+	s.within(3000, "a promotion", func() bool { return s.servers[1].upstream == nil })
+	s.servers[0].loading = true
+	s.servers[0].start()
+	s.Run(2000)
+	s.servers[0].loading, s.servers[2].loading = false, false
+	s.within(1500, "both to follow", s.isMaster(s.servers[1]))
+}
+
+func TestAMasterThatHasMadeWayIsSoonReplaced(t *testing.T) {
+	s := stage(t, 1, usual)
+	s.servers[1].follow(nil)
+	s.servers[0].follow(s.servers[1])
+	s.within(7000, "the other server as master", s.isMaster(s.servers[1]))
+}

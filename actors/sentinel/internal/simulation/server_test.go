@@ -158,6 +158,9 @@ func (s *server) execute(client *session, words []string) {
 		s.publish(words[1], words[2])
 		client.text("1")
 	case "SLAVEOF":
+		if s.loading {
+			s.group.violate("%s was re-pointed while it was loading", s.ip)
+		}
 		s.follow(s.group.serverAt(words[1]))
 		client.text("OK")
 	case "REPLCONF":
