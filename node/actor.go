@@ -36,7 +36,7 @@ func (a *nodeActor) Receive(ctx actor.Context) {
 		a.output.SetRole(role)
 		a.process.adjust(a.settings.Load(), a.replica)
 	case *pb.ShutdownRefused:
-		a.log.Warn("Errors trying to shut down the server, so it keeps running: " + message.Reason)
+		a.log.Warn("The shutdown is refused, and the server keeps running: " + message.Reason)
 		refused := a.refusal.Swap(&refusal{done: make(chan struct{})})
 		refused.reason = fmt.Errorf("shutdown refused: %s", message.Reason)
 		close(refused.done)

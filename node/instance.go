@@ -140,7 +140,7 @@ func (i *instance) stop(cause error) {
 			if i.cause = cause; cause != nil {
 				i.logFailure(cause)
 			} else {
-				i.log.Warn("Understudy is now ready to exit, bye bye...")
+				i.log.Warn("Understudy has stopped in good order.")
 			}
 		}()
 	})

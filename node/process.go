@@ -83,7 +83,7 @@ func (p *process) listening(settings *pb.Settings) {
 	}
 	if path != "" {
 		remove, err := daemon.WritePIDFile(conf.Resolve(settings, path))
-		p.warn("Failed to write PID file", err)
+		p.warn("The pidfile could not be written", err)
 		p.removePIDFile.Store(&remove)
 	}
 }

@@ -117,7 +117,7 @@ func (c Checker) checkFile(kind, path string, last bool) error {
 	case !c.Fix:
 		return fmt.Errorf("AOF %s is not valid. Use the --fix option to cut it at offset %d", name, problem.Offset)
 	case !last:
-		return verdict(fmt.Sprintf("Failed to truncate AOF %s because it is not the last file", name))
+		return verdict(fmt.Sprintf("%s cannot be cut, since later files build on it", name))
 	}
 	c.say("This will shrink the AOF %s from %d bytes to %d. Continue? [y/N]: ", name, size, problem.Offset)
 	answer, _ := bufio.NewReader(c.In).ReadString('\n')
@@ -167,7 +167,7 @@ func (c Checker) cutAtTime(path string, offset int64, last bool) error {
 	case offset == 0:
 		return fmt.Errorf("AOF %s has nothing before timestamp %d, aborting", name, c.Until)
 	case !last:
-		return verdict(fmt.Sprintf("Failed to truncate AOF %s to timestamp %d at offset %d because it is not the last file. "+
+		return verdict(fmt.Sprintf("%s would have to be cut for the time %d, at offset %d, but later files build on it. "+
 			"Take the later files out of the manifest first.", name, c.Until, offset))
 	}
 	return c.cut(path, offset)

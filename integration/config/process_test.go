@@ -38,7 +38,7 @@ func TestStartUpLinesAndSignals(t *testing.T) {
 	s.Signal(syscall.SIGHUP)
 	s.Do("PING")
 	s.Signal(syscall.SIGINT)
-	if s.Wait() != 0 || !strings.Contains(s.Log(), "ready to exit, bye bye") || read(pidFile) != "" {
+	if s.Wait() != 0 || !strings.Contains(s.Log(), "stopped in good order") || read(pidFile) != "" {
 		t.Error("SIGINT did not end in a clean exit")
 	}
 }
@@ -49,7 +49,7 @@ func TestLogFollowsConfigSet(t *testing.T) {
 	s.Stop()
 	lines := strings.Split(read(filepath.Join(s.Dir, "node.log")), "\n")
 	var last struct{ Message string }
-	if err := json.Unmarshal([]byte(lines[len(lines)-1]), &last); err != nil || !strings.Contains(last.Message, "bye bye") || strings.Contains(lines[0], "starting") || s.Log() != "" {
+	if err := json.Unmarshal([]byte(lines[len(lines)-1]), &last); err != nil || !strings.Contains(last.Message, "stopped in good order") || strings.Contains(lines[0], "starting") || s.Log() != "" {
 		t.Errorf("the log is %q: %v", lines, err)
 	}
 }

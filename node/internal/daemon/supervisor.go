@@ -19,7 +19,7 @@ func FindSupervisor(mode string) (Supervisor, error) {
 	case (mode == "auto" || mode == "systemd") && os.Getenv("NOTIFY_SOCKET") != "":
 		return "systemd", nil
 	case mode == "upstart":
-		return "", errors.New("upstart supervision requested, but UPSTART_JOB not found")
+		return "", errors.New("supervised is upstart, but upstart did not start this process: UPSTART_JOB is unset")
 	case mode == "systemd":
 		return "", errors.New("systemd supervision requested, but NOTIFY_SOCKET not found")
 	}
