@@ -1,0 +1,78 @@
+package main
+
+const (
+	position    = "actors/internal/position/"
+	quorum      = "actors/internal/quorum/"
+	replication = "actors/replication/internal/core/"
+	choice      = "actors/sentinel/internal/choice/choice.go"
+	failover    = "actors/sentinel/internal/failover/"
+	monitor     = "actors/sentinel/internal/monitor/"
+)
+
+var (
+	promoteAnyone   = edit{position + "decisions.go", "func Unpromotable(", `return ""`}
+	followAnyone    = edit{position + "decisions.go", "func objection(", `return ""`}
+	neverAsk        = edit{replication + "restart.go", "func (c *Core) beginAsking(", "return"}
+	neverGiveWay    = edit{replication + "reclaim.go", "func (c *Core) considerClaim(", "return"}
+	neverWait       = edit{choice, "func (s Survey) masterMayReturn(", "return false"}
+	trustAnyMaster  = edit{monitor + "furthest.go", "func (c *Core) mayHoldBetter(", "return false"}
+	neverRescue     = edit{replication + "rescue.go", "func (c *Core) needsRescue(", "return false"}
+	ignoreStalls    = edit{"actors/snapshot/internal/control/status.go", "func (c *Core) reportDisk(", "return"}
+	ignoreOwnStalls = edit{"actors/quorum/internal/voter/files.go", "func (v *Voter) diskTrouble(", `return ""`}
+)
+
+// Where several checks each prevent a fault, a removal takes out all of them.
+var removals = []removal{
+	{"TerminatedMasterWithLaggingReplica", "the rule that a handover at shutdown loses nothing", []edit{
+		{failover + "handover.go", "func (c *Core) mustLoseNothing(", "return false"},
+	}},
+	{"BlankMasterAndSlowReplicas", "waiting for replicas that still load", []edit{neverAsk, neverGiveWay, trustAnyMaster}},
+	{"ReplicaBeforeItsFirstSync", "the check of a candidate's position", []edit{promoteAnyone, neverWait}},
+	{"FormerMasterBootsFirst", "the checks of epochs", []edit{promoteAnyone, followAnyone, neverWait, neverAsk}},
+	{"MasterRestartsFromOldSnapshot", "a restarted master's questions, and its replicas' refusal", []edit{neverAsk, followAnyone}},
+	{"NameOnAnothersAddress", "telling two names on one address apart", []edit{
+		{monitor + "names.go", "func (c *Core) rivalFor(", "return nil"},
+	}},
+	{"StrangerOnOldMastersAddress", "telling groups apart by lineage", []edit{
+		{monitor + "furthest.go", "func (d *groupData) isForeign(", "return false"},
+	}},
+	{"OnlyCompleteCopyReturnsLast", "the wait for a master that alone has some writes", []edit{neverWait}},
+	{"CacheWithoutCandidates", "a master's copying its data back", []edit{
+		{replication + "reclaim.go", "func (c *Core) reclaimIfDue(", "return"},
+	}},
+	{"FormerMasterOnNewAddress", "a restarted master's questions", []edit{neverAsk}},
+	{"FormerQuorumMasterOnNewAddress", "a restarted master's questions", []edit{neverAsk}},
+	{"ReplicaOnNewAddressMissesFailover", "a lost replica's questions", []edit{
+		{replication + "seek.go", "func (c *Core) seekMaster(", "return"},
+	}},
+	{"SentinelsReturnLate", "judging a replica by its writes, not by the age of its link", []edit{
+		{choice, "func (s Survey) objection(", `if replica.Info.GetLinkDownMs() > 10*s.watch.Options.DownAfterMs { return "its link is old" }`},
+	}},
+	{"ShutdownReportEndsWithItsRun", "giving a failover up when the master is back", []edit{
+		{failover + "selection.go", "func (c *Core) masterIsBack(", "return false"},
+	}},
+	{"IsolatedMasterRescuesItsWrites", "rescue files", []edit{neverRescue}},
+	{"ReadReplicaBootsFirst", "the sentinels' memory of the durability mode", []edit{
+		{monitor + "furthest.go", "func (c *Core) observeDurability(", "return"},
+	}},
+	{"MasterLosesEndOfLog", "the voters' marks", []edit{
+		{quorum + "mark.go", "func (m Mark) isBeyond(", "return false"},
+		{quorum + "mark.go", "func (m Mark) Exposes(", "return false"},
+	}},
+	{"VotersKilledInFlushAll", "keeping a FLUSHALL from leaving the log without a position", []edit{
+		{"actors/keyspace/internal/saving/commands.go", "func (s *Saving) flushedAll(", "s.log.Flush()"},
+	}},
+	{"StalledMasterUnderQuorum", "counting a stalled disk as failing", []edit{ignoreStalls, ignoreOwnStalls}},
+	{"StalledAsynchronousMaster", "counting a stalled disk as failing", []edit{ignoreStalls}},
+	{"LargeWriteOnNarrowLink", "counting arriving bytes as progress", []edit{
+		{quorum + "patience.go", "func (t *Term) Receiving(", "return"},
+	}},
+	{"SlowCommand", "excusing the voters for the master's own delay", []edit{
+		{quorum + "patience.go", "func (t *Term) Excuse(", "return"},
+	}},
+	{"chaos", "rescue files", []edit{neverRescue}},
+	{"chaos", "the check of a candidate's position", []edit{promoteAnyone, followAnyone}},
+	{"chaos", "the election's demand that the winner has every commit", []edit{
+		{quorum + "election.go", "func electable(", "return candidate.Log.Has(candidate.ID)"},
+	}},
+}
