@@ -85,9 +85,16 @@ func (c *Core) published(on *instance, channel, text string) {
 		return
 	}
 	master, hello := terms.ParseHello(text)
-	if hello != nil && master == c.watch.Name && c.isMember(on) {
+	if hello != nil && master == c.watch.Name && c.isMember(on) && !c.isOwnAddress(hello.Address) {
 		c.heard(hello, false)
 	}
+}
+
+// isOwnAddress recognises the hellos of a sentinel that this one has replaced. A replica that resumes
+// from its master's backlog publishes them again.
+func (c *Core) isOwnAddress(announced *pb.SentinelAddress) bool {
+	own := c.hello(c.localIP()).GetAddress()
+	return own != nil && own.Host == announced.Host && own.Port == announced.Port
 }
 
 // heard takes a hello. Anyone may publish on a server, so only one that came by gossip is proof
