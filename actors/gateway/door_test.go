@@ -14,6 +14,7 @@ import (
 
 	"github.com/understudy-db/understudy/actors/internal/netconf"
 	"github.com/understudy-db/understudy/actors/internal/netconf/netconftest"
+	"github.com/understudy-db/understudy/actors/internal/network"
 	"github.com/understudy-db/understudy/actors/internal/tree"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
@@ -83,7 +84,7 @@ func TestTLSBesidePlainTCP(t *testing.T) {
 		config, err := netconf.ClientTLS(f.settings.Tls, "")
 		f.must(err)
 		dial := func() client {
-			return f.wrap(netconf.Dialer{TLS: config, Timeout: patience}.Dial(f.Context(), address(f.settings.Tls.Port)))
+			return f.wrap(netconf.Dialer{Network: network.OS, TLS: config, Timeout: patience}.Dial(f.Context(), address(f.settings.Tls.Port)))
 		}
 		secure, value := dial(), strings.Repeat("v", 2<<20)
 		secure.write(command("ECHO", value) + "ECHO small\r\n")

@@ -1,7 +1,6 @@
 package netconf
 
 import (
-	"cmp"
 	"context"
 	"crypto/tls"
 	"fmt"
@@ -14,7 +13,7 @@ import (
 
 // Dialer opens connections to other nodes.
 type Dialer struct {
-	// Network is the system's.
+	// Network is the system's. There is no default, so that no actor can get round it.
 	Network network.Network
 	// Timeout bounds connecting and the handshake together. Zero means no bound.
 	Timeout time.Duration
@@ -26,7 +25,6 @@ type Dialer struct {
 
 // Dial connects to host:port. The context does not affect the connection once it is open.
 func (d Dialer) Dial(ctx context.Context, address string) (net.Conn, error) {
-	d.Network = cmp.Or(d.Network, network.OS)
 	if d.Timeout > 0 {
 		var cancel context.CancelFunc
 		ctx, cancel = context.WithTimeout(ctx, d.Timeout)

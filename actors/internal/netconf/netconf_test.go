@@ -12,6 +12,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/understudy-db/understudy/actors/internal/netconf/netconftest"
+	"github.com/understudy-db/understudy/actors/internal/network"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
 
@@ -32,7 +33,7 @@ func connects(t *testing.T, server, client *pb.TLSSettings) bool {
 			conn.Close()
 		}
 	}()
-	dialer := Dialer{Timeout: time.Minute, SourceAddress: "127.0.0.1", TLS: must(ClientTLS(client, ""))}
+	dialer := Dialer{Network: network.OS, Timeout: time.Minute, SourceAddress: "127.0.0.1", TLS: must(ClientTLS(client, ""))}
 	conn, err := dialer.Dial(t.Context(), listener.Addr().String())
 	if err != nil {
 		return false
@@ -111,7 +112,7 @@ func TestKeysEncryptedByOpenSSL(t *testing.T) {
 func TestTimeoutCoversTheHandshake(t *testing.T) {
 	silent := must(net.Listen("tcp", "127.0.0.1:0"))
 	defer silent.Close()
-	dialer := Dialer{Timeout: 20 * time.Millisecond, TLS: must(ClientTLS(netconftest.Settings(t), ""))}
+	dialer := Dialer{Network: network.OS, Timeout: 20 * time.Millisecond, TLS: must(ClientTLS(netconftest.Settings(t), ""))}
 	if _, err := dialer.Dial(t.Context(), silent.Addr().String()); err == nil {
 		t.Error("connected to a peer that never spoke")
 	}
