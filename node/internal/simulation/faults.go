@@ -107,14 +107,23 @@ func (c *chaos) mayDamage(m *machine) bool {
 			allowed--
 		}
 	}
-	c.damaged[m] = c.damaged[m] || allowed > 0
+	if allowed > 0 {
+		c.damaged[m] = true
+	}
 	return allowed > 0
+}
+
+// mayLoseDisk spares a machine that would then have no way to its group: without names, a node is
+// found by its address, or finds the others by what is on its disk.
+func (c *chaos) mayLoseDisk(m *machine) bool {
+	isStranded := c.moved[m] || m.sentinel && c.moved[c.servers[0]]
+	return (c.layout.byName || !isStranded) && c.mayDamage(m)
 }
 
 func (c *chaos) loseDisk() {
 	m, keepsConfig := c.machine(), c.chance(2)
 	switch {
-	case !c.mayDamage(m):
+	case !c.mayLoseDisk(m):
 		m.kill()
 	case keepsConfig && !m.sentinel:
 		m.loseDisk()
@@ -210,7 +219,7 @@ func (c *chaos) move() {
 	if !c.layout.byName {
 		// Without names, someone must stay where the others look.
 		reuses = reuses && len(c.moved) == 0 && other.sentinel != m.sentinel
-		if len(c.moved) > 0 && !c.moved[m] {
+		if len(c.moved) > 0 && !c.moved[m] || len(c.damaged) > 0 {
 			return
 		}
 	}

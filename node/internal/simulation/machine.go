@@ -28,6 +28,7 @@ type machine struct {
 	host     *simnet.Host
 	address  netip.Addr
 	disk     *simdisk.Disk
+	health   simdisk.Health
 	ledger   *ledger
 	// firstConfig is the config file as it was deployed, and config as the last process left it.
 	firstConfig, config string
@@ -45,11 +46,10 @@ type process struct {
 	stack      *simnet.Stack
 	endOnce    sync.Once
 	ended      atomic.Bool
-	// lastConfig and failure may be read once it has ended.
+	// lastConfig may be read once it has ended.
 	lastConfig string
-	failure    error
 	// mayFail says that the story has given it cause to exit with an error.
-	mayFail bool
+	mayFail atomic.Bool
 }
 
 func (w *world) addMachine(name string, sentinel bool) *machine {
@@ -74,9 +74,7 @@ func (m *machine) endpoint() string { return m.address.String() + ":" + strconv.
 func (m *machine) running() bool { return m.process != nil && !m.process.ended.Load() }
 
 // start boots the machine and starts its node with more directives, unless it runs already.
-func (m *machine) start(directives ...string) { m.launch(false, directives) }
-
-func (m *machine) launch(mayFail bool, directives []string) {
+func (m *machine) start(directives ...string) {
 	if m.running() {
 		return
 	}
@@ -86,7 +84,7 @@ func (m *machine) launch(mayFail bool, directives []string) {
 	m.host.PowerOn(m.address)
 	m.starts++
 	// Each process has its own file, which the last one's remains cannot rewrite.
-	p := &process{machine: m, configFile: filepath.Join(w.root, fmt.Sprintf("%s.%d.conf", m, m.starts)), mayFail: mayFail}
+	p := &process{machine: m, configFile: filepath.Join(w.root, fmt.Sprintf("%s.%d.conf", m, m.starts))}
 	p.mount, p.stack = m.disk.Mount(), m.host.NewStack()
 	w.must(os.WriteFile(p.configFile, []byte(m.config), 0o600))
 	config, err := conf.Load(conf.Source{File: p.configFile, Arguments: directives, Sentinel: m.sentinel})
@@ -115,11 +113,10 @@ func (p *process) Write(text []byte) (int, error) {
 func (p *process) exit(failure error) {
 	p.end(func() {
 		journal := p.machine.world.journal
-		p.failure = failure
 		switch {
 		case failure == nil:
 			journal.notef("%s has exited", p.machine)
-		case p.mayFail:
+		case p.mayFail.Load():
 			journal.notef("%s has failed: %v", p.machine, failure)
 		default:
 			journal.violationf("%s has failed: %v", p.machine, failure)
@@ -169,6 +166,7 @@ func (m *machine) cutPower() {
 func (m *machine) terminate(patience time.Duration) {
 	if m.running() {
 		m.world.journal.notef("%s gets SIGTERM", m)
+		m.process.mayFail.Store(m.health.SyncsStall)
 		m.process.node.Terminate()
 		within(patience, func() bool { return !m.running() })
 	}
@@ -188,5 +186,6 @@ func (m *machine) setLink(link simnet.Link) {
 
 func (m *machine) setHealth(health simdisk.Health) {
 	m.world.journal.notef("%s has a disk with %+v", m, health)
+	m.health = health
 	m.disk.SetHealth(health)
 }

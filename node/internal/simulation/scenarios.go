@@ -23,6 +23,7 @@ var Scenarios = []Story{
 	{"ReplicaOnNewAddressMissesFailover", replicaOnNewAddressMissesFailover},
 	{"SentinelsReturnLate", sentinelsReturnLate},
 	{"ShutdownReportEndsWithItsRun", shutdownReportEndsWithItsRun},
+	{"ReplacedSentinelHearsItsOldHello", replacedSentinelHearsItsOldHello},
 	{"IsolatedMasterRescuesItsWrites", isolatedMasterRescuesItsWrites},
 	{"ReadReplicaBootsFirst", readReplicaBootsFirst},
 	{"MasterLosesEndOfLog", masterLosesEndOfLog},
@@ -245,6 +246,20 @@ func shutdownReportEndsWithItsRun(w *world) {
 	master.start()
 	time.Sleep(15 * time.Second)
 	g.expectNoFailover(began)
+	g.heal()
+	g.expectNothingLost()
+}
+
+// replacedSentinelHearsItsOldHello has a replica catch up on hellos from before the rebuild.
+func replacedSentinelHearsItsOldHello(w *world) {
+	g := w.form(layout{servers: three(logEverysec)})
+	master, sentinel := g.servers[0], g.sentinels[0]
+	g.replicate(master, 10)
+	w.partition(g.hosts()[:1], g.hosts()[1:2])
+	time.Sleep(5 * time.Second)
+	sentinel.rebuild()
+	sentinel.start()
+	time.Sleep(5 * time.Second)
 	g.heal()
 	g.expectNothingLost()
 }

@@ -25,7 +25,8 @@ func (g *group) mend() {
 	g.world.network.Heal()
 	for _, m := range g.machines() {
 		m.host.SetLink(simnet.Link{})
-		m.disk.SetHealth(simdisk.Health{})
+		m.health = simdisk.Health{}
+		m.disk.SetHealth(m.health)
 	}
 }
 

@@ -46,5 +46,6 @@ func (c *Core) masterNamed(answer *pb.PeerAnswer) {
 		return
 	}
 	c.notice("No sentinel has found this replica, so it follows %s, which the sentinel at %s names as the master.", answer.Master, answer.Address)
+	c.once().RewritesConfig = true
 	c.follow(host, port, pb.Trust_TRUST_AUTOMATIC)
 }

@@ -4,6 +4,7 @@ const (
 	position    = "actors/internal/position/"
 	quorum      = "actors/internal/quorum/"
 	replication = "actors/replication/internal/core/"
+	journal     = "actors/keyspace/internal/journal/journal.go"
 	choice      = "actors/sentinel/internal/choice/choice.go"
 	failover    = "actors/sentinel/internal/failover/"
 	monitor     = "actors/sentinel/internal/monitor/"
@@ -51,6 +52,9 @@ var removals = []removal{
 	{"ShutdownReportEndsWithItsRun", "giving a failover up when the master is back", []edit{
 		{failover + "selection.go", "func (c *Core) masterIsBack(", "return false"},
 	}},
+	{"ReplacedSentinelHearsItsOldHello", "ignoring hellos from the sentinel's own address", []edit{
+		{monitor + "hello.go", "func (c *Core) isOwnAddress(", "return false"},
+	}},
 	{"IsolatedMasterRescuesItsWrites", "rescue files", []edit{neverRescue}},
 	{"ReadReplicaBootsFirst", "the sentinels' memory of the durability mode", []edit{
 		{monitor + "furthest.go", "func (c *Core) observeDurability(", "return"},
@@ -59,8 +63,10 @@ var removals = []removal{
 		{quorum + "mark.go", "func (m Mark) isBeyond(", "return false"},
 		{quorum + "mark.go", "func (m Mark) Exposes(", "return false"},
 	}},
-	{"VotersKilledInFlushAll", "keeping a FLUSHALL from leaving the log without a position", []edit{
-		{"actors/keyspace/internal/saving/commands.go", "func (s *Saving) flushedAll(", "s.log.Flush()"},
+	{"VotersKilledInFlushAll", "the position in the batch before a FLUSHALL, and the voters' marks", []edit{
+		{journal, "func (j *Journal) Flush(", "if j.e.Effects.Log.Pending() > 0 { j.storedOffset = -7 }"},
+		{journal, "j.Position(batch.Position)", "if j.storedOffset == -7 { batch.Position.Reset() }"},
+		{"actors/quorum/internal/voter/voter.go", "marked := ", "marked = false"},
 	}},
 	{"StalledMasterUnderQuorum", "counting a stalled disk as failing", []edit{ignoreStalls, ignoreOwnStalls}},
 	{"StalledAsynchronousMaster", "counting a stalled disk as failing", []edit{ignoreStalls}},
