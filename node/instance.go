@@ -15,6 +15,7 @@ import (
 	"github.com/asynkron/protoactor-go/actor"
 
 	"github.com/understudy-db/understudy/actors"
+	"github.com/understudy-db/understudy/actors/gateway"
 	"github.com/understudy-db/understudy/node/internal/logging"
 	"github.com/understudy-db/understudy/proto/conf"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
@@ -70,6 +71,7 @@ func newInstance(config *conf.Config, sentinel bool, stream io.Writer, p *proces
 func (i *instance) start() {
 	defer close(i.wired)
 	i.announce()
+	gateway.FitClients(i.log, i.wiring.config.Settings, i.wiring.sentinel)
 	state := &nodeActor{instance: i, replica: i.settings.Load().Replication.MasterHost != ""}
 	_, err := i.wiring.system.Spawn(actors.Spec{Name: actors.NodePath, New: func() actor.Actor { return state }})
 	if err == nil {

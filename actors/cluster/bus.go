@@ -29,6 +29,8 @@ type bus struct {
 	config           *pb.GossipConfigure
 	seeds            []string
 	needsLogin       bool
+	passwordHashes   [][]byte
+	heardStatus      bool
 	warned           bool
 
 	dropped        pb.ClusterKind
@@ -40,6 +42,11 @@ func (b *bus) init(settings *pb.Settings) {
 	b.lonely.Network.GossipJoin = nil
 }
 
+// isOutdated reports whether the settings have changed since the gossip actor was last told.
+func (b *bus) isOutdated() bool {
+	return b.config.Settings != b.settings && b.config.Settings != b.lonely
+}
+
 func (b *bus) counts() (sent, received []int64) {
 	return slices.Clone(b.sent[:]), slices.Clone(b.received[:])
 }
@@ -47,19 +54,25 @@ func (b *bus) counts() (sent, received []int64) {
 // configureGossip keeps the bus no more open than the clients' port.
 func (n *node) configureGossip() {
 	b, settings, own := &n.bus, n.settings, n.core.Myself()
-	secret := cmp.Or(settings.Network.GossipKey, settings.Security.Requirepass, settings.Replication.Masterauth)
+	secret, accepted := busSecrets(settings, b.passwordHashes)
+	// Until the keyspace has said which passwords log in, requirepass may be a retired one.
+	if secret != settings.Network.GossipKey && !b.heardStatus {
+		return
+	}
 	guarded := secret != "" || settings.Tls.Cluster && settings.Tls.AuthClients == "yes"
 	config := &pb.GossipConfigure{
 		Owner: tree.Cluster, Label: gossipLabel, Node: own.Id, Settings: b.settings, Port: busPort(settings),
 		Tls: settings.Tls.Cluster, AdvertiseIp: cmp.Or(own.Ip, "127.0.0.1"), AdvertisePort: own.BusPort, Secret: secret,
-		LoopbackOnly: !guarded && (settings.Security.ProtectedMode || b.needsLogin),
+		AcceptedSecrets: accepted,
+		LoopbackOnly:    !guarded && (settings.Security.ProtectedMode || b.needsLogin),
 	}
 	if n.core.Size() == 1 {
 		config.Settings = b.lonely
 	}
 	old := b.config
 	if old == nil || old.Settings != config.Settings || old.Node != config.Node || old.AdvertiseIp != config.AdvertiseIp ||
-		old.AdvertisePort != config.AdvertisePort || old.LoopbackOnly != config.LoopbackOnly {
+		old.AdvertisePort != config.AdvertisePort || old.LoopbackOnly != config.LoopbackOnly ||
+		old.Secret != secret || !slices.Equal(old.AcceptedSecrets, accepted) {
 		b.config = config
 		n.system.SendTo(tree.Gossip, config)
 	}

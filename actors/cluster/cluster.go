@@ -102,7 +102,7 @@ func (n *node) Receive(ctx actor.Context) {
 		n.publish(now, message)
 	case *pb.ClusterStatus:
 		n.unreadViews, n.unreadBytes, viewDue = 0, 0, true
-		n.bus.needsLogin = message.NeedsLogin
+		n.bus.needsLogin, n.bus.passwordHashes, n.bus.heardStatus = message.NeedsLogin, message.PasswordSha256, true
 		n.core.Report(now, message)
 	case *pb.ClusterBusy:
 		n.core.Busy()
@@ -165,7 +165,7 @@ func (n *node) flush(now int64, result *pb.ClusterResult, viewDue bool) {
 	for _, notice := range out.Notices {
 		n.system.Log().Info(notice)
 	}
-	if out.Changed || viewDue || n.bus.config == nil {
+	if out.Changed || viewDue || n.bus.config == nil || n.bus.isOutdated() {
 		n.configureGossip()
 	}
 	switch {

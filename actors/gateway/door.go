@@ -171,7 +171,7 @@ func (d *door) handshake(conn net.Conn) (*tls.Conn, error) {
 
 func (d *door) deal(conn net.Conn, peer *pb.ConnectionOpened) {
 	peer.Connection = uint64(d.shared.lastID.Add(1))
-	d.shared.loops[(peer.Connection-1)%uint64(len(d.shared.loops))].post(notice{arrival: conn, peer: peer})
+	d.shared.loops[(peer.Connection-1)%uint64(d.shared.activeLoops())].post(notice{arrival: conn, peer: peer})
 }
 
 // refuse writes into an empty socket buffer, so it cannot block; if that fails, the peer has gone.

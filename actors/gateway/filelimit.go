@@ -3,24 +3,19 @@ package gateway
 import (
 	"fmt"
 	"log/slog"
-	"syscall"
+
+	"github.com/understudy-db/understudy/actors/internal/descriptors"
+	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
 
-// Descriptors for listeners, data files and links to other nodes.
-const reservedFiles = 64
-
-// raiseFileLimit makes room for the clients, if the process is allowed to.
-func raiseFileLimit(log *slog.Logger, clients int64) {
-	var limit syscall.Rlimit
-	wanted := uint64(clients) + reservedFiles
-	if syscall.Getrlimit(syscall.RLIMIT_NOFILE, &limit) != nil || limit.Cur >= wanted {
+// FitClients lowers maxclients to what the limit on open files leaves room for. Call it before
+// any actor has its copy of the settings.
+func FitClients(log *slog.Logger, settings *pb.Settings, sentinel bool) {
+	network, room := settings.Network, descriptors.MakeRoom(settings, sentinel)
+	if room.Clients == network.Maxclients {
 		return
 	}
-	// Go has already raised the soft limit to the hard one, so this takes privileges.
-	if err := syscall.Setrlimit(syscall.RLIMIT_NOFILE, &syscall.Rlimit{Cur: wanted, Max: max(wanted, limit.Max)}); err != nil {
-		log.Warn(fmt.Sprintf("A maxclients of %d needs %d open files, but the limit is %d and cannot be raised (%v). "+
-			"Clients beyond it will wait to be accepted; raise 'ulimit -n' or lower maxclients.", clients, wanted, limit.Cur, err))
-		return
-	}
-	log.Info(fmt.Sprintf("Increased maximum number of open files to %d (it was originally set to %d).", wanted, limit.Cur))
+	log.Warn(fmt.Sprintf("maxclients is lowered from %d to %d: the process may open only %d files, and keeps some for its own work. "+
+		"Raise 'ulimit -n' (LimitNOFILE under systemd) to %d, or set maxclients yourself.", network.Maxclients, room.Clients, room.Limit, room.Needed))
+	network.Maxclients, network.FittedClients = room.Clients, room.Clients
 }

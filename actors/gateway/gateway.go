@@ -11,6 +11,7 @@ import (
 	"github.com/asynkron/protoactor-go/actor"
 	"google.golang.org/protobuf/proto"
 
+	"github.com/understudy-db/understudy/actors/internal/netconf"
 	"github.com/understudy-db/understudy/actors/internal/network"
 	"github.com/understudy-db/understudy/actors/internal/tree"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
@@ -41,7 +42,8 @@ func spawn(system *tree.System, settings *pb.Settings, backendPath string, newPo
 	}
 	g := &gateway{system: system, shared: &shared{backendPath: backendPath}}
 	g.door = newDoor(system.Log(), system.Network(), g.shared)
-	g.configure(settings)
+	g.expiry = &expiryWatch{system: system, backend: backendPath, timer: system.NewTimer(system.PID(tree.Gateway))}
+	g.shared.configure(settings.Network)
 	err := g.startLoops(settings, newPoller)
 	if err == nil {
 		err = g.door.listen(proto.CloneOf(settings))
@@ -57,8 +59,9 @@ func spawn(system *tree.System, settings *pb.Settings, backendPath string, newPo
 
 // shared is what the accepting goroutines and the loops must see without waiting for a mailbox.
 type shared struct {
-	backendPath string
-	loops       []*loop // fixed before the first accept
+	backendPath       string
+	loops             []*loop // fixed before the first accept
+	followsProcessors bool
 
 	lastID, clients, rejected atomic.Int64
 	maxClients, keepAlive     atomic.Int64
@@ -75,37 +78,66 @@ type gateway struct {
 	system *tree.System
 	shared *shared
 	door   *door
-	// The maxclients that the limit on open files was last fitted to.
-	fittedClients int64
+	expiry *expiryWatch
 }
 
 func (g *gateway) Receive(ctx actor.Context) {
 	switch message := ctx.Message().(type) {
+	case *actor.Started:
+		g.expiry.follow(g.door.settings)
+	case *pb.Tick:
+		if g.expiry.timer.Fired(message) {
+			g.expiry.report()
+		}
 	case *pb.Observers:
 		g.shared.observers.Store(message)
 	case *pb.Reconfigure:
-		g.configure(message.Settings)
+		g.shared.configure(message.Settings.Network)
 		for _, l := range g.shared.loops {
 			g.system.SendTo(l.path, proto.CloneOf(message))
 		}
 	case *pb.Relisten:
-		answer := &pb.Relistened{}
-		if err := g.door.listen(message.Settings); err != nil {
-			g.system.Log().Warn(fmt.Sprintf("Keeping the present listeners: %v", err))
-			answer.Error = err.Error()
-		}
-		g.system.SendTo(message.ReplyTo, answer)
+		g.system.SendTo(message.ReplyTo, g.relisten(message.Settings))
 	case *actor.Stopping:
+		g.expiry.timer.Stop()
 		g.stop()
 	}
 }
 
-func (g *gateway) configure(settings *pb.Settings) {
-	g.shared.configure(settings.Network)
-	if clients := settings.Network.GetMaxclients(); clients != g.fittedClients {
-		g.fittedClients = clients
-		raiseFileLimit(g.system.Log(), clients)
+func (g *gateway) relisten(settings *pb.Settings) *pb.Relistened {
+	err := checkPeerCertificates(settings)
+	if err == nil {
+		err = g.door.listen(settings)
 	}
+	if err != nil {
+		g.system.Log().Warn(fmt.Sprintf("Keeping the present listeners: %v", err))
+		return &pb.Relistened{Error: err.Error()}
+	}
+	g.expiry.follow(settings)
+	return &pb.Relistened{}
+}
+
+// checkPeerCertificates has CONFIG SET refuse files that the bus or a replica's link could not load.
+func checkPeerCertificates(settings *pb.Settings) (err error) {
+	files, dir := settings.Tls, settings.Process.GetDir()
+	if files.GetCluster() {
+		_, err = netconf.ServerTLS(files, dir)
+	}
+	if err == nil && (files.GetCluster() || files.GetReplication()) {
+		_, err = netconf.ClientTLS(files, dir)
+	}
+	return err
+}
+
+func loopsFor(processors int) int { return min(max(1, processors/2), maxDefaultLoops) }
+
+// activeLoops is how many loops take new connections. Go changes its count of processors when a
+// container's limit changes, so by default there are loops for the whole machine, and some rest.
+func (s *shared) activeLoops() int {
+	if !s.followsProcessors {
+		return len(s.loops)
+	}
+	return min(len(s.loops), loopsFor(runtime.GOMAXPROCS(0)))
 }
 
 func (g *gateway) startLoops(settings *pb.Settings, newPoller func() (poller, error)) error {
@@ -114,7 +146,7 @@ func (g *gateway) startLoops(settings *pb.Settings, newPoller func() (poller, er
 		return fmt.Errorf("gateway-loops is %d, and must be from 0 to %d", count, maxLoops)
 	}
 	if count == 0 {
-		count = min(max(1, runtime.GOMAXPROCS(0)/2), maxDefaultLoops)
+		count, g.shared.followsProcessors = loopsFor(max(runtime.NumCPU(), runtime.GOMAXPROCS(0))), true
 	}
 	for i := range count {
 		events, err := newPoller()

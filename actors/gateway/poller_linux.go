@@ -18,6 +18,8 @@ const (
 	maxEvents = 1024
 	// How long a loop sleeps without telling Go's scheduler.
 	napMs = 5
+	// The count of processors follows a container's limit, and reading it takes the scheduler's lock.
+	sleepsPerRecount = 16
 
 	readEvents = unix.EPOLLIN | unix.EPOLLRDHUP | unix.EPOLLET
 	endEvents  = unix.EPOLLRDHUP | unix.EPOLLHUP | unix.EPOLLERR
@@ -33,6 +35,7 @@ type epoll struct {
 	events   [maxEvents]unix.EpollEvent
 	vectors  [maxWriteBuffers]unix.Iovec
 	maxNaps  int32
+	sleeps   uint
 	bellLock sync.RWMutex
 	bell     int // an eventfd, or -1 once closed
 }
@@ -42,7 +45,7 @@ func newPoller() (poller, error) {
 	if err != nil {
 		return nil, fmt.Errorf("create an epoll instance: %w", err)
 	}
-	p := &epoll{fd: fd, maxNaps: int32(runtime.GOMAXPROCS(0) / 2)}
+	p := &epoll{fd: fd}
 	if p.bell, err = unix.Eventfd(0, unix.EFD_CLOEXEC|unix.EFD_NONBLOCK); err == nil {
 		// Every write is an edge, so the counter need never be read.
 		err = p.watch(unix.EPOLL_CTL_ADD, p.bell, unix.EPOLLIN|unix.EPOLLET)
@@ -115,6 +118,10 @@ func (p *epoll) wait(sleep bool, ready func(*connection, readiness)) {
 // signal ends a nap, so the collector does not wait for it, and the other processors take over any
 // goroutine that was left on this one.
 func (p *epoll) sleep() (count int) {
+	if p.sleeps%sleepsPerRecount == 0 {
+		p.maxNaps = int32(runtime.GOMAXPROCS(0) / 2)
+	}
+	p.sleeps++
 	if napping.Add(1) <= p.maxNaps {
 		count = p.rawWait(napMs)
 	}

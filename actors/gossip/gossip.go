@@ -7,7 +7,8 @@
 //
 // Delivery is not acknowledged, ordered or protected from replay: an owner repeats a request until
 // it is answered, and its handlers are idempotent. Every payload comes from a holder of the key.
-// When the configuration changes or the actor restarts, all members go and then come again.
+// When an address or the kind of protection changes, or the actor restarts, all members go and then
+// come again. Secrets and certificates change in place.
 package gossip
 
 import (
@@ -104,19 +105,38 @@ func (g *gossiper) configure(config *pb.GossipConfigure) {
 	g.config = config
 	if previous == nil || !proto.Equal(essentials(previous), essentials(config)) {
 		g.stop()
-	} else if g.session != nil && !slices.Equal(previous.Meta, config.Meta) {
-		g.session.setMeta(config.Meta)
+	} else if g.session != nil {
+		g.adjustSession(previous, config)
 	}
 	g.maintain()
+}
+
+func (g *gossiper) adjustSession(previous, config *pb.GossipConfigure) {
+	if !slices.Equal(previous.Meta, config.Meta) {
+		g.session.setMeta(config.Meta)
+	}
+	if config.Tls {
+		err := g.session.transport.loadCertificates(config)
+		if err != nil {
+			g.system.Log().Warn("Gossip keeps its certificates: " + err.Error())
+		}
+	}
+	if config.Secret != "" && !slices.Equal(secretsOf(previous), secretsOf(config)) {
+		err := rekey(g.session.keyring, config)
+		if err != nil {
+			g.system.Log().Warn("Gossip starts anew, since it could not change its keys: " + err.Error())
+			g.stop()
+		}
+	}
 }
 
 // essentials is the part of a configuration that only a new session can change.
 func essentials(config *pb.GossipConfigure) *pb.GossipConfigure {
 	part := proto.CloneOf(config)
 	network := config.GetSettings().GetNetwork()
-	part.Meta = nil
+	part.Meta, part.AcceptedSecrets = nil, nil
+	part.Secret = strconv.FormatBool(config.Secret != "")
 	part.Settings = &pb.Settings{
-		Tls:     config.GetSettings().GetTls(),
 		Network: &pb.NetworkSettings{Bind: network.GetBind(), BindSourceAddr: network.GetBindSourceAddr()},
 	}
 	return part

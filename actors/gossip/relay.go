@@ -41,7 +41,7 @@ func (t *transport) writeRelay(address string, queue chan []byte) {
 		defer t.mu.Unlock()
 		delete(t.relays, address)
 	}()
-	conn, err := t.dialer.Dial(t.lifetime, address)
+	conn, err := t.dial(t.lifetime, address)
 	if err != nil {
 		return
 	}

@@ -3,8 +3,6 @@ package gossip
 import (
 	"cmp"
 	"context"
-	"crypto/pbkdf2"
-	"crypto/sha256"
 	"fmt"
 	"log"
 	"net"
@@ -27,8 +25,6 @@ const (
 	maxDatagramBytes = 1100
 	outboxLength     = 4096
 	outboxLifetime   = 30 * time.Second
-	// Part of the wire format: nodes that differ in it derive different keys.
-	keyIterations = 20_000
 )
 
 // session is one run of memberlist. Its methods for the library run on the library's goroutines.
@@ -37,6 +33,7 @@ type session struct {
 	node, owner string
 	address     string
 	list        *memberlist.Memberlist
+	keyring     *memberlist.Keyring // nil without a secret
 	transport   *transport
 	tunnels     *tunnels
 	outboxes    map[destination]*outbox // the actor's alone
@@ -63,7 +60,7 @@ func startSession(system *tree.System, config *pb.GossipConfigure, seeds []strin
 		return nil, fmt.Errorf("its metadata is longer than %d bytes", memberlist.MetaMaxSize)
 	}
 	options := memberlist.DefaultLANConfig()
-	carrier, err := openTransport(system.Network(), config, seeds)
+	carrier, err := openTransport(system.Log(), system.Network(), config, seeds)
 	if err != nil {
 		return nil, err
 	}
@@ -79,7 +76,8 @@ func startSession(system *tree.System, config *pb.GossipConfigure, seeds []strin
 	options.EnableCompression = false
 	options.Logger = log.New(libraryLog{system}, "", 0)
 	if config.Secret != "" {
-		options.SecretKey, err = pbkdf2.Key(sha256.New, config.Secret, []byte("understudy gossip "+config.Label), keyIterations, 32)
+		s.keyring, err = newKeyring(config)
+		options.Keyring = s.keyring
 	}
 	if err == nil {
 		s.list, err = memberlist.Create(options)

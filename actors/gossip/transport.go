@@ -6,10 +6,12 @@ import (
 	"crypto/tls"
 	"errors"
 	"io"
+	"log/slog"
 	"net"
 	"net/netip"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/hashicorp/memberlist"
@@ -39,13 +41,18 @@ type transport struct {
 	lifetime     context.Context
 	end          context.CancelFunc
 
+	// certificates is nil without TLS.
+	certificates atomic.Pointer[certificates]
+	log          *slog.Logger
+	warnedAt     atomic.Int64
+
 	mu     sync.Mutex
 	relays map[string]chan []byte
 }
 
-func openTransport(sockets network.Network, config *pb.GossipConfigure, seeds []string) (*transport, error) {
+func openTransport(log *slog.Logger, sockets network.Network, config *pb.GossipConfigure, seeds []string) (*transport, error) {
 	t := &transport{
-		encrypted: config.Secret != "", loopbackOnly: config.LoopbackOnly,
+		encrypted: config.Secret != "", loopbackOnly: config.LoopbackOnly, log: log,
 		dialer:  netconf.Dialer{Network: sockets, Timeout: streamTimeout, SourceAddress: config.GetSettings().GetNetwork().GetBindSourceAddr()},
 		packets: make(chan *memberlist.Packet, 256), streams: make(chan net.Conn),
 		inbound: make(chan struct{}, maxInboundStreams), relays: map[string]chan []byte{},
@@ -68,15 +75,12 @@ func openTransport(sockets network.Network, config *pb.GossipConfigure, seeds []
 func (t *transport) listen(config *pb.GossipConfigure, seeds []string) (err error) {
 	var serverTLS *tls.Config
 	if config.Tls {
-		certificates, dir := config.GetSettings().GetTls(), config.GetSettings().GetProcess().GetDir()
-		t.dialer.TLS, err = netconf.ClientTLS(certificates, dir)
+		err = t.loadCertificates(config)
 		if err != nil {
 			return err
 		}
-		serverTLS, err = netconf.ServerTLS(certificates, dir)
-		if err != nil {
-			return err
-		}
+		current := func(*tls.ClientHelloInfo) (*tls.Config, error) { return t.certificates.Load().server, nil }
+		serverTLS = &tls.Config{GetConfigForClient: current}
 	}
 	bindings, err := parseBindings(t.dialer.Network, config.GetSettings().GetNetwork().GetBind())
 	if err != nil {
@@ -119,7 +123,17 @@ func (t *transport) bind(address netip.AddrPort, ownsTCP bool, serverTLS *tls.Co
 	return nil
 }
 
-func (t *transport) overTLS() bool { return t.dialer.TLS != nil }
+func (t *transport) overTLS() bool { return t.certificates.Load() != nil }
+
+func (t *transport) dial(ctx context.Context, address string) (net.Conn, error) {
+	dialer := t.dialer
+	if t.overTLS() {
+		dialer.TLS = t.certificates.Load().client
+	}
+	conn, err := dialer.Dial(ctx, address)
+	t.noteDialFailure(address, err)
+	return conn, err
+}
 
 func (t *transport) admits(ip net.IP) bool { return !t.loopbackOnly || ip.IsLoopback() }
 
@@ -235,7 +249,7 @@ func (t *transport) WriteTo(packet []byte, address string) (time.Time, error) {
 func (t *transport) DialTimeout(address string, timeout time.Duration) (net.Conn, error) {
 	ctx, cancel := context.WithTimeout(t.lifetime, timeout)
 	defer cancel()
-	conn, err := t.dialer.Dial(ctx, address)
+	conn, err := t.dial(ctx, address)
 	if err != nil {
 		return nil, err
 	}

@@ -100,6 +100,10 @@ func (s *sentinel) Receive(ctx actor.Context) {
 		if s.timer.Fired(message) {
 			s.keepHouse()
 		}
+	case *pb.LoginRefused:
+		s.front.RecordRefusedLogin(message)
+	case *pb.InfoFields:
+		s.front.GatewayInfo = message.Fields
 	case *pb.Inspect:
 		s.front.Inspect(s.running)
 	case *pb.SentinelWritten:

@@ -36,7 +36,8 @@ func networkDirectives() []*directive {
 			marks: manyWords, set: setOutputLimits, get: getOutputLimits, lines: outputLimitLines,
 		},
 		integer("gateway-loops", "0", 0, 128).with(fixedAtStart),
-		text("gossip-key", "").with(fixedAtStart|sensitive),
+		text("gossip-key", "").with(sensitive),
+		text("gossip-extra-key", "").with(sensitive),
 		&directive{
 			name: "gossip-join", marks: fixedAtStart | manyWords, set: setGossipJoin,
 			get: func(s *pb.Settings) string { return strings.Join(s.Network.GossipJoin, " ") },

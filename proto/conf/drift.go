@@ -18,6 +18,10 @@ func Reload(running *pb.Settings) (*pb.Settings, error) {
 	if err != nil {
 		return nil, err
 	}
+	network, fitted := config.Settings.Network, running.GetNetwork().GetFittedClients()
+	if fitted != 0 {
+		network.Maxclients = min(network.Maxclients, fitted)
+	}
 	return config.Settings, nil
 }
 

@@ -192,3 +192,14 @@ func (s *Users) Observers(request *Request) *pb.Observers {
 	}
 	return list
 }
+
+// PasswordHashes returns copies of the hashes of the passwords that the user can log in with, oldest first.
+func (u *User) PasswordHashes() (hashes [][]byte) {
+	if !u.enabled || u.noPassword {
+		return nil
+	}
+	for _, hash := range u.passwords {
+		hashes = append(hashes, hash[:])
+	}
+	return hashes
+}

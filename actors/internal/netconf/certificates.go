@@ -68,37 +68,60 @@ func decryptKey(file []byte, password string) ([]byte, error) {
 }
 
 func loadAuthorities(settings *pb.TLSSettings, dir string) (*x509.CertPool, error) {
+	authorities, err := readAuthorities(settings, dir)
+	if err != nil {
+		return nil, err
+	}
+	pool := x509.NewCertPool()
+	for _, authority := range authorities {
+		pool.AddCert(authority)
+	}
+	return pool, nil
+}
+
+func readAuthorities(settings *pb.TLSSettings, dir string) (authorities []*x509.Certificate, err error) {
 	file, folder := settings.GetCaCertFile(), settings.GetCaCertDir()
 	if file == "" && folder == "" {
 		return nil, errors.New("verifying TLS peers needs tls-ca-cert-file or tls-ca-cert-dir")
 	}
-	pool := x509.NewCertPool()
 	if file != "" {
-		text, err := os.ReadFile(Resolve(dir, file))
+		authorities, err = readCertificates(Resolve(dir, file))
 		if err != nil {
 			return nil, fmt.Errorf("tls-ca-cert-file: %w", err)
 		}
-		if !pool.AppendCertsFromPEM(conf.PlainText(text)) {
+		if len(authorities) == 0 {
 			return nil, fmt.Errorf("tls-ca-cert-file: %s holds no PEM certificate", file)
 		}
 	}
 	if folder == "" {
-		return pool, nil
+		return authorities, nil
 	}
 	folder = Resolve(dir, folder)
 	entries, err := os.ReadDir(folder)
 	if err != nil {
 		return nil, fmt.Errorf("tls-ca-cert-dir: %w", err)
 	}
-	found := file != ""
 	for _, entry := range entries {
-		// Such folders hold other things too.
-		if text, err := os.ReadFile(filepath.Join(folder, entry.Name())); err == nil && pool.AppendCertsFromPEM(conf.PlainText(text)) {
-			found = true
-		}
+		found, _ := readCertificates(filepath.Join(folder, entry.Name())) // such folders hold other things too
+		authorities = append(authorities, found...)
 	}
-	if !found {
+	if len(authorities) == 0 {
 		return nil, fmt.Errorf("tls-ca-cert-dir: %s holds no PEM certificate", folder)
 	}
-	return pool, nil
+	return authorities, nil
+}
+
+// readCertificates passes over whatever else a PEM file holds.
+func readCertificates(path string) (certificates []*x509.Certificate, err error) {
+	text, err := os.ReadFile(path)
+	if err != nil {
+		return nil, err
+	}
+	for block, rest := pem.Decode(conf.PlainText(text)); block != nil; block, rest = pem.Decode(rest) {
+		certificate, err := x509.ParseCertificate(block.Bytes)
+		if err == nil && block.Type == "CERTIFICATE" {
+			certificates = append(certificates, certificate)
+		}
+	}
+	return certificates, nil
 }

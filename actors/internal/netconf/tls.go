@@ -17,7 +17,7 @@ func ServerTLS(settings *pb.TLSSettings, dir string) (*tls.Config, error) {
 	if err != nil {
 		return nil, err
 	}
-	identity, err := loadIdentity(dir, "tls-", settings.GetCertFile(), settings.GetKeyFile(), settings.GetKeyFilePass())
+	identity, err := serverIdentity(settings, dir)
 	if err != nil {
 		return nil, err
 	}
@@ -44,13 +44,7 @@ func ClientTLS(settings *pb.TLSSettings, dir string) (*tls.Config, error) {
 	if err != nil {
 		return nil, err
 	}
-	var identity tls.Certificate
-	switch {
-	case settings.GetClientCertFile() != "" || settings.GetClientKeyFile() != "":
-		identity, err = loadIdentity(dir, "tls-client-", settings.GetClientCertFile(), settings.GetClientKeyFile(), settings.GetClientKeyFilePass())
-	case settings.GetCertFile() != "" || settings.GetKeyFile() != "":
-		identity, err = loadIdentity(dir, "tls-", settings.GetCertFile(), settings.GetKeyFile(), settings.GetKeyFilePass())
-	}
+	identity, err := clientIdentity(settings, dir)
 	if err != nil {
 		return nil, err
 	}
@@ -73,8 +67,19 @@ func verifyChain(chain []*x509.Certificate, roots *x509.CertPool) error {
 		options.Intermediates.AddCert(certificate)
 	}
 	_, err := chain[0].Verify(options)
-	return err
+	if err != nil {
+		return &UntrustedError{err}
+	}
+	return nil
 }
+
+// UntrustedError is that of a peer whose certificate has expired or is of another authority.
+type UntrustedError struct{ cause error }
+
+func (e *UntrustedError) Error() string { return e.cause.Error() }
+
+// Unwrap returns the cause.
+func (e *UntrustedError) Unwrap() error { return e.cause }
 
 var protocolVersions = map[string]uint16{
 	"tlsv1": tls.VersionTLS10, "tlsv1.1": tls.VersionTLS11, "tlsv1.2": tls.VersionTLS12, "tlsv1.3": tls.VersionTLS13,
@@ -91,6 +96,9 @@ func baseConfig(settings *pb.TLSSettings) (*tls.Config, error) {
 			config.MinVersion = version
 		}
 		config.MinVersion, config.MaxVersion = min(config.MinVersion, version), max(config.MaxVersion, version)
+	}
+	if config.MinVersion == tls.VersionTLS13 {
+		return config, nil
 	}
 	var err error
 	config.CipherSuites, err = cipherSuites(settings.GetCiphers())

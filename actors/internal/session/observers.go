@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"crypto/sha256"
 	"crypto/subtle"
+	"fmt"
 	"slices"
 
 	"google.golang.org/protobuf/proto"
@@ -71,4 +72,19 @@ func (o Observers) LogInObserver(args [][]byte) (user string, err error) {
 func hasPassword(observer *pb.Observer, password []byte) bool {
 	hash := sha256.Sum256(password)
 	return slices.ContainsFunc(observer.PasswordSha256, func(known []byte) bool { return subtle.ConstantTimeCompare(known, hash[:]) == 1 })
+}
+
+// RecordRefusedLogin puts a failed login on the admin port into ACL LOG and its counters.
+func (s *Sessions) RecordRefusedLogin(refused *pb.LoginRefused) {
+	client := fmt.Sprintf("id=0 addr=%s laddr=%s name=admin-port", refused.RemoteAddress, refused.LocalAddress)
+	s.Denials.Counts[acl.DeniedAuth] += refused.Unreported
+	s.Denials.Add(&acl.Denial{Reason: acl.DeniedAuth, User: refused.User, Object: "AUTH"}, "toplevel", client, s.host.NowMs())
+}
+
+// PasswordHashes returns those of the client's user.
+func (c *Client) PasswordHashes() [][]byte {
+	if c.user == nil {
+		return nil
+	}
+	return c.user.PasswordHashes()
 }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"crypto/sha256"
 	"crypto/subtle"
+	"fmt"
 	"net"
 	"net/http"
 	"net/netip"
@@ -83,10 +84,27 @@ func (n *localNode) admit(next http.Handler) http.Handler {
 		case remote && settings.Security.ProtectedMode && (user.GetNoPassword() || findObserver(observers, defaultUser).GetNoPassword()):
 			http.Error(w, "protected mode allows only loopback until a password is set", http.StatusForbidden)
 		case !user.GetNoPassword() && (r.Header.Get("Authorization") == "" || !hasPassword(user, given.password)):
+			n.reportRefusal(r, cmp.Or(given.user, defaultUser))
 			challenge(w)
 		default:
 			next.ServeHTTP(w, r)
 		}
+	})
+}
+
+// reportRefusal passes over a request without credentials, which is how a browser begins. While the
+// backend is stuck it only counts, so that guesses cannot fill a mailbox.
+func (n *localNode) reportRefusal(r *http.Request, user string) {
+	if r.Header.Get("Authorization") == "" {
+		return
+	}
+	if n.stuckFor(stuckAfter) != nil {
+		n.unreportedRefusals.Add(1)
+		return
+	}
+	n.system.SendTo(n.backend, &pb.LoginRefused{
+		User: user, RemoteAddress: r.RemoteAddr, LocalAddress: fmt.Sprint(r.Context().Value(http.LocalAddrContextKey)),
+		Unreported: n.unreportedRefusals.Swap(0),
 	})
 }
 

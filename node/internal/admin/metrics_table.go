@@ -3,6 +3,8 @@ package admin
 // infoMetrics are the metrics that are one field of INFO each. A node that lacks the field lacks the metric.
 var infoMetrics = []struct{ name, field, help string }{
 	{"uptime_seconds", "uptime_in_seconds", "Time since the node started."},
+	{"tls_certificate_days_left", "tls_certificate_days_left", "Whole days until the first of the node's certificates expires."},
+	{"tls_certificate_expiry_timestamp_seconds", "tls_certificate_expires_at", "When the first of the node's certificates expires."},
 	{"loading", "loading", "Whether the node is loading its data."},
 
 	{"connected_clients", "connected_clients", "Client connections."},

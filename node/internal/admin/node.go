@@ -37,6 +37,8 @@ type localNode struct {
 	identity  atomic.Pointer[tls.Config]
 	own       atomic.Pointer[ownTarget]
 
+	unreportedRefusals atomic.Int64
+
 	mu sync.Mutex
 	// Requests share one question, so a stuck backend's mailbox does not grow.
 	asked *inspection

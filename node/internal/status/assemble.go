@@ -107,6 +107,9 @@ func describe(r *reading) *Node {
 		UptimeSeconds: info.Int("uptime_in_seconds"), Clients: info.Int("connected_clients"), OpsPerSecond: info.Int("instantaneous_ops_per_sec"),
 		MemoryBytes: info.Int("used_memory"), MaxMemoryBytes: info.Int("maxmemory"),
 	}
+	if info["tls_certificate_days_left"] != "" {
+		node.CertificateDaysLeft = new(info.Int("tls_certificate_days_left"))
+	}
 	if r.isSentinel() {
 		node.Role, node.ID = roleSentinel, r.sentinelID
 		return node

@@ -22,6 +22,7 @@ func (a *assembly) find(severity, code, subject, format string, arguments ...any
 func (a *assembly) judge() {
 	for _, node := range a.Nodes {
 		a.judgeState(node)
+		a.judgeCertificate(node)
 		if node.Persistence != nil {
 			a.judgeData(node)
 			a.judgeLink(node)

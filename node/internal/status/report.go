@@ -65,15 +65,17 @@ type Node struct {
 	// Via is the sentinel whose last look at the node is used in place of one that was denied.
 	Via string `json:"via,omitempty"`
 	// ID is a sentinel's, a cluster node's or a voter's.
-	ID          string           `json:"id,omitempty"`
-	Software    string           `json:"software,omitempty"`
-	Stats       *Stats           `json:"stats,omitempty"`
-	Replication *Replication     `json:"replication,omitempty"`
-	Persistence *Persistence     `json:"persistence,omitempty"`
-	Backup      *Backup          `json:"backup,omitempty"`
-	Rescue      *Rescue          `json:"rescue,omitempty"`
-	ConfigDrift []string         `json:"config_drift,omitempty"`
-	Actors      []treeview.Actor `json:"actors,omitempty"`
+	ID          string       `json:"id,omitempty"`
+	Software    string       `json:"software,omitempty"`
+	Stats       *Stats       `json:"stats,omitempty"`
+	Replication *Replication `json:"replication,omitempty"`
+	Persistence *Persistence `json:"persistence,omitempty"`
+	Backup      *Backup      `json:"backup,omitempty"`
+	Rescue      *Rescue      `json:"rescue,omitempty"`
+	// CertificateDaysLeft is there for a node that uses TLS. It is negative once a certificate has expired.
+	CertificateDaysLeft *int64           `json:"certificate_days_left,omitempty"`
+	ConfigDrift         []string         `json:"config_drift,omitempty"`
+	Actors              []treeview.Actor `json:"actors,omitempty"`
 
 	reading *reading
 }

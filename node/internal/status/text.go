@@ -44,6 +44,7 @@ func (r *Report) Text() string {
 			r.writeGroup(&p, group)
 		}
 	}
+	r.writeCertificates(&p)
 	problems := 0
 	for _, finding := range r.Findings {
 		p.line("%s  %s: %s", strings.ToUpper(finding.Severity), finding.Subject, finding.Message)

@@ -584,9 +584,11 @@ type ClusterStatus struct {
 	// A client must log in before it can do anything.
 	NeedsLogin bool `protobuf:"varint,8,opt,name=needs_login,json=needsLogin,proto3" json:"needs_login,omitempty"`
 	// As INFO gives it. Empty until it is known.
-	Position      string `protobuf:"bytes,9,opt,name=position,proto3" json:"position,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	Position string `protobuf:"bytes,9,opt,name=position,proto3" json:"position,omitempty"`
+	// Of the default user's passwords, oldest first.
+	PasswordSha256 [][]byte `protobuf:"bytes,10,rep,name=password_sha256,json=passwordSha256,proto3" json:"password_sha256,omitempty"`
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
 }
 
 func (x *ClusterStatus) Reset() {
@@ -680,6 +682,13 @@ func (x *ClusterStatus) GetPosition() string {
 		return x.Position
 	}
 	return ""
+}
+
+func (x *ClusterStatus) GetPasswordSha256() [][]byte {
+	if x != nil {
+		return x.PasswordSha256
+	}
+	return nil
 }
 
 // ClusterBusy excuses the keyspace's silence until its next ClusterStatus: it is moving a key.
@@ -998,7 +1007,7 @@ const file_understudy_v1_cluster_proto_rawDesc = "" +
 	" \x01(\x03R\x0efailureReports\x12!\n" +
 	"\fqueued_bytes\x18\v \x01(\x03R\vqueuedBytes\"%\n" +
 	"\rClusterLoaded\x12\x14\n" +
-	"\x05slots\x18\x01 \x03(\rR\x05slots\"\x85\x02\n" +
+	"\x05slots\x18\x01 \x03(\rR\x05slots\"\xae\x02\n" +
 	"\rClusterStatus\x12\x16\n" +
 	"\x06offset\x18\x01 \x01(\x03R\x06offset\x12\x19\n" +
 	"\bhas_keys\x18\x02 \x01(\bR\ahasKeys\x12\x18\n" +
@@ -1010,7 +1019,9 @@ const file_understudy_v1_cluster_proto_rawDesc = "" +
 	"silence_ms\x18\a \x01(\x03R\tsilenceMs\x12\x1f\n" +
 	"\vneeds_login\x18\b \x01(\bR\n" +
 	"needsLogin\x12\x1a\n" +
-	"\bposition\x18\t \x01(\tR\bposition\"\r\n" +
+	"\bposition\x18\t \x01(\tR\bposition\x12'\n" +
+	"\x0fpassword_sha256\x18\n" +
+	" \x03(\fR\x0epasswordSha256\"\r\n" +
 	"\vClusterBusy\"\xf1\x01\n" +
 	"\x0eClusterCommand\x12.\n" +
 	"\x04verb\x18\x01 \x01(\x0e2\x1a.understudy.v1.ClusterVerbR\x04verb\x12\x14\n" +

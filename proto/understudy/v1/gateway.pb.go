@@ -1107,6 +1107,76 @@ func (x *Observers) GetObservers() []*Observer {
 	return nil
 }
 
+// LoginRefused tells the actor that keeps ACL LOG of a wrong name or password on the admin port.
+type LoginRefused struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	User          string                 `protobuf:"bytes,1,opt,name=user,proto3" json:"user,omitempty"`
+	RemoteAddress string                 `protobuf:"bytes,2,opt,name=remote_address,json=remoteAddress,proto3" json:"remote_address,omitempty"`
+	LocalAddress  string                 `protobuf:"bytes,3,opt,name=local_address,json=localAddress,proto3" json:"local_address,omitempty"`
+	// Earlier refusals that were not sent, since that actor was stuck.
+	Unreported    int64 `protobuf:"varint,4,opt,name=unreported,proto3" json:"unreported,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *LoginRefused) Reset() {
+	*x = LoginRefused{}
+	mi := &file_understudy_v1_gateway_proto_msgTypes[13]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *LoginRefused) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*LoginRefused) ProtoMessage() {}
+
+func (x *LoginRefused) ProtoReflect() protoreflect.Message {
+	mi := &file_understudy_v1_gateway_proto_msgTypes[13]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use LoginRefused.ProtoReflect.Descriptor instead.
+func (*LoginRefused) Descriptor() ([]byte, []int) {
+	return file_understudy_v1_gateway_proto_rawDescGZIP(), []int{13}
+}
+
+func (x *LoginRefused) GetUser() string {
+	if x != nil {
+		return x.User
+	}
+	return ""
+}
+
+func (x *LoginRefused) GetRemoteAddress() string {
+	if x != nil {
+		return x.RemoteAddress
+	}
+	return ""
+}
+
+func (x *LoginRefused) GetLocalAddress() string {
+	if x != nil {
+		return x.LocalAddress
+	}
+	return ""
+}
+
+func (x *LoginRefused) GetUnreported() int64 {
+	if x != nil {
+		return x.Unreported
+	}
+	return 0
+}
+
 // Observer is a user who may run ACTOR TREE.
 type Observer struct {
 	state          protoimpl.MessageState `protogen:"open.v1"`
@@ -1119,7 +1189,7 @@ type Observer struct {
 
 func (x *Observer) Reset() {
 	*x = Observer{}
-	mi := &file_understudy_v1_gateway_proto_msgTypes[13]
+	mi := &file_understudy_v1_gateway_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1131,7 +1201,7 @@ func (x *Observer) String() string {
 func (*Observer) ProtoMessage() {}
 
 func (x *Observer) ProtoReflect() protoreflect.Message {
-	mi := &file_understudy_v1_gateway_proto_msgTypes[13]
+	mi := &file_understudy_v1_gateway_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1144,7 +1214,7 @@ func (x *Observer) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Observer.ProtoReflect.Descriptor instead.
 func (*Observer) Descriptor() ([]byte, []int) {
-	return file_understudy_v1_gateway_proto_rawDescGZIP(), []int{13}
+	return file_understudy_v1_gateway_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *Observer) GetUser() string {
@@ -1254,7 +1324,14 @@ const file_understudy_v1_gateway_proto_rawDesc = "" +
 	"Relistened\x12\x14\n" +
 	"\x05error\x18\x01 \x01(\tR\x05error\"B\n" +
 	"\tObservers\x125\n" +
-	"\tobservers\x18\x01 \x03(\v2\x17.understudy.v1.ObserverR\tobservers\"h\n" +
+	"\tobservers\x18\x01 \x03(\v2\x17.understudy.v1.ObserverR\tobservers\"\x8e\x01\n" +
+	"\fLoginRefused\x12\x12\n" +
+	"\x04user\x18\x01 \x01(\tR\x04user\x12%\n" +
+	"\x0eremote_address\x18\x02 \x01(\tR\rremoteAddress\x12#\n" +
+	"\rlocal_address\x18\x03 \x01(\tR\flocalAddress\x12\x1e\n" +
+	"\n" +
+	"unreported\x18\x04 \x01(\x03R\n" +
+	"unreported\"h\n" +
 	"\bObserver\x12\x12\n" +
 	"\x04user\x18\x01 \x01(\tR\x04user\x12\x1f\n" +
 	"\vno_password\x18\x02 \x01(\bR\n" +
@@ -1288,7 +1365,7 @@ func file_understudy_v1_gateway_proto_rawDescGZIP() []byte {
 }
 
 var file_understudy_v1_gateway_proto_enumTypes = make([]protoimpl.EnumInfo, 3)
-var file_understudy_v1_gateway_proto_msgTypes = make([]protoimpl.MessageInfo, 14)
+var file_understudy_v1_gateway_proto_msgTypes = make([]protoimpl.MessageInfo, 15)
 var file_understudy_v1_gateway_proto_goTypes = []any{
 	(Gate)(0),                 // 0: understudy.v1.Gate
 	(Close)(0),                // 1: understudy.v1.Close
@@ -1306,8 +1383,9 @@ var file_understudy_v1_gateway_proto_goTypes = []any{
 	(*Relisten)(nil),          // 13: understudy.v1.Relisten
 	(*Relistened)(nil),        // 14: understudy.v1.Relistened
 	(*Observers)(nil),         // 15: understudy.v1.Observers
-	(*Observer)(nil),          // 16: understudy.v1.Observer
-	(*Settings)(nil),          // 17: understudy.v1.Settings
+	(*LoginRefused)(nil),      // 16: understudy.v1.LoginRefused
+	(*Observer)(nil),          // 17: understudy.v1.Observer
+	(*Settings)(nil),          // 18: understudy.v1.Settings
 }
 var file_understudy_v1_gateway_proto_depIdxs = []int32{
 	6,  // 0: understudy.v1.Round.opened:type_name -> understudy.v1.ConnectionOpened
@@ -1321,8 +1399,8 @@ var file_understudy_v1_gateway_proto_depIdxs = []int32{
 	1,  // 8: understudy.v1.Reply.close:type_name -> understudy.v1.Close
 	11, // 9: understudy.v1.Reply.profile:type_name -> understudy.v1.ConnectionProfile
 	2,  // 10: understudy.v1.ConnectionProfile.client_class:type_name -> understudy.v1.ClientClass
-	17, // 11: understudy.v1.Relisten.settings:type_name -> understudy.v1.Settings
-	16, // 12: understudy.v1.Observers.observers:type_name -> understudy.v1.Observer
+	18, // 11: understudy.v1.Relisten.settings:type_name -> understudy.v1.Settings
+	17, // 12: understudy.v1.Observers.observers:type_name -> understudy.v1.Observer
 	13, // [13:13] is the sub-list for method output_type
 	13, // [13:13] is the sub-list for method input_type
 	13, // [13:13] is the sub-list for extension type_name
@@ -1342,7 +1420,7 @@ func file_understudy_v1_gateway_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_understudy_v1_gateway_proto_rawDesc), len(file_understudy_v1_gateway_proto_rawDesc)),
 			NumEnums:      3,
-			NumMessages:   14,
+			NumMessages:   15,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -48,9 +48,12 @@ type GossipConfigure struct {
 	// Protected mode: only peers on loopback are heard.
 	LoopbackOnly bool `protobuf:"varint,11,opt,name=loopback_only,json=loopbackOnly,proto3" json:"loopback_only,omitempty"`
 	// Shown to every member. At most 512 bytes.
-	Meta          []byte `protobuf:"bytes,12,opt,name=meta,proto3" json:"meta,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	Meta []byte `protobuf:"bytes,12,opt,name=meta,proto3" json:"meta,omitempty"`
+	// Other secrets that peers may send with, as is gossip-extra-key. Secrets and certificates change
+	// without a new start.
+	AcceptedSecrets []string `protobuf:"bytes,13,rep,name=accepted_secrets,json=acceptedSecrets,proto3" json:"accepted_secrets,omitempty"`
+	unknownFields   protoimpl.UnknownFields
+	sizeCache       protoimpl.SizeCache
 }
 
 func (x *GossipConfigure) Reset() {
@@ -163,6 +166,13 @@ func (x *GossipConfigure) GetLoopbackOnly() bool {
 func (x *GossipConfigure) GetMeta() []byte {
 	if x != nil {
 		return x.Meta
+	}
+	return nil
+}
+
+func (x *GossipConfigure) GetAcceptedSecrets() []string {
+	if x != nil {
+		return x.AcceptedSecrets
 	}
 	return nil
 }
@@ -689,7 +699,7 @@ var File_understudy_v1_gossip_proto protoreflect.FileDescriptor
 
 const file_understudy_v1_gossip_proto_rawDesc = "" +
 	"\n" +
-	"\x1aunderstudy/v1/gossip.proto\x12\runderstudy.v1\x1a\x1cunderstudy/v1/settings.proto\"\xe5\x02\n" +
+	"\x1aunderstudy/v1/gossip.proto\x12\runderstudy.v1\x1a\x1cunderstudy/v1/settings.proto\"\x90\x03\n" +
 	"\x0fGossipConfigure\x12\x14\n" +
 	"\x05owner\x18\x01 \x01(\tR\x05owner\x12\x14\n" +
 	"\x05label\x18\x02 \x01(\tR\x05label\x12\x12\n" +
@@ -703,7 +713,8 @@ const file_understudy_v1_gossip_proto_rawDesc = "" +
 	"\x06secret\x18\n" +
 	" \x01(\tR\x06secret\x12#\n" +
 	"\rloopback_only\x18\v \x01(\bR\floopbackOnly\x12\x12\n" +
-	"\x04meta\x18\f \x01(\fR\x04meta\"+\n" +
+	"\x04meta\x18\f \x01(\fR\x04meta\x12)\n" +
+	"\x10accepted_secrets\x18\r \x03(\tR\x0facceptedSecrets\"+\n" +
 	"\vGossipSeeds\x12\x1c\n" +
 	"\taddresses\x18\x01 \x03(\tR\taddresses\"p\n" +
 	"\fGossipMember\x12\x12\n" +

@@ -440,8 +440,11 @@ type NetworkSettings struct {
 	GatewayLoops           int64                  `protobuf:"varint,15,opt,name=gateway_loops,json=gatewayLoops,proto3" json:"gateway_loops,omitempty"`
 	GossipKey              string                 `protobuf:"bytes,16,opt,name=gossip_key,json=gossipKey,proto3" json:"gossip_key,omitempty"`
 	GossipJoin             []string               `protobuf:"bytes,17,rep,name=gossip_join,json=gossipJoin,proto3" json:"gossip_join,omitempty"`
-	unknownFields          protoimpl.UnknownFields
-	sizeCache              protoimpl.SizeCache
+	GossipExtraKey         string                 `protobuf:"bytes,18,opt,name=gossip_extra_key,json=gossipExtraKey,proto3" json:"gossip_extra_key,omitempty"`
+	// No directive: what maxclients was lowered to at the start, for want of open files, or zero.
+	FittedClients int64 `protobuf:"varint,19,opt,name=fitted_clients,json=fittedClients,proto3" json:"fitted_clients,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *NetworkSettings) Reset() {
@@ -591,6 +594,20 @@ func (x *NetworkSettings) GetGossipJoin() []string {
 		return x.GossipJoin
 	}
 	return nil
+}
+
+func (x *NetworkSettings) GetGossipExtraKey() string {
+	if x != nil {
+		return x.GossipExtraKey
+	}
+	return ""
+}
+
+func (x *NetworkSettings) GetFittedClients() int64 {
+	if x != nil {
+		return x.FittedClients
+	}
+	return 0
 }
 
 // TLSSettings are the tls- directives, without the prefix.
@@ -1230,7 +1247,7 @@ const file_understudy_v1_settings_proto_rawDesc = "" +
 	"\room_score_adj\x18\x0e \x01(\tR\voomScoreAdj\x12/\n" +
 	"\x14oom_score_adj_values\x18\x0f \x03(\x03R\x11oomScoreAdjValues\x12\x1b\n" +
 	"\tadmin_tls\x18\x10 \x01(\bR\badminTls\x12\x1c\n" +
-	"\toverrides\x18\x11 \x03(\tR\toverrides\"\xde\x05\n" +
+	"\toverrides\x18\x11 \x03(\tR\toverrides\"\xaf\x06\n" +
 	"\x0fNetworkSettings\x12\x12\n" +
 	"\x04port\x18\x01 \x01(\x03R\x04port\x12\x12\n" +
 	"\x04bind\x18\x02 \x03(\tR\x04bind\x12(\n" +
@@ -1256,7 +1273,9 @@ const file_understudy_v1_settings_proto_rawDesc = "" +
 	"\n" +
 	"gossip_key\x18\x10 \x01(\tR\tgossipKey\x12\x1f\n" +
 	"\vgossip_join\x18\x11 \x03(\tR\n" +
-	"gossipJoin\"\x82\x04\n" +
+	"gossipJoin\x12(\n" +
+	"\x10gossip_extra_key\x18\x12 \x01(\tR\x0egossipExtraKey\x12%\n" +
+	"\x0efitted_clients\x18\x13 \x01(\x03R\rfittedClients\"\x82\x04\n" +
 	"\vTLSSettings\x12\x12\n" +
 	"\x04port\x18\x01 \x01(\x03R\x04port\x12\x1b\n" +
 	"\tcert_file\x18\x02 \x01(\tR\bcertFile\x12\x19\n" +

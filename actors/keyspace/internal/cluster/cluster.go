@@ -105,6 +105,7 @@ func (s *Cluster) report() {
 	s.status = &pb.ClusterStatus{
 		Offset: s.replication.Offset(), HasKeys: s.db().Data.Len() > 0, Loading: s.loading(), LinkUp: link.Up, SilenceMs: -1,
 		Following: s.followed.order, Pause: s.View.GetPause(), NeedsLogin: !s.probe.Has(session.Authenticated),
+		PasswordSha256: s.probe.PasswordHashes(),
 	}
 	if link.Heard {
 		s.status.SilenceMs = link.Silence.Milliseconds()

@@ -45,16 +45,18 @@ type Client struct {
 	Sequence     uint64
 	StreamOffset int64
 
-	engine      *Engine
-	loop        *loop
-	profile     profile
-	gate        pb.Gate
-	pushes      resp.Writer
-	running     bool
-	transaction transaction
-	wait        *wait
-	backlog     backlog
-	attachments []any
+	engine  *Engine
+	loop    *loop
+	profile profile
+	gate    pb.Gate
+	pushes  resp.Writer
+	// weighedBytes is how much of Out has been counted against maxmemory-clients in this round.
+	weighedBytes int
+	running      bool
+	transaction  transaction
+	wait         *wait
+	backlog      backlog
+	attachments  []any
 }
 
 // Closing reports whether the client will run no more commands.

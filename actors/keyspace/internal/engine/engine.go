@@ -63,6 +63,8 @@ type Engine struct {
 	ReplyCeiling int64
 	// TicksPaused is DEBUG PAUSE-CRON.
 	TicksPaused bool
+	// ClientMemoryLimit is maxmemory-clients in bytes, or zero.
+	ClientMemoryLimit int64
 
 	databases   []*command.Database
 	listeners   []listeners // by database

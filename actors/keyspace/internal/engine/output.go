@@ -37,6 +37,8 @@ type outputs struct {
 	clients    []*Client
 	spare      [][]byte
 	spareBytes int
+	// weighedBytes is the sum of the clients' own.
+	weighedBytes int
 }
 
 func (o *outputs) beginRound(round *pb.Round) *loop {
@@ -123,6 +125,12 @@ func (e *Engine) overflowing(client *Client) bool {
 	if len(client.Out.Buf) < checkFromBytes || client.Kind != Connection {
 		return len(client.Out.Buf) > maxInternalReplyBytes
 	}
+	if e.ClientMemoryLimit != 0 {
+		e.limitClientMemory(client)
+	}
+	if client.Has(closeNow) {
+		return true
+	}
 	limit := e.Settings.Network.NormalOutputLimit
 	if client.Has(IsReplica) {
 		limit = e.Settings.Network.ReplicaOutputLimit
@@ -136,13 +144,11 @@ func (e *Engine) overflowing(client *Client) bool {
 	if hard == 0 || int64(len(client.Out.Buf))+client.OutputBytes < hard {
 		return false
 	}
-	if !client.Has(closeNow) {
-		e.Log.Warn(fmt.Sprintf("Dropped client %d at %s: its unsent replies reached its limit of %d bytes. "+
-			"Have it ask for less at a time, or raise client-output-buffer-limit.", client.ID, client.Peer.RemoteAddress, hard))
-		e.Stats.OutputLimitDisconnections++
-		// Its features let go of it at the flush: the caller may be going through their lists.
-		client.Flags |= closeNow
-	}
+	e.Log.Warn(fmt.Sprintf("Dropped client %d at %s: its unsent replies reached its limit of %d bytes. "+
+		"Have it ask for less at a time, or raise client-output-buffer-limit.", client.ID, client.Peer.RemoteAddress, hard))
+	e.Stats.OutputLimitDisconnections++
+	// Its features let go of it at the flush: the caller may be going through their lists.
+	client.Flags |= closeNow
 	return true
 }
 
@@ -201,6 +207,7 @@ func (e *Engine) flushLoop(to *loop, marks watermarks) {
 }
 
 func (e *Engine) addReply(output *pb.Output, client *Client, marks watermarks) {
+	e.output.unweigh(client)
 	reply := reuse.Next(&output.Replies)
 	reply.Connection, reply.Data, client.Out.Buf = client.ID, client.Out.Buf, nil
 	reply.Gate, reply.DependsOn, reply.Close, reply.Profile = 0, 0, 0, nil

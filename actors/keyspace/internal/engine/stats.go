@@ -28,6 +28,7 @@ type Counters struct {
 	Hits, Misses, Expired, Evicted                      int64
 	BytesRead, BytesWritten, Reads, Writes              int64
 	InputLimitDisconnections, OutputLimitDisconnections int64
+	EvictedClients                                      int64
 	ErrorReplies                                        int64
 	ErrorsByCode                                        map[string]int64
 }

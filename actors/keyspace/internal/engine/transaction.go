@@ -120,6 +120,7 @@ func exec(c *Call) error {
 	}
 	e.dropWatches(c.Client)
 	c.Array(len(t.queue))
+	replyStart := len(c.Client.Out.Buf)
 	for _, queued := range t.queue {
 		nested := c.nest(c.Client, queued.Spec, queued.Args)
 		err := nested.checkPermission()
@@ -129,6 +130,10 @@ func exec(c *Call) error {
 			continue
 		}
 		_ = nested.Run() // an error is one element of the reply
+		// A client that is dropped for its replies still has its transaction run to the end.
+		if c.Client.Kind == Connection && e.overflowing(c.Client) {
+			c.Client.Out.Buf = c.Client.Out.Buf[:replyStart]
+		}
 	}
 	return nil
 }

@@ -156,7 +156,6 @@ func (s *Server) ResetStats() {
 	s.journal.ResetStats()
 	s.saving.ResetStats()
 	s.stream.ResetStats()
-	s.clients.ResetStats()
 	s.stats.Reset()
 	clear(s.sessions.Denials.Counts[:])
 }

@@ -34,6 +34,8 @@ type Frontend struct {
 	UsersChanged func()
 	// Section writes the sentinel section of INFO.
 	Section func(*Info)
+	// GatewayInfo is the gateway's lines in the server section of INFO.
+	GatewayInfo []*pb.InfoField
 
 	system   *tree.System
 	settings *pb.Settings

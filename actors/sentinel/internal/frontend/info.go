@@ -94,6 +94,9 @@ func (f *Frontend) serverInfo(info *Info) {
 	info.Int("uptime_in_days", uptime/(24*3600))
 	info.Text("executable", f.facts.Executable)
 	info.Text("config_file", f.settings.Process.ConfigFile)
+	for _, field := range f.GatewayInfo {
+		info.Text(field.Name, field.Value)
+	}
 }
 
 func (f *Frontend) clientsInfo(info *Info) {

@@ -28,6 +28,7 @@ func Install(e *engine.Engine, sessions *session.Sessions) *Access {
 	e.AddInfo("stats", sessions.WriteDenialCounts)
 	// The gateway and the admin port may start after the keyspace.
 	engine.Handle(e, func(*pb.Start) { sessions.ShareObservers(e.Send) })
+	engine.Handle(e, sessions.RecordRefusedLogin)
 	return a
 }
 

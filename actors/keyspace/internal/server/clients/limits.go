@@ -20,9 +20,7 @@ const (
 )
 
 type limits struct {
-	memoryBytes  int64 // zero for no limit
 	lastWeighing int64 // in Unix microseconds
-	evicted      int64
 	second       int64
 	peaks        [peakSeconds]bufferPeak
 }
@@ -36,21 +34,20 @@ func (p *bufferPeak) raise(input, output int64) {
 func (s *Clients) installLimits() {
 	e := s.engine
 	e.AddInfo("clients", s.writeInfo)
-	e.AddInfo("stats", func(info *redis.Info) { info.Int("evicted_clients", s.limits.evicted) })
+	e.AddInfo("stats", func(info *redis.Info) { info.Int("evicted_clients", s.engine.Stats.EvictedClients) })
 }
 
 // FollowSettings applies maxmemory-clients.
-func (s *Clients) FollowSettings() { s.limits.memoryBytes = memoryLimit(s.engine.Settings.Keyspace) }
+func (s *Clients) FollowSettings() {
+	s.engine.ClientMemoryLimit = memoryLimit(s.engine.Settings.Keyspace)
+}
 
 // EndMessage holds the clients within maxmemory-clients.
 func (s *Clients) EndMessage() {
-	if s.limits.memoryBytes != 0 {
+	if s.engine.ClientMemoryLimit != 0 {
 		s.evictGreediest()
 	}
 }
-
-// ResetStats is part of CONFIG RESETSTAT.
-func (s *Clients) ResetStats() { s.limits.evicted = 0 }
 
 func memoryLimit(settings *pb.KeyspaceSettings) int64 {
 	limit := settings.MaxmemoryClients
@@ -108,7 +105,7 @@ func (s *Clients) evictGreediest() {
 			total += s.memoryBytes(client)
 		}
 	}
-	if total < l.memoryBytes {
+	if total < e.ClientMemoryLimit {
 		return
 	}
 	// Dropping small clients would not make up for a large one that is exempt.
@@ -117,12 +114,12 @@ func (s *Clients) evictGreediest() {
 	})
 	slices.SortStableFunc(candidates, func(a, b *engine.Client) int { return cmp.Compare(s.memoryBytes(b), s.memoryBytes(a)) })
 	for _, client := range candidates {
-		if total < l.memoryBytes {
+		if total < e.ClientMemoryLimit {
 			return
 		}
 		total -= s.memoryBytes(client)
 		e.Log.Info("Clients hold more memory than maxmemory-clients allows, so the largest is dropped: " + s.Sessions.Describe(&client.Client, nil))
-		l.evicted++
+		e.Stats.EvictedClients++
 		e.CloseClient(client)
 	}
 }

@@ -7,8 +7,10 @@ package config
 
 import (
 	"errors"
+	"fmt"
 	"slices"
 
+	"github.com/understudy-db/understudy/actors/internal/descriptors"
 	"github.com/understudy-db/understudy/actors/internal/redis"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
 	"github.com/understudy-db/understudy/proto/conf"
@@ -76,6 +78,10 @@ func (s setter) set(c *engine.Call) error {
 	if err != nil {
 		return err
 	}
+	err = checkRoomForClients(e.Settings, next)
+	if err != nil {
+		return err
+	}
 	moved := slices.IndexFunc(names, func(name string) bool { return needsRelisten(name, e.Settings, next) })
 	if moved >= 0 {
 		relistenErr := s.gateway.relisten(c, next)
@@ -104,6 +110,18 @@ func (s setter) set(c *engine.Call) error {
 		return err
 	}
 	return setFailed(names[0], err.Error())
+}
+
+func checkRoomForClients(current, next *pb.Settings) error {
+	if next.Network.Maxclients <= current.Network.Maxclients {
+		return nil
+	}
+	room := descriptors.MakeRoom(next, false)
+	if room.Clients == next.Network.Maxclients {
+		return nil
+	}
+	// Scripts match these words.
+	return setFailed("maxclients", fmt.Sprintf("The operating system is not able to handle the specified number of clients, try with %d", room.Clients))
 }
 
 func setFailed(name, reason string) error { return redis.Error(conf.SetFailed(name, reason).Error()) }

@@ -1,0 +1,62 @@
+package gateway
+
+import (
+	"fmt"
+	"strconv"
+	"time"
+
+	"github.com/understudy-db/understudy/actors/internal/netconf"
+	"github.com/understudy-db/understudy/actors/internal/tree"
+	pb "github.com/understudy-db/understudy/proto/understudy/v1"
+)
+
+const (
+	day              = 24 * time.Hour
+	warnOfExpiryFrom = 14 * day
+)
+
+// expiryWatch keeps INFO and the log told how long the node's own certificates last.
+type expiryWatch struct {
+	system  *tree.System
+	backend string
+	timer   *tree.Timer
+	// expires is zero without TLS.
+	expires time.Time
+}
+
+// follow is called when the certificates have been loaded, so that a file which has been renewed
+// but not reloaded does not pass for the one in use.
+func (w *expiryWatch) follow(settings *pb.Settings) {
+	before := w.expires
+	w.expires = netconf.Expiry(settings)
+	if !w.expires.Equal(before) {
+		w.report()
+	}
+}
+
+// report runs again whenever the count of whole days changes.
+func (w *expiryWatch) report() {
+	info := &pb.InfoFields{Owner: tree.Gateway, Section: "server"}
+	defer w.system.SendTo(w.backend, info)
+	w.timer.Stop()
+	if w.expires.IsZero() {
+		return
+	}
+	left, date := time.Until(w.expires), w.expires.UTC().Format(time.RFC3339)
+	days := int64(left / day)
+	if left < 0 {
+		days--
+	}
+	info.Fields = []*pb.InfoField{
+		{Name: "tls_certificate_expires_at", Value: strconv.FormatInt(w.expires.Unix(), 10)},
+		{Name: "tls_certificate_days_left", Value: strconv.FormatInt(days, 10)},
+	}
+	const wayOut = "Renew it, then run CONFIG SET tls-cert-file on a server, or restart a sentinel."
+	switch {
+	case left < 0:
+		w.system.Log().Warn(fmt.Sprintf("This node's TLS certificate expired at %s, so clients and other nodes refuse it. %s", date, wayOut))
+	case left < warnOfExpiryFrom:
+		w.system.Log().Warn(fmt.Sprintf("This node's TLS certificate expires at %s. %s", date, wayOut))
+	}
+	w.timer.Reset((left%day+day)%day + time.Second)
+}
