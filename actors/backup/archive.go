@@ -61,7 +61,8 @@ func (a *archiver) Receive(ctx actor.Context) {
 	case *actor.Restarting:
 		a.failOn(errRestarted)
 	case *actor.Stopped:
-		if err := s.sealLog(); err != nil {
+		err := s.sealLog()
+		if err != nil {
 			a.system.Log().Warn(fmt.Sprintf("Can't seal the archived log: %v", err))
 		}
 		a.close(shutdownGrace)
@@ -69,7 +70,8 @@ func (a *archiver) Receive(ctx actor.Context) {
 }
 
 func (a *archiver) append(chunk *pb.BackupLog) error {
-	if err := a.session.log.append(chunk); err != nil {
+	err := a.session.log.append(chunk)
+	if err != nil {
 		return err
 	}
 	a.system.SendTo(tree.Keyspace, chunk)
@@ -99,7 +101,8 @@ func (a *archiver) failOn(err error) {
 }
 
 func (a *archiver) close(grace time.Duration) {
-	if s := a.session; s != nil {
+	s := a.session
+	if s != nil {
 		a.session = nil
 		a.timer.Stop()
 		s.close(grace)

@@ -46,7 +46,8 @@ func restore(t *testing.T, files disk.FS, when string) error {
 
 func restoredCount(t *testing.T, files *disk.Memory, when string) (int64, error) {
 	files = files.Crash(disk.LoseNothing)
-	if err := restore(t, files, when); err != nil {
+	err := restore(t, files, when)
+	if err != nil {
 		return 0, err
 	}
 	return countIn(t, files, logging("no"))
@@ -62,7 +63,8 @@ func failAt(files *disk.Memory, failing int, matters func(disk.Operation) bool, 
 		}
 		mu.Lock()
 		defer mu.Unlock()
-		if number := int(count.Add(1)) - 1; number == failing {
+		number := int(count.Add(1)) - 1
+		if number == failing {
 			return syscall.EIO
 		} else if number > failing {
 			record(fmt.Sprintf("before %v, with operation %d failing", op, failing))
@@ -107,17 +109,20 @@ func TestCrashOrErrorAtEveryFileOperationOfABackup(t *testing.T) {
 			promised.Store(i)
 			r.do(fmt.Sprint("RPUSH list ", i+1))
 		}
-		if r.stop(); failing < 0 {
+		r.stop()
+		if failing < 0 {
 			operations = int(count.Load())
 			promised.Store(4)
 		}
 		record("at the end")
 		for _, c := range crashes {
 			key := shape(c.files, backupDir)
-			if _, seen := tried[key]; !seen {
+			_, seen := tried[key]
+			if !seen {
 				tried[key] = checkArchive(t, c)
 			}
-			if total++; tried[key] < c.promised {
+			total++
+			if tried[key] < c.promised {
 				t.Fatalf("%s: restored up to %d of %d from\n%s", c.when, tried[key], c.promised, key)
 			}
 		}
@@ -139,7 +144,8 @@ func checkArchive(t *testing.T, c crash) int64 {
 	})
 	if err == nil {
 		again, err := restoredCount(t, c.files, "latest")
-		if err = errors.Join(err, toolFor(c.files).Verify(t.Context(), "")); err != nil || again != count {
+		err = errors.Join(err, toolFor(c.files).Verify(t.Context(), ""))
+		if err != nil || again != count {
 			t.Fatalf("%s, after a restart: %d in place of %d, %v", c.when, again, count, err)
 		}
 	}
@@ -172,7 +178,8 @@ func TestCrashOrErrorAtEveryFileOperationOfARestore(t *testing.T) {
 		}
 		count := failAt(files, failing, func(disk.Operation) bool { return true }, func(when string) { record(when, 0) })
 		err := restore(t, files, "latest")
-		if files.Intercept(nil); failing < 0 {
+		files.Intercept(nil)
+		if failing < 0 {
 			operations = int(count.Load())
 		} else if err != nil {
 			record("after the error", 0)
@@ -200,7 +207,8 @@ func TestCrashOrErrorAtEveryFileOperationOfARestore(t *testing.T) {
 			// The old AOF is newer than the old RDB file, so it wins whether it is on or off.
 			const old = 2
 			for _, settings := range []*pb.Settings{notLogging(), logging("no")} {
-				if got, err := countIn(t, c.files.Crash(disk.LoseNothing), settings); err != nil || got != 4 && (got != old || c.promised > 0) {
+				got, err := countIn(t, c.files.Crash(disk.LoseNothing), settings)
+				if err != nil || got != 4 && (got != old || c.promised > 0) {
 					t.Fatalf("%s: the list goes up to %d, not %d or 4: %v", c.when, got, old, err)
 				}
 			}
@@ -240,7 +248,8 @@ func TestAStalledBackupDiskStopsNoWriteAndEndsTheLog(t *testing.T) {
 	files.Intercept(nil)
 	release()
 	r.awaitInfo("backup_last_status", "ok")
-	if count, err := restoredCount(t, files, "latest"); count != 1 {
+	count, err := restoredCount(t, files, "latest")
+	if count != 1 {
 		t.Fatal(count, err)
 	}
 }

@@ -24,7 +24,8 @@ func (r *restore) install(result string) error {
 		return err
 	}
 	rdbPath := r.data.file(settings.Dbfilename)
-	if old, err := files.Open(rdbPath); err == nil {
+	old, err := files.Open(rdbPath)
+	if err == nil {
 		defer old.Close()
 		err := r.stage("former.rdb", func(file io.Writer) error {
 			_, err := io.Copy(file, io.NewSectionReader(old, 0, 1<<62))
@@ -39,15 +40,18 @@ func (r *restore) install(result string) error {
 	} else if !disk.Missing(err) {
 		return err
 	}
-	if err := disk.Publish(files, result, rdbPath); err != nil {
+	err = disk.Publish(files, result, rdbPath)
+	if err != nil {
 		return err
 	}
 	// The single file of Redis 6 first: it counts only once the directory is gone.
 	for _, name := range []string{settings.Appendfilename, settings.Appenddirname} {
-		if _, err := disk.SizeOf(files, r.data.file(name)); disk.Missing(err) {
+		_, err := disk.SizeOf(files, r.data.file(name))
+		if disk.Missing(err) {
 			continue
 		}
-		if err := keep(r.data.file(name), r.data.file(name)); err != nil {
+		err = keep(r.data.file(name), r.data.file(name))
+		if err != nil {
 			return fmt.Errorf("the RDB file is restored, but the old AOF may still win over it: %w", err)
 		}
 	}

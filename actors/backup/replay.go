@@ -68,10 +68,12 @@ func (r *restore) replay(ctx context.Context, base archive.Backup, commands int6
 			end(nil)
 		}
 	})
-	if _, err := system.Spawn(tree.Spec{Name: tree.Node, Vital: true, New: func() actor.Actor { return node }}); err != nil {
+	_, err = system.Spawn(tree.Spec{Name: tree.Node, Vital: true, New: func() actor.Actor { return node }})
+	if err != nil {
 		return err
 	}
-	if err := spawn(system, meteredFiles{dir.Files, progress}, settings); err != nil {
+	err = spawn(system, meteredFiles{dir.Files, progress}, settings)
+	if err != nil {
 		return err
 	}
 	system.SendTo(tree.Keyspace, &pb.Start{})

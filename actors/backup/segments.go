@@ -42,10 +42,12 @@ type logWriter struct {
 
 func (w *logWriter) append(chunk *pb.BackupLog) (err error) {
 	if w.file == nil {
-		if w.file, err = w.dir.files.Create(w.dir.file(w.segment.File())); err != nil {
+		w.file, err = w.dir.files.Create(w.dir.file(w.segment.File()))
+		if err != nil {
 			return err
 		}
-		if err := w.dir.files.SyncDir(w.dir.path); err != nil {
+		err := w.dir.files.SyncDir(w.dir.path)
+		if err != nil {
 			return err
 		}
 		w.size, w.began, w.framer = 0, time.Now(), aof.Framer{}
@@ -99,7 +101,8 @@ func (w *logWriter) seal() error {
 	if w.file == nil {
 		return nil
 	}
-	if err := errors.Join(w.sync(), w.close()); err != nil {
+	err := errors.Join(w.sync(), w.close())
+	if err != nil {
 		return err
 	}
 	done := w.segment
@@ -109,7 +112,8 @@ func (w *logWriter) seal() error {
 
 func (w *logWriter) close() error {
 	file := w.file
-	if w.file, w.dirty = nil, false; file == nil {
+	w.file, w.dirty = nil, false
+	if file == nil {
 		return nil
 	}
 	return file.Close()
@@ -136,22 +140,26 @@ func sealLeftover(dir directory, s archive.Segment) error {
 	}
 	reader, err := aof.NewReader(file, 0, size, &pb.DataPosition{})
 	for err == nil {
-		if _, err = reader.Next(); err == nil {
+		_, err = reader.Next()
+		if err == nil {
 			s.LastSeconds = reader.Seconds
 		}
 	}
-	if torn, ok := errors.AsType[*aof.Error](err); ok {
+	torn, ok := errors.AsType[*aof.Error](err)
+	if ok {
 		size = torn.Offset
 	} else if !errors.Is(err, io.EOF) {
 		return err
 	}
 	if s.LastSeconds != 0 {
 		crc, temp := crc32.New(castagnoli), dir.file(tempPrefix+"segment")
-		if err := disk.Copy(dir.files, io.TeeReader(io.NewSectionReader(file, 0, size), crc), temp); err != nil {
+		err := disk.Copy(dir.files, io.TeeReader(io.NewSectionReader(file, 0, size), crc), temp)
+		if err != nil {
 			return err
 		}
 		s.Sealed, s.CRC = true, crc.Sum32()
-		if err := disk.Publish(dir.files, temp, dir.file(s.File())); err != nil {
+		err = disk.Publish(dir.files, temp, dir.file(s.File()))
+		if err != nil {
 			return err
 		}
 	}

@@ -69,15 +69,18 @@ func retentionOf(settings *pb.BackupSettings) archive.Retention {
 }
 
 func (s *session) open() (err error) {
-	if err := s.dir.make(); err != nil {
-		return err
+	makeErr := s.dir.make()
+	if makeErr != nil {
+		return makeErr
 	}
 	// Any other failure is a file system without locks, or will show in writing.
-	if s.lock, err = s.dir.files.Lock(s.dir.file(lockName)); errors.Is(err, disk.ErrLocked) {
+	s.lock, err = s.dir.files.Lock(s.dir.file(lockName))
+	if errors.Is(err, disk.ErrLocked) {
 		return fmt.Errorf("another server is using %s; give this one its own backup-dir", s.dir)
 	}
-	if err := s.tidy(); err != nil {
-		return err
+	tidyErr := s.tidy()
+	if tidyErr != nil {
+		return tidyErr
 	}
 	catalog, err := readCatalog(s.ctx, s.dir, nil)
 	if err != nil {
@@ -99,12 +102,15 @@ func (s *session) tidy() error {
 	}
 	// These go first, to make room.
 	temporary := slices.DeleteFunc(slices.Clone(names), func(name string) bool { return !strings.HasPrefix(name, tempPrefix) })
-	if err := removeAll(s.ctx, s.dir, temporary); err != nil {
+	err = removeAll(s.ctx, s.dir, temporary)
+	if err != nil {
 		return err
 	}
 	for _, name := range names {
-		if segment, ok := archive.ParseSegment(name); ok && !segment.Sealed {
-			if err := sealLeftover(s.dir, segment); err != nil {
+		segment, ok := archive.ParseSegment(name)
+		if ok && !segment.Sealed {
+			err := sealLeftover(s.dir, segment)
+			if err != nil {
 				return err
 			}
 		}
@@ -129,7 +135,8 @@ func (s *session) close(grace time.Duration) {
 	defer time.AfterFunc(grace, s.cancel).Stop()
 	close(s.closing)
 	s.workers.Wait()
-	if s.cancel(); s.lock != nil {
+	s.cancel()
+	if s.lock != nil {
 		_ = s.lock.Close() // nothing was written
 	}
 }
@@ -151,14 +158,16 @@ func (s *session) sealLog() error {
 }
 
 func (s *session) begin(mark *pb.BackupBegin) error {
-	if err := s.sealLog(); err != nil {
+	err := s.sealLog()
+	if err != nil {
 		return err
 	}
 	s.begun = archive.Backup{Version: archive.Version, TimeMs: mark.TimeMs, Source: s.source, Requested: mark.Requested, Databases: mark.Databases}
 	if mark.LogMs == 0 {
 		return nil
 	}
-	if name := archive.Name(mark.LogMs); name != s.log.segment.Log {
+	name := archive.Name(mark.LogMs)
+	if name != s.log.segment.Log {
 		s.log = logWriter{dir: s.dir, segment: archive.Segment{Log: name, Number: 1}}
 	}
 	s.begun.Log, s.begun.FirstSegment = s.log.segment.Log, s.log.segment.Number
@@ -166,7 +175,8 @@ func (s *session) begin(mark *pb.BackupBegin) error {
 }
 
 func (s *session) endLog(discard bool) error {
-	if err := s.sealLog(); err != nil || !discard {
+	err := s.sealLog()
+	if err != nil || !discard {
 		return err
 	}
 	names, err := s.dir.list(s.ctx)
@@ -186,7 +196,8 @@ func (s *session) finish(tempPath string) {
 	s.workers.Go(func() {
 		ended := &pb.BackupEnded{Session: s.id}
 		ended.Error = errorText(s.contain(func() (err error) {
-			if b, err = s.store(b, tempPath); err == nil {
+			b, err = s.store(b, tempPath)
+			if err == nil {
 				ended.Holdings = s.prune(b)
 				s.storedMs.Store(b.TimeMs)
 				s.system.Log().Info(fmt.Sprintf("Backup %s is verified: %d keys, %d bytes", b.Name(), b.Keys, b.Size))
@@ -204,7 +215,8 @@ func (s *session) store(b archive.Backup, tempPath string) (archive.Backup, erro
 	if err == nil {
 		err = disk.Publish(files, tempPath, s.dir.file(b.SnapshotFile()))
 	}
-	if b.Size, b.SHA256, b.Keys, b.Lineage = found.Size, found.SHA256, found.Keys, found.Lineage; err == nil {
+	b.Size, b.SHA256, b.Keys, b.Lineage = found.Size, found.SHA256, found.Keys, found.Lineage
+	if err == nil {
 		err = disk.WriteAtomically(files, s.dir.file(b.DescriptionFile()), b.Bytes())
 	}
 	if err != nil {
@@ -239,7 +251,8 @@ func (s *session) prune(newest archive.Backup) *pb.BackupHoldings {
 // contain makes a worker's panic an error.
 func (s *session) contain(work func() error) (err error) {
 	defer func() {
-		if reason := recover(); reason != nil {
+		reason := recover()
+		if reason != nil {
 			s.system.Log().Warn(fmt.Sprintf("A job of the backup actor failed: %v", reason), "stack", string(debug.Stack()))
 			err = fmt.Errorf("%w: %v", errRestarted, reason)
 		}

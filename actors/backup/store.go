@@ -37,7 +37,8 @@ func (d directory) String() string          { return d.path }
 func (d directory) file(name string) string { return filepath.Join(d.path, name) }
 
 func (d directory) make() error {
-	if err := d.files.Mkdir(d.path); err != nil {
+	err := d.files.Mkdir(d.path)
+	if err != nil {
 		return err
 	}
 	return d.files.SyncDir(filepath.Dir(d.path))
@@ -55,7 +56,8 @@ func (d directory) open(ctx context.Context, name string) (io.ReadCloser, error)
 
 // remove syncs each removal, since their order is what keeps the archive sound.
 func (d directory) remove(_ context.Context, name string) error {
-	if err := d.files.Remove(d.file(name)); err != nil && !disk.Missing(err) {
+	err := d.files.Remove(d.file(name))
+	if err != nil && !disk.Missing(err) {
 		return err
 	}
 	return d.files.SyncDir(d.path)
@@ -69,7 +71,8 @@ type fileReader struct {
 }
 
 func (r *fileReader) Read(into []byte) (int, error) {
-	if err := r.ctx.Err(); err != nil {
+	err := r.ctx.Err()
+	if err != nil {
 		return 0, err
 	}
 	n, err := r.content.Read(into)
@@ -81,7 +84,8 @@ func (r *fileReader) Read(into []byte) (int, error) {
 
 func removeAll(ctx context.Context, from store, files []string) error {
 	for _, file := range files {
-		if err := errors.Join(ctx.Err(), from.remove(ctx, file)); err != nil {
+		err := errors.Join(ctx.Err(), from.remove(ctx, file))
+		if err != nil {
 			return err
 		}
 	}
@@ -108,7 +112,8 @@ type tap struct {
 func (t *tap) Read(into []byte) (int, error) {
 	n, err := t.from.Read(into)
 	t.size += int64(n)
-	if _, failed := t.to.Write(into[:n]); failed != nil {
+	_, failed := t.to.Write(into[:n])
+	if failed != nil {
 		err = failed
 	}
 	if err != nil && !errors.Is(err, io.EOF) {
@@ -169,7 +174,8 @@ func checkSegment(ctx context.Context, from store, s archive.Segment, copyTo io.
 	}
 	defer content.Close()
 	crc := crc32.New(castagnoli)
-	if _, err := io.Copy(io.MultiWriter(crc, copyTo), content); err != nil {
+	_, err = io.Copy(io.MultiWriter(crc, copyTo), content)
+	if err != nil {
 		return err
 	}
 	if s.Sealed && crc.Sum32() != s.CRC {

@@ -118,7 +118,8 @@ func (t Tool) Verify(ctx context.Context, name string) error {
 		if ctx.Err() != nil {
 			return ctx.Err()
 		}
-		if checked++; cmp.Or(err, gap) != nil {
+		checked++
+		if cmp.Or(err, gap) != nil {
 			failed++
 			t.say("%s FAILED: %v", b.Name(), cmp.Or(err, gap))
 		} else {

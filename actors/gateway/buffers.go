@@ -33,7 +33,8 @@ func (p *bufferPool) get(size int) []byte {
 }
 
 func (p *bufferPool) put(buffer []byte) {
-	if size := cap(buffer); size > 0 && size <= 1<<largestBufferShift && p.bytes+size <= maxPooledBytes {
+	size := cap(buffer)
+	if size > 0 && size <= 1<<largestBufferShift && p.bytes+size <= maxPooledBytes {
 		shift := bits.Len(uint(size)) - 1
 		p.free[shift], p.bytes = append(p.free[shift], buffer[:0]), p.bytes+size
 	}

@@ -47,7 +47,8 @@ type connection struct {
 
 func (l *loop) open(conn net.Conn, peer *pb.ConnectionOpened) {
 	c := &connection{id: peer.Connection, remoteAddress: peer.RemoteAddress, local: peer.Local, unixSocket: peer.UnixSocket}
-	if adopted, fd := l.poller.adopt(conn, c); adopted != nil {
+	adopted, fd := l.poller.adopt(conn, c)
+	if adopted != nil {
 		c.socket, peer.Fd = adopted, int64(fd)
 	} else {
 		c.socket = newNetSocket(conn, func(what readiness) { l.post(notice{about: c, what: what}) })

@@ -139,8 +139,10 @@ func (d *door) admit(conn net.Conn, secure bool) {
 		d.refuse(conn, secure)
 		return
 	}
-	if tcp, ok := conn.(*net.TCPConn); ok {
-		if idle := time.Duration(d.shared.keepAlive.Load()) * time.Second; idle > 0 {
+	tcp, ok := conn.(*net.TCPConn)
+	if ok {
+		idle := time.Duration(d.shared.keepAlive.Load()) * time.Second
+		if idle > 0 {
 			// A connection is of use without probes too.
 			_ = tcp.SetKeepAliveConfig(net.KeepAliveConfig{Enable: true, Idle: idle, Interval: max(time.Second, idle/3), Count: 3})
 		}
@@ -201,7 +203,8 @@ func (d *door) refuse(conn net.Conn, secure bool) {
 
 func describe(conn net.Conn, secure bool) *pb.ConnectionOpened {
 	peer := &pb.ConnectionOpened{Fd: -1, Tls: secure, LocalAddress: conn.LocalAddr().String()}
-	if remote, ok := conn.RemoteAddr().(*net.TCPAddr); ok {
+	remote, ok := conn.RemoteAddr().(*net.TCPAddr)
+	if ok {
 		peer.RemoteAddress, peer.Local = remote.String(), remote.IP.IsLoopback()
 	} else {
 		peer.LocalAddress += ":0"

@@ -26,7 +26,8 @@ func TestTakenPortIsNamed(t *testing.T) {
 	if !errors.Is(err, syscall.EADDRINUSE) || !strings.Contains(err.Error(), address(f.settings.Network.Port)) {
 		t.Errorf("got %v", err)
 	}
-	if left := second.Tree().Actors; len(left) > 0 {
+	left := second.Tree().Actors
+	if len(left) > 0 {
 		t.Errorf("left %v running", left)
 	}
 }
@@ -41,7 +42,8 @@ func TestEndpoints(t *testing.T) {
 	if got[0].skippable(syscall.EADDRNOTAVAIL) || !got[1].skippable(syscall.EADDRNOTAVAIL) || got[1].skippable(syscall.EADDRINUSE) {
 		t.Error("only an optional address that the machine lacks may be skipped")
 	}
-	if settings.Network.Port = 0; len(endpoints(settings)) > 0 {
+	settings.Network.Port = 0
+	if len(endpoints(settings)) > 0 {
 		t.Error("port 0 listens")
 	}
 }
@@ -68,11 +70,13 @@ func TestUnixSocketReplacesAStaleOne(t *testing.T) {
 			opened := b.open[id].opened
 			return opened.UnixSocket && opened.Local && opened.RemoteAddress == path+":0"
 		})
-		if info, err := os.Stat(path); err != nil || info.Mode().Perm() != 0o700 {
+		info, err := os.Stat(path)
+		if err != nil || info.Mode().Perm() != 0o700 {
 			f.Errorf("got %v, %v", info, err)
 		}
 		f.must(f.system.Stop(tree.Gateway))
-		if _, err := os.Stat(path); err == nil {
+		_, err = os.Stat(path)
+		if err == nil {
 			f.Error("the socket was left behind")
 		}
 	})
@@ -118,14 +122,16 @@ func TestRelistenMovesOrKeepsTheOldListeners(t *testing.T) {
 	taken, err := net.Listen("tcp", "127.0.0.1:0")
 	f.must(err)
 	defer taken.Close()
-	if problem := relisten(int64(taken.Addr().(*net.TCPAddr).Port)); !strings.Contains(problem, taken.Addr().String()) {
+	problem := relisten(int64(taken.Addr().(*net.TCPAddr).Port))
+	if !strings.Contains(problem, taken.Addr().String()) {
 		t.Fatalf("got %q", problem)
 	}
 	old := f.connect()
 	old.id()
 
 	port := f.freePort()
-	if problem := relisten(port); problem != "" {
+	problem = relisten(port)
+	if problem != "" {
 		t.Fatal(problem)
 	}
 	f.wrap(net.Dial("tcp", address(port))).id()

@@ -33,7 +33,8 @@ func endpoints(settings *pb.Settings) []endpoint {
 			}
 		}
 	}
-	if path := settings.Network.GetUnixsocket(); path != "" {
+	path := settings.Network.GetUnixsocket()
+	if path != "" {
 		all = append(all, endpoint{network: "unix", address: netconf.Resolve(settings.Process.GetDir(), path)})
 	}
 	return all
@@ -42,12 +43,14 @@ func endpoints(settings *pb.Settings) []endpoint {
 func (e endpoint) listen(sockets network.Network, settings *pb.NetworkSettings) (net.Listener, error) {
 	listener, err := e.bind(sockets)
 	if err == nil {
-		if err = e.tune(listener, settings); err != nil {
+		err = e.tune(listener, settings)
+		if err != nil {
 			listener.Close()
 		}
 	}
 	if err != nil {
-		if operation, ok := errors.AsType[*net.OpError](err); ok {
+		operation, ok := errors.AsType[*net.OpError](err)
+		if ok {
 			err = operation.Err
 		}
 		return nil, fmt.Errorf("%s: %w", e.failure(), err)
@@ -57,7 +60,8 @@ func (e endpoint) listen(sockets network.Network, settings *pb.NetworkSettings) 
 
 // failure starts with the words that scripts look for in Redis's log.
 func (e endpoint) failure() string {
-	if _, port, err := net.SplitHostPort(e.address); err == nil && e.network != "unix" {
+	_, port, err := net.SplitHostPort(e.address)
+	if err == nil && e.network != "unix" {
 		return fmt.Sprintf("Failed listening on port %s (%s)", port, e.address)
 	}
 	return "Failed opening Unix socket " + e.address
@@ -65,7 +69,8 @@ func (e endpoint) failure() string {
 
 func (e endpoint) bind(sockets network.Network) (net.Listener, error) {
 	if e.network == "unix" {
-		if limit := len(syscall.RawSockaddrUnix{}.Path); len(e.address) >= limit {
+		limit := len(syscall.RawSockaddrUnix{}.Path)
+		if len(e.address) >= limit {
 			return nil, fmt.Errorf("the path of a Unix socket must be under %d bytes", limit)
 		}
 		removeStaleSocket(e.address)
@@ -74,8 +79,10 @@ func (e endpoint) bind(sockets network.Network) (net.Listener, error) {
 }
 
 func (e endpoint) tune(listener net.Listener, settings *pb.NetworkSettings) error {
-	if mode := settings.GetUnixsocketperm(); mode != 0 && e.network == "unix" {
-		if err := os.Chmod(e.address, fs.FileMode(mode)&fs.ModePerm); err != nil {
+	mode := settings.GetUnixsocketperm()
+	if mode != 0 && e.network == "unix" {
+		err := os.Chmod(e.address, fs.FileMode(mode)&fs.ModePerm)
+		if err != nil {
 			return err
 		}
 	}
@@ -97,7 +104,8 @@ func (e endpoint) skippable(err error) bool {
 
 // removeStaleSocket removes what a killed server left, but no live socket and no other file.
 func removeStaleSocket(path string) {
-	if info, err := os.Lstat(path); err != nil || info.Mode().Type() != fs.ModeSocket {
+	info, err := os.Lstat(path)
+	if err != nil || info.Mode().Type() != fs.ModeSocket {
 		return
 	}
 	conn, err := net.Dial("unix", path)
@@ -114,7 +122,8 @@ func control(conn syscall.Conn, use func(fd int) error) error {
 		return err
 	}
 	var useErr error
-	if err := raw.Control(func(fd uintptr) { useErr = use(int(fd)) }); err != nil {
+	err = raw.Control(func(fd uintptr) { useErr = use(int(fd)) })
+	if err != nil {
 		return err
 	}
 	return useErr

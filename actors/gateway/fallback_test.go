@@ -91,7 +91,8 @@ func TestWhoIsAnswered(t *testing.T) {
 		l := &loop{system: tree.New(nil, nil), shared: &shared{}, settings: &pb.Settings{Security: &pb.SecuritySettings{ProtectedMode: test.protected}}}
 		l.shared.observers.Store(test.observers)
 		args, _, _ := new(resp.Parser).Parse([]byte(test.request), nil)
-		if got := l.answer(&connection{local: test.local}, args, &resp.Writer{}); got != test.answered {
+		got := l.answer(&connection{local: test.local}, args, &resp.Writer{})
+		if got != test.answered {
 			t.Errorf("%s: answered is %v", test.name, got)
 		}
 	}

@@ -86,7 +86,8 @@ func (b *backend) handle(round *pb.Round) {
 	for _, batch := range round.Batches {
 		reply := nextReply(round, batch.Connection)
 		var out resp.Writer
-		if last := len(b.spares) - 1; last >= 0 {
+		last := len(b.spares) - 1
+		if last >= 0 {
 			out.Buf, b.spares = b.spares[last], b.spares[:last]
 		}
 		for range batch.CommandCount {
@@ -174,7 +175,8 @@ func start(t *testing.T, transport func() (poller, error), configure option) *fi
 	f.listenAt("test")
 	// Another process may take a port between its being found and bound.
 	for err = syscall.EADDRINUSE; errors.Is(err, syscall.EADDRINUSE); {
-		if f.settings.Network.Port = f.freePort(); f.settings.Tls.CertFile != "" {
+		f.settings.Network.Port = f.freePort()
+		if f.settings.Tls.CertFile != "" {
 			f.settings.Tls.Port = f.freePort()
 		}
 		err = spawn(f.system, f.settings, tree.Sentinel, transport)
@@ -190,7 +192,8 @@ func start(t *testing.T, transport func() (poller, error), configure option) *fi
 func (f *fixture) listenAt(path string) {
 	_, err := f.system.Spawn(tree.Spec{Name: path, New: func() actor.Actor {
 		return actor.ReceiveFunc(func(ctx actor.Context) {
-			if message, ok := ctx.Message().(proto.Message); ok {
+			message, ok := ctx.Message().(proto.Message)
+			if ok {
 				f.heard <- message
 			}
 		})
@@ -275,7 +278,8 @@ func (c client) next() resp.Value {
 func (c client) expect(texts ...string) {
 	c.f.Helper()
 	for _, text := range texts {
-		if got := c.next().Text; got != text {
+		got := c.next().Text
+		if got != text {
 			c.f.Fatalf("got %.80q (%d bytes), want %.80q (%d bytes)", got, len(got), text, len(text))
 		}
 	}
@@ -289,7 +293,8 @@ func (c client) id() uint64 {
 
 func (c client) expectEnd() {
 	c.f.Helper()
-	if reply, err := c.Receive(); !errors.Is(err, io.EOF) && !errors.Is(err, syscall.ECONNRESET) {
+	reply, err := c.Receive()
+	if !errors.Is(err, io.EOF) && !errors.Is(err, syscall.ECONNRESET) {
 		c.f.Fatalf("got %.80q and %v, want the end of the connection", reply.Text, err)
 	}
 }

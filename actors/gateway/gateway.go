@@ -156,7 +156,8 @@ func (g *gateway) startLoops(settings *pb.Settings, newPoller func() (poller, er
 		l := newLoop(g.system, g.shared, fmt.Sprintf("%s/loop-%d", tree.Gateway, i), events, proto.CloneOf(settings))
 		// Spawned by path, not as the library's children: those are stopped when their parent
 		// restarts, and the rounds in their mailboxes would be lost.
-		if _, err := g.system.Spawn(tree.Spec{Name: l.path, Dispatcher: l, VitalFor: carriesReplies, New: func() actor.Actor { return l }}); err != nil {
+		_, err = g.system.Spawn(tree.Spec{Name: l.path, Dispatcher: l, VitalFor: carriesReplies, New: func() actor.Actor { return l }})
+		if err != nil {
 			events.close()
 			return err
 		}
@@ -183,7 +184,8 @@ func (g *gateway) stop() {
 	}
 	for _, l := range g.shared.loops {
 		<-l.done
-		if err := g.system.Stop(l.path); err != nil {
+		err := g.system.Stop(l.path)
+		if err != nil {
 			g.system.Log().Warn(err.Error())
 		}
 	}

@@ -32,7 +32,8 @@ func (l *loop) takeInput(c *connection) {
 		err = l.readMore(c, quota)
 		data = c.input
 	}
-	if limit := l.settings.Network.GetClientQueryBufferLimit(); limit > 0 && int64(len(data)) > limit {
+	limit := l.settings.Network.GetClientQueryBufferLimit()
+	if limit > 0 && int64(len(data)) > limit {
 		l.system.Log().Warn(fmt.Sprintf("Closing client that reached max query buffer length: id=%d addr=%s", c.id, c.remoteAddress))
 		l.news.counts.inputLimitHits++
 		l.close(c)
@@ -70,7 +71,8 @@ func (l *loop) takeInput(c *connection) {
 // blocked command.
 func (l *loop) discardInput(c *connection) {
 	arena := l.exchange.arena
-	if _, err := l.read(c, arena[len(arena):], readBytes); err != nil {
+	_, err := l.read(c, arena[len(arena):], readBytes)
+	if err != nil {
 		l.endInput(c, err)
 	} else if c.hasInput {
 		l.queueRead(c)
@@ -117,7 +119,8 @@ func (l *loop) keepInput(c *connection, rest []byte) {
 		return
 	}
 	old := c.input
-	if c.input = nil; len(rest) > 0 {
+	c.input = nil
+	if len(rest) > 0 {
 		c.input = append(l.buffers.get(len(rest)), rest...)
 	}
 	l.buffers.put(old)
@@ -134,7 +137,8 @@ func (l *loop) parse(c *connection, data []byte) (used int) {
 	round := l.exchange.round
 	args, counts := round.Commands.Args, round.Commands.ArgCounts
 	first := len(counts)
-	if login := c.fallback.takeLogin(); login != nil {
+	login := c.fallback.takeLogin()
+	if login != nil {
 		args, counts = append(args, login...), append(counts, uint32(len(login)))
 	}
 	c.parser.MaxBulkBytes, c.parser.Unauthenticated = l.settings.Network.GetProtoMaxBulkLen(), !c.authenticated
@@ -142,7 +146,8 @@ func (l *loop) parse(c *connection, data []byte) (used int) {
 	for used < len(data) {
 		var size int
 		before := len(args)
-		if args, size, err = c.parser.Parse(data[used:], args); size == 0 {
+		args, size, err = c.parser.Parse(data[used:], args)
+		if size == 0 {
 			break
 		}
 		used, c.lastCommandBytes = used+size, size
@@ -170,7 +175,8 @@ func (l *loop) stallForLogin(c *connection, err error) bool {
 	if c.known && !c.awaiting || !errors.Is(err, resp.ErrUnauthenticatedArgs) && !errors.Is(err, resp.ErrUnauthenticatedBulk) {
 		return false
 	}
-	if c.stalled = true; !c.known {
+	c.stalled = true
+	if !c.known {
 		l.exchange.waiting = append(l.exchange.waiting, c)
 	}
 	return true

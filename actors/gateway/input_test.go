@@ -125,12 +125,14 @@ func TestGossipIsTunnelled(t *testing.T) {
 		c.write("\xf4")
 		first := hear[*pb.TunnelData](f)
 		c.write("\n")
-		if second := hear[*pb.TunnelData](f); !bytes.Equal(append(first.Data, second.Data...), []byte("\xf4\n")) || !first.Local {
+		second := hear[*pb.TunnelData](f)
+		if !bytes.Equal(append(first.Data, second.Data...), []byte("\xf4\n")) || !first.Local {
 			f.Fatalf("got %v and %v", first, second)
 		}
 		f.output(&pb.Reply{Connection: first.Connection, Data: []byte("+back\r\n"), Close: pb.Close_CLOSE_AFTER_REPLY})
 		c.expect("back")
-		if last := hear[*pb.TunnelData](f); !last.Closed {
+		last := hear[*pb.TunnelData](f)
+		if !last.Closed {
 			f.Fatalf("got %v, want the end", last)
 		}
 	})

@@ -189,7 +189,8 @@ func (l *loop) poll(stopping bool, ready func(*connection, readiness)) {
 	if away || len(l.gated) > 0 {
 		// The actor that will end the wait may be queued behind this goroutine.
 		before := len(l.readable)
-		if l.poller.wait(false, ready); len(l.readable) > before || len(l.writable) > 0 || l.exchange.moreToInspect {
+		l.poller.wait(false, ready)
+		if len(l.readable) > before || len(l.writable) > 0 || l.exchange.moreToInspect {
 			return
 		}
 		runtime.Gosched()

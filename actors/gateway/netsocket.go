@@ -46,7 +46,8 @@ func (s *netSocket) readAhead() {
 		if err != nil {
 			return
 		}
-		if _, open := <-s.consumed; !open {
+		_, open := <-s.consumed
+		if !open {
 			return
 		}
 		if n == len(buffer) && n < maxReadAheadBytes {
@@ -64,7 +65,8 @@ func (s *netSocket) read(into []byte) (int, bool, error) {
 		return 0, false, s.readErr
 	}
 	n := copy(into, s.unread)
-	if s.unread = s.unread[n:]; len(s.unread) == 0 {
+	s.unread = s.unread[n:]
+	if len(s.unread) == 0 {
 		s.consumed <- struct{}{}
 	}
 	return n, len(s.unread) > 0 || s.readErr != nil, nil
@@ -74,7 +76,8 @@ func (s *netSocket) read(into []byte) (int, bool, error) {
 func (s *netSocket) write(buffers [][]byte) (int, bool, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if n := s.written; n > 0 || s.writeErr != nil {
+	n := s.written
+	if n > 0 || s.writeErr != nil {
 		s.written = 0
 		return n, true, s.writeErr
 	}

@@ -49,7 +49,8 @@ func (n *news) noteClosed(c *connection) {
 }
 
 func (n *news) recycle(buffer []byte) {
-	if size := cap(buffer); size > 0 && size <= maxSpareBufferBytes && n.spareBytes+size <= maxSpareBytes {
+	size := cap(buffer)
+	if size > 0 && size <= maxSpareBufferBytes && n.spareBytes+size <= maxSpareBytes {
 		n.spares, n.spareBytes = append(n.spares, buffer[:0]), n.spareBytes+size
 	}
 }
@@ -69,7 +70,8 @@ func (l *loop) addNews(round *pb.Round) {
 	n := &l.news
 	for _, c := range n.usage {
 		c.inUsage = false
-		if input, output := int64(len(c.input)), c.output.countedBytes; !c.closed && (input != c.toldInput || output != c.toldOutput) {
+		input, output := int64(len(c.input)), c.output.countedBytes
+		if !c.closed && (input != c.toldInput || output != c.toldOutput) {
 			usage := reuse.Next(&round.Usage)
 			usage.Connection, usage.InputBytes, usage.OutputBytes = c.id, input, output
 			c.toldInput, c.toldOutput = input, output

@@ -36,7 +36,8 @@ func (l *loop) takeReply(reply *pb.Reply) {
 		}
 		return
 	}
-	if profile := reply.Profile; profile != nil {
+	profile := reply.Profile
+	if profile != nil {
 		c.authenticated, c.class, c.user = profile.Authenticated, profile.ClientClass, profile.User
 	}
 	if reply.Outstanding || len(reply.Data) > 0 {
@@ -79,7 +80,8 @@ func (l *loop) notifyClosed(id uint64, path string) {
 func (l *loop) writeAll() {
 	turns := len(l.writable)
 	for _, c := range l.writable[:turns] {
-		if c.inWritable = false; !c.closed {
+		c.inWritable = false
+		if !c.closed {
 			l.write(c)
 		}
 	}
@@ -88,14 +90,16 @@ func (l *loop) writeAll() {
 
 func (l *loop) write(c *connection) {
 	n := 0
-	if l.outgoing = c.output.gather(l.outgoing, l.committed); len(l.outgoing) > 0 {
+	l.outgoing = c.output.gather(l.outgoing, l.committed)
+	if len(l.outgoing) > 0 {
 		written, room, err := c.socket.write(l.outgoing)
 		l.outgoing = emptied(l.outgoing)
 		if err != nil {
 			l.close(c)
 			return
 		}
-		if n, c.full = written, !room; n > 0 {
+		n, c.full = written, !room
+		if n > 0 {
 			l.news.counts.writes++
 			l.news.counts.bytesWritten += int64(n)
 		}
@@ -139,7 +143,8 @@ func (l *loop) enforceOutputLimit(c *connection) {
 	limit, size := l.outputLimit(c.class), c.output.countedBytes
 	exceeded := limit.GetHardBytes() > 0 && size >= limit.GetHardBytes() ||
 		!c.authenticated && c.full && c.tunnelBytes == 0 && size > maxUnauthenticatedOutput
-	if soft := limit.GetSoftBytes(); soft > 0 && size >= soft {
+	soft := limit.GetSoftBytes()
+	if soft > 0 && size >= soft {
 		since, already := l.overSoftLimit[c]
 		if !already {
 			l.overSoftLimit[c] = time.Now()

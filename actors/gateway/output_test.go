@@ -69,10 +69,12 @@ func TestDrainedFollowsTheWriteOrTheEnd(t *testing.T) {
 		id := c.id()
 		f.output(&pb.Reply{Connection: id, Data: []byte("+sent\r\n"), Notify: "test", Paced: true}, &pb.Reply{Connection: id, Notify: "test"})
 		c.expect("sent")
-		if drained := hear[*pb.Drained](f); drained.Closed || drained.Connection != id || cap(drained.Spare) == 0 {
+		drained := hear[*pb.Drained](f)
+		if drained.Closed || drained.Connection != id || cap(drained.Spare) == 0 {
 			f.Fatalf("got %v", drained)
 		}
-		if empty := hear[*pb.Drained](f); empty.Closed {
+		empty := hear[*pb.Drained](f)
+		if empty.Closed {
 			f.Fatalf("got %v", empty)
 		}
 		f.output(

@@ -46,7 +46,8 @@ func newPoller() (poller, error) {
 		return nil, fmt.Errorf("create an epoll instance: %w", err)
 	}
 	p := &epoll{fd: fd}
-	if p.bell, err = unix.Eventfd(0, unix.EFD_CLOEXEC|unix.EFD_NONBLOCK); err == nil {
+	p.bell, err = unix.Eventfd(0, unix.EFD_CLOEXEC|unix.EFD_NONBLOCK)
+	if err == nil {
 		// Every write is an edge, so the counter need never be read.
 		err = p.watch(unix.EPOLL_CTL_ADD, p.bell, unix.EPOLLIN|unix.EPOLLET)
 	}

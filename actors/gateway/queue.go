@@ -70,7 +70,8 @@ func (q *outputQueue) push(next chunk, committed watermarks) (spare []byte) {
 func (q *outputQueue) gather(buffers [][]byte, committed watermarks) [][]byte {
 	skip, budget := q.sent, maxWriteBytes
 	for i := q.head; i < len(q.chunks) && !q.chunks[i].held(committed) && len(buffers) < maxWriteBuffers && budget > 0; i++ {
-		if data := q.chunks[i].data[skip:]; len(data) > 0 {
+		data := q.chunks[i].data[skip:]
+		if len(data) > 0 {
 			data = data[:min(len(data), budget)]
 			buffers, budget = append(buffers, data), budget-len(data)
 		}

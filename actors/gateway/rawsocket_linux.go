@@ -47,7 +47,8 @@ func (s *rawSocket) write(buffers [][]byte) (int, bool, error) {
 	}
 	// Watching for room all the time would wake the loop whenever a Unix socket's peer reads.
 	events := uint32(readEvents)
-	if s.awaitsRoom = !room; s.awaitsRoom {
+	s.awaitsRoom = !room
+	if s.awaitsRoom {
 		events |= unix.EPOLLOUT
 	}
 	return n, room, s.poller.watch(unix.EPOLL_CTL_MOD, s.fd, events)

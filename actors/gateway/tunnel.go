@@ -25,7 +25,8 @@ func (l *loop) tunnel(c *connection, data []byte) bool {
 			return false
 		}
 	}
-	if c.tunnelBytes += len(data); c.tunnelBytes > maxTunnelBytes {
+	c.tunnelBytes += len(data)
+	if c.tunnelBytes > maxTunnelBytes {
 		c.deaf, c.closing = true, true
 		l.queueWrite(c)
 		return true

@@ -29,10 +29,12 @@ func TestALostMachineComesBackFromTheBucket(t *testing.T) {
 	server.WaitForInfo("backup_s3_last_status", "ok")
 	server.WaitForInfo("backup_s3_last_time", server.Info()["backup_last_time"])
 	server.Do("RPUSH", "list", "c")
-	if server.Stop(); strings.Contains(server.Log(), "hunter2") {
+	server.Stop()
+	if strings.Contains(server.Log(), "hunter2") {
 		t.Error("the secret key is in the log")
 	}
-	if err := os.RemoveAll(backups); err != nil {
+	err := os.RemoveAll(backups)
+	if err != nil {
 		t.Fatal(err)
 	}
 	bucket := words("--config", server.ConfigFile, "--from-bucket")
@@ -41,7 +43,8 @@ func TestALostMachineComesBackFromTheBucket(t *testing.T) {
 	// Its successor starts empty and keeps only its own last backup, yet removes nothing of this one's.
 	successor, _ := startBackingUp(t, s.config(append(keys, "backup-keep-hourly 0", "backup-keep-daily 0")...)...)
 	pruned, last := successor.Do("BACKUP", "NOW").Text, successor.Do("BACKUP", "NOW").Text
-	if listed := run(t, 0, append(words("backup", "list"), bucket...), last); strings.Contains(listed, pruned) {
+	listed := run(t, 0, append(words("backup", "list"), bucket...), last)
+	if strings.Contains(listed, pruned) {
 		t.Errorf("%s is still there:\n%s", pruned, listed)
 	}
 	run(t, 0, append(words("backup", "verify"), bucket...))
@@ -57,7 +60,8 @@ func TestCredentialsComeOnlyFromConfigOrEnvironment(t *testing.T) {
 	run(t, 1, words("backup", "now", without.Addr), "no credentials")
 	without.Do("CONFIG", "SET", "backup-s3-endpoint", "")
 	run(t, 1, words("backup", "now", without.Addr), "needs both")
-	if n := s.requests.Load(); n != 0 {
+	n := s.requests.Load()
+	if n != 0 {
 		t.Errorf("%d requests were made", n)
 	}
 

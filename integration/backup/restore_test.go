@@ -104,7 +104,8 @@ func TestDamageIsFoundAndGoneAroundOnlyWithoutLoss(t *testing.T) {
 	first := find(t, backups, "log-*.aof")[0]
 	flipByte(t, first, 10)
 	run(t, 1, refused, filepath.Base(first)+" is damaged")
-	if err := os.Remove(first); err != nil {
+	err := os.Remove(first)
+	if err != nil {
 		t.Fatal(err)
 	}
 	run(t, 1, refused, name+".rdb is damaged")

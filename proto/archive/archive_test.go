@@ -38,12 +38,14 @@ var start = 20000 * dayMs
 func TestDefaultsKeep48HoursAnd30Days(t *testing.T) {
 	s := shelf{"notes.txt": nil}
 	for hour := range int64(40 * 24) {
-		if s.add(Backup{TimeMs: start + hour*hourMs, Keys: 1, Log: Name(start), FirstSegment: hour + 1}, 1); hour%240 == 239 {
+		s.add(Backup{TimeMs: start + hour*hourMs, Keys: 1, Log: Name(start), FirstSegment: hour + 1}, 1)
+		if hour%240 == 239 {
 			s.prune(Retention{Hourly: 48, Daily: 30})
 		}
 	}
 	c := s.catalog()
-	if _, kept := s["notes.txt"]; !kept || len(c.Backups) != 48+28 || len(c.Segments) != 48 || c.Backups[0].TimeMs != start+10*dayMs {
+	_, kept := s["notes.txt"]
+	if !kept || len(c.Backups) != 48+28 || len(c.Segments) != 48 || c.Backups[0].TimeMs != start+10*dayMs {
 		t.Fatalf("%d backups from %s, %d segments", len(c.Backups), c.Backups[0].Name(), len(c.Segments))
 	}
 	if !c.Leads(c.Backups[28], c.Backups[75]) || c.Leads(c.Backups[27], c.Backups[28]) {
@@ -57,10 +59,12 @@ func TestRetentionNeverBreaksWhatItKeeps(t *testing.T) {
 		r := Retention{Hourly: random.Int64N(4), Daily: random.Int64N(3)}
 		next, filled := Backup{TimeMs: start, Log: Name(start), FirstSegment: 1}, int64(0)
 		for range 30 {
-			if next.TimeMs += 1 + random.Int64N([]int64{hourMs / 4, hourMs, 2 * dayMs}[random.IntN(3)]); random.IntN(4) == 0 {
+			next.TimeMs += 1 + random.Int64N([]int64{hourMs / 4, hourMs, 2 * dayMs}[random.IntN(3)])
+			if random.IntN(4) == 0 {
 				next.Log, next.FirstSegment = Name(next.TimeMs), 1
 			}
-			if next.Keys, next.Requested = random.Int64N(2), random.IntN(3) == 0; next.Keys > 0 {
+			next.Keys, next.Requested = random.Int64N(2), random.IntN(3) == 0
+			if next.Keys > 0 {
 				filled = next.TimeMs
 			}
 			count := random.Int64N(3)
@@ -71,7 +75,8 @@ func TestRetentionNeverBreaksWhatItKeeps(t *testing.T) {
 			}
 			c := s.catalog()
 			for _, b := range c.Backups {
-				if _, gap := c.LogAfter(b); gap != nil {
+				_, gap := c.LogAfter(b)
+				if gap != nil {
 					t.Fatalf("seed %d: %v", seed, gap)
 				}
 			}
@@ -90,7 +95,8 @@ func TestARequestedBackupOutlivesTheNextInItsHour(t *testing.T) {
 		s.add(Backup{TimeMs: start + i, Keys: 1, Requested: i == 1}, 0)
 	}
 	s.prune(Retention{Hourly: 48})
-	if c := s.catalog(); len(c.Backups) != 3 || !c.Backups[1].Requested {
+	c := s.catalog()
+	if len(c.Backups) != 3 || !c.Backups[1].Requested {
 		t.Errorf("%+v", c.Backups)
 	}
 }
@@ -103,12 +109,14 @@ func TestOtherServersAndUnreadableBackupsAreSpared(t *testing.T) {
 	s[newer.DescriptionFile()] = []byte(`{"version": 2, "time_ms": "soon"}`)
 	s.add(Backup{TimeMs: start + hourMs, Source: "here"}, 0)
 	r := Retention{Source: "here"}
-	if expired := r.Expired(s.catalog()); expired != nil {
+	expired := r.Expired(s.catalog())
+	if expired != nil {
 		t.Errorf("%v", expired)
 	}
 	s.add(Backup{TimeMs: start + 3*dayMs, Source: "here"}, 0)
 	c := s.catalog()
-	if expired := r.Expired(c); len(expired) != 4 || expired[0] != old.DescriptionFile() || !strings.Contains(c.Unreadable[0].Error(), "version 2") {
+	expired = r.Expired(c)
+	if len(expired) != 4 || expired[0] != old.DescriptionFile() || !strings.Contains(c.Unreadable[0].Error(), "version 2") {
 		t.Errorf("%v, %v", expired, c.Unreadable)
 	}
 }
@@ -120,7 +128,8 @@ func FuzzFiles(f *testing.F) {
 	f.Fuzz(func(t *testing.T, file string, text []byte) {
 		c := shelf{file: text}.catalog()
 		for _, b := range c.Backups {
-			if again, err := ParseBackup(file, b.Bytes()); again != b {
+			again, err := ParseBackup(file, b.Bytes())
+			if again != b {
 				t.Errorf("%+v became %+v: %v", b, again, err)
 			}
 		}

@@ -21,7 +21,8 @@ type Catalog struct {
 func NewCatalog(files []string, describe func(file string) (Backup, error)) *Catalog {
 	c, described, snapshots := &Catalog{}, map[int64]bool{}, []int64{}
 	for _, file := range files {
-		if segment, ok := ParseSegment(file); ok {
+		segment, ok := ParseSegment(file)
+		if ok {
 			c.Segments = append(c.Segments, segment)
 		}
 		parts := backupFile.FindStringSubmatch(file)
@@ -35,7 +36,8 @@ func NewCatalog(files []string, describe func(file string) (Backup, error)) *Cat
 			snapshots = append(snapshots, timeMs)
 		default:
 			described[timeMs] = true
-			if backup, err := describe(file); err != nil {
+			backup, err := describe(file)
+			if err != nil {
 				c.Unreadable = append(c.Unreadable, &Unreadable{timeMs, err})
 			} else {
 				c.Backups = append(c.Backups, backup)

@@ -44,7 +44,8 @@ func (r Retention) Expired(c *Catalog) (files []string) {
 	abandoned := func(timeMs int64) bool { return timeMs < newestMs-dayMs && len(c.Unreadable) == 0 }
 	needed, known := map[string]int64{}, map[string]bool{}
 	for _, b := range slices.Backward(c.Backups) {
-		if known[b.Log] = true; kept[b.TimeMs] == keepLogToo {
+		known[b.Log] = true
+		if kept[b.TimeMs] == keepLogToo {
 			needed[b.Log] = b.FirstSegment
 		}
 	}
@@ -94,7 +95,8 @@ func (r Retention) choose(all []Backup) (kept map[int64]keeping, newestMs int64)
 	}
 	// Within those hours, also what was asked for and what a log starts from: as many again at most.
 	for i, extra := len(own)-1, int64(0); i >= 0 && extra < r.Hourly && own[i].TimeMs > hourly[0].TimeMs; i-- {
-		if b := own[i]; kept[b.TimeMs] != keepLogToo && (b.Requested || b.Log != "" && b.Log != own[i-1].Log) {
+		b := own[i]
+		if kept[b.TimeMs] != keepLogToo && (b.Requested || b.Log != "" && b.Log != own[i-1].Log) {
 			kept[b.TimeMs], extra = keepLogToo, extra+1
 		}
 	}

@@ -52,7 +52,8 @@ var errKeyScheme = errors.New("only PBKDF2 (SHA-1 or SHA-256) with AES-CBC or 3D
 
 func decryptPKCS8(der []byte, password string) ([]byte, error) {
 	var key encryptedKey
-	if _, err := asn1.Unmarshal(der, &key); err != nil {
+	_, err := asn1.Unmarshal(der, &key)
+	if err != nil {
 		return nil, errKeyScheme
 	}
 	derivation, encryption := key.Scheme.Parameters.Derivation.Parameters, key.Scheme.Parameters.Cipher
@@ -79,7 +80,8 @@ func decryptPKCS8(der []byte, password string) ([]byte, error) {
 	}
 	cipher.NewCBCDecrypter(block, encryption.IV).CryptBlocks(key.Data, key.Data)
 	plain := key.Data[:max(0, len(key.Data)-int(key.Data[len(key.Data)-1]))]
-	if _, err := x509.ParsePKCS8PrivateKey(plain); err != nil {
+	_, err = x509.ParsePKCS8PrivateKey(plain)
+	if err != nil {
 		return nil, x509.IncorrectPasswordError
 	}
 	return plain, nil

@@ -31,7 +31,8 @@ func ServerTLS(settings *pb.TLSSettings, dir string) (*tls.Config, error) {
 	default:
 		config.ClientAuth = tls.RequireAndVerifyClientCert
 	}
-	if config.ClientCAs, err = loadAuthorities(settings, dir); err != nil {
+	config.ClientCAs, err = loadAuthorities(settings, dir)
+	if err != nil {
 		return nil, err
 	}
 	return config, nil

@@ -19,7 +19,7 @@ func (e *Engine) limitClientMemory(client *Client) {
 	largest := client
 	if int64(size)+client.OutputBytes < e.ClientMemoryLimit {
 		if int64(o.weighedBytes) < e.ClientMemoryLimit {
-			client.growAhead(step)
+			o.growAhead(client, step)
 			return
 		}
 		for _, other := range o.clients {
@@ -35,7 +35,7 @@ func (e *Engine) limitClientMemory(client *Client) {
 	// Its features let go of it at the flush: the caller may be going through their lists.
 	largest.Flags |= closeNow
 	if !largest.running {
-		largest.Out.Buf = nil
+		o.reclaimed, largest.Out.Buf = largest.Out.Buf[:0], nil
 	}
 }
 
@@ -46,10 +46,15 @@ func (o *outputs) unweigh(client *Client) {
 
 // growAhead doubles a large buffer that is about to fill up again. Left to append, it would grow
 // by a quarter at a time, and leave four times its size behind as garbage.
-func (c *Client) growAhead(step int) {
+func (o *outputs) growAhead(client *Client, step int) {
 	const largeBytes = 1 << 20
-	buf := c.Out.Buf
-	if len(buf) >= largeBytes && step < len(buf) && cap(buf)-len(buf) < step {
-		c.Out.Buf = append(make([]byte, 0, 2*len(buf)+step), buf...)
+	buf := client.Out.Buf
+	if len(buf) < largeBytes || step > len(buf) || cap(buf)-len(buf) >= step {
+		return
 	}
+	grown := o.reclaimed
+	if cap(grown) < len(buf)+step {
+		grown = make([]byte, 0, 2*len(buf)+step)
+	}
+	client.Out.Buf, o.reclaimed = append(grown, buf...), buf[:0]
 }

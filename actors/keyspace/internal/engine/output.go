@@ -39,6 +39,8 @@ type outputs struct {
 	spareBytes int
 	// weighedBytes is the sum of the clients' own.
 	weighedBytes int
+	// reclaimed is a large buffer that a client has outgrown or lost, until the end of the round.
+	reclaimed []byte
 }
 
 func (o *outputs) beginRound(round *pb.Round) *loop {
@@ -182,7 +184,7 @@ func (e *Engine) flushOutput() {
 	for _, to := range o.loops {
 		e.flushLoop(to, marks)
 	}
-	o.round = nil
+	o.round, o.reclaimed = nil, nil
 }
 
 func (e *Engine) flushLoop(to *loop, marks watermarks) {
