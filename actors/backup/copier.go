@@ -150,9 +150,9 @@ func (c *copier) attempt(l *lane) bool {
 }
 
 func (c *copier) logChange(l *lane, failure string) {
-	switch {
-	case failure == l.lastError:
-	case failure == "":
+	switch failure {
+	case l.lastError:
+	case "":
 		c.system.Log().Info("Copying " + l.what + " to the bucket works again.")
 	default:
 		c.system.Log().Warn("Can't copy " + l.what + " to the bucket, and will keep trying: " + failure)

@@ -73,7 +73,7 @@ func (p *pass) copySnapshots() error {
 		case p.went(p.sendBackup(b)):
 			sent = true
 			p.remote = p.remote.With(&archive.Catalog{Backups: []archive.Backup{b}})
-			p.copier.log.wakeUp()
+			p.log.wakeUp()
 		}
 	}
 	for _, b := range slices.Concat(p.remote.Backups, p.local.Backups) {

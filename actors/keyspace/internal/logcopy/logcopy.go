@@ -70,7 +70,7 @@ func (c *conditions) report() {
 	}
 	c.e.Send(tree.Backup, &pb.BackupConditions{
 		Settings:   backup,
-		Port:       cmp.Or(int64(settings.Network.Port), int64(settings.Tls.Port)),
+		Port:       cmp.Or(settings.Network.Port, settings.Tls.Port),
 		Databases:  int64(len(c.e.Databases())),
 		Loading:    loading,
 		LogEnabled: logging,

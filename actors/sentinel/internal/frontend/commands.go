@@ -35,7 +35,7 @@ func withOneOption(run func(session.Call) error) func(*Call) error {
 }
 
 func (f *Frontend) reset(c *Call) error {
-	f.Sessions.Reset(&c.client.Client)
+	f.Reset(&c.client.Client)
 	c.client.tracking = nil
 	c.Status("RESET")
 	return nil
@@ -49,7 +49,7 @@ func (f *Frontend) loadUsers(c *Call) error {
 	if err != nil {
 		return err
 	}
-	return f.Sessions.LoadUsers(c.session(), text)
+	return f.LoadUsers(c.session(), text)
 }
 
 func (f *Frontend) saveUsers(c *Call) error {
@@ -67,7 +67,7 @@ func (f *Frontend) saveUsers(c *Call) error {
 // setTracking only remembers the options. Libraries turn tracking on for every connection, those
 // to sentinels too, but a sentinel has no keys to invalidate.
 func (f *Frontend) setTracking(c *Call) error {
-	wanted, err := f.Sessions.ParseTracking(c.Base().Args[3:])
+	wanted, err := f.ParseTracking(c.Base().Args[3:])
 	switch {
 	case err != nil:
 	case strings.EqualFold(c.Args[2], "off"):
@@ -126,7 +126,7 @@ func (f *Frontend) showTree(c *Call) error {
 
 func (f *Frontend) injectPanic(c *Call) error {
 	switch {
-	case !f.Sessions.MayDebug(&c.client.Client):
+	case !f.MayDebug(&c.client.Client):
 		return redis.Errorf("DEBUG command not allowed. Set enable-debug-command in the config file, and restart the sentinel.")
 	case !f.system.Has(c.Args[2]):
 		return redis.Errorf("no actor has that path")

@@ -100,13 +100,13 @@ func (f *Frontend) run(call *Call) error {
 }
 
 func (f *Frontend) admit(c session.Call) error {
-	err := f.Sessions.CheckAuthenticated(c.Client, c.Flags)
+	err := f.CheckAuthenticated(c.Client, c.Flags)
 	if err != nil {
 		return err
 	}
-	denial := f.Sessions.Denied(c.Client, c.Command, c.Args)
+	denial := f.Denied(c.Client, c.Command, c.Args)
 	if denial != nil {
-		f.Sessions.Record(c, denial)
+		f.Record(c, denial)
 		return redis.Error(denial.Reply())
 	}
 	return session.CheckSubscribed(c.Client, c.Call)

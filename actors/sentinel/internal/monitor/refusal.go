@@ -43,9 +43,9 @@ func (c *Core) timeRefusals() {
 }
 
 func (c *Core) announceRefusal(view *pb.SentinelView) {
-	switch {
-	case view.Refusal == c.announced:
-	case view.Refusal == "":
+	switch view.Refusal {
+	case c.announced:
+	case "":
 		c.notice("-refusal", c.describe(c.master))
 	default:
 		c.warn("+refusal", fmt.Sprintf("%s #%s. For that, run on this sentinel: %s", c.describe(c.master), view.Refusal, view.WayOut))
