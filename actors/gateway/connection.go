@@ -54,7 +54,7 @@ func (l *loop) open(conn net.Conn, peer *pb.ConnectionOpened) {
 		c.socket = newNetSocket(conn, func(what readiness) { l.post(notice{about: c, what: what}) })
 	}
 	l.connections[c.id] = c
-	l.news.opened, l.news.urgent = append(l.news.opened, peer), true
+	l.updates.opened, l.updates.urgent = append(l.updates.opened, peer), true
 }
 
 func (l *loop) markReady(c *connection, what readiness) {
@@ -113,5 +113,5 @@ func (l *loop) close(c *connection) {
 	}
 	c.output = outputQueue{}
 	l.endTunnel(c)
-	l.news.noteClosed(c)
+	l.updates.noteClosed(c)
 }

@@ -69,7 +69,7 @@ func (l *loop) sendsProbeFirst(c *connection, data []byte) bool {
 	if !startsWithAuthOrActor(data) || c.awaiting || len(data) > maxInspectedBytes || !l.backendSeemsStuck() {
 		return false
 	}
-	c.fallback.probed, l.news.urgent = true, true
+	c.fallback.probed, l.updates.urgent = true, true
 	l.queueRead(c)
 	return true
 }

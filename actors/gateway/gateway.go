@@ -41,12 +41,12 @@ func spawn(system *tree.System, settings *pb.Settings, backendPath string, newPo
 		return errors.New("configured to not listen anywhere: set port, tls-port or unixsocket")
 	}
 	g := &gateway{system: system, shared: &shared{backendPath: backendPath}}
-	g.door = newDoor(system.Log(), system.Network(), g.shared)
+	g.acceptor = newAcceptor(system.Log(), system.Network(), g.shared)
 	g.expiry = &expiryWatch{system: system, backend: backendPath, timer: system.NewTimer(system.PID(tree.Gateway))}
 	g.shared.configure(settings.Network)
 	err := g.startLoops(settings, newPoller)
 	if err == nil {
-		err = g.door.listen(proto.CloneOf(settings))
+		err = g.acceptor.listen(proto.CloneOf(settings))
 	}
 	if err == nil {
 		_, err = system.Spawn(tree.Spec{Name: tree.Gateway, New: func() actor.Actor { return g }})
@@ -75,16 +75,16 @@ func (s *shared) configure(network *pb.NetworkSettings) {
 
 // gateway is the actor that owns the listeners. A restart finds it as it was.
 type gateway struct {
-	system *tree.System
-	shared *shared
-	door   *door
-	expiry *expiryWatch
+	system   *tree.System
+	shared   *shared
+	acceptor *acceptor
+	expiry   *expiryWatch
 }
 
 func (g *gateway) Receive(ctx actor.Context) {
 	switch message := ctx.Message().(type) {
 	case *actor.Started:
-		g.expiry.follow(g.door.settings)
+		g.expiry.follow(g.acceptor.settings)
 	case *pb.Tick:
 		if g.expiry.timer.Fired(message) {
 			g.expiry.report()
@@ -107,7 +107,7 @@ func (g *gateway) Receive(ctx actor.Context) {
 func (g *gateway) relisten(settings *pb.Settings) *pb.Relistened {
 	err := checkPeerCertificates(settings)
 	if err == nil {
-		err = g.door.listen(settings)
+		err = g.acceptor.listen(settings)
 	}
 	if err != nil {
 		g.system.Log().Warn(fmt.Sprintf("Keeping the present listeners: %v", err))
@@ -178,7 +178,7 @@ func carriesReplies(message any) bool {
 
 // stop waits only for the loops, which wait for nothing longer than flushOnStop.
 func (g *gateway) stop() {
-	g.door.close()
+	g.acceptor.close()
 	for _, l := range g.shared.loops {
 		l.post(notice{stop: true})
 	}

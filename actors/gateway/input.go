@@ -35,7 +35,7 @@ func (l *loop) takeInput(c *connection) {
 	limit := l.settings.Network.GetClientQueryBufferLimit()
 	if limit > 0 && int64(len(data)) > limit {
 		l.system.Log().Warn(fmt.Sprintf("Closing client that reached max query buffer length: id=%d addr=%s", c.id, c.remoteAddress))
-		l.news.counts.inputLimitHits++
+		l.updates.counts.inputLimitHits++
 		l.close(c)
 		return
 	}
@@ -52,8 +52,8 @@ func (l *loop) takeInput(c *connection) {
 	case used > 0 || inArena:
 		l.keepInput(c, data[used:])
 	}
-	l.news.noteUsage(c)
-	l.news.urgent = l.news.urgent || int64(len(c.input)) != c.toldInput
+	l.updates.noteUsage(c)
+	l.updates.urgent = l.updates.urgent || int64(len(c.input)) != c.toldInput
 
 	switch {
 	case err != nil && (used > 0 || c.stalled || c.deaf || c.fallback.probed):
@@ -95,8 +95,8 @@ func (l *loop) read(c *connection, buffer []byte, limit int) ([]byte, error) {
 	}
 	n, more, err := c.socket.read(buffer[len(buffer) : len(buffer)+limit])
 	c.hasInput = more
-	l.news.counts.reads++
-	l.news.counts.bytesRead += int64(n)
+	l.updates.counts.reads++
+	l.updates.counts.bytesRead += int64(n)
 	return buffer[:len(buffer)+n], err
 }
 

@@ -45,7 +45,7 @@ type loop struct {
 
 	exchange exchange
 	watchdog watchdog
-	news     news
+	updates  updates
 	buffers  bufferPool
 	outgoing [][]byte
 	notices  []notice
@@ -177,7 +177,7 @@ func (l *loop) run() {
 
 func (l *loop) poll(stopping bool, ready func(*connection, readiness)) {
 	away := l.exchange.away
-	hasInput := l.exchange.moreToInspect || !away && (len(l.readable) > 0 || l.news.urgent)
+	hasInput := l.exchange.moreToInspect || !away && (len(l.readable) > 0 || l.updates.urgent)
 	if len(l.writable) > 0 || hasInput && !stopping {
 		l.poller.wait(false, ready)
 		return
@@ -241,8 +241,8 @@ func (l *loop) emptyInbox() {
 }
 
 func (l *loop) hasLooseEnds() bool {
-	return l.exchange.away || len(l.overSoftLimit) > 0 || l.buffers.bytes > 0 || l.news.spareBytes > 0 ||
-		l.news.any() || l.shared.rejected.Load() > 0
+	return l.exchange.away || len(l.overSoftLimit) > 0 || l.buffers.bytes > 0 || l.updates.spareBytes > 0 ||
+		l.updates.any() || l.shared.rejected.Load() > 0
 }
 
 func (l *loop) tick() {
@@ -251,10 +251,10 @@ func (l *loop) tick() {
 		l.enforceOutputLimit(c)
 	}
 	l.buffers.trim()
-	if l.news.any() || l.shared.rejected.Load() > 0 {
-		l.news.urgent = true
+	if l.updates.any() || l.shared.rejected.Load() > 0 {
+		l.updates.urgent = true
 	} else {
-		l.news.dropSpares()
+		l.updates.dropSpares()
 	}
 	l.exchange.age()
 }

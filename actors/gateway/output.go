@@ -32,7 +32,7 @@ func (l *loop) takeReply(reply *pb.Reply) {
 	if c == nil || c.closing {
 		l.notifyClosed(reply.Connection, reply.Notify)
 		if reply.Notify == "" {
-			l.news.recycle(reply.Data)
+			l.updates.recycle(reply.Data)
 		}
 		return
 	}
@@ -54,7 +54,7 @@ func (l *loop) takeReply(reply *pb.Reply) {
 	if len(data) > 0 || reply.Notify != "" {
 		l.send(c, chunk{data: data, gate: reply.Gate, dependsOn: reply.DependsOn, notify: reply.Notify, paced: reply.Paced})
 	} else {
-		l.news.recycle(data)
+		l.updates.recycle(data)
 	}
 	if reply.Close == pb.Close_CLOSE_AFTER_REPLY && !c.closed {
 		l.closeAfterOutput(c)
@@ -62,9 +62,9 @@ func (l *loop) takeReply(reply *pb.Reply) {
 }
 
 func (l *loop) send(c *connection, next chunk) {
-	l.news.recycle(c.output.push(next, l.committed))
+	l.updates.recycle(c.output.push(next, l.committed))
 	if c.full {
-		l.news.noteUsage(c)
+		l.updates.noteUsage(c)
 	}
 	l.queueWrite(c)
 	l.enforceOutputLimit(c)
@@ -100,18 +100,18 @@ func (l *loop) write(c *connection) {
 		}
 		n, c.full = written, !room
 		if n > 0 {
-			l.news.counts.writes++
-			l.news.counts.bytesWritten += int64(n)
+			l.updates.counts.writes++
+			l.updates.counts.bytesWritten += int64(n)
 		}
 	}
 	c.output.advance(n, l.committed, func(sent *chunk) {
 		if sent.notify == "" {
-			l.news.recycle(sent.data)
+			l.updates.recycle(sent.data)
 		} else {
 			l.system.SendTo(sent.notify, &pb.Drained{Connection: c.id, Spare: sent.data[:0]})
 		}
 	})
-	l.news.noteUsage(c)
+	l.updates.noteUsage(c)
 	if len(l.overSoftLimit) > 0 {
 		l.enforceOutputLimit(c)
 	}
@@ -156,7 +156,7 @@ func (l *loop) enforceOutputLimit(c *connection) {
 	}
 	if exceeded {
 		l.system.Log().Warn(fmt.Sprintf("Client id=%d addr=%s closed for overcoming of output buffer limits.", c.id, c.remoteAddress))
-		l.news.counts.outputLimitHits++
+		l.updates.counts.outputLimitHits++
 		l.close(c)
 	}
 }

@@ -73,11 +73,11 @@ func (l *loop) fillRound() bool {
 		}
 	}
 	l.readable = slices.Delete(l.readable, 0, taken)
-	if len(x.round.Batches) == 0 && !l.news.urgent {
+	if len(x.round.Batches) == 0 && !l.updates.urgent {
 		l.releaseInput()
 		return false
 	}
-	l.addNews(x.round)
+	l.addUpdates(x.round)
 	return true
 }
 

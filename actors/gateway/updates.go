@@ -12,9 +12,9 @@ const (
 	maxSpareBytes       = 16 << 20
 )
 
-// news is what the backend has yet to hear besides commands. It rides with the next round, and
+// updates holds what the backend has yet to hear besides commands. It rides with the next round, and
 // gets one of its own at once if it is urgent, or else at the next tick.
-type news struct {
+type updates struct {
 	urgent bool
 	opened []*pb.ConnectionOpened
 	closed []uint64
@@ -30,15 +30,15 @@ type counts struct {
 	inputLimitHits, outputLimitHits        int64
 }
 
-func (n *news) any() bool { return len(n.usage) > 0 || n.counts != counts{} }
+func (n *updates) any() bool { return len(n.usage) > 0 || n.counts != counts{} }
 
-func (n *news) noteUsage(c *connection) {
+func (n *updates) noteUsage(c *connection) {
 	if !c.inUsage && (int64(len(c.input)) != c.toldInput || c.output.countedBytes != c.toldOutput) {
 		c.inUsage, n.usage = true, append(n.usage, c)
 	}
 }
 
-func (n *news) noteClosed(c *connection) {
+func (n *updates) noteClosed(c *connection) {
 	if c.introduced {
 		n.closed, n.urgent = append(n.closed, c.id), true
 		return
@@ -48,26 +48,26 @@ func (n *news) noteClosed(c *connection) {
 	n.usage = slices.DeleteFunc(n.usage, func(other *connection) bool { return other == c })
 }
 
-func (n *news) recycle(buffer []byte) {
+func (n *updates) recycle(buffer []byte) {
 	size := cap(buffer)
 	if size > 0 && size <= maxSpareBufferBytes && n.spareBytes+size <= maxSpareBytes {
 		n.spares, n.spareBytes = append(n.spares, buffer[:0]), n.spareBytes+size
 	}
 }
 
-func (n *news) dropSpares() { n.spares, n.spareBytes = emptied(n.spares), 0 }
+func (n *updates) dropSpares() { n.spares, n.spareBytes = emptied(n.spares), 0 }
 
 func (l *loop) introduceNewcomers() {
 	x := &l.exchange
-	for _, peer := range l.news.opened {
+	for _, peer := range l.updates.opened {
 		c := l.connections[peer.Connection]
 		c.introduced, x.newcomers = true, append(x.newcomers, c)
 	}
-	x.round.Opened, l.news.opened = l.news.opened, x.round.Opened
+	x.round.Opened, l.updates.opened = l.updates.opened, x.round.Opened
 }
 
-func (l *loop) addNews(round *pb.Round) {
-	n := &l.news
+func (l *loop) addUpdates(round *pb.Round) {
+	n := &l.updates
 	for _, c := range n.usage {
 		c.inUsage = false
 		input, output := int64(len(c.input)), c.output.countedBytes

@@ -28,8 +28,8 @@ const (
 	tooManyClients = "-ERR max number of clients reached\r\n"
 )
 
-// door listens, admits connections and deals them out to the loops.
-type door struct {
+// acceptor listens, admits connections and deals them out to the loops.
+type acceptor struct {
 	log     *slog.Logger
 	network network.Network
 	shared  *shared
@@ -44,76 +44,76 @@ type door struct {
 	refusals chan struct{}
 }
 
-func newDoor(log *slog.Logger, sockets network.Network, shared *shared) *door {
-	d := &door{log: log, network: sockets, shared: shared, listeners: map[endpoint]net.Listener{}, refusals: make(chan struct{}, maxSecureRefusals)}
-	d.closing, d.cancel = context.WithCancel(context.Background())
-	return d
+func newAcceptor(log *slog.Logger, sockets network.Network, shared *shared) *acceptor {
+	a := &acceptor{log: log, network: sockets, shared: shared, listeners: map[endpoint]net.Listener{}, refusals: make(chan struct{}, maxSecureRefusals)}
+	a.closing, a.cancel = context.WithCancel(context.Background())
+	return a
 }
 
 // listen moves to new settings, or stays with the old ones.
-func (d *door) listen(settings *pb.Settings) error {
+func (a *acceptor) listen(settings *pb.Settings) error {
 	if settings.Tls.GetPort() != 0 {
 		config, err := netconf.ServerTLS(settings.Tls, settings.Process.GetDir())
 		if err != nil {
 			return fmt.Errorf("failed to configure TLS: %w", err)
 		}
-		old := d.tls.Swap(config)
+		old := a.tls.Swap(config)
 		defer func() {
-			if d.settings != settings && old != nil {
-				d.tls.Store(old)
+			if a.settings != settings && old != nil {
+				a.tls.Store(old)
 			}
 		}()
 	}
-	err := d.moveListeners(settings)
+	err := a.moveListeners(settings)
 	if err == nil {
-		d.settings = settings
-	} else if d.settings != nil {
-		err = errors.Join(err, d.moveListeners(d.settings))
+		a.settings = settings
+	} else if a.settings != nil {
+		err = errors.Join(err, a.moveListeners(a.settings))
 	}
 	return err
 }
 
 // moveListeners closes before it opens, since a new address may overlap an old one.
-func (d *door) moveListeners(settings *pb.Settings) error {
+func (a *acceptor) moveListeners(settings *pb.Settings) error {
 	wanted := endpoints(settings)
-	for at, listener := range d.listeners {
+	for at, listener := range a.listeners {
 		if !slices.Contains(wanted, at) {
 			listener.Close()
-			delete(d.listeners, at)
+			delete(a.listeners, at)
 		}
 	}
 	var skipped error
 	for _, at := range wanted {
-		if d.listeners[at] != nil {
+		if a.listeners[at] != nil {
 			continue
 		}
-		listener, err := at.listen(d.network, settings.Network)
+		listener, err := at.listen(a.network, settings.Network)
 		switch {
 		case err == nil:
-			d.listeners[at] = listener
-			d.workers.Go(func() { d.accept(listener, at.tls) })
+			a.listeners[at] = listener
+			a.workers.Go(func() { a.accept(listener, at.tls) })
 		case at.skippable(err):
-			d.log.Info(fmt.Sprintf("Skipping an address that this machine lacks: %v", err))
+			a.log.Info(fmt.Sprintf("Skipping an address that this machine lacks: %v", err))
 			skipped = err
 		default:
 			return err
 		}
 	}
-	if len(d.listeners) == 0 {
+	if len(a.listeners) == 0 {
 		return skipped
 	}
 	return nil
 }
 
-func (d *door) close() {
-	d.cancel()
-	for _, listener := range d.listeners {
+func (a *acceptor) close() {
+	a.cancel()
+	for _, listener := range a.listeners {
 		listener.Close()
 	}
-	d.workers.Wait()
+	a.workers.Wait()
 }
 
-func (d *door) accept(listener net.Listener, secure bool) {
+func (a *acceptor) accept(listener net.Listener, secure bool) {
 	var warned time.Time
 	for {
 		conn, err := listener.Accept()
@@ -121,27 +121,27 @@ func (d *door) accept(listener net.Listener, secure bool) {
 			return
 		}
 		if err == nil {
-			d.admit(conn, secure)
+			a.admit(conn, secure)
 			continue
 		}
 		// Most likely out of descriptors. The kernel keeps the connection until one is free.
 		if time.Since(warned) > time.Minute {
 			warned = time.Now()
-			d.log.Warn(fmt.Sprintf("Accepting client connection: %v", err))
+			a.log.Warn(fmt.Sprintf("Accepting client connection: %v", err))
 		}
 		time.Sleep(acceptRetryDelay)
 	}
 }
 
-func (d *door) admit(conn net.Conn, secure bool) {
-	if d.shared.clients.Add(1) > d.shared.maxClients.Load() {
-		d.shared.clients.Add(-1)
-		d.refuse(conn, secure)
+func (a *acceptor) admit(conn net.Conn, secure bool) {
+	if a.shared.clients.Add(1) > a.shared.maxClients.Load() {
+		a.shared.clients.Add(-1)
+		a.refuse(conn, secure)
 		return
 	}
 	tcp, ok := conn.(*net.TCPConn)
 	if ok {
-		idle := time.Duration(d.shared.keepAlive.Load()) * time.Second
+		idle := time.Duration(a.shared.keepAlive.Load()) * time.Second
 		if idle > 0 {
 			// A connection is of use without probes too.
 			_ = tcp.SetKeepAliveConfig(net.KeepAliveConfig{Enable: true, Idle: idle, Interval: max(time.Second, idle/3), Count: 3})
@@ -149,55 +149,55 @@ func (d *door) admit(conn net.Conn, secure bool) {
 	}
 	peer := describe(conn, secure)
 	if !secure {
-		d.deal(conn, peer)
+		a.deal(conn, peer)
 		return
 	}
-	d.workers.Go(func() {
-		secured, err := d.handshake(conn)
+	a.workers.Go(func() {
+		secured, err := a.handshake(conn)
 		if err != nil {
 			conn.Close()
-			d.shared.clients.Add(-1)
-			d.log.Log(context.Background(), tree.LevelVerbose, fmt.Sprintf("Error accepting a client connection: %v (addr=%s)", err, peer.RemoteAddress))
+			a.shared.clients.Add(-1)
+			a.log.Log(context.Background(), tree.LevelVerbose, fmt.Sprintf("Error accepting a client connection: %v (addr=%s)", err, peer.RemoteAddress))
 			return
 		}
-		d.deal(secured, peer)
+		a.deal(secured, peer)
 	})
 }
 
-func (d *door) handshake(conn net.Conn) (*tls.Conn, error) {
-	ctx, cancel := context.WithTimeout(d.closing, handshakeTimeout)
+func (a *acceptor) handshake(conn net.Conn) (*tls.Conn, error) {
+	ctx, cancel := context.WithTimeout(a.closing, handshakeTimeout)
 	defer cancel()
-	secured := tls.Server(conn, d.tls.Load())
+	secured := tls.Server(conn, a.tls.Load())
 	return secured, secured.HandshakeContext(ctx)
 }
 
-func (d *door) deal(conn net.Conn, peer *pb.ConnectionOpened) {
-	peer.Connection = uint64(d.shared.lastID.Add(1))
-	d.shared.loops[(peer.Connection-1)%uint64(d.shared.activeLoops())].post(notice{arrival: conn, peer: peer})
+func (a *acceptor) deal(conn net.Conn, peer *pb.ConnectionOpened) {
+	peer.Connection = uint64(a.shared.lastID.Add(1))
+	a.shared.loops[(peer.Connection-1)%uint64(a.shared.activeLoops())].post(notice{arrival: conn, peer: peer})
 }
 
 // refuse writes into an empty socket buffer, so it cannot block; if that fails, the peer has gone.
-func (d *door) refuse(conn net.Conn, secure bool) {
-	d.shared.rejected.Add(1)
-	d.shared.loops[0].wake()
+func (a *acceptor) refuse(conn net.Conn, secure bool) {
+	a.shared.rejected.Add(1)
+	a.shared.loops[0].wake()
 	if !secure {
 		_, _ = conn.Write([]byte(tooManyClients))
 		conn.Close()
 		return
 	}
 	select {
-	case d.refusals <- struct{}{}:
+	case a.refusals <- struct{}{}:
 	default:
 		conn.Close()
 		return
 	}
-	d.workers.Go(func() {
-		secured, err := d.handshake(conn)
+	a.workers.Go(func() {
+		secured, err := a.handshake(conn)
 		if err == nil {
 			_, _ = secured.Write([]byte(tooManyClients))
 		}
 		secured.Close()
-		<-d.refusals
+		<-a.refusals
 	})
 }
 
