@@ -157,7 +157,7 @@ func (a *acceptor) admit(conn net.Conn, secure bool) {
 		if err != nil {
 			conn.Close()
 			a.shared.clients.Add(-1)
-			a.log.Log(context.Background(), tree.LevelVerbose, fmt.Sprintf("Error accepting a client connection: %v (addr=%s)", err, peer.RemoteAddress))
+			a.log.Log(context.Background(), tree.LevelVerbose, fmt.Sprintf("The TLS handshake with %s failed: %v", peer.RemoteAddress, err))
 			return
 		}
 		a.deal(secured, peer)

@@ -34,7 +34,7 @@ func (l *loop) takeInput(c *connection) {
 	}
 	limit := l.settings.Network.GetClientQueryBufferLimit()
 	if limit > 0 && int64(len(data)) > limit {
-		l.system.Log().Warn(fmt.Sprintf("Closing client that reached max query buffer length: id=%d addr=%s", c.id, c.remoteAddress))
+		l.system.Log().Warn(fmt.Sprintf("The client id=%d at %s is disconnected: its request is larger than client-query-buffer-limit.", c.id, c.remoteAddress))
 		l.updates.counts.inputLimitHits++
 		l.close(c)
 		return

@@ -155,7 +155,7 @@ func (l *loop) enforceOutputLimit(c *connection) {
 		delete(l.overSoftLimit, c)
 	}
 	if exceeded {
-		l.system.Log().Warn(fmt.Sprintf("Client id=%d addr=%s closed for overcoming of output buffer limits.", c.id, c.remoteAddress))
+		l.system.Log().Warn(fmt.Sprintf("The client id=%d at %s is disconnected: its unread replies have passed client-output-buffer-limit.", c.id, c.remoteAddress))
 		l.updates.counts.outputLimitHits++
 		l.close(c)
 	}

@@ -2,7 +2,6 @@ package gateway
 
 import (
 	"net"
-	"os/exec"
 	"strconv"
 	"strings"
 	"testing"
@@ -32,14 +31,15 @@ func TestNewLimitsHoldFromTheNextCommand(t *testing.T) {
 
 func TestRunningOutOfDescriptorsOnlyDelaysClients(t *testing.T) {
 	t.Parallel()
-	port := harness.Port(t)
-	// The hard limit is lowered too, and maxclients is more than even root may raise it to.
-	server := harness.Spawn(t, exec.Command("sh", "-c", `ulimit -n 40 && exec "$@"`, "sh", harness.Binary(t), "server",
-		"--port", strconv.Itoa(port), "--bind", "127.0.0.1", "--dir", t.TempDir(), "--maxclients", "2147483647"))
-	server.WaitForLog("Ready to accept connections")
+	server := harness.Start(t)
+	// At the start maxclients is fitted to the limit, so this one comes later.
+	output, status := harness.Run(t, harness.RequireTool(t, "prlimit"), "--nofile=40", "--pid", strconv.Itoa(server.PID()))
+	if status != 0 {
+		t.Fatal(output)
+	}
 	var clients []*harness.Client
 	for range 60 {
-		clients = append(clients, harness.Dial(t, harness.Addr(port)))
+		clients = append(clients, harness.Dial(t, server.Addr))
 	}
 	server.WaitForLog("too many open files")
 	for _, client := range clients {

@@ -50,7 +50,7 @@ type Frontend struct {
 func New(system *tree.System, settings *pb.Settings, commands []*Command) (*Frontend, error) {
 	f := &Frontend{system: system, settings: settings, clients: map[uint64]*client{}, stats: newStats(), facts: process.Describe()}
 	f.Sessions = session.New(host{f})
-	f.Sessions.UsersChanged = func() {
+	f.UsersChanged = func() {
 		f.ShareObservers()
 		f.UsersChanged()
 	}
@@ -103,7 +103,7 @@ func (f *Frontend) open(loop string, peer *pb.ConnectionOpened) {
 	f.clients[c.ID] = c
 	f.stats.connections++
 	f.touch(c)
-	accepted := f.Sessions.Open(&c.Client)
+	accepted := f.Open(&c.Client)
 	if !accepted {
 		f.stats.rejected++
 		c.Out.Error(errProtected)
@@ -114,7 +114,7 @@ func (f *Frontend) open(loop string, peer *pb.ConnectionOpened) {
 func (f *Frontend) forget(id uint64) {
 	c := f.clients[id]
 	if c != nil {
-		f.Sessions.LeaveAll(&c.Client)
+		f.LeaveAll(&c.Client)
 		delete(f.clients, id)
 	}
 }
@@ -159,7 +159,7 @@ func (f *Frontend) resume(c *client) {
 
 func (f *Frontend) close(c *client, how pb.Close) {
 	c.closing, c.backlog = how, nil
-	f.Sessions.LeaveAll(&c.Client)
+	f.LeaveAll(&c.Client)
 	f.touch(c)
 }
 
