@@ -1,6 +1,6 @@
-// Package harness starts real processes for black-box tests: this project's binary, and Debian's
-// Redis as the oracle. Every process gets a free port and a temporary directory, shows its log if
-// the test fails, and ends with the test.
+// Package harness starts real processes for black-box tests: this project's binary, Debian's
+// Redis as the oracle, and newer peers. Every process gets a free port and a temporary directory,
+// shows its log if the test fails, and ends with the test.
 package harness
 
 import (
@@ -125,6 +125,11 @@ func Missing(t testing.TB, reason string) {
 	if os.Getenv("CI") == "true" {
 		t.Fatalf("CI must run this test, but %s", reason)
 	}
+	skip(t, reason)
+}
+
+func skip(t testing.TB, reason string) {
+	t.Helper()
 	if list := os.Getenv("UNDERSTUDY_SKIP_LIST"); list != "" {
 		if file, err := os.OpenFile(list, os.O_WRONLY|os.O_APPEND|os.O_CREATE, 0o600); err == nil {
 			_, _ = fmt.Fprintf(file, "%s: %s\n", t.Name(), reason)

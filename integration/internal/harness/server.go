@@ -29,6 +29,8 @@ type Options struct {
 	Port int
 	// Oracle runs Debian's Redis instead of our binary.
 	Oracle bool
+	// Peer runs Valkey or Redis 8 instead.
+	Peer Peer
 	// Binary is another build of ours to run, until Upgrade.
 	Binary   string
 	Sentinel bool
@@ -82,6 +84,8 @@ func Launch(t testing.TB, options Options) *Server {
 	s := &Server{Port: options.Port, Dir: options.Dir, env: options.Env}
 	if options.Oracle {
 		s.program = []string{RequireTool(t, "redis-server")}
+	} else if options.Peer != "" {
+		s.program = []string{options.Peer.Path(t)}
 	} else if options.Binary != "" {
 		s.program = []string{options.Binary, "server"}
 	} else {
