@@ -2,6 +2,7 @@ package memory
 
 import (
 	"cmp"
+	"math/rand/v2"
 	"slices"
 	"strings"
 
@@ -23,7 +24,14 @@ type victims struct {
 	pool   []candidate // ascending by rank
 	spare  [][]byte
 	chosen []byte
-	nextDB int
+	// stocked lists the databases that have keys to choose from.
+	stocked []stock
+}
+
+// stock is a database, with the number of eligible keys in it and in those listed before it.
+type stock struct {
+	db   *command.Database
+	upTo int
 }
 
 type candidate struct {
@@ -39,7 +47,7 @@ func (v *victims) setPolicy(policy string) {
 	scope, order, _ := strings.Cut(policy, "-")
 	*v = victims{engine: v.engine, policy: policy, volatileOnly: scope == "volatile"}
 	switch order {
-	case "lru":
+	case "lru", "lrm":
 		v.rank = func(u *store.Usage, access store.Access, _ int64) int64 { return u.IdleMs(access) - u.NowMs }
 	case "lfu":
 		// Among keys used equally often, the one unused for longest goes first.
@@ -79,18 +87,40 @@ func (v *victims) stillQualifies(item *store.Item, rank int64) bool {
 	return v.rank(&v.engine.Store.Usage, item.Access(), item.ExpireAt()) >= rank-clockSlack
 }
 
-func (v *victims) refill() (found bool) {
+// takeStock reports whether any key is eligible.
+func (v *victims) takeStock() bool {
+	v.stocked = v.stocked[:0]
+	total := 0
 	for _, db := range v.engine.Databases() {
-		for range v.engine.Settings.Keyspace.MaxmemorySamples {
-			key, ok := db.Data.Sample(v.volatileOnly)
-			if !ok {
-				break
-			}
-			found = true
-			v.offer(db, key)
+		eligible := db.Data.Len()
+		if v.volatileOnly {
+			eligible = db.Data.Volatile()
+		}
+		if eligible > 0 {
+			total += eligible
+			v.stocked = append(v.stocked, stock{db, total})
 		}
 	}
-	return found
+	return total > 0
+}
+
+// sample gives every eligible key the same chance, whatever the size of its database.
+func (v *victims) sample() (*command.Database, store.KeyView) {
+	nth := 1 + rand.IntN(v.stocked[len(v.stocked)-1].upTo)
+	at, _ := slices.BinarySearchFunc(v.stocked, nth, func(s stock, nth int) int { return cmp.Compare(s.upTo, nth) })
+	db := v.stocked[at].db
+	key, _ := db.Data.Sample(v.volatileOnly)
+	return db, key
+}
+
+func (v *victims) refill() (found bool) {
+	if !v.takeStock() {
+		return false
+	}
+	for range v.engine.Settings.Keyspace.MaxmemorySamples {
+		v.offer(v.sample())
+	}
+	return true
 }
 
 func (v *victims) offer(db *command.Database, key store.KeyView) {
@@ -112,16 +142,11 @@ func (v *victims) offer(db *command.Database, key store.KeyView) {
 }
 
 func (v *victims) nextAtRandom(item *store.Item) *command.Database {
-	dbs := v.engine.Databases()
-	for range dbs {
-		v.nextDB = (v.nextDB + 1) % len(dbs)
-		db := dbs[v.nextDB]
-		key, ok := db.Data.Sample(v.volatileOnly)
-		if ok {
-			v.chosen = append(v.chosen[:0], key.Key...)
-			db.Data.Find(v.chosen, item)
-			return db
-		}
+	if !v.takeStock() {
+		return nil
 	}
-	return nil
+	db, key := v.sample()
+	v.chosen = append(v.chosen[:0], key.Key...)
+	db.Data.Find(v.chosen, item)
+	return db
 }

@@ -1,9 +1,6 @@
 package store
 
-import (
-	"math/bits"
-	"math/rand/v2"
-)
+import "math/bits"
 
 // objectCell holds an Object for the entry that stores the cell's index.
 type objectCell struct {
@@ -21,6 +18,7 @@ type DB struct {
 	objects     []*objectCell
 	vacantCells []uint32
 	sweep       sweepCursor
+	tally       *tally // of the shards, once sampled
 }
 
 // NewDB returns an empty database. Its memory is held until Discard.
@@ -84,6 +82,7 @@ func (db *DB) makeShard(key []byte) *Table {
 	number := db.shardOf(key)
 	if db.shards[number] == nil {
 		db.shards[number] = db.store.NewTable()
+		db.enrol(number)
 	}
 	return db.shards[number]
 }
@@ -176,19 +175,6 @@ func (db *DB) ShardLen(number int) int {
 		return t.count
 	}
 	return 0
-}
-
-// Sample picks a key at random, or one that expires.
-func (db *DB) Sample(volatileOnly bool) (KeyView, bool) {
-	if db.count == 0 || volatileOnly && db.volatile == 0 {
-		return KeyView{}, false
-	}
-	for number := rand.IntN(len(db.shards)); ; number = (number + 1) % len(db.shards) {
-		t := db.shards[number]
-		if t != nil && t.count > 0 && (t.volatile > 0 || !volatileOnly) {
-			return t.sample(volatileOnly).view(), true
-		}
-	}
 }
 
 // IndexBytes returns the memory of the key index alone. It visits every segment.

@@ -23,6 +23,7 @@ type Table struct {
 	count     int
 	volatile  int
 	bytes     int
+	census    *census
 
 	version uint64
 	// While a snapshot runs, capture gets each entry of its instant once.
@@ -193,6 +194,7 @@ func (t *Table) write(hash uint64, old ref, key []byte, valueBytes, keep int, ex
 	if expiryChanged {
 		s, i := t.locate(hash, r)
 		t.noteExpiry(s, &s.slots[i], expireAt)
+		t.recount(hash)
 	}
 	return r, e
 }
@@ -247,6 +249,7 @@ func (t *Table) insert(hash uint64, r ref, expireAt int64) {
 	s.insert(value)
 	t.account(s.bytes() - before)
 	t.count++
+	t.recount(hash)
 }
 
 func (t *Table) remove(hash uint64, r ref) {
@@ -270,6 +273,7 @@ func (t *Table) disown(hash uint64, r ref) {
 	} else if s.sparse() {
 		t.refit(s)
 	}
+	t.recount(hash)
 }
 
 func (t *Table) refit(s *segment) {
@@ -311,6 +315,8 @@ func (t *Table) split(low *segment, hash uint64) {
 	for i := range span {
 		t.directory[start+i] = high
 	}
+	t.recount(hash)
+	t.recount(hash ^ 1<<(64-low.depth))
 }
 
 // touch reads the entries' first bytes in a tight loop, so that their cache misses overlap.

@@ -1,9 +1,6 @@
 package store
 
-import (
-	"math/bits"
-	"math/rand/v2"
-)
+import "math/bits"
 
 // A cursor is a segment's hash prefix, bit-reversed so that small tables have small cursors,
 // followed by the tag to resume from. After a split the lower half resumes there and the upper
@@ -75,38 +72,6 @@ func (t *Table) segments(yield func(*segment) bool) {
 	for i := 0; i < len(t.directory); i += 1 << (t.depth - t.directory[i].depth) {
 		if !yield(t.directory[i]) {
 			return
-		}
-	}
-}
-
-// Random returns an entry of a table that is not empty, close to uniformly.
-func (t *Table) Random() (key, value []byte) {
-	e := t.sample(false)
-	return e.key(), e.value()
-}
-
-// sample picks an entry, or one that expires. The table must have one.
-func (t *Table) sample(volatileOnly bool) entry {
-	prefix := rand.Uint64()
-	s := t.segmentOf(prefix)
-	for s.count == 0 || volatileOnly && s.volatile == 0 {
-		prefix = s.after(prefix)
-		s = t.segmentOf(prefix)
-	}
-	wanted := slotRefMask
-	if volatileOnly {
-		wanted = slotVolatile
-	}
-	// Fresh draws are fair. Stepping on from the last bounds the search for a rare slot.
-	i := 0
-	for draws := 64; ; draws-- {
-		if draws > 0 {
-			i = rand.IntN(len(s.slots))
-		} else {
-			i = (i + 1) % len(s.slots)
-		}
-		if s.slots[i]&wanted != 0 {
-			return t.entryAt(s.slots[i])
 		}
 	}
 }
