@@ -42,7 +42,7 @@ func (c *connectionFlags) target(address string) (target tools.Target, err error
 			return target, err
 		}
 	}
-	target.Password = cmp.Or(target.Password, os.Getenv("REDISCLI_AUTH"))
+	target.Password = cmp.Or(target.Password, os.Getenv("REDISCLI_AUTH"), os.Getenv("VALKEYCLI_AUTH"))
 	if c.askPassword {
 		fmt.Fprint(os.Stderr, "Password: ")
 		password, err := term.ReadPassword(int(os.Stdin.Fd()))

@@ -34,10 +34,11 @@ func main() {
 	}
 }
 
-// impliedCommand lets a link to this program take the place of one of Redis's.
+// impliedCommand lets a link to this program take the place of one of Redis's or Valkey's.
 func impliedCommand(program string) []string {
+	name := filepath.Base(program)
 	for _, command := range []string{"server", "sentinel", "check-aof", "check-rdb", "cli"} {
-		if strings.HasPrefix(filepath.Base(program), "redis-"+command) {
+		if strings.HasPrefix(name, "redis-"+command) || strings.HasPrefix(name, "valkey-"+command) {
 			return []string{command}
 		}
 	}
@@ -51,7 +52,7 @@ func rootCommand() *cobra.Command {
 		Long: `Understudy is a Redis-compatible server, its sentinel and their tools.
 
 Through a link named redis-server, redis-sentinel, redis-cli, redis-check-aof or
-redis-check-rdb, it takes that program's arguments.`,
+redis-check-rdb, or the same with valkey-, it takes that program's arguments.`,
 		Example: `  understudy up                       # a master, two replicas and three sentinels
   understudy server redis.conf        # one server
   understudy cli SET greeting hello
@@ -68,7 +69,7 @@ redis-check-rdb, it takes that program's arguments.`,
 	root.AddCommand(upCommand(), serverCommand(), sentinelCommand(), joinCommand(), formCommand(), cliCommand(), statusCommand(), treeCommand())
 	root.AddCommand(checkCommands()...)
 	root.AddCommand(backupCommands()...)
-	root.AddCommand(rescueCommand())
+	root.AddCommand(rescueCommand(), compareCommand())
 	return root
 }
 

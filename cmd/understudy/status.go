@@ -2,7 +2,6 @@ package main
 
 import (
 	"cmp"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"os"
@@ -54,13 +53,7 @@ The exit status is 1 if there is a problem. Warnings count only with --strict.`,
 		}
 		options.Sentinel.Password = cmp.Or(options.Sentinel.Password, os.Getenv("UNDERSTUDY_SENTINEL_AUTH"))
 		report := tools.Status(command.Context(), options)
-		if *asJSON {
-			encoder := json.NewEncoder(os.Stdout)
-			encoder.SetIndent("", "  ")
-			err = encoder.Encode(report)
-		} else {
-			_, err = fmt.Print(report.Text())
-		}
+		err = printReport(report, *asJSON)
 		if report.Denied() {
 			fmt.Fprintln(os.Stderr, "Give the password in REDISCLI_AUTH, with --askpass or with --pass.")
 		}

@@ -103,9 +103,9 @@ func (t Target) atURL(address string) (Target, error) {
 	case "unix":
 		t.Socket = u.Path
 		return t, nil
-	case "rediss":
+	case "rediss", "valkeys":
 		t.TLS = true
-	case "redis":
+	case "redis", "valkey":
 	default:
 		return t, fmt.Errorf("the URL's scheme is %q, not redis, rediss or unix", u.Scheme)
 	}
