@@ -73,7 +73,7 @@ func firstBytes(path string) []byte {
 		return nil
 	}
 	defer file.Close()
-	start := make([]byte, len(rdb.Magic))
+	start := make([]byte, 8)
 	n, _ := file.ReadAt(start, 0)
 	return start[:n]
 }
@@ -83,7 +83,7 @@ func isManifest(path string) bool {
 }
 
 func formatOf(path string) string {
-	if string(firstBytes(path)) == rdb.Magic {
+	if rdb.HasMagic(firstBytes(path)) {
 		return "RDB"
 	}
 	return "RESP"

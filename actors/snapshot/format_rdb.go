@@ -37,6 +37,7 @@ type openValue struct {
 func newRDBFormat(request *pb.SnapshotBegin, write func([]byte) error, file *spillFile) *rdbFormat {
 	f := &rdbFormat{request: request, write: write, db: noDB, sized: map[uint32]bool{}, file: file, open: map[uint64]*openValue{}}
 	f.encoder.Compress = request.Compress
+	f.encoder.Version = int(request.RdbVersion)
 	f.buffer = f.encoder.AppendHeader(nil, request.Aux, request.Functions)
 	return f
 }

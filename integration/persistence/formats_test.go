@@ -119,11 +119,11 @@ func TestFilesOfNewerServers(t *testing.T) {
 	s := harness.StartWith(t, harness.Options{Dir: dir})
 	s.Client().Expect("42", "FCALL", "answer", "0")
 	s.Client().Expect("[1 1-1 1-1 [[first 1]]]", "XPENDING", "stream", "workers")
-	write(t, dir, "dump.rdb", read(t, samples, "redis-7.4.1-field-expiry.rdb"))
+	write(t, dir, "dump.rdb", []byte("REDIS0013\x07\x01v\x81\xbd\xe7\x2d\xa2\xbb\x1e\xb4\x00\x00\xff\x00\x00\x00\x00\x00\x00\x00\x00"))
 	s.Relaunch()
-	expectRefusal(t, s, `the key "hash" uses hash field expiry`)
+	expectRefusal(t, s, `1 key ("v") of the module type "vectorset"`)
 	output, status := harness.Run(t, harness.Binary(t), "check-rdb", filepath.Join(dir, "dump.rdb"))
-	if expectText(t, output, "RDB ERROR DETECTED", "hash field expiry"); status != 1 {
+	if expectText(t, output, "RDB ERROR DETECTED", "vectorset"); status != 1 {
 		t.Errorf("check-rdb exits with %d", status)
 	}
 }

@@ -42,9 +42,9 @@ func (e *Error) Unwrap() error { return e.Class }
 
 // HasPreamble reports whether a file begins with an RDB.
 func HasPreamble(file io.ReaderAt) bool {
-	magic := make([]byte, len(rdb.Magic))
-	n, _ := file.ReadAt(magic, 0)
-	return string(magic[:n]) == rdb.Magic
+	start := make([]byte, 8)
+	n, _ := file.ReadAt(start, 0)
+	return rdb.HasMagic(start[:n])
 }
 
 // Reader reads the commands of one file. It returns none of a batch before its checksum has matched.

@@ -17,6 +17,7 @@ func persistenceDirectives() []*directive {
 		boolean("stop-writes-on-bgsave-error", "yes"),
 		boolean("rdbcompression", "yes"),
 		boolean("rdbchecksum", "yes").with(immutable),
+		choice("rdb-dialect", "redis", "redis", "valkey"),
 		boolean("rdb-del-sync-files", "no"),
 		boolean("rdb-save-incremental-fsync", "yes"),
 		boolean("appendonly", "no").with(notInLoading),

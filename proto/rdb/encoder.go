@@ -18,6 +18,8 @@ const (
 type Encoder struct {
 	// Compress makes it try LZF on longer strings.
 	Compress bool
+	// Version comes from VersionFor. Zero stands for WrittenVersion.
+	Version int
 
 	compressor compressor
 	packed     []byte
@@ -30,9 +32,11 @@ type Progress struct {
 	node     *streamNode
 }
 
+func (e *Encoder) version() int { return max(e.Version, WrittenVersion) }
+
 // AppendHeader begins a file.
 func (e *Encoder) AppendHeader(buf []byte, aux []*pb.AuxField, functions [][]byte) []byte {
-	buf = fmt.Appendf(buf, "%s%04d", Magic, WrittenVersion)
+	buf = appendSignature(buf, e.version())
 	for _, field := range aux {
 		buf = e.appendString(e.appendString(append(buf, opAux), []byte(field.Name)), []byte(field.Value))
 	}
@@ -67,6 +71,13 @@ var writtenTypes = [...]byte{
 	pb.ValueType_VALUE_TYPE_HASH: typeHash, pb.ValueType_VALUE_TYPE_STREAM: typeStream2,
 }
 
+func (e *Encoder) typeOf(record *pb.Record) byte {
+	if record.FieldExpiryFloorMs != 0 {
+		return e.expiringHashType()
+	}
+	return writtenTypes[record.Type]
+}
+
 // AppendRecord appends a key or its next piece. The bytes of one key's pieces must end up together.
 func (e *Encoder) AppendRecord(buf []byte, record *pb.Record, progress *Progress) ([]byte, error) {
 	if !progress.begun {
@@ -79,7 +90,7 @@ func (e *Encoder) AppendRecord(buf []byte, record *pb.Record, progress *Progress
 		if record.FrequencyPlusOne != 0 {
 			buf = append(buf, opFrequency, byte(record.FrequencyPlusOne-1))
 		}
-		buf = e.appendString(append(buf, writtenTypes[record.Type]), record.Key)
+		buf = e.appendString(append(buf, e.typeOf(record)), record.Key)
 	}
 	buf, err := e.appendValue(buf, record, progress)
 	if record.Stream != nil {
@@ -101,6 +112,9 @@ func (e *Encoder) appendValue(buf []byte, record *pb.Record, progress *Progress)
 	}
 	if record.Type == pb.ValueType_VALUE_TYPE_STREAM {
 		return e.appendStream(buf, record, progress)
+	}
+	if record.FieldExpiryFloorMs != 0 {
+		return e.appendExpiringHash(buf, record, first)
 	}
 	if first {
 		buf = appendLength(buf, record.Length)

@@ -1,4 +1,8 @@
 // Package rdb reads and writes Redis's snapshot format, and the payloads of DUMP and FUNCTION DUMP.
+//
+// Redis and Valkey agree up to version 11. Beyond it each has a dialect, in which the same byte may
+// mean another thing. Any version is read for as long as everything in it is known, and nothing is
+// ever left out in silence. What is written is the oldest version that holds the data.
 package rdb
 
 import (
@@ -9,46 +13,43 @@ import (
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
 
-const (
-	// Magic begins every file.
-	Magic = "REDIS"
-	// WrittenVersion is the newest that Redis 7.0 loads.
-	WrittenVersion = 10
-	// NewestVersion is the last that can be read.
-	NewestVersion = 12
-
-	firstVersionWithChecksum = 5
-)
-
 // What a key's first byte says about its value.
 const (
-	typeString         = 0
-	typeList           = 1
-	typeSet            = 2
-	typeZSetText       = 3
-	typeHash           = 4
-	typeZSet           = 5
-	typeModuleOld      = 6
-	typeModule         = 7
-	typeHashZipmap     = 9
-	typeListZiplist    = 10
-	typeSetIntset      = 11
-	typeZSetZiplist    = 12
-	typeHashZiplist    = 13
-	typeListZiplists   = 14
-	typeStream1        = 15
-	typeHashListpack   = 16
-	typeZSetListpack   = 17
-	typeListListpacks  = 18
-	typeStream2        = 19
-	typeSetListpack    = 20
-	typeStream3        = 21
-	typeFieldExpiry    = 22
-	typeFieldExpiryEnd = 25
+	typeString        = 0
+	typeList          = 1
+	typeSet           = 2
+	typeZSetText      = 3
+	typeHash          = 4
+	typeZSet          = 5
+	typeModuleOld     = 6
+	typeModule        = 7
+	typeHashZipmap    = 9
+	typeListZiplist   = 10
+	typeSetIntset     = 11
+	typeZSetZiplist   = 12
+	typeHashZiplist   = 13
+	typeListZiplists  = 14
+	typeStream1       = 15
+	typeHashListpack  = 16
+	typeZSetListpack  = 17
+	typeListListpacks = 18
+	typeStream2       = 19
+	typeSetListpack   = 20
+	typeStream3       = 21
+
+	// Valkey's hash with expiring fields. In Redis's dialect it and the next are from 7.4's release candidates.
+	typeHashExpiringPlain         = 22
+	typeHashListpackExpiringPlain = 23
+	// These are Redis's alone.
+	typeHashExpiring         = 24
+	typeHashListpackExpiring = 25
+	typeStream4              = 26
 )
 
 // The bytes that begin something other than a key.
 const (
+	opKeyMetadata   = 243 // Redis's
+	opSlotImport    = 243 // Valkey's
 	opSlotInfo      = 244
 	opFunction      = 245
 	opFunctionOld   = 246

@@ -18,30 +18,40 @@ var (
 	ErrPreReleaseFunction = errors.New("functions in the format of a release candidate are not supported")
 )
 
-// AppendPayload appends what DUMP returns for a whole record.
+// AppendPayload appends what DUMP returns for a whole record, in the encoder's version.
 func (e *Encoder) AppendPayload(buf []byte, record *pb.Record) ([]byte, error) {
 	start := len(buf)
-	buf, err := e.appendValue(append(buf, writtenTypes[record.Type]), record, &Progress{})
-	return appendFooter(buf, start), err
+	buf, err := e.appendValue(append(buf, e.typeOf(record)), record, &Progress{})
+	return appendFooter(buf, start, e.version()), err
 }
 
 // AppendFunctionsPayload appends what FUNCTION DUMP returns.
 func AppendFunctionsPayload(buf []byte, sources [][]byte) []byte {
-	return appendFooter((&Encoder{Compress: true}).appendFunctions(buf, sources), len(buf))
+	return appendFooter((&Encoder{Compress: true}).appendFunctions(buf, sources), len(buf), WrittenVersion)
 }
 
-func appendFooter(buf []byte, start int) []byte {
-	buf = binary.LittleEndian.AppendUint16(buf, WrittenVersion)
+func appendFooter(buf []byte, start, version int) []byte {
+	buf = binary.LittleEndian.AppendUint16(buf, uint16(version))
 	return AppendChecksum(buf, Checksum(0, buf[start:]))
 }
 
 func openPayload(payload []byte, ignoreChecksum bool) (*Reader, error) {
 	end := len(payload) - footerBytes
-	if end < 0 || binary.LittleEndian.Uint16(payload[end:]) > NewestVersion ||
-		!ignoreChecksum && binary.LittleEndian.Uint64(payload[end+2:]) != Checksum(0, payload[:end+2]) {
+	if end < 0 {
 		return nil, ErrPayload
 	}
-	return &Reader{input: input{window: payload[:end]}}, nil
+	r := &Reader{input: input{window: payload[:end]}, Version: int(binary.LittleEndian.Uint16(payload[end:])), Dialect: redisDialect}
+	// A payload has no magic, so its version tells the dialect.
+	if r.Version >= valkeyVersion {
+		r.Dialect = valkeyDialect
+	}
+	stored := binary.LittleEndian.Uint64(payload[end+2:])
+	// Redis 8 leaves the checksum out of the payloads of its slot migrations.
+	leftOut := stored == 0 && r.Dialect == redisDialect && r.Version >= fieldExpiryVersion
+	if !ignoreChecksum && !leftOut && stored != Checksum(0, payload[:end+2]) {
+		return nil, ErrPayload
+	}
+	return r, nil
 }
 
 // ParsePayload returns the value in what DUMP returned, as a whole record for a key.
@@ -52,10 +62,22 @@ func ParsePayload(key, payload []byte, ignoreChecksum bool) (*pb.Record, error) 
 	}
 	record := &pb.Record{}
 	r.value.key = key
-	r.beginValue(r.byte())
-	r.piece(record, math.MaxInt/2)
-	if isEmpty(record) {
+	format := r.byte()
+	if format == opKeyMetadata && r.Dialect == redisDialect {
+		r.noteMetadata(r.skipKeyMetadata())
+		format = r.byte()
+	}
+	r.beginValue(format)
+	if r.err == nil {
+		r.piece(record, math.MaxInt/2)
+	}
+	switch {
+	case len(r.Modules) > 0:
+		r.refuseModules()
+	case isEmpty(record):
 		r.corrupt("an empty value")
+	case r.isLater() && r.has(1):
+		r.fail(ErrUnsupported, "the value in %s has a part that is newer than this release: upgrade Understudy", r.versionName())
 	}
 	return record, r.err
 }

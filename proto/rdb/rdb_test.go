@@ -31,6 +31,7 @@ func readAll(r *Reader, batchBytes int) (records []*pb.Record, functions [][]byt
 				last := records[len(records)-1]
 				last.Items, last.Scores = append(last.Items, piece.Items...), append(last.Scores, piece.Scores...)
 				last.Entries, last.Stream = append(last.Entries, piece.Entries...), piece.Stream
+				last.FieldExpireAtMs = append(last.FieldExpireAtMs, piece.FieldExpireAtMs...)
 			} else {
 				records = append(records, piece)
 			}
@@ -74,7 +75,7 @@ func fixture(t testing.TB, name string) []byte {
 }
 
 func TestFilesOfNewerServers(t *testing.T) {
-	for _, name := range []string{"redis-7.2.6.rdb", "redis-7.4.1.rdb", "valkey-8.0.1.rdb"} {
+	for _, name := range []string{"redis-7.2.6.rdb", "redis-7.4.1.rdb", "valkey-8.0.1.rdb", "redis-8.6.2.rdb", "valkey-9.1.0.rdb"} {
 		r := NewReader(iotest.OneByteReader(bytes.NewReader(fixture(t, name))))
 		records, functions, err := readAll(r, 1)
 		if err != nil || !r.Checked || len(records) != 12 || len(functions) != 1 {
@@ -92,20 +93,6 @@ func TestFilesOfNewerServers(t *testing.T) {
 		stream := records[slices.IndexFunc(records, func(record *pb.Record) bool { return record.Stream != nil })]
 		if got := show(stream); !strings.HasPrefix(got, "0 stream 1-1[field one]2-1[field two other three] workers") || stream.Stream.EntriesAdded != 3 {
 			t.Errorf("%s has %s", name, got)
-		}
-	}
-}
-
-func TestWhatWouldBeLostIsRefusedByName(t *testing.T) {
-	moduleID := "\x81\x45\xe2\x52\x38\xdf\x91\x2c\x03"
-	for want, file := range map[string][]byte{
-		`"hash" uses hash field expiry`:               fixture(t, "redis-7.4.1-field-expiry.rdb"),
-		`"j" holds a value of the module "ReJSON-RL"`: []byte("REDIS0009\x07\x01j" + moduleID),
-		`data of the module "ReJSON-RL"`:              []byte("REDIS0009\xf7" + moduleID),
-		"version 13":                                  []byte("REDIS0013\xff"),
-	} {
-		if _, err := parse(file); !errors.Is(err, ErrUnsupported) || !strings.Contains(err.Error(), want) {
-			t.Errorf("got %v, want %s", err, want)
 		}
 	}
 }
@@ -260,6 +247,12 @@ func TestDeclaredSizesAllocateNothing(t *testing.T) {
 
 func FuzzReader(f *testing.F) {
 	f.Add(fixture(f, "redis-7.4.1.rdb"))
+	f.Add(fixture(f, "redis-7.4.1-field-expiry.rdb"))
+	f.Add([]byte("REDIS0013" + jsonKeys("a") + noChecksum))
+	for body, version := range expiringHashes {
+		value := unhex(f, body)
+		f.Add(slices.Concat(appendSignature(nil, version), value[:1], []byte("\x01k"), value[1:], []byte(noChecksum)))
+	}
 	for _, body := range oldEncodings {
 		f.Add([]byte("REDIS0004" + body + "\xff"))
 	}
@@ -270,7 +263,8 @@ func FuzzReader(f *testing.F) {
 			t.Fatalf("an error without an offset: %v", err)
 		}
 		for _, record := range records {
-			payload, err := new(Encoder).AppendPayload(nil, record)
+			encoder := Encoder{Version: VersionFor(FeaturesOf(record), r.Dialect)}
+			payload, err := encoder.AppendPayload(nil, record)
 			if err != nil {
 				t.Fatal(err)
 			}

@@ -118,6 +118,9 @@ func (r *Reader) streamState() *pb.StreamState {
 	for left := r.length(); left > 0 && r.err == nil; left-- {
 		state.Groups = append(state.Groups, r.streamGroup(state))
 	}
+	if v.format == typeStream4 {
+		r.idempotency(state)
+	}
 	r.activeTimes(state)
 	return state
 }
@@ -160,7 +163,7 @@ func estimateEntriesRead(state *pb.StreamState, lastRead *pb.StreamID) int64 {
 func (r *Reader) streamConsumer(group *pb.StreamGroup) {
 	consumer := &pb.StreamConsumer{Name: bytes.Clone(r.string()), SeenAtMs: int64(r.uint64())}
 	consumer.ActiveAtMs = consumer.SeenAtMs
-	if r.value.format == typeStream3 {
+	if r.value.format >= typeStream3 {
 		consumer.ActiveAtMs = int64(r.uint64())
 	}
 	for left := r.length(); left > 0 && r.err == nil; left-- {

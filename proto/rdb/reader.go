@@ -5,7 +5,6 @@ import (
 	"encoding/binary"
 	"io"
 	"math"
-	"strconv"
 
 	"github.com/understudy-db/understudy/proto/resp"
 	"github.com/understudy-db/understudy/proto/reuse"
@@ -21,15 +20,22 @@ const (
 	maxAuxBytes  = 1024
 )
 
+// skippedValue is the kind of a module's value.
+const skippedValue = pb.ValueType_VALUE_TYPE_UNSPECIFIED
+
 // Reader decodes an RDB in batches. It may read ahead of the RDB's end, which Offset then gives.
 type Reader struct {
 	// IgnoreChecksum accepts a file whatever its last eight bytes are.
 	IgnoreChecksum bool
 	// MaxRecords bounds a batch, unless it is zero.
 	MaxRecords int
+	// SkipModules passes over module data, which is otherwise refused. Modules tallies it either way.
+	SkipModules bool
+	Modules     []ModuleData
 
-	// Version and Aux are known after the first Read.
+	// Version, Dialect and Aux are known after the first Read.
 	Version int
+	Dialect pb.RdbDialect
 	Aux     []*pb.AuxField
 	// Functions and Offsets belong to the last batch: its libraries, and where each record began.
 	Functions [][]byte
@@ -56,6 +62,9 @@ type valueState struct {
 	// Elements or nodes to come.
 	left   uint64
 	stream streamProgress
+	// For a hash: whether its layout has expiry times, and what they count from.
+	fieldsExpire bool
+	fieldBase    uint64
 }
 
 // NewReader returns a reader at the start of an RDB.
@@ -72,6 +81,19 @@ func (r *Reader) AtEOF() bool { return !r.has(1) && r.err == nil }
 // Read refills a batch with about targetBytes of records, and reports whether the RDB has ended and
 // been verified. The pieces of a large value follow one another. Empty collections are left out.
 func (r *Reader) Read(batch *pb.Records, targetBytes int) (done bool, err error) {
+	done = r.fill(batch, targetBytes)
+	if len(r.Modules) > 0 && !r.SkipModules {
+		// The refusal counts all of it.
+		for !done && r.err == nil {
+			done = r.fill(batch, max(targetBytes, windowBytes))
+		}
+		batch.Records = batch.Records[:0]
+		r.refuseModules()
+	}
+	return done && r.err == nil, r.err
+}
+
+func (r *Reader) fill(batch *pb.Records, targetBytes int) (done bool) {
 	batch.Records = batch.Records[:0]
 	r.arena, r.weight, r.Functions, r.Offsets = batch.Arena[:0], 0, nil, r.Offsets[:0]
 	if r.Version == 0 {
@@ -84,6 +106,9 @@ func (r *Reader) Read(batch *pb.Records, targetBytes int) (done bool, err error)
 			if done || r.err != nil {
 				break
 			}
+			if r.value.kind == skippedValue {
+				continue
+			}
 		}
 		record := reuse.Next(&batch.Records)
 		r.piece(record, targetBytes)
@@ -93,31 +118,18 @@ func (r *Reader) Read(batch *pb.Records, targetBytes int) (done bool, err error)
 		}
 	}
 	batch.Arena = r.arena
-	return done && r.err == nil, r.err
+	return done
 }
 
 func isEmpty(record *pb.Record) bool {
 	return len(record.Items) == 0 && record.SplitId == 0 && record.Stream == nil
 }
 
-func (r *Reader) header() {
-	header := r.fixed(len(Magic) + 4)
-	version, err := strconv.ParseUint(string(header[len(Magic):]), 10, 16)
-	switch {
-	case bytes.HasPrefix(header, []byte("VALKEY")):
-		r.fail(ErrUnsupported, "can't handle the RDB format of Valkey 9 or later")
-	case !bytes.HasPrefix(header, []byte(Magic)) || err != nil:
-		r.corrupt("wrong signature for an RDB file")
-	case version < 1 || version > NewestVersion:
-		r.fail(ErrUnsupported, "can't handle RDB format version %d", version)
-	}
-	r.Version = int(version)
-}
-
 // nextKey reads up to the next value, or to the end.
 func (r *Reader) nextKey() (end bool) {
 	v := &r.value
 	v.expireAt, v.idle, v.frequency = 0, 0, 0
+	var metadata []string
 	for r.err == nil {
 		switch op := r.byte(); op {
 		case opExpireMs:
@@ -134,6 +146,12 @@ func (r *Reader) nextKey() (end bool) {
 			_, _ = r.length(), r.length()
 		case opSlotInfo:
 			_, _, _ = r.length(), r.length(), r.length()
+		case opKeyMetadata:
+			if r.Dialect == valkeyDialect {
+				r.skipSlotImport()
+			} else {
+				metadata = r.skipKeyMetadata()
+			}
 		case opAux:
 			r.keepAux(r.string(), r.string())
 		case opFunction:
@@ -141,17 +159,26 @@ func (r *Reader) nextKey() (end bool) {
 		case opFunctionOld:
 			r.fail(ErrUnsupported, "functions in the format of a Redis 7.0 release candidate are not supported")
 		case opModuleAux:
-			r.fail(ErrUnsupported, "the file holds data of the module %q, and modules are not supported", moduleName(r.length()))
+			r.skipModuleAux()
 		case opEnd:
 			r.verify()
 			return true
 		default:
 			v.key = r.string()
+			r.noteMetadata(metadata)
 			r.beginValue(op)
 			return false
 		}
 	}
 	return false
+}
+
+// skipSlotImport passes over Valkey's note of slots that are on their way in. Their keys are read like any.
+func (r *Reader) skipSlotImport() {
+	r.string()
+	for left := r.length(); left > 0 && r.err == nil; left-- {
+		_, _ = r.length(), r.length()
+	}
 }
 
 // expiry keeps a time of zero or less from meaning "never", which only -1 does in the format.
@@ -179,19 +206,14 @@ func (r *Reader) verify() {
 	}
 }
 
-// moduleName decodes the nine characters at the top of a module's type id.
-func moduleName(id uint64) string {
-	const alphabet = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789-_"
-	name := make([]byte, 9)
-	for i := range name {
-		name[i] = alphabet[id>>(58-6*i)&63]
-	}
-	return string(name)
-}
-
 func (r *Reader) beginValue(format byte) {
 	v := &r.value
 	v.format, v.left, v.length, v.split = format, 1, 0, 0
+	v.fieldsExpire, v.fieldBase = false, 0
+	if r.Dialect == valkeyDialect && format > typeHashExpiringPlain {
+		r.refuseUnknown(format, v.key)
+		return
+	}
 	switch format {
 	case typeString:
 		v.kind = pb.ValueType_VALUE_TYPE_STRING
@@ -203,21 +225,22 @@ func (r *Reader) beginValue(format byte) {
 		v.kind = pb.ValueType_VALUE_TYPE_SORTED_SET
 	case typeHash, typeHashZipmap, typeHashZiplist, typeHashListpack:
 		v.kind = pb.ValueType_VALUE_TYPE_HASH
-	case typeStream1, typeStream2, typeStream3:
+	case typeHashExpiringPlain, typeHashListpackExpiringPlain, typeHashExpiring, typeHashListpackExpiring:
+		v.kind = pb.ValueType_VALUE_TYPE_HASH
+		r.beginExpiringHash()
+	case typeStream1, typeStream2, typeStream3, typeStream4:
 		v.kind, v.stream = pb.ValueType_VALUE_TYPE_STREAM, streamProgress{}
 	case typeModuleOld, typeModule:
-		r.fail(ErrUnsupported, "the key %s holds a value of the module %q, and modules are not supported", QuoteKey(v.key), moduleName(r.length()))
+		v.kind, v.left = skippedValue, 0
+		r.skipModuleValue(format, v.key)
 	default:
-		if typeFieldExpiry <= format && format <= typeFieldExpiryEnd {
-			r.fail(ErrUnsupported, "the key %s uses hash field expiry, which is not supported", QuoteKey(v.key))
-		}
-		r.corrupt("unknown value type %d", format)
+		r.refuseUnknown(format, v.key)
 	}
 	switch format {
 	case typeList, typeSet, typeZSetText, typeZSet, typeHash:
 		v.left = r.length()
 		v.length = v.left
-	case typeListZiplists, typeListListpacks, typeStream1, typeStream2, typeStream3:
+	case typeListZiplists, typeListListpacks, typeStream1, typeStream2, typeStream3, typeStream4:
 		v.left = r.length()
 	}
 }
@@ -227,6 +250,7 @@ func (r *Reader) piece(record *pb.Record, targetBytes int) {
 	v := &r.value
 	// A value goes on in the first record of the next batch, whose long lists are worth keeping.
 	record.Stream = nil
+	record.FieldExpireAtMs, record.FieldExpiryFloorMs = emptied(record.FieldExpireAtMs), 0
 	if v.split != 0 {
 		record.Items, record.Scores, record.Entries = record.Items[:0], record.Scores[:0], record.Entries[:0]
 	} else {
@@ -251,6 +275,9 @@ func (r *Reader) piece(record *pb.Record, targetBytes int) {
 	record.Db, record.Key, record.Type, record.ExpireAtMs = r.db, v.key, v.kind, v.expireAt
 	record.SplitId, record.More, record.Length = v.split, v.left > 0, max(v.length, elementsIn(record))
 	record.IdleSecondsPlusOne, record.FrequencyPlusOne = v.idle, v.frequency
+	if v.fieldsExpire {
+		v.setFieldFloor(record)
+	}
 }
 
 func elementsIn(record *pb.Record) uint64 {
@@ -293,6 +320,8 @@ func (r *Reader) step(record *pb.Record) {
 		record.Items = r.pairs(r.ziplist(record.Items))
 	case typeHashListpack:
 		record.Items = r.pairs(r.listpack(record.Items))
+	case typeHashExpiringPlain, typeHashListpackExpiringPlain, typeHashExpiring, typeHashListpackExpiring:
+		r.expiringFields(record)
 	case typeZSetZiplist:
 		r.addScoredPairs(record, r.ziplist(r.scratch[:0]))
 	case typeZSetListpack:

@@ -322,7 +322,9 @@ type SnapshotBegin struct {
 	Position         *DataPosition `protobuf:"bytes,13,opt,name=position,proto3" json:"position,omitempty"`
 	TimestampSeconds int64         `protobuf:"varint,14,opt,name=timestamp_seconds,json=timestampSeconds,proto3" json:"timestamp_seconds,omitempty"`
 	// Large values wait here while another is being written.
-	SpillPath     string `protobuf:"bytes,15,opt,name=spill_path,json=spillPath,proto3" json:"spill_path,omitempty"`
+	SpillPath string `protobuf:"bytes,15,opt,name=spill_path,json=spillPath,proto3" json:"spill_path,omitempty"`
+	// Zero for the oldest that is written.
+	RdbVersion    int32 `protobuf:"varint,16,opt,name=rdb_version,json=rdbVersion,proto3" json:"rdb_version,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -460,6 +462,13 @@ func (x *SnapshotBegin) GetSpillPath() string {
 		return x.SpillPath
 	}
 	return ""
+}
+
+func (x *SnapshotBegin) GetRdbVersion() int32 {
+	if x != nil {
+		return x.RdbVersion
+	}
+	return 0
 }
 
 // SnapshotRecords carries a batch to the snapshot actor, which sends it back as credit.
@@ -2289,7 +2298,7 @@ const file_understudy_v1_persistence_proto_rawDesc = "" +
 	"\x05value\x18\x02 \x01(\tR\x05value\">\n" +
 	"\fDatabaseSize\x12\x12\n" +
 	"\x04keys\x18\x01 \x01(\x04R\x04keys\x12\x1a\n" +
-	"\bexpiring\x18\x02 \x01(\x04R\bexpiring\"\x94\x04\n" +
+	"\bexpiring\x18\x02 \x01(\x04R\bexpiring\"\xb5\x04\n" +
 	"\rSnapshotBegin\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12\x1b\n" +
 	"\ttemp_path\x18\x02 \x01(\tR\btempPath\x12\x12\n" +
@@ -2309,7 +2318,9 @@ const file_understudy_v1_persistence_proto_rawDesc = "" +
 	"\bposition\x18\r \x01(\v2\x1b.understudy.v1.DataPositionR\bposition\x12+\n" +
 	"\x11timestamp_seconds\x18\x0e \x01(\x03R\x10timestampSeconds\x12\x1d\n" +
 	"\n" +
-	"spill_path\x18\x0f \x01(\tR\tspillPath\"\x8a\x01\n" +
+	"spill_path\x18\x0f \x01(\tR\tspillPath\x12\x1f\n" +
+	"\vrdb_version\x18\x10 \x01(\x05R\n" +
+	"rdbVersion\"\x8a\x01\n" +
 	"\x0fSnapshotRecords\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x120\n" +
 	"\arecords\x18\x02 \x01(\v2\x16.understudy.v1.RecordsR\arecords\x12\x12\n" +

@@ -930,7 +930,8 @@ type CursorOpened struct {
 	UsedMemory int64                  `protobuf:"varint,6,opt,name=used_memory,json=usedMemory,proto3" json:"used_memory,omitempty"`
 	TimeMs     int64                  `protobuf:"varint,7,opt,name=time_ms,json=timeMs,proto3" json:"time_ms,omitempty"`
 	// The AOF holds all that the snapshot will.
-	LogWhole      bool `protobuf:"varint,8,opt,name=log_whole,json=logWhole,proto3" json:"log_whole,omitempty"`
+	LogWhole      bool          `protobuf:"varint,8,opt,name=log_whole,json=logWhole,proto3" json:"log_whole,omitempty"`
+	Features      *DataFeatures `protobuf:"bytes,9,opt,name=features,proto3" json:"features,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1019,6 +1020,13 @@ func (x *CursorOpened) GetLogWhole() bool {
 		return x.LogWhole
 	}
 	return false
+}
+
+func (x *CursorOpened) GetFeatures() *DataFeatures {
+	if x != nil {
+		return x.Features
+	}
+	return nil
 }
 
 // LogOrder has the keyspace tell the AOF actor something in order with the effects.
@@ -1605,7 +1613,7 @@ var File_understudy_v1_persistence_control_proto protoreflect.FileDescriptor
 
 const file_understudy_v1_persistence_control_proto_rawDesc = "" +
 	"\n" +
-	"'understudy/v1/persistence_control.proto\x12\runderstudy.v1\x1a\x1funderstudy/v1/persistence.proto\x1a(understudy/v1/persistence_requests.proto\x1a(understudy/v1/persistence_settings.proto\x1a\x1cunderstudy/v1/settings.proto\"\xed\x01\n" +
+	"'understudy/v1/persistence_control.proto\x12\runderstudy.v1\x1a\x1funderstudy/v1/persistence.proto\x1a(understudy/v1/persistence_requests.proto\x1a(understudy/v1/persistence_settings.proto\x1a\x1bunderstudy/v1/records.proto\x1a\x1cunderstudy/v1/settings.proto\"\xed\x01\n" +
 	"\x12PersistenceRequest\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x123\n" +
 	"\boccasion\x18\x02 \x01(\x0e2\x17.understudy.v1.OccasionR\boccasion\x123\n" +
@@ -1657,7 +1665,7 @@ const file_understudy_v1_persistence_control_proto_rawDesc = "" +
 	"\aat_once\x18\x04 \x01(\bR\x06atOnce\x12\x18\n" +
 	"\ainexact\x18\x05 \x01(\bR\ainexact\x128\n" +
 	"\arequest\x18\x06 \x01(\v2\x1e.understudy.v1.SnapshotRequestR\arequest\x12(\n" +
-	"\x03log\x18\a \x01(\v2\x16.understudy.v1.LogOpenR\x03log\"\x99\x02\n" +
+	"\x03log\x18\a \x01(\v2\x16.understudy.v1.LogOpenR\x03log\"\xd2\x02\n" +
 	"\fCursorOpened\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x127\n" +
 	"\bposition\x18\x02 \x01(\v2\x1b.understudy.v1.DataPositionR\bposition\x12\x1c\n" +
@@ -1667,7 +1675,8 @@ const file_understudy_v1_persistence_control_proto_rawDesc = "" +
 	"\vused_memory\x18\x06 \x01(\x03R\n" +
 	"usedMemory\x12\x17\n" +
 	"\atime_ms\x18\a \x01(\x03R\x06timeMs\x12\x1b\n" +
-	"\tlog_whole\x18\b \x01(\bR\blogWhole\"\xc9\x01\n" +
+	"\tlog_whole\x18\b \x01(\bR\blogWhole\x127\n" +
+	"\bfeatures\x18\t \x01(\v2\x1b.understudy.v1.DataFeaturesR\bfeatures\"\xc9\x01\n" +
 	"\bLogOrder\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x120\n" +
 	"\x06action\x18\x02 \x01(\x0e2\x18.understudy.v1.LogActionR\x06action\x12(\n" +
@@ -1793,10 +1802,11 @@ var file_understudy_v1_persistence_control_proto_goTypes = []any{
 	(*LogOpen)(nil),             // 23: understudy.v1.LogOpen
 	(*DataPosition)(nil),        // 24: understudy.v1.DataPosition
 	(*DatabaseSize)(nil),        // 25: understudy.v1.DatabaseSize
-	(*LogInstall)(nil),          // 26: understudy.v1.LogInstall
-	(LoadMode)(0),               // 27: understudy.v1.LoadMode
-	(*LoadEnded)(nil),           // 28: understudy.v1.LoadEnded
-	(*PersistenceSettings)(nil), // 29: understudy.v1.PersistenceSettings
+	(*DataFeatures)(nil),        // 26: understudy.v1.DataFeatures
+	(*LogInstall)(nil),          // 27: understudy.v1.LogInstall
+	(LoadMode)(0),               // 28: understudy.v1.LoadMode
+	(*LoadEnded)(nil),           // 29: understudy.v1.LoadEnded
+	(*PersistenceSettings)(nil), // 30: understudy.v1.PersistenceSettings
 }
 var file_understudy_v1_persistence_control_proto_depIdxs = []int32{
 	0,  // 0: understudy.v1.PersistenceRequest.occasion:type_name -> understudy.v1.Occasion
@@ -1808,23 +1818,24 @@ var file_understudy_v1_persistence_control_proto_depIdxs = []int32{
 	23, // 6: understudy.v1.CursorOpen.log:type_name -> understudy.v1.LogOpen
 	24, // 7: understudy.v1.CursorOpened.position:type_name -> understudy.v1.DataPosition
 	25, // 8: understudy.v1.CursorOpened.sizes:type_name -> understudy.v1.DatabaseSize
-	2,  // 9: understudy.v1.LogOrder.action:type_name -> understudy.v1.LogAction
-	23, // 10: understudy.v1.LogOrder.log:type_name -> understudy.v1.LogOpen
-	26, // 11: understudy.v1.LogOrder.install:type_name -> understudy.v1.LogInstall
-	3,  // 12: understudy.v1.LoadPrepare.target:type_name -> understudy.v1.LoadTarget
-	27, // 13: understudy.v1.LoadPrepare.mode:type_name -> understudy.v1.LoadMode
-	28, // 14: understudy.v1.LoadApplied.ended:type_name -> understudy.v1.LoadEnded
-	24, // 15: understudy.v1.DataReplaced.position:type_name -> understudy.v1.DataPosition
-	4,  // 16: understudy.v1.FileWork.kind:type_name -> understudy.v1.FileWorkKind
-	29, // 17: understudy.v1.FileWork.settings:type_name -> understudy.v1.PersistenceSettings
-	20, // 18: understudy.v1.FileWorkDone.rdb:type_name -> understudy.v1.FileSummary
-	20, // 19: understudy.v1.FileWorkDone.log:type_name -> understudy.v1.FileSummary
-	24, // 20: understudy.v1.FileSummary.position:type_name -> understudy.v1.DataPosition
-	21, // [21:21] is the sub-list for method output_type
-	21, // [21:21] is the sub-list for method input_type
-	21, // [21:21] is the sub-list for extension type_name
-	21, // [21:21] is the sub-list for extension extendee
-	0,  // [0:21] is the sub-list for field type_name
+	26, // 9: understudy.v1.CursorOpened.features:type_name -> understudy.v1.DataFeatures
+	2,  // 10: understudy.v1.LogOrder.action:type_name -> understudy.v1.LogAction
+	23, // 11: understudy.v1.LogOrder.log:type_name -> understudy.v1.LogOpen
+	27, // 12: understudy.v1.LogOrder.install:type_name -> understudy.v1.LogInstall
+	3,  // 13: understudy.v1.LoadPrepare.target:type_name -> understudy.v1.LoadTarget
+	28, // 14: understudy.v1.LoadPrepare.mode:type_name -> understudy.v1.LoadMode
+	29, // 15: understudy.v1.LoadApplied.ended:type_name -> understudy.v1.LoadEnded
+	24, // 16: understudy.v1.DataReplaced.position:type_name -> understudy.v1.DataPosition
+	4,  // 17: understudy.v1.FileWork.kind:type_name -> understudy.v1.FileWorkKind
+	30, // 18: understudy.v1.FileWork.settings:type_name -> understudy.v1.PersistenceSettings
+	20, // 19: understudy.v1.FileWorkDone.rdb:type_name -> understudy.v1.FileSummary
+	20, // 20: understudy.v1.FileWorkDone.log:type_name -> understudy.v1.FileSummary
+	24, // 21: understudy.v1.FileSummary.position:type_name -> understudy.v1.DataPosition
+	22, // [22:22] is the sub-list for method output_type
+	22, // [22:22] is the sub-list for method input_type
+	22, // [22:22] is the sub-list for extension type_name
+	22, // [22:22] is the sub-list for extension extendee
+	0,  // [0:22] is the sub-list for field type_name
 }
 
 func init() { file_understudy_v1_persistence_control_proto_init() }
@@ -1835,6 +1846,7 @@ func file_understudy_v1_persistence_control_proto_init() {
 	file_understudy_v1_persistence_proto_init()
 	file_understudy_v1_persistence_requests_proto_init()
 	file_understudy_v1_persistence_settings_proto_init()
+	file_understudy_v1_records_proto_init()
 	file_understudy_v1_settings_proto_init()
 	type x struct{}
 	out := protoimpl.TypeBuilder{

@@ -282,7 +282,9 @@ type SnapshotRequest struct {
 	// database afresh after the instant.
 	ForReplica bool `protobuf:"varint,8,opt,name=for_replica,json=forReplica,proto3" json:"for_replica,omitempty"`
 	// The effects that follow the instant can be read without those before it.
-	CutsLog       bool `protobuf:"varint,9,opt,name=cuts_log,json=cutsLog,proto3" json:"cuts_log,omitempty"`
+	CutsLog bool `protobuf:"varint,9,opt,name=cuts_log,json=cutsLog,proto3" json:"cuts_log,omitempty"`
+	// Whose format its reader takes, should the data need a choice. Unspecified leaves that to rdb-dialect.
+	Dialect       RdbDialect `protobuf:"varint,15,opt,name=dialect,proto3,enum=understudy.v1.RdbDialect" json:"dialect,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -378,6 +380,13 @@ func (x *SnapshotRequest) GetCutsLog() bool {
 		return x.CutsLog
 	}
 	return false
+}
+
+func (x *SnapshotRequest) GetDialect() RdbDialect {
+	if x != nil {
+		return x.Dialect
+	}
+	return RdbDialect_RDB_DIALECT_UNSPECIFIED
 }
 
 // SnapshotWithdrawn abandons a request, of which nothing more need be heeded.
@@ -1107,7 +1116,7 @@ var File_understudy_v1_persistence_requests_proto protoreflect.FileDescriptor
 
 const file_understudy_v1_persistence_requests_proto_rawDesc = "" +
 	"\n" +
-	"(understudy/v1/persistence_requests.proto\x12\runderstudy.v1\x1a\x1funderstudy/v1/persistence.proto\"D\n" +
+	"(understudy/v1/persistence_requests.proto\x12\runderstudy.v1\x1a\x1funderstudy/v1/persistence.proto\x1a\x1bunderstudy/v1/records.proto\"D\n" +
 	"\tDataFound\x127\n" +
 	"\bposition\x18\x01 \x01(\v2\x1b.understudy.v1.DataPositionR\bposition\"Y\n" +
 	"\n" +
@@ -1117,7 +1126,7 @@ const file_understudy_v1_persistence_requests_proto_rawDesc = "" +
 	"\vDataAdopted\";\n" +
 	"\tDiskState\x12\x14\n" +
 	"\x05error\x18\x01 \x01(\tR\x05error\x12\x18\n" +
-	"\astalled\x18\x02 \x01(\bR\astalled\"\x92\x02\n" +
+	"\astalled\x18\x02 \x01(\bR\astalled\"\xc7\x02\n" +
 	"\x0fSnapshotRequest\x12\x1c\n" +
 	"\trequester\x18\x01 \x01(\tR\trequester\x12\x0e\n" +
 	"\x02id\x18\x02 \x01(\x04R\x02id\x12\x1a\n" +
@@ -1128,7 +1137,8 @@ const file_understudy_v1_persistence_requests_proto_rawDesc = "" +
 	"\x03aux\x18\a \x03(\v2\x17.understudy.v1.AuxFieldR\x03aux\x12\x1f\n" +
 	"\vfor_replica\x18\b \x01(\bR\n" +
 	"forReplica\x12\x19\n" +
-	"\bcuts_log\x18\t \x01(\bR\acutsLog\"A\n" +
+	"\bcuts_log\x18\t \x01(\bR\acutsLog\x123\n" +
+	"\adialect\x18\x0f \x01(\x0e2\x19.understudy.v1.RdbDialectR\adialect\"A\n" +
 	"\x11SnapshotWithdrawn\x12\x1c\n" +
 	"\trequester\x18\x01 \x01(\tR\trequester\x12\x0e\n" +
 	"\x02id\x18\x02 \x01(\x04R\x02id\"\x92\x01\n" +
@@ -1217,20 +1227,22 @@ var file_understudy_v1_persistence_requests_proto_goTypes = []any{
 	(*ShutdownWithdrawn)(nil), // 18: understudy.v1.ShutdownWithdrawn
 	(*DataPosition)(nil),      // 19: understudy.v1.DataPosition
 	(*AuxField)(nil),          // 20: understudy.v1.AuxField
+	(RdbDialect)(0),           // 21: understudy.v1.RdbDialect
 }
 var file_understudy_v1_persistence_requests_proto_depIdxs = []int32{
 	19, // 0: understudy.v1.DataFound.position:type_name -> understudy.v1.DataPosition
 	19, // 1: understudy.v1.DataLoaded.position:type_name -> understudy.v1.DataPosition
 	20, // 2: understudy.v1.SnapshotRequest.aux:type_name -> understudy.v1.AuxField
-	19, // 3: understudy.v1.SnapshotTaken.position:type_name -> understudy.v1.DataPosition
-	0,  // 4: understudy.v1.LoadRequest.mode:type_name -> understudy.v1.LoadMode
-	19, // 5: understudy.v1.LoadStaged.position:type_name -> understudy.v1.DataPosition
-	19, // 6: understudy.v1.LoadAccepted.position:type_name -> understudy.v1.DataPosition
-	7,  // [7:7] is the sub-list for method output_type
-	7,  // [7:7] is the sub-list for method input_type
-	7,  // [7:7] is the sub-list for extension type_name
-	7,  // [7:7] is the sub-list for extension extendee
-	0,  // [0:7] is the sub-list for field type_name
+	21, // 3: understudy.v1.SnapshotRequest.dialect:type_name -> understudy.v1.RdbDialect
+	19, // 4: understudy.v1.SnapshotTaken.position:type_name -> understudy.v1.DataPosition
+	0,  // 5: understudy.v1.LoadRequest.mode:type_name -> understudy.v1.LoadMode
+	19, // 6: understudy.v1.LoadStaged.position:type_name -> understudy.v1.DataPosition
+	19, // 7: understudy.v1.LoadAccepted.position:type_name -> understudy.v1.DataPosition
+	8,  // [8:8] is the sub-list for method output_type
+	8,  // [8:8] is the sub-list for method input_type
+	8,  // [8:8] is the sub-list for extension type_name
+	8,  // [8:8] is the sub-list for extension extendee
+	0,  // [0:8] is the sub-list for field type_name
 }
 
 func init() { file_understudy_v1_persistence_requests_proto_init() }
@@ -1239,6 +1251,7 @@ func file_understudy_v1_persistence_requests_proto_init() {
 		return
 	}
 	file_understudy_v1_persistence_proto_init()
+	file_understudy_v1_records_proto_init()
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{

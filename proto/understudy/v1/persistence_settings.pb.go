@@ -101,6 +101,7 @@ type PersistenceSettings struct {
 	ShutdownOnSigterm          []string               `protobuf:"bytes,22,rep,name=shutdown_on_sigterm,json=shutdownOnSigterm,proto3" json:"shutdown_on_sigterm,omitempty"`
 	ShutdownTimeout            int64                  `protobuf:"varint,23,opt,name=shutdown_timeout,json=shutdownTimeout,proto3" json:"shutdown_timeout,omitempty"`
 	AofDisableAutoGc           bool                   `protobuf:"varint,24,opt,name=aof_disable_auto_gc,json=aofDisableAutoGc,proto3" json:"aof_disable_auto_gc,omitempty"`
+	RdbDialect                 string                 `protobuf:"bytes,30,opt,name=rdb_dialect,json=rdbDialect,proto3" json:"rdb_dialect,omitempty"`
 	unknownFields              protoimpl.UnknownFields
 	sizeCache                  protoimpl.SizeCache
 }
@@ -303,6 +304,13 @@ func (x *PersistenceSettings) GetAofDisableAutoGc() bool {
 	return false
 }
 
+func (x *PersistenceSettings) GetRdbDialect() string {
+	if x != nil {
+		return x.RdbDialect
+	}
+	return ""
+}
+
 var File_understudy_v1_persistence_settings_proto protoreflect.FileDescriptor
 
 const file_understudy_v1_persistence_settings_proto_rawDesc = "" +
@@ -310,7 +318,7 @@ const file_understudy_v1_persistence_settings_proto_rawDesc = "" +
 	"(understudy/v1/persistence_settings.proto\x12\runderstudy.v1\">\n" +
 	"\bSaveRule\x12\x18\n" +
 	"\aseconds\x18\x01 \x01(\x03R\aseconds\x12\x18\n" +
-	"\achanges\x18\x02 \x01(\x03R\achanges\"\xf9\b\n" +
+	"\achanges\x18\x02 \x01(\x03R\achanges\"\x9a\t\n" +
 	"\x13PersistenceSettings\x12+\n" +
 	"\x04save\x18\x01 \x03(\v2\x17.understudy.v1.SaveRuleR\x04save\x12\x1e\n" +
 	"\n" +
@@ -340,7 +348,9 @@ const file_understudy_v1_persistence_settings_proto_rawDesc = "" +
 	"\x12shutdown_on_sigint\x18\x15 \x03(\tR\x10shutdownOnSigint\x12.\n" +
 	"\x13shutdown_on_sigterm\x18\x16 \x03(\tR\x11shutdownOnSigterm\x12)\n" +
 	"\x10shutdown_timeout\x18\x17 \x01(\x03R\x0fshutdownTimeout\x12-\n" +
-	"\x13aof_disable_auto_gc\x18\x18 \x01(\bR\x10aofDisableAutoGcBFZDgithub.com/understudy-db/understudy/proto/understudy/v1;understudyv1b\x06proto3"
+	"\x13aof_disable_auto_gc\x18\x18 \x01(\bR\x10aofDisableAutoGc\x12\x1f\n" +
+	"\vrdb_dialect\x18\x1e \x01(\tR\n" +
+	"rdbDialectBFZDgithub.com/understudy-db/understudy/proto/understudy/v1;understudyv1b\x06proto3"
 
 var (
 	file_understudy_v1_persistence_settings_proto_rawDescOnce sync.Once

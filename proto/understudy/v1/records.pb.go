@@ -83,6 +83,56 @@ func (ValueType) EnumDescriptor() ([]byte, []int) {
 	return file_understudy_v1_records_proto_rawDescGZIP(), []int{0}
 }
 
+// RdbDialect is whose RDB format is meant, where Redis's and Valkey's differ.
+type RdbDialect int32
+
+const (
+	RdbDialect_RDB_DIALECT_UNSPECIFIED RdbDialect = 0
+	RdbDialect_RDB_DIALECT_REDIS       RdbDialect = 1
+	RdbDialect_RDB_DIALECT_VALKEY      RdbDialect = 2
+)
+
+// Enum value maps for RdbDialect.
+var (
+	RdbDialect_name = map[int32]string{
+		0: "RDB_DIALECT_UNSPECIFIED",
+		1: "RDB_DIALECT_REDIS",
+		2: "RDB_DIALECT_VALKEY",
+	}
+	RdbDialect_value = map[string]int32{
+		"RDB_DIALECT_UNSPECIFIED": 0,
+		"RDB_DIALECT_REDIS":       1,
+		"RDB_DIALECT_VALKEY":      2,
+	}
+)
+
+func (x RdbDialect) Enum() *RdbDialect {
+	p := new(RdbDialect)
+	*p = x
+	return p
+}
+
+func (x RdbDialect) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (RdbDialect) Descriptor() protoreflect.EnumDescriptor {
+	return file_understudy_v1_records_proto_enumTypes[1].Descriptor()
+}
+
+func (RdbDialect) Type() protoreflect.EnumType {
+	return &file_understudy_v1_records_proto_enumTypes[1]
+}
+
+func (x RdbDialect) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Use RdbDialect.Descriptor instead.
+func (RdbDialect) EnumDescriptor() ([]byte, []int) {
+	return file_understudy_v1_records_proto_rawDescGZIP(), []int{1}
+}
+
 // Records is a batch of data on its way out of the keyspace (a snapshot) or into it (a load).
 // Batches are refilled: byte fields usually point into arena and last until the batch is returned.
 type Records struct {
@@ -165,8 +215,12 @@ type Record struct {
 	// Eviction hints, each stored plus one so that zero means none.
 	IdleSecondsPlusOne uint64 `protobuf:"varint,12,opt,name=idle_seconds_plus_one,json=idleSecondsPlusOne,proto3" json:"idle_seconds_plus_one,omitempty"`
 	FrequencyPlusOne   uint32 `protobuf:"varint,13,opt,name=frequency_plus_one,json=frequencyPlusOne,proto3" json:"frequency_plus_one,omitempty"`
-	unknownFields      protoimpl.UnknownFields
-	sizeCache          protoimpl.SizeCache
+	// Not zero for a hash whose fields may expire: none does before this Unix time. All its pieces have the same.
+	FieldExpiryFloorMs int64 `protobuf:"varint,14,opt,name=field_expiry_floor_ms,json=fieldExpiryFloorMs,proto3" json:"field_expiry_floor_ms,omitempty"`
+	// With that floor, one Unix time for each field, or zero for never. Otherwise empty.
+	FieldExpireAtMs []int64 `protobuf:"varint,15,rep,packed,name=field_expire_at_ms,json=fieldExpireAtMs,proto3" json:"field_expire_at_ms,omitempty"`
+	unknownFields   protoimpl.UnknownFields
+	sizeCache       protoimpl.SizeCache
 }
 
 func (x *Record) Reset() {
@@ -290,6 +344,73 @@ func (x *Record) GetFrequencyPlusOne() uint32 {
 	return 0
 }
 
+func (x *Record) GetFieldExpiryFloorMs() int64 {
+	if x != nil {
+		return x.FieldExpiryFloorMs
+	}
+	return 0
+}
+
+func (x *Record) GetFieldExpireAtMs() []int64 {
+	if x != nil {
+		return x.FieldExpireAtMs
+	}
+	return nil
+}
+
+// DataFeatures is what some data has that the oldest format written cannot hold.
+type DataFeatures struct {
+	state             protoimpl.MessageState `protogen:"open.v1"`
+	FieldExpiry       bool                   `protobuf:"varint,1,opt,name=field_expiry,json=fieldExpiry,proto3" json:"field_expiry,omitempty"`
+	IdempotentStreams bool                   `protobuf:"varint,2,opt,name=idempotent_streams,json=idempotentStreams,proto3" json:"idempotent_streams,omitempty"`
+	unknownFields     protoimpl.UnknownFields
+	sizeCache         protoimpl.SizeCache
+}
+
+func (x *DataFeatures) Reset() {
+	*x = DataFeatures{}
+	mi := &file_understudy_v1_records_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *DataFeatures) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*DataFeatures) ProtoMessage() {}
+
+func (x *DataFeatures) ProtoReflect() protoreflect.Message {
+	mi := &file_understudy_v1_records_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use DataFeatures.ProtoReflect.Descriptor instead.
+func (*DataFeatures) Descriptor() ([]byte, []int) {
+	return file_understudy_v1_records_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *DataFeatures) GetFieldExpiry() bool {
+	if x != nil {
+		return x.FieldExpiry
+	}
+	return false
+}
+
+func (x *DataFeatures) GetIdempotentStreams() bool {
+	if x != nil {
+		return x.IdempotentStreams
+	}
+	return false
+}
+
 // StreamID identifies a stream entry.
 type StreamID struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -301,7 +422,7 @@ type StreamID struct {
 
 func (x *StreamID) Reset() {
 	*x = StreamID{}
-	mi := &file_understudy_v1_records_proto_msgTypes[2]
+	mi := &file_understudy_v1_records_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -313,7 +434,7 @@ func (x *StreamID) String() string {
 func (*StreamID) ProtoMessage() {}
 
 func (x *StreamID) ProtoReflect() protoreflect.Message {
-	mi := &file_understudy_v1_records_proto_msgTypes[2]
+	mi := &file_understudy_v1_records_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -326,7 +447,7 @@ func (x *StreamID) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StreamID.ProtoReflect.Descriptor instead.
 func (*StreamID) Descriptor() ([]byte, []int) {
-	return file_understudy_v1_records_proto_rawDescGZIP(), []int{2}
+	return file_understudy_v1_records_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *StreamID) GetMs() uint64 {
@@ -356,7 +477,7 @@ type StreamEntry struct {
 
 func (x *StreamEntry) Reset() {
 	*x = StreamEntry{}
-	mi := &file_understudy_v1_records_proto_msgTypes[3]
+	mi := &file_understudy_v1_records_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -368,7 +489,7 @@ func (x *StreamEntry) String() string {
 func (*StreamEntry) ProtoMessage() {}
 
 func (x *StreamEntry) ProtoReflect() protoreflect.Message {
-	mi := &file_understudy_v1_records_proto_msgTypes[3]
+	mi := &file_understudy_v1_records_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -381,7 +502,7 @@ func (x *StreamEntry) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StreamEntry.ProtoReflect.Descriptor instead.
 func (*StreamEntry) Descriptor() ([]byte, []int) {
-	return file_understudy_v1_records_proto_rawDescGZIP(), []int{3}
+	return file_understudy_v1_records_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *StreamEntry) GetMs() uint64 {
@@ -419,7 +540,7 @@ type StreamState struct {
 
 func (x *StreamState) Reset() {
 	*x = StreamState{}
-	mi := &file_understudy_v1_records_proto_msgTypes[4]
+	mi := &file_understudy_v1_records_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -431,7 +552,7 @@ func (x *StreamState) String() string {
 func (*StreamState) ProtoMessage() {}
 
 func (x *StreamState) ProtoReflect() protoreflect.Message {
-	mi := &file_understudy_v1_records_proto_msgTypes[4]
+	mi := &file_understudy_v1_records_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -444,7 +565,7 @@ func (x *StreamState) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StreamState.ProtoReflect.Descriptor instead.
 func (*StreamState) Descriptor() ([]byte, []int) {
-	return file_understudy_v1_records_proto_rawDescGZIP(), []int{4}
+	return file_understudy_v1_records_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *StreamState) GetLastId() *StreamID {
@@ -498,7 +619,7 @@ type StreamGroup struct {
 
 func (x *StreamGroup) Reset() {
 	*x = StreamGroup{}
-	mi := &file_understudy_v1_records_proto_msgTypes[5]
+	mi := &file_understudy_v1_records_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -510,7 +631,7 @@ func (x *StreamGroup) String() string {
 func (*StreamGroup) ProtoMessage() {}
 
 func (x *StreamGroup) ProtoReflect() protoreflect.Message {
-	mi := &file_understudy_v1_records_proto_msgTypes[5]
+	mi := &file_understudy_v1_records_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -523,7 +644,7 @@ func (x *StreamGroup) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StreamGroup.ProtoReflect.Descriptor instead.
 func (*StreamGroup) Descriptor() ([]byte, []int) {
-	return file_understudy_v1_records_proto_rawDescGZIP(), []int{5}
+	return file_understudy_v1_records_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *StreamGroup) GetName() []byte {
@@ -574,7 +695,7 @@ type StreamConsumer struct {
 
 func (x *StreamConsumer) Reset() {
 	*x = StreamConsumer{}
-	mi := &file_understudy_v1_records_proto_msgTypes[6]
+	mi := &file_understudy_v1_records_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -586,7 +707,7 @@ func (x *StreamConsumer) String() string {
 func (*StreamConsumer) ProtoMessage() {}
 
 func (x *StreamConsumer) ProtoReflect() protoreflect.Message {
-	mi := &file_understudy_v1_records_proto_msgTypes[6]
+	mi := &file_understudy_v1_records_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -599,7 +720,7 @@ func (x *StreamConsumer) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StreamConsumer.ProtoReflect.Descriptor instead.
 func (*StreamConsumer) Descriptor() ([]byte, []int) {
-	return file_understudy_v1_records_proto_rawDescGZIP(), []int{6}
+	return file_understudy_v1_records_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *StreamConsumer) GetName() []byte {
@@ -637,7 +758,7 @@ type StreamPending struct {
 
 func (x *StreamPending) Reset() {
 	*x = StreamPending{}
-	mi := &file_understudy_v1_records_proto_msgTypes[7]
+	mi := &file_understudy_v1_records_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -649,7 +770,7 @@ func (x *StreamPending) String() string {
 func (*StreamPending) ProtoMessage() {}
 
 func (x *StreamPending) ProtoReflect() protoreflect.Message {
-	mi := &file_understudy_v1_records_proto_msgTypes[7]
+	mi := &file_understudy_v1_records_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -662,7 +783,7 @@ func (x *StreamPending) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StreamPending.ProtoReflect.Descriptor instead.
 func (*StreamPending) Descriptor() ([]byte, []int) {
-	return file_understudy_v1_records_proto_rawDescGZIP(), []int{7}
+	return file_understudy_v1_records_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *StreamPending) GetId() *StreamID {
@@ -700,7 +821,7 @@ const file_understudy_v1_records_proto_rawDesc = "" +
 	"\x1bunderstudy/v1/records.proto\x12\runderstudy.v1\"P\n" +
 	"\aRecords\x12/\n" +
 	"\arecords\x18\x01 \x03(\v2\x15.understudy.v1.RecordR\arecords\x12\x14\n" +
-	"\x05arena\x18\x02 \x01(\fR\x05arena\"\xba\x03\n" +
+	"\x05arena\x18\x02 \x01(\fR\x05arena\"\x9a\x04\n" +
 	"\x06Record\x12\x0e\n" +
 	"\x02db\x18\x01 \x01(\rR\x02db\x12\x10\n" +
 	"\x03key\x18\x02 \x01(\fR\x03key\x12,\n" +
@@ -716,7 +837,12 @@ const file_understudy_v1_records_proto_rawDesc = "" +
 	" \x01(\x04R\asplitId\x12\x12\n" +
 	"\x04more\x18\v \x01(\bR\x04more\x121\n" +
 	"\x15idle_seconds_plus_one\x18\f \x01(\x04R\x12idleSecondsPlusOne\x12,\n" +
-	"\x12frequency_plus_one\x18\r \x01(\rR\x10frequencyPlusOne\"6\n" +
+	"\x12frequency_plus_one\x18\r \x01(\rR\x10frequencyPlusOne\x121\n" +
+	"\x15field_expiry_floor_ms\x18\x0e \x01(\x03R\x12fieldExpiryFloorMs\x12+\n" +
+	"\x12field_expire_at_ms\x18\x0f \x03(\x03R\x0ffieldExpireAtMs\"`\n" +
+	"\fDataFeatures\x12!\n" +
+	"\ffield_expiry\x18\x01 \x01(\bR\vfieldExpiry\x12-\n" +
+	"\x12idempotent_streams\x18\x02 \x01(\bR\x11idempotentStreams\"6\n" +
 	"\bStreamID\x12\x0e\n" +
 	"\x02ms\x18\x01 \x01(\x04R\x02ms\x12\x1a\n" +
 	"\bsequence\x18\x02 \x01(\x04R\bsequence\"O\n" +
@@ -754,7 +880,12 @@ const file_understudy_v1_records_proto_rawDesc = "" +
 	"\x0eVALUE_TYPE_SET\x10\x03\x12\x19\n" +
 	"\x15VALUE_TYPE_SORTED_SET\x10\x04\x12\x13\n" +
 	"\x0fVALUE_TYPE_HASH\x10\x05\x12\x15\n" +
-	"\x11VALUE_TYPE_STREAM\x10\x06BFZDgithub.com/understudy-db/understudy/proto/understudy/v1;understudyv1b\x06proto3"
+	"\x11VALUE_TYPE_STREAM\x10\x06*X\n" +
+	"\n" +
+	"RdbDialect\x12\x1b\n" +
+	"\x17RDB_DIALECT_UNSPECIFIED\x10\x00\x12\x15\n" +
+	"\x11RDB_DIALECT_REDIS\x10\x01\x12\x16\n" +
+	"\x12RDB_DIALECT_VALKEY\x10\x02BFZDgithub.com/understudy-db/understudy/proto/understudy/v1;understudyv1b\x06proto3"
 
 var (
 	file_understudy_v1_records_proto_rawDescOnce sync.Once
@@ -768,32 +899,34 @@ func file_understudy_v1_records_proto_rawDescGZIP() []byte {
 	return file_understudy_v1_records_proto_rawDescData
 }
 
-var file_understudy_v1_records_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_understudy_v1_records_proto_msgTypes = make([]protoimpl.MessageInfo, 8)
+var file_understudy_v1_records_proto_enumTypes = make([]protoimpl.EnumInfo, 2)
+var file_understudy_v1_records_proto_msgTypes = make([]protoimpl.MessageInfo, 9)
 var file_understudy_v1_records_proto_goTypes = []any{
 	(ValueType)(0),         // 0: understudy.v1.ValueType
-	(*Records)(nil),        // 1: understudy.v1.Records
-	(*Record)(nil),         // 2: understudy.v1.Record
-	(*StreamID)(nil),       // 3: understudy.v1.StreamID
-	(*StreamEntry)(nil),    // 4: understudy.v1.StreamEntry
-	(*StreamState)(nil),    // 5: understudy.v1.StreamState
-	(*StreamGroup)(nil),    // 6: understudy.v1.StreamGroup
-	(*StreamConsumer)(nil), // 7: understudy.v1.StreamConsumer
-	(*StreamPending)(nil),  // 8: understudy.v1.StreamPending
+	(RdbDialect)(0),        // 1: understudy.v1.RdbDialect
+	(*Records)(nil),        // 2: understudy.v1.Records
+	(*Record)(nil),         // 3: understudy.v1.Record
+	(*DataFeatures)(nil),   // 4: understudy.v1.DataFeatures
+	(*StreamID)(nil),       // 5: understudy.v1.StreamID
+	(*StreamEntry)(nil),    // 6: understudy.v1.StreamEntry
+	(*StreamState)(nil),    // 7: understudy.v1.StreamState
+	(*StreamGroup)(nil),    // 8: understudy.v1.StreamGroup
+	(*StreamConsumer)(nil), // 9: understudy.v1.StreamConsumer
+	(*StreamPending)(nil),  // 10: understudy.v1.StreamPending
 }
 var file_understudy_v1_records_proto_depIdxs = []int32{
-	2,  // 0: understudy.v1.Records.records:type_name -> understudy.v1.Record
+	3,  // 0: understudy.v1.Records.records:type_name -> understudy.v1.Record
 	0,  // 1: understudy.v1.Record.type:type_name -> understudy.v1.ValueType
-	4,  // 2: understudy.v1.Record.entries:type_name -> understudy.v1.StreamEntry
-	5,  // 3: understudy.v1.Record.stream:type_name -> understudy.v1.StreamState
-	3,  // 4: understudy.v1.StreamState.last_id:type_name -> understudy.v1.StreamID
-	3,  // 5: understudy.v1.StreamState.first_id:type_name -> understudy.v1.StreamID
-	3,  // 6: understudy.v1.StreamState.max_deleted_id:type_name -> understudy.v1.StreamID
-	6,  // 7: understudy.v1.StreamState.groups:type_name -> understudy.v1.StreamGroup
-	3,  // 8: understudy.v1.StreamGroup.last_id:type_name -> understudy.v1.StreamID
-	7,  // 9: understudy.v1.StreamGroup.consumers:type_name -> understudy.v1.StreamConsumer
-	8,  // 10: understudy.v1.StreamGroup.pending:type_name -> understudy.v1.StreamPending
-	3,  // 11: understudy.v1.StreamPending.id:type_name -> understudy.v1.StreamID
+	6,  // 2: understudy.v1.Record.entries:type_name -> understudy.v1.StreamEntry
+	7,  // 3: understudy.v1.Record.stream:type_name -> understudy.v1.StreamState
+	5,  // 4: understudy.v1.StreamState.last_id:type_name -> understudy.v1.StreamID
+	5,  // 5: understudy.v1.StreamState.first_id:type_name -> understudy.v1.StreamID
+	5,  // 6: understudy.v1.StreamState.max_deleted_id:type_name -> understudy.v1.StreamID
+	8,  // 7: understudy.v1.StreamState.groups:type_name -> understudy.v1.StreamGroup
+	5,  // 8: understudy.v1.StreamGroup.last_id:type_name -> understudy.v1.StreamID
+	9,  // 9: understudy.v1.StreamGroup.consumers:type_name -> understudy.v1.StreamConsumer
+	10, // 10: understudy.v1.StreamGroup.pending:type_name -> understudy.v1.StreamPending
+	5,  // 11: understudy.v1.StreamPending.id:type_name -> understudy.v1.StreamID
 	12, // [12:12] is the sub-list for method output_type
 	12, // [12:12] is the sub-list for method input_type
 	12, // [12:12] is the sub-list for extension type_name
@@ -811,8 +944,8 @@ func file_understudy_v1_records_proto_init() {
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_understudy_v1_records_proto_rawDesc), len(file_understudy_v1_records_proto_rawDesc)),
-			NumEnums:      1,
-			NumMessages:   8,
+			NumEnums:      2,
+			NumMessages:   9,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -123,6 +123,7 @@ func (c *Cursor) open(order *pb.CursorOpen) {
 	if !request.GetNoKeys() {
 		dataset = e.Dataset()
 	}
+	opened.Features = e.Store.Features(dataset)
 	c.walk = &walk{Snapshot: e.Store.Snapshot(dataset), order: order}
 	for _, db := range dataset {
 		opened.Sizes = append(opened.Sizes, &pb.DatabaseSize{Keys: uint64(db.Len()), Expiring: uint64(db.Volatile())})

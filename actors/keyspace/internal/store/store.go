@@ -83,6 +83,8 @@ type Store struct {
 	edited      []*objectCell
 	garbage     garbage
 	compaction  compaction
+
+	idempotentSeen bool
 }
 
 // New returns an empty store.

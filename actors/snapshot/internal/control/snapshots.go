@@ -1,6 +1,7 @@
 package control
 
 import (
+	"cmp"
 	"errors"
 	"slices"
 	"strconv"
@@ -177,6 +178,8 @@ func (c *Core) cursorOpened(instant *pb.CursorOpened) {
 		Checksum: settings.Rdbchecksum || s.purpose == forStream || s.purpose == forPath,
 		Position: instant.Position, Functions: instant.Functions, Sizes: instant.Sizes, Aux: auxFields(s, instant),
 	}
+	dialect := cmp.Or(s.request.GetDialect(), rdb.DialectNamed(settings.RdbDialect))
+	job.RdbVersion = int32(rdb.VersionFor(instant.Features, dialect))
 	switch s.purpose {
 	case forStream:
 		job.StreamTo = s.request.Requester

@@ -52,8 +52,10 @@ func Install(table command.Table) {
 }
 
 func (t *transfers) payload(c *command.Call, item *store.Item) ([]byte, error) {
-	t.encoder.Compress = c.Settings().Persistence.Rdbcompression
-	return t.encoder.AppendPayload(nil, item.Export())
+	settings, record := c.Settings().Persistence, item.Export()
+	t.encoder.Compress = settings.Rdbcompression
+	t.encoder.Version = rdb.VersionFor(rdb.FeaturesOf(record), rdb.DialectNamed(settings.RdbDialect))
+	return t.encoder.AppendPayload(nil, record)
 }
 
 func (t *transfers) dump(c *command.Call) error {

@@ -33,7 +33,7 @@ func TestRestore(t *testing.T) {
 		{"(error) ERR DUMP payload version or checksum", []string{"0", strings.Replace(good, "kept", "kepT", 1), "REPLACE"}},
 		{"(error) ERR Bad data format", []string{"0", sealed("\x04\x02\x01f\x01a\x01f\x01b"), "REPLACE"}},
 		{"(error) ERR Bad data format", []string{"0", sealed("\x04\x00"), "REPLACE"}},
-		{"(error) ERR Bad data format: the key \"k\" uses hash field expiry", []string{"0", sealed("\x18"), "REPLACE"}},
+		{"(error) ERR Bad data format: modules are not supported", []string{"0", sealed("\x07\x81\xbd\xe7\x2d\xa2\xbb\x1e\xb4\x00\x00"), "REPLACE"}},
 	} {
 		if got := enginetest.Show(s.Call(append([]string{"RESTORE", "k"}, c.args...)...)); !strings.HasPrefix(got, c.want) {
 			t.Errorf("%q gives %s, not %s", c.args, got, c.want)

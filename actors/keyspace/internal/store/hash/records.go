@@ -25,6 +25,8 @@ var errDuplicate = errors.New("a hash has the same field twice")
 func importRecord(item *store.Item, record *pb.Record) error {
 	h, pairs := Hash{item}, record.Items
 	switch {
+	case record.FieldExpiryFloorMs != 0:
+		return errors.New("hash field expiry is not supported")
 	case len(pairs)%2 != 0:
 		return errors.New("a hash has a field without a value")
 	case len(pairs) == 0:
