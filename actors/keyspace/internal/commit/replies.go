@@ -126,3 +126,12 @@ func (c *Commits) openGate() {
 		*r.hold = engine.Hold{Writes: engine.Open, Reads: engine.Open}
 	}
 }
+
+// Leads reports whether a master may add to its stream. Without durability quorum it always may.
+func (c *Commits) Leads() bool { return c == nil || c.leads() }
+
+// Committed reports whether this master's term has committed the effects up to a sequence number,
+// and with them all of earlier terms. Without durability quorum no voter is waited for.
+func (c *Commits) Committed(sequence uint64) bool {
+	return c == nil || c.leads() && c.term.commit >= 0 && c.replies.hold.Writes >= sequence
+}
