@@ -143,7 +143,7 @@ func (b *bucket) signIn(ctx context.Context) error {
 	}
 	if err != nil {
 		// Not wrapped: a missing token file is no missing backup.
-		return errors.New("backup-s3-credentials " + b.provider + " gave no credentials: " + err.Error())
+		return errors.New("backup-s3-credentials " + b.provider + " gave no credentials: " + withoutQuotedLine(err))
 	}
 	return nil
 }

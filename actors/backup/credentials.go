@@ -60,6 +60,17 @@ func newCredentials(s *pb.BackupSettings, transport *http.Transport) (*credentia
 	return credentials.New(&credentials.IAM{Client: client, Endpoint: endpoint, Region: s.S3Region}), nil
 }
 
+// withoutQuotedLine words a failure to get credentials. The parser of the shared file quotes the
+// line that it cannot read, which may hold the secret key.
+func withoutQuotedLine(err error) string {
+	for _, complaint := range []string{"key-value delimiter not found", "empty key name", "unclosed section", "missing closing"} {
+		if strings.Contains(err.Error(), complaint) {
+			return "the shared file has a line that is neither [PROFILE] nor NAME = VALUE; mend that, and save the file as UTF-8"
+		}
+	}
+	return err.Error()
+}
+
 func pickedByEnvironment() (provider, variable string) {
 	switch {
 	case os.Getenv(webIdentityVariable) != "":

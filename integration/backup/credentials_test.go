@@ -106,6 +106,19 @@ func TestEachProviderSignsInAndRenews(t *testing.T) {
 	}
 }
 
+func TestABadLineOfTheSharedFileIsNotRepeated(t *testing.T) {
+	t.Parallel()
+	i, sharedFile := startIssuer(t, startStore(t)), filepath.Join(t.TempDir(), "credentials")
+	server := i.start(t, "file", "AWS_SHARED_CREDENTIALS_FILE="+sharedFile, "AWS_CONFIG_FILE="+os.DevNull)
+	for _, line := range []string{"aws_secret_access_key %s", "= %s", "[%s", `"%s = 1`, `aws_secret_access_key = """%s`} {
+		must(t, os.WriteFile(sharedFile, fmt.Appendf(nil, "[default]\n"+line+"\n", roleSecret), 0o600))
+		output := run(t, 1, words("backup", "now", server.Addr), "NAME = VALUE")
+		if strings.Contains(output+server.Log()+server.Do("INFO", "backup").Text, roleSecret) {
+			t.Errorf("the secret in %q is shown", line)
+		}
+	}
+}
+
 func TestNoProviderIsAskedThatWasNotNamed(t *testing.T) {
 	t.Parallel()
 	i := startIssuer(t, startStore(t))

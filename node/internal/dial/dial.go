@@ -193,7 +193,7 @@ func (t Target) tlsConfig() (*tls.Config, error) {
 	}
 	config := &tls.Config{ServerName: t.ServerName, InsecureSkipVerify: t.Insecure}
 	if t.Cert != "" || t.Key != "" {
-		certificate, err := tls.LoadX509KeyPair(t.Cert, cmp.Or(t.Key, t.Cert))
+		certificate, err := t.identity()
 		if err != nil {
 			return nil, fmt.Errorf("the client certificate: %w", err)
 		}
@@ -221,6 +221,18 @@ func (t Target) tlsConfig() (*tls.Config, error) {
 		}
 	}
 	return config, nil
+}
+
+func (t Target) identity() (tls.Certificate, error) {
+	certificate, err := os.ReadFile(t.Cert)
+	if err != nil {
+		return tls.Certificate{}, err
+	}
+	key, err := os.ReadFile(cmp.Or(t.Key, t.Cert))
+	if err != nil {
+		return tls.Certificate{}, err
+	}
+	return tls.X509KeyPair(conf.PlainText(certificate), conf.PlainText(key))
 }
 
 func (t Target) authorities() (*x509.CertPool, error) {
