@@ -75,6 +75,9 @@ func simulate(t *testing.T, story simulation.Story, count int) {
 		if replayed() {
 			fmt.Print(outcome.Log)
 		}
+		if len(outcome.Commands) > 0 && testing.Verbose() {
+			t.Logf("seed %d needed the operator: %s%s", seed, strings.Join(outcome.Commands, "; "), keepLog(story, seed, outcome.Log))
+		}
 		if failed {
 			t.Errorf("UNDERSTUDY_SEED=%d: %s%s", seed, strings.Join(outcome.Violations, "\n"), keepLog(story, seed, outcome.Log))
 		}

@@ -17,6 +17,7 @@ type journal struct {
 	lines      []line
 	closed     bool
 	violations []string
+	commands   []string
 	counts     map[string]int
 	// linesToTrap counts down the nodes' lines until sprung gets the source of the last.
 	linesToTrap int
@@ -49,6 +50,13 @@ func (j *journal) violationf(format string, arguments ...any) {
 	text := fmt.Sprintf(format, arguments...)
 	j.violations = append(j.violations, text)
 	j.add("!!!!!", text)
+}
+
+func (j *journal) pasted(command string) {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	j.commands = append(j.commands, command)
+	j.counts["printed commands run"]++
 }
 
 func (j *journal) count(what string, times int) {
@@ -112,5 +120,5 @@ func (j *journal) outcome(root string) Outcome {
 			j.counts["elections"]++
 		}
 	}
-	return Outcome{Violations: j.violations, Log: log.String(), Counts: j.counts}
+	return Outcome{Violations: j.violations, Commands: j.commands, Log: log.String(), Counts: j.counts}
 }

@@ -2,6 +2,7 @@ package simulation
 
 import (
 	"cmp"
+	"fmt"
 	"strings"
 	"time"
 )
@@ -56,7 +57,7 @@ func (g *group) settle() {
 		}
 		g.describe()
 		g.world.journal.notef("the operator is needed: %v", err)
-		g.world.journal.count("printed commands pasted", 1)
+		g.world.journal.pasted(fmt.Sprintf("%s on %s, since %v", way.command, way.on, err))
 		g.overridden = true
 		way.on.do(strings.Fields(way.command)...)
 	}

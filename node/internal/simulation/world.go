@@ -54,6 +54,8 @@ type Story struct {
 type Outcome struct {
 	// Violations is empty if the run passed.
 	Violations []string
+	// Commands are those that the operator had to run.
+	Commands []string
 	// Log merges the faults and the logs of all nodes.
 	Log string
 	// Counts says how often each thing of note happened.

@@ -136,7 +136,7 @@ func (c *Core) rejections(view *pb.SentinelView, survey choice.Survey) string {
 func (c *Core) quorumObstacle(best *pb.SentinelInstance) string {
 	answering, voters := 0, quorum.MinVoters
 	for server := range c.servers {
-		if server.isCurrent() && choice.IsVoter(server.info) {
+		if server.isCurrent() && choice.IsVoter(server.info) && !c.isAlien(server.report) {
 			status, _ := quorum.ParseStatus(server.info.QuorumStatus) // a voter's is valid
 			answering++
 			voters = max(voters, len(status.Log.Voters))

@@ -26,13 +26,18 @@ var (
 var removals = []removal{
 	{"TerminatedMasterWithLaggingReplica", "the rule that a handover at shutdown loses nothing", []edit{
 		{failover + "handover.go", "func (c *Core) mustLoseNothing(", "return false"},
+		{replication + "shutdown.go", "func (c *Core) handoverDue(", "return s.notice.Signalled && !s.asked && !s.demoted"},
 	}},
 	{"BlankMasterAndSlowReplicas", "waiting for replicas that still load", []edit{neverAsk, neverGiveWay, trustAnyMaster}},
-	{"ReplicaBeforeItsFirstSync", "the check of a candidate's position", []edit{promoteAnyone, neverWait}},
+	{"ReplicaBeforeItsFirstSync", "the check of a candidate's position", []edit{
+		{choice, "func (s Survey) objection(", `if replica.DownSince == 0 && replica.Info != nil { return "" }`},
+		trustAnyMaster,
+	}},
 	{"FormerMasterBootsFirst", "the checks of epochs", []edit{promoteAnyone, followAnyone, neverWait, neverAsk}},
 	{"MasterRestartsFromOldSnapshot", "a restarted master's questions, and its replicas' refusal", []edit{neverAsk, followAnyone}},
 	{"NameOnAnothersAddress", "telling two names on one address apart", []edit{
 		{monitor + "names.go", "func (c *Core) rivalFor(", "return nil"},
+		{monitor + "names.go", "func (c *Core) hasMemberNamed(", "return true"},
 	}},
 	{"StrangerOnOldMastersAddress", "telling groups apart by lineage", []edit{
 		{monitor + "furthest.go", "func (d *groupData) isForeign(", "return false"},
