@@ -42,6 +42,7 @@ func (s *sentinel) commands() []*frontend.Command {
 			sub("is-master-down-by-addr", 6, "<ip> <port> <epoch> <id>|*", "Says whether a master seems down, and votes if given an id.", s.isMasterDown),
 			sub("master", 3, name, "Describes a master.", s.ofGroup(s.describeMaster)),
 			sub("masters", 2, "", "Describes every master.", s.describeMasters),
+			sub("meet", 5, name+" <host> <port>", "Adds a replica that the master cannot list, since it is down.", s.ofGroup(s.meet)),
 			sub("monitor", 6, name+" <host> <port> <quorum>", "Starts watching a master.", s.monitorMaster),
 			sub("myid", 2, "", "Gives this sentinel's id.", func(c *frontend.Call) error {
 				c.BulkString(s.state.Id)

@@ -29,6 +29,14 @@ func (s *sentinel) forceFailover(c *frontend.Call, g *group) error {
 	return s.askGroups(c, []*group{g}, request, c.OK)
 }
 
+func (s *sentinel) meet(c *frontend.Call, g *group) error {
+	request := &pb.SentinelRequest{Action: pb.SentinelRequest_ACTION_MEET, Target: terms.ParseAddress(c.Args[3], c.Args[4])}
+	if request.Target.GetPort() == 0 {
+		return frontend.Errorf("SENTINEL MEET needs the host and the port of a replica")
+	}
+	return s.askGroups(c, []*group{g}, request, c.OK)
+}
+
 func (s *sentinel) forget(c *frontend.Call, g *group) error {
 	request := &pb.SentinelRequest{Action: pb.SentinelRequest_ACTION_FORGET, Peer: c.Args[3]}
 	last := len(c.Args) - 1

@@ -66,6 +66,7 @@ func (w *world) deploy(l layout) *group {
 	g := &group{world: w, layout: l, quorum: l.servers[0] == voter, endClients: func() {}}
 	for i, kind := range l.servers {
 		m := w.addMachine(fmt.Sprintf("%sdb-%d", l.prefix, i), false)
+		m.ledger.usesLog = strings.Contains(string(kind), "appendonly yes")
 		g.servers = append(g.servers, m)
 		m.setConfig(g.serverConfig(m, kind))
 	}

@@ -16,6 +16,8 @@ import (
 // It finds them by their marks in the files' bytes, and so takes nothing on the node's word.
 type ledger struct {
 	dir string
+	// usesLog is appendonly. BGREWRITEAOF makes an AOF without it, which no start loads.
+	usesLog bool
 
 	mu sync.Mutex
 	// reached are the writes that have been in the files which a start would load.
@@ -44,7 +46,7 @@ func (l *ledger) hasReached(write int) bool {
 func (l *ledger) dataFiles(image simdisk.Image) []string {
 	logDir := filepath.Join(l.dir, "appendonlydir")
 	manifest, hasLog := image[filepath.Join(logDir, "appendonly.aof.manifest")]
-	if !hasLog {
+	if !hasLog || !l.usesLog {
 		return []string{filepath.Join(l.dir, "dump.rdb")}
 	}
 	var paths []string

@@ -26,6 +26,7 @@ var Scenarios = []Story{
 	{"ReplacedSentinelHearsItsOldHello", replacedSentinelHearsItsOldHello},
 	{"IsolatedMasterRescuesItsWrites", isolatedMasterRescuesItsWrites},
 	{"ReadReplicaBootsFirst", readReplicaBootsFirst},
+	{"VoterMovesWhileMasterIsDown", voterMovesWhileMasterIsDown},
 	{"MasterLosesEndOfLog", masterLosesEndOfLog},
 	{"VotersKilledInFlushAll", votersKilledInFlushAll},
 	{"StalledMasterUnderQuorum", func(w *world) { stalledMaster(w, voter) }},

@@ -30,6 +30,18 @@ func readReplicaBootsFirst(w *world) {
 	g.expectNothingLost()
 }
 
+func voterMovesWhileMasterIsDown(w *world) {
+	g := w.formQuorum()
+	master, moved := g.servers[0], g.servers[2]
+	g.write(master, 10, 0)
+	master.kill()
+	moved.moveTo(w.newAddress())
+	moved.start()
+	g.awaitFailover(master)
+	g.heal()
+	g.expectNothingLost()
+}
+
 func masterLosesEndOfLog(w *world) {
 	g := w.formQuorum()
 	master := g.servers[0]

@@ -265,6 +265,7 @@ const (
 	SentinelRequest_ACTION_RESET       SentinelRequest_Action = 2
 	SentinelRequest_ACTION_FAILOVER    SentinelRequest_Action = 3
 	SentinelRequest_ACTION_FORGET      SentinelRequest_Action = 4
+	SentinelRequest_ACTION_MEET        SentinelRequest_Action = 5
 )
 
 // Enum value maps for SentinelRequest_Action.
@@ -275,6 +276,7 @@ var (
 		2: "ACTION_RESET",
 		3: "ACTION_FAILOVER",
 		4: "ACTION_FORGET",
+		5: "ACTION_MEET",
 	}
 	SentinelRequest_Action_value = map[string]int32{
 		"ACTION_UNSPECIFIED": 0,
@@ -282,6 +284,7 @@ var (
 		"ACTION_RESET":       2,
 		"ACTION_FAILOVER":    3,
 		"ACTION_FORGET":      4,
+		"ACTION_MEET":        5,
 	}
 )
 
@@ -1600,6 +1603,7 @@ type SentinelRequest struct {
 	Action  SentinelRequest_Action `protobuf:"varint,2,opt,name=action,proto3,enum=understudy.v1.SentinelRequest_Action" json:"action,omitempty"`
 	Peer    string                 `protobuf:"bytes,3,opt,name=peer,proto3" json:"peer,omitempty"`
 	// With ACTION_FAILOVER, the server that an operator wants as master whatever it lacks.
+	// With ACTION_MEET, a replica.
 	Target *SentinelAddress `protobuf:"bytes,4,opt,name=target,proto3" json:"target,omitempty"`
 	// With ACTION_FORGET, the peers to drop without a majority.
 	ForcedPeers   []string `protobuf:"bytes,5,rep,name=forced_peers,json=forcedPeers,proto3" json:"forced_peers,omitempty"`
@@ -3115,19 +3119,20 @@ const file_understudy_v1_sentinel_proto_rawDesc = "" +
 	"\x0eSentinelPaused\x12\x14\n" +
 	"\x05epoch\x18\x01 \x01(\x03R\x05epoch\x125\n" +
 	"\x04info\x18\x02 \x01(\v2!.understudy.v1.SentinelServerInfoR\x04info\x12\x14\n" +
-	"\x05error\x18\x03 \x01(\tR\x05error\"\xc6\x02\n" +
+	"\x05error\x18\x03 \x01(\tR\x05error\"\xd7\x02\n" +
 	"\x0fSentinelRequest\x12\x18\n" +
 	"\arequest\x18\x01 \x01(\x04R\arequest\x12=\n" +
 	"\x06action\x18\x02 \x01(\x0e2%.understudy.v1.SentinelRequest.ActionR\x06action\x12\x12\n" +
 	"\x04peer\x18\x03 \x01(\tR\x04peer\x126\n" +
 	"\x06target\x18\x04 \x01(\v2\x1e.understudy.v1.SentinelAddressR\x06target\x12!\n" +
-	"\fforced_peers\x18\x05 \x03(\tR\vforcedPeers\"k\n" +
+	"\fforced_peers\x18\x05 \x03(\tR\vforcedPeers\"|\n" +
 	"\x06Action\x12\x16\n" +
 	"\x12ACTION_UNSPECIFIED\x10\x00\x12\x0f\n" +
 	"\vACTION_VIEW\x10\x01\x12\x10\n" +
 	"\fACTION_RESET\x10\x02\x12\x13\n" +
 	"\x0fACTION_FAILOVER\x10\x03\x12\x11\n" +
-	"\rACTION_FORGET\x10\x04\"q\n" +
+	"\rACTION_FORGET\x10\x04\x12\x0f\n" +
+	"\vACTION_MEET\x10\x05\"q\n" +
 	"\x0eSentinelAnswer\x12\x18\n" +
 	"\arequest\x18\x01 \x01(\x04R\arequest\x12\x14\n" +
 	"\x05error\x18\x02 \x01(\tR\x05error\x12/\n" +

@@ -1272,7 +1272,9 @@ type PeerQuestion struct {
 	state   protoimpl.MessageState `protogen:"open.v1"`
 	Address string                 `protobuf:"bytes,1,opt,name=address,proto3" json:"address,omitempty"`
 	// Set for a sentinel.
-	MasterName    string `protobuf:"bytes,2,opt,name=master_name,json=masterName,proto3" json:"master_name,omitempty"`
+	MasterName string `protobuf:"bytes,2,opt,name=master_name,json=masterName,proto3" json:"master_name,omitempty"`
+	// Tells a sentinel whose master is down where this replica is.
+	Introduces    bool `protobuf:"varint,3,opt,name=introduces,proto3" json:"introduces,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1319,6 +1321,13 @@ func (x *PeerQuestion) GetMasterName() string {
 		return x.MasterName
 	}
 	return ""
+}
+
+func (x *PeerQuestion) GetIntroduces() bool {
+	if x != nil {
+		return x.Introduces
+	}
+	return false
 }
 
 // PeerAnswer always follows PeerQuestion, within a bounded time.
@@ -1526,11 +1535,14 @@ const file_understudy_v1_stream_proto_rawDesc = "" +
 	"\x05peers\x18\x02 \x01(\v2\x19.understudy.v1.KnownPeersR\x05peers\"\"\n" +
 	"\n" +
 	"PeersSaved\x12\x14\n" +
-	"\x05error\x18\x01 \x01(\tR\x05error\"I\n" +
+	"\x05error\x18\x01 \x01(\tR\x05error\"i\n" +
 	"\fPeerQuestion\x12\x18\n" +
 	"\aaddress\x18\x01 \x01(\tR\aaddress\x12\x1f\n" +
 	"\vmaster_name\x18\x02 \x01(\tR\n" +
-	"masterName\"\xac\x01\n" +
+	"masterName\x12\x1e\n" +
+	"\n" +
+	"introduces\x18\x03 \x01(\bR\n" +
+	"introduces\"\xac\x01\n" +
 	"\n" +
 	"PeerAnswer\x12\x18\n" +
 	"\aaddress\x18\x01 \x01(\tR\aaddress\x12\x1a\n" +

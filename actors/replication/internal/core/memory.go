@@ -129,7 +129,7 @@ func (c *Core) helloHeard(text string) {
 // sentinelReached starts to count a master's writes, so that sentinels can tell its files' age.
 func (c *Core) sentinelReached() {
 	c.noteWatched()
-	c.restart.confirmed, c.seek.over = true, true
+	c.restart.confirmed, c.seek.reached = true, true
 	if c.dataset.loaded && !c.isReplica() && c.voter == nil && c.restart.standing == position.Leading {
 		c.ensureBacklog()
 	}

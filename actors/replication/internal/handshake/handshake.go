@@ -60,7 +60,7 @@ func New(attempt *pb.LinkConnect, settings *pb.Settings, nowMs int64) (*Handshak
 	case own.Masterauth != "":
 		h.plan(judgeAuth, "AUTH", own.Masterauth)
 	}
-	h.plan(judgeOption("listening-port"), "REPLCONF", "listening-port", strconv.FormatInt(announcedPort(settings), 10))
+	h.plan(judgeOption("listening-port"), "REPLCONF", "listening-port", strconv.FormatInt(AnnouncedPort(settings), 10))
 	if own.ReplicaAnnounceIp != "" {
 		h.plan(judgeOption("ip-address"), "REPLCONF", "ip-address", own.ReplicaAnnounceIp)
 	}
@@ -74,7 +74,8 @@ func New(attempt *pb.LinkConnect, settings *pb.Settings, nowMs int64) (*Handshak
 	return h, Step{Command: h.script[0].command}
 }
 
-func announcedPort(settings *pb.Settings) int64 {
+// AnnouncedPort is where others are told to reach this server.
+func AnnouncedPort(settings *pb.Settings) int64 {
 	switch {
 	case settings.Replication.ReplicaAnnouncePort != 0:
 		return settings.Replication.ReplicaAnnouncePort

@@ -1,14 +1,17 @@
 package peers
 
 import (
+	"cmp"
 	"context"
 	"net"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 
 	"github.com/understudy-db/understudy/actors/internal/netconf"
 	"github.com/understudy-db/understudy/actors/internal/position"
+	"github.com/understudy-db/understudy/actors/replication/internal/handshake"
 	"github.com/understudy-db/understudy/proto/resp"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
@@ -33,9 +36,9 @@ func (p *peers) ask(settings *pb.Settings, question *pb.PeerQuestion) *pb.PeerAn
 	defer conn.Close()
 	defer context.AfterFunc(p.ctx, func() { _ = conn.Close() })()
 
-	peer := conversation{resp.NewClient(conn, patience), settings.Replication}
+	peer := conversation{resp.NewClient(conn, patience), settings.Replication, handshake.AnnouncedPort(settings)}
 	if answer.Sentinel {
-		peer.askSentinel(question.MasterName, answer)
+		peer.askSentinel(question, answer)
 	} else {
 		peer.askServer(answer)
 	}
@@ -45,6 +48,7 @@ func (p *peers) ask(settings *pb.Settings, question *pb.PeerQuestion) *pb.PeerAn
 type conversation struct {
 	client   *resp.Client
 	settings *pb.ReplicationSettings
+	ownPort  int64
 }
 
 // do logs in only when it is asked to, as a replica would with its master.
@@ -89,8 +93,8 @@ func (c conversation) askServer(answer *pb.PeerAnswer) {
 	}
 }
 
-func (c conversation) askSentinel(name string, answer *pb.PeerAnswer) {
-	reply, err := c.do("SENTINEL", "MASTER", name)
+func (c conversation) askSentinel(question *pb.PeerQuestion, answer *pb.PeerAnswer) {
+	reply, err := c.do("SENTINEL", "MASTER", question.MasterName)
 	if err != nil {
 		return
 	}
@@ -101,4 +105,10 @@ func (c conversation) askSentinel(name string, answer *pb.PeerAnswer) {
 	answer.Answered = true
 	answer.Master = net.JoinHostPort(fields["ip"], fields["port"])
 	answer.Position = fields["position"]
+	if question.Introduces && strings.Contains(fields["flags"], "s_down") {
+		localIP, _, _ := net.SplitHostPort(c.client.Conn.LocalAddr().String())
+		host := cmp.Or(c.settings.ReplicaAnnounceIp, localIP)
+		// Redis's sentinels refuse it, and nothing more can be done for them.
+		_, _ = c.do("SENTINEL", "MEET", question.MasterName, host, strconv.FormatInt(c.ownPort, 10))
+	}
 }

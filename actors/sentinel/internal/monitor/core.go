@@ -213,6 +213,8 @@ func (c *Core) request(request *pb.SentinelRequest) {
 		c.toSentinel(&pb.SentinelAnswer{Request: request.Request, View: c.view()})
 	case pb.SentinelRequest_ACTION_FORGET:
 		c.requestForget(request)
+	case pb.SentinelRequest_ACTION_MEET:
+		c.toSentinel(&pb.SentinelAnswer{Request: request.Request, Error: c.meet(request.Target)})
 	case pb.SentinelRequest_ACTION_RESET:
 		c.reset()
 		c.toSentinel(&pb.SentinelAnswer{Request: request.Request})

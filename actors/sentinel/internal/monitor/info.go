@@ -208,6 +208,21 @@ func (c *Core) discoverReplicas(listed []*pb.SentinelAddress) {
 	}
 }
 
+// meet takes a replica's own word for where it is. What it then says of its data decides the rest.
+func (c *Core) meet(announced *pb.SentinelAddress) (failure string) {
+	switch {
+	case !c.master.isDown():
+		return "ERR The master is up, and lists its replicas itself; point the server at it with REPLICAOF"
+	case terms.IsNamed(announced) && !c.watch.Globals.ResolveHostnames:
+		return "ERR A host name needs 'sentinel resolve-hostnames yes'; give an IP address"
+	case c.locate(announced).Ip == "":
+		return "TRYAGAIN That name has not been resolved yet"
+	}
+	c.discoverReplicas([]*pb.SentinelAddress{announced})
+	c.changed = true
+	return ""
+}
+
 func (c *Core) addReplica(address *pb.SentinelAddress) {
 	if len(c.replicas) < maxInstances {
 		replica := c.newInstance(address)

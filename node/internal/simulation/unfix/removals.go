@@ -64,6 +64,9 @@ var removals = []removal{
 	{"ReadReplicaBootsFirst", "the sentinels' memory of the durability mode", []edit{
 		{monitor + "furthest.go", "func (c *Core) observeDurability(", "return"},
 	}},
+	{"VoterMovesWhileMasterIsDown", "a lost replica's telling the sentinels where it is", []edit{
+		{monitor + "info.go", "func (c *Core) meet(", `return ""`},
+	}},
 	{"MasterLosesEndOfLog", "the voters' marks", []edit{
 		{quorum + "mark.go", "func (m Mark) isBeyond(", "return false"},
 		{quorum + "mark.go", "func (m Mark) Exposes(", "return false"},
