@@ -44,6 +44,8 @@ const (
 	ClusterVerb_CLUSTER_VERB_FAILOVER_FORCE    ClusterVerb = 16
 	ClusterVerb_CLUSTER_VERB_FAILOVER_TAKEOVER ClusterVerb = 17
 	ClusterVerb_CLUSTER_VERB_SAVE              ClusterVerb = 18
+	ClusterVerb_CLUSTER_VERB_START_MOVES       ClusterVerb = 50
+	ClusterVerb_CLUSTER_VERB_CANCEL_MOVES      ClusterVerb = 51
 )
 
 // Enum value maps for ClusterVerb.
@@ -68,6 +70,8 @@ var (
 		16: "CLUSTER_VERB_FAILOVER_FORCE",
 		17: "CLUSTER_VERB_FAILOVER_TAKEOVER",
 		18: "CLUSTER_VERB_SAVE",
+		50: "CLUSTER_VERB_START_MOVES",
+		51: "CLUSTER_VERB_CANCEL_MOVES",
 	}
 	ClusterVerb_value = map[string]int32{
 		"CLUSTER_VERB_UNSPECIFIED":       0,
@@ -89,6 +93,8 @@ var (
 		"CLUSTER_VERB_FAILOVER_FORCE":    16,
 		"CLUSTER_VERB_FAILOVER_TAKEOVER": 17,
 		"CLUSTER_VERB_SAVE":              18,
+		"CLUSTER_VERB_START_MOVES":       50,
+		"CLUSTER_VERB_CANCEL_MOVES":      51,
 	}
 )
 
@@ -242,7 +248,10 @@ type ClusterView struct {
 	Sent     []int64 `protobuf:"varint,15,rep,packed,name=sent,proto3" json:"sent,omitempty"`
 	Received []int64 `protobuf:"varint,16,rep,packed,name=received,proto3" json:"received,omitempty"`
 	// How often a queue of publications passed its limit.
-	Overflows     int64 `protobuf:"varint,17,opt,name=overflows,proto3" json:"overflows,omitempty"`
+	Overflows  int64       `protobuf:"varint,17,opt,name=overflows,proto3" json:"overflows,omitempty"`
+	MoveOrders *MoveOrders `protobuf:"bytes,50,opt,name=move_orders,json=moveOrders,proto3" json:"move_orders,omitempty"`
+	// Oldest first.
+	MoveReports   []*MoveReport `protobuf:"bytes,51,rep,name=move_reports,json=moveReports,proto3" json:"move_reports,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -394,6 +403,20 @@ func (x *ClusterView) GetOverflows() int64 {
 		return x.Overflows
 	}
 	return 0
+}
+
+func (x *ClusterView) GetMoveOrders() *MoveOrders {
+	if x != nil {
+		return x.MoveOrders
+	}
+	return nil
+}
+
+func (x *ClusterView) GetMoveReports() []*MoveReport {
+	if x != nil {
+		return x.MoveReports
+	}
+	return nil
 }
 
 // ClusterMember is a node as this one sees it.
@@ -586,7 +609,8 @@ type ClusterStatus struct {
 	// As INFO gives it. Empty until it is known.
 	Position string `protobuf:"bytes,9,opt,name=position,proto3" json:"position,omitempty"`
 	// Of the default user's passwords, oldest first.
-	PasswordSha256 [][]byte `protobuf:"bytes,10,rep,name=password_sha256,json=passwordSha256,proto3" json:"password_sha256,omitempty"`
+	PasswordSha256 [][]byte      `protobuf:"bytes,10,rep,name=password_sha256,json=passwordSha256,proto3" json:"password_sha256,omitempty"`
+	Slots          *LedgerStatus `protobuf:"bytes,50,opt,name=slots,proto3" json:"slots,omitempty"`
 	unknownFields  protoimpl.UnknownFields
 	sizeCache      protoimpl.SizeCache
 }
@@ -691,6 +715,13 @@ func (x *ClusterStatus) GetPasswordSha256() [][]byte {
 	return nil
 }
 
+func (x *ClusterStatus) GetSlots() *LedgerStatus {
+	if x != nil {
+		return x.Slots
+	}
+	return nil
+}
+
 // ClusterBusy excuses the keyspace's silence until its next ClusterStatus: it is moving a key.
 type ClusterBusy struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -739,10 +770,13 @@ type ClusterCommand struct {
 	// There are keys in the slot, or in the database if the command names none.
 	HasKeys bool `protobuf:"varint,5,opt,name=has_keys,json=hasKeys,proto3" json:"has_keys,omitempty"`
 	// MEET: where the other node is, and the address of ours that leads there.
-	Ip            string `protobuf:"bytes,6,opt,name=ip,proto3" json:"ip,omitempty"`
-	Port          int64  `protobuf:"varint,7,opt,name=port,proto3" json:"port,omitempty"`
-	BusPort       int64  `protobuf:"varint,8,opt,name=bus_port,json=busPort,proto3" json:"bus_port,omitempty"`
-	OwnIp         string `protobuf:"bytes,9,opt,name=own_ip,json=ownIp,proto3" json:"own_ip,omitempty"`
+	Ip      string      `protobuf:"bytes,6,opt,name=ip,proto3" json:"ip,omitempty"`
+	Port    int64       `protobuf:"varint,7,opt,name=port,proto3" json:"port,omitempty"`
+	BusPort int64       `protobuf:"varint,8,opt,name=bus_port,json=busPort,proto3" json:"bus_port,omitempty"`
+	OwnIp   string      `protobuf:"bytes,9,opt,name=own_ip,json=ownIp,proto3" json:"own_ip,omitempty"`
+	Plans   []*MovePlan `protobuf:"bytes,50,rep,name=plans,proto3" json:"plans,omitempty"`
+	// CANCEL_MOVES: the move, or nothing for all.
+	Move          string `protobuf:"bytes,51,opt,name=move,proto3" json:"move,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -836,6 +870,20 @@ func (x *ClusterCommand) GetBusPort() int64 {
 func (x *ClusterCommand) GetOwnIp() string {
 	if x != nil {
 		return x.OwnIp
+	}
+	return ""
+}
+
+func (x *ClusterCommand) GetPlans() []*MovePlan {
+	if x != nil {
+		return x.Plans
+	}
+	return nil
+}
+
+func (x *ClusterCommand) GetMove() string {
+	if x != nil {
+		return x.Move
 	}
 	return ""
 }
@@ -950,7 +998,7 @@ var File_understudy_v1_cluster_proto protoreflect.FileDescriptor
 
 const file_understudy_v1_cluster_proto_rawDesc = "" +
 	"\n" +
-	"\x1bunderstudy/v1/cluster.proto\x12\runderstudy.v1\x1a\x1funderstudy/v1/cluster_bus.proto\"\xd1\x03\n" +
+	"\x1bunderstudy/v1/cluster.proto\x12\runderstudy.v1\x1a\x1funderstudy/v1/cluster_bus.proto\x1a\x19understudy/v1/slots.proto\"\xd1\x03\n" +
 	"\fClusterState\x12\x16\n" +
 	"\x06myself\x18\x01 \x01(\tR\x06myself\x12#\n" +
 	"\rcurrent_epoch\x18\x02 \x01(\x04R\fcurrentEpoch\x12&\n" +
@@ -964,7 +1012,7 @@ const file_understudy_v1_cluster_proto_rawDesc = "" +
 	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\x1a<\n" +
 	"\x0eImportingEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\rR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"\xce\x05\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"\xc8\x06\n" +
 	"\vClusterView\x12\x16\n" +
 	"\x06myself\x18\x01 \x01(\tR\x06myself\x126\n" +
 	"\amembers\x18\x02 \x03(\v2\x1c.understudy.v1.ClusterMemberR\amembers\x12G\n" +
@@ -985,7 +1033,10 @@ const file_understudy_v1_cluster_proto_rawDesc = "" +
 	"timeout_ms\x18\x0e \x01(\x03R\ttimeoutMs\x12\x12\n" +
 	"\x04sent\x18\x0f \x03(\x03R\x04sent\x12\x1a\n" +
 	"\breceived\x18\x10 \x03(\x03R\breceived\x12\x1c\n" +
-	"\toverflows\x18\x11 \x01(\x03R\toverflows\x1a<\n" +
+	"\toverflows\x18\x11 \x01(\x03R\toverflows\x12:\n" +
+	"\vmove_orders\x182 \x01(\v2\x19.understudy.v1.MoveOrdersR\n" +
+	"moveOrders\x12<\n" +
+	"\fmove_reports\x183 \x03(\v2\x19.understudy.v1.MoveReportR\vmoveReports\x1a<\n" +
 	"\x0eMigratingEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\rR\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\x1a<\n" +
@@ -1007,7 +1058,7 @@ const file_understudy_v1_cluster_proto_rawDesc = "" +
 	" \x01(\x03R\x0efailureReports\x12!\n" +
 	"\fqueued_bytes\x18\v \x01(\x03R\vqueuedBytes\"%\n" +
 	"\rClusterLoaded\x12\x14\n" +
-	"\x05slots\x18\x01 \x03(\rR\x05slots\"\xae\x02\n" +
+	"\x05slots\x18\x01 \x03(\rR\x05slots\"\xe1\x02\n" +
 	"\rClusterStatus\x12\x16\n" +
 	"\x06offset\x18\x01 \x01(\x03R\x06offset\x12\x19\n" +
 	"\bhas_keys\x18\x02 \x01(\bR\ahasKeys\x12\x18\n" +
@@ -1021,8 +1072,9 @@ const file_understudy_v1_cluster_proto_rawDesc = "" +
 	"needsLogin\x12\x1a\n" +
 	"\bposition\x18\t \x01(\tR\bposition\x12'\n" +
 	"\x0fpassword_sha256\x18\n" +
-	" \x03(\fR\x0epasswordSha256\"\r\n" +
-	"\vClusterBusy\"\xf1\x01\n" +
+	" \x03(\fR\x0epasswordSha256\x121\n" +
+	"\x05slots\x182 \x01(\v2\x1b.understudy.v1.LedgerStatusR\x05slots\"\r\n" +
+	"\vClusterBusy\"\xb4\x02\n" +
 	"\x0eClusterCommand\x12.\n" +
 	"\x04verb\x18\x01 \x01(\x0e2\x1a.understudy.v1.ClusterVerbR\x04verb\x12\x14\n" +
 	"\x05slots\x18\x02 \x03(\rR\x05slots\x12\x12\n" +
@@ -1032,13 +1084,15 @@ const file_understudy_v1_cluster_proto_rawDesc = "" +
 	"\x02ip\x18\x06 \x01(\tR\x02ip\x12\x12\n" +
 	"\x04port\x18\a \x01(\x03R\x04port\x12\x19\n" +
 	"\bbus_port\x18\b \x01(\x03R\abusPort\x12\x15\n" +
-	"\x06own_ip\x18\t \x01(\tR\x05ownIp\"m\n" +
+	"\x06own_ip\x18\t \x01(\tR\x05ownIp\x12-\n" +
+	"\x05plans\x182 \x03(\v2\x17.understudy.v1.MovePlanR\x05plans\x12\x12\n" +
+	"\x04move\x183 \x01(\tR\x04move\"m\n" +
 	"\rClusterResult\x12\x16\n" +
 	"\x06status\x18\x01 \x01(\tR\x06status\x12\x14\n" +
 	"\x05error\x18\x02 \x01(\tR\x05error\x12.\n" +
 	"\x04view\x18\x03 \x01(\v2\x1a.understudy.v1.ClusterViewR\x04view\"=\n" +
 	"\vClusterDrop\x12.\n" +
-	"\x04kind\x18\x01 \x01(\x0e2\x1a.understudy.v1.ClusterKindR\x04kind*\xb6\x04\n" +
+	"\x04kind\x18\x01 \x01(\x0e2\x1a.understudy.v1.ClusterKindR\x04kind*\xf3\x04\n" +
 	"\vClusterVerb\x12\x1c\n" +
 	"\x18CLUSTER_VERB_UNSPECIFIED\x10\x00\x12\x15\n" +
 	"\x11CLUSTER_VERB_MEET\x10\x01\x12\x17\n" +
@@ -1059,7 +1113,9 @@ const file_understudy_v1_cluster_proto_rawDesc = "" +
 	"\x15CLUSTER_VERB_FAILOVER\x10\x0f\x12\x1f\n" +
 	"\x1bCLUSTER_VERB_FAILOVER_FORCE\x10\x10\x12\"\n" +
 	"\x1eCLUSTER_VERB_FAILOVER_TAKEOVER\x10\x11\x12\x15\n" +
-	"\x11CLUSTER_VERB_SAVE\x10\x12BFZDgithub.com/understudy-db/understudy/proto/understudy/v1;understudyv1b\x06proto3"
+	"\x11CLUSTER_VERB_SAVE\x10\x12\x12\x1c\n" +
+	"\x18CLUSTER_VERB_START_MOVES\x102\x12\x1d\n" +
+	"\x19CLUSTER_VERB_CANCEL_MOVES\x103BFZDgithub.com/understudy-db/understudy/proto/understudy/v1;understudyv1b\x06proto3"
 
 var (
 	file_understudy_v1_cluster_proto_rawDescOnce sync.Once
@@ -1091,7 +1147,11 @@ var file_understudy_v1_cluster_proto_goTypes = []any{
 	nil,                    // 12: understudy.v1.ClusterView.MigratingEntry
 	nil,                    // 13: understudy.v1.ClusterView.ImportingEntry
 	(*ClusterNode)(nil),    // 14: understudy.v1.ClusterNode
-	(ClusterKind)(0),       // 15: understudy.v1.ClusterKind
+	(*MoveOrders)(nil),     // 15: understudy.v1.MoveOrders
+	(*MoveReport)(nil),     // 16: understudy.v1.MoveReport
+	(*LedgerStatus)(nil),   // 17: understudy.v1.LedgerStatus
+	(*MovePlan)(nil),       // 18: understudy.v1.MovePlan
+	(ClusterKind)(0),       // 19: understudy.v1.ClusterKind
 }
 var file_understudy_v1_cluster_proto_depIdxs = []int32{
 	14, // 0: understudy.v1.ClusterState.nodes:type_name -> understudy.v1.ClusterNode
@@ -1100,15 +1160,19 @@ var file_understudy_v1_cluster_proto_depIdxs = []int32{
 	3,  // 3: understudy.v1.ClusterView.members:type_name -> understudy.v1.ClusterMember
 	12, // 4: understudy.v1.ClusterView.migrating:type_name -> understudy.v1.ClusterView.MigratingEntry
 	13, // 5: understudy.v1.ClusterView.importing:type_name -> understudy.v1.ClusterView.ImportingEntry
-	14, // 6: understudy.v1.ClusterMember.node:type_name -> understudy.v1.ClusterNode
-	0,  // 7: understudy.v1.ClusterCommand.verb:type_name -> understudy.v1.ClusterVerb
-	2,  // 8: understudy.v1.ClusterResult.view:type_name -> understudy.v1.ClusterView
-	15, // 9: understudy.v1.ClusterDrop.kind:type_name -> understudy.v1.ClusterKind
-	10, // [10:10] is the sub-list for method output_type
-	10, // [10:10] is the sub-list for method input_type
-	10, // [10:10] is the sub-list for extension type_name
-	10, // [10:10] is the sub-list for extension extendee
-	0,  // [0:10] is the sub-list for field type_name
+	15, // 6: understudy.v1.ClusterView.move_orders:type_name -> understudy.v1.MoveOrders
+	16, // 7: understudy.v1.ClusterView.move_reports:type_name -> understudy.v1.MoveReport
+	14, // 8: understudy.v1.ClusterMember.node:type_name -> understudy.v1.ClusterNode
+	17, // 9: understudy.v1.ClusterStatus.slots:type_name -> understudy.v1.LedgerStatus
+	0,  // 10: understudy.v1.ClusterCommand.verb:type_name -> understudy.v1.ClusterVerb
+	18, // 11: understudy.v1.ClusterCommand.plans:type_name -> understudy.v1.MovePlan
+	2,  // 12: understudy.v1.ClusterResult.view:type_name -> understudy.v1.ClusterView
+	19, // 13: understudy.v1.ClusterDrop.kind:type_name -> understudy.v1.ClusterKind
+	14, // [14:14] is the sub-list for method output_type
+	14, // [14:14] is the sub-list for method input_type
+	14, // [14:14] is the sub-list for extension type_name
+	14, // [14:14] is the sub-list for extension extendee
+	0,  // [0:14] is the sub-list for field type_name
 }
 
 func init() { file_understudy_v1_cluster_proto_init() }
@@ -1117,6 +1181,7 @@ func file_understudy_v1_cluster_proto_init() {
 		return
 	}
 	file_understudy_v1_cluster_bus_proto_init()
+	file_understudy_v1_slots_proto_init()
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{

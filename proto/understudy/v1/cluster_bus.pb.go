@@ -130,8 +130,17 @@ type ClusterNode struct {
 	// It is a master that has restarted with less than a replica holds, and wants that one to take over.
 	Yielding bool `protobuf:"varint,17,opt,name=yielding,proto3" json:"yielding,omitempty"`
 	// On a master: the lineage and epoch of its data when it last served any.
-	DataLineage   string `protobuf:"bytes,18,opt,name=data_lineage,json=dataLineage,proto3" json:"data_lineage,omitempty"`
-	DataEpoch     uint64 `protobuf:"varint,19,opt,name=data_epoch,json=dataEpoch,proto3" json:"data_epoch,omitempty"`
+	DataLineage string `protobuf:"bytes,18,opt,name=data_lineage,json=dataLineage,proto3" json:"data_lineage,omitempty"`
+	DataEpoch   uint64 `protobuf:"varint,19,opt,name=data_epoch,json=dataEpoch,proto3" json:"data_epoch,omitempty"`
+	// Its release keeps a ledger of slots, and moves them atomically.
+	KeepsLedger bool `protobuf:"varint,50,opt,name=keeps_ledger,json=keepsLedger,proto3" json:"keeps_ledger,omitempty"`
+	// On a master: the revision of the ledger that first had these slots, and the least revision that
+	// a replica needs to hold all of them.
+	LedgerRevision uint64 `protobuf:"varint,51,opt,name=ledger_revision,json=ledgerRevision,proto3" json:"ledger_revision,omitempty"`
+	LedgerFloor    uint64 `protobuf:"varint,52,opt,name=ledger_floor,json=ledgerFloor,proto3" json:"ledger_floor,omitempty"`
+	// On a master: it is a side of an atomic move, or imports a slot key by key.
+	Moving        bool `protobuf:"varint,53,opt,name=moving,proto3" json:"moving,omitempty"`
+	Importing     bool `protobuf:"varint,54,opt,name=importing,proto3" json:"importing,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -299,6 +308,41 @@ func (x *ClusterNode) GetDataEpoch() uint64 {
 	return 0
 }
 
+func (x *ClusterNode) GetKeepsLedger() bool {
+	if x != nil {
+		return x.KeepsLedger
+	}
+	return false
+}
+
+func (x *ClusterNode) GetLedgerRevision() uint64 {
+	if x != nil {
+		return x.LedgerRevision
+	}
+	return 0
+}
+
+func (x *ClusterNode) GetLedgerFloor() uint64 {
+	if x != nil {
+		return x.LedgerFloor
+	}
+	return 0
+}
+
+func (x *ClusterNode) GetMoving() bool {
+	if x != nil {
+		return x.Moving
+	}
+	return false
+}
+
+func (x *ClusterNode) GetImporting() bool {
+	if x != nil {
+		return x.Importing
+	}
+	return false
+}
+
 // ClusterMessage goes from one node to another. It may be lost, repeated or overtaken.
 type ClusterMessage struct {
 	state        protoimpl.MessageState `protogen:"open.v1"`
@@ -332,7 +376,9 @@ type ClusterMessage struct {
 	// PUBLISH and PUBLISH_ACK.
 	Batch *ClusterBatch `protobuf:"bytes,17,opt,name=batch,proto3" json:"batch,omitempty"`
 	// PING and PONG within a shard: the sender's position, as INFO gives it.
-	Position      string `protobuf:"bytes,19,opt,name=position,proto3" json:"position,omitempty"`
+	Position string `protobuf:"bytes,19,opt,name=position,proto3" json:"position,omitempty"`
+	// UPDATE: a word on an atomic move.
+	Move          *MoveNote `protobuf:"bytes,50,opt,name=move,proto3" json:"move,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -498,6 +544,13 @@ func (x *ClusterMessage) GetPosition() string {
 		return x.Position
 	}
 	return ""
+}
+
+func (x *ClusterMessage) GetMove() *MoveNote {
+	if x != nil {
+		return x.Move
+	}
+	return nil
 }
 
 // ClusterBan keeps a forgotten node from being learnt again.
@@ -749,7 +802,7 @@ var File_understudy_v1_cluster_bus_proto protoreflect.FileDescriptor
 
 const file_understudy_v1_cluster_bus_proto_rawDesc = "" +
 	"\n" +
-	"\x1funderstudy/v1/cluster_bus.proto\x12\runderstudy.v1\"\x85\x04\n" +
+	"\x1funderstudy/v1/cluster_bus.proto\x12\runderstudy.v1\x1a\x19understudy/v1/slots.proto\"\xaa\x05\n" +
 	"\vClusterNode\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x18\n" +
 	"\aversion\x18\x02 \x01(\x04R\aversion\x12\x1e\n" +
@@ -774,7 +827,12 @@ const file_understudy_v1_cluster_bus_proto_rawDesc = "" +
 	"\byielding\x18\x11 \x01(\bR\byielding\x12!\n" +
 	"\fdata_lineage\x18\x12 \x01(\tR\vdataLineage\x12\x1d\n" +
 	"\n" +
-	"data_epoch\x18\x13 \x01(\x04R\tdataEpoch\"\xdb\x04\n" +
+	"data_epoch\x18\x13 \x01(\x04R\tdataEpoch\x12!\n" +
+	"\fkeeps_ledger\x182 \x01(\bR\vkeepsLedger\x12'\n" +
+	"\x0fledger_revision\x183 \x01(\x04R\x0eledgerRevision\x12!\n" +
+	"\fledger_floor\x184 \x01(\x04R\vledgerFloor\x12\x16\n" +
+	"\x06moving\x185 \x01(\bR\x06moving\x12\x1c\n" +
+	"\timporting\x186 \x01(\bR\timporting\"\x88\x05\n" +
 	"\x0eClusterMessage\x12.\n" +
 	"\x04kind\x18\x01 \x01(\x0e2\x1a.understudy.v1.ClusterKindR\x04kind\x12\x16\n" +
 	"\x06sender\x18\x02 \x01(\tR\x06sender\x12#\n" +
@@ -795,7 +853,8 @@ const file_understudy_v1_cluster_bus_proto_rawDesc = "" +
 	"\x06forced\x18\x0f \x01(\bR\x06forced\x12\x12\n" +
 	"\x04have\x18\x10 \x03(\x06R\x04have\x121\n" +
 	"\x05batch\x18\x11 \x01(\v2\x1b.understudy.v1.ClusterBatchR\x05batch\x12\x1a\n" +
-	"\bposition\x18\x13 \x01(\tR\bposition\"_\n" +
+	"\bposition\x18\x13 \x01(\tR\bposition\x12+\n" +
+	"\x04move\x182 \x01(\v2\x17.understudy.v1.MoveNoteR\x04move\"_\n" +
 	"\n" +
 	"ClusterBan\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x1e\n" +
@@ -853,18 +912,20 @@ var file_understudy_v1_cluster_bus_proto_goTypes = []any{
 	(*ClusterBatch)(nil),       // 4: understudy.v1.ClusterBatch
 	(*ClusterFragment)(nil),    // 5: understudy.v1.ClusterFragment
 	(*ClusterPublication)(nil), // 6: understudy.v1.ClusterPublication
+	(*MoveNote)(nil),           // 7: understudy.v1.MoveNote
 }
 var file_understudy_v1_cluster_bus_proto_depIdxs = []int32{
 	0, // 0: understudy.v1.ClusterMessage.kind:type_name -> understudy.v1.ClusterKind
 	1, // 1: understudy.v1.ClusterMessage.nodes:type_name -> understudy.v1.ClusterNode
 	3, // 2: understudy.v1.ClusterMessage.bans:type_name -> understudy.v1.ClusterBan
 	4, // 3: understudy.v1.ClusterMessage.batch:type_name -> understudy.v1.ClusterBatch
-	5, // 4: understudy.v1.ClusterBatch.fragments:type_name -> understudy.v1.ClusterFragment
-	5, // [5:5] is the sub-list for method output_type
-	5, // [5:5] is the sub-list for method input_type
-	5, // [5:5] is the sub-list for extension type_name
-	5, // [5:5] is the sub-list for extension extendee
-	0, // [0:5] is the sub-list for field type_name
+	7, // 4: understudy.v1.ClusterMessage.move:type_name -> understudy.v1.MoveNote
+	5, // 5: understudy.v1.ClusterBatch.fragments:type_name -> understudy.v1.ClusterFragment
+	6, // [6:6] is the sub-list for method output_type
+	6, // [6:6] is the sub-list for method input_type
+	6, // [6:6] is the sub-list for extension type_name
+	6, // [6:6] is the sub-list for extension extendee
+	0, // [0:6] is the sub-list for field type_name
 }
 
 func init() { file_understudy_v1_cluster_bus_proto_init() }
@@ -872,6 +933,7 @@ func file_understudy_v1_cluster_bus_proto_init() {
 	if File_understudy_v1_cluster_bus_proto != nil {
 		return
 	}
+	file_understudy_v1_slots_proto_init()
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{

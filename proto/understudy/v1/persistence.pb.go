@@ -1043,7 +1043,9 @@ type LoadBatch struct {
 	LoadedBytes int64   `protobuf:"varint,9,opt,name=loaded_bytes,json=loadedBytes,proto3" json:"loaded_bytes,omitempty"`
 	TotalBytes  int64   `protobuf:"varint,10,opt,name=total_bytes,json=totalBytes,proto3" json:"total_bytes,omitempty"`
 	// The used-mem field of the RDB.
-	SavedMemory   int64 `protobuf:"varint,11,opt,name=saved_memory,json=savedMemory,proto3" json:"saved_memory,omitempty"`
+	SavedMemory int64 `protobuf:"varint,11,opt,name=saved_memory,json=savedMemory,proto3" json:"saved_memory,omitempty"`
+	// The ledger of slots that the RDB holds.
+	SlotLedger    string `protobuf:"bytes,50,opt,name=slot_ledger,json=slotLedger,proto3" json:"slot_ledger,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1153,6 +1155,13 @@ func (x *LoadBatch) GetSavedMemory() int64 {
 		return x.SavedMemory
 	}
 	return 0
+}
+
+func (x *LoadBatch) GetSlotLedger() string {
+	if x != nil {
+		return x.SlotLedger
+	}
+	return ""
 }
 
 // LoadEnded follows a load's last batch.
@@ -2363,7 +2372,7 @@ const file_understudy_v1_persistence_proto_rawDesc = "" +
 	"\n" +
 	"LoadCredit\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12\x14\n" +
-	"\x05spare\x18\x02 \x01(\fR\x05spare\"\xe1\x02\n" +
+	"\x05spare\x18\x02 \x01(\fR\x05spare\"\x82\x03\n" +
 	"\tLoadBatch\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12\x1c\n" +
 	"\tfunctions\x18\x02 \x03(\fR\tfunctions\x120\n" +
@@ -2377,7 +2386,9 @@ const file_understudy_v1_persistence_proto_rawDesc = "" +
 	"\vtotal_bytes\x18\n" +
 	" \x01(\x03R\n" +
 	"totalBytes\x12!\n" +
-	"\fsaved_memory\x18\v \x01(\x03R\vsavedMemory\"\x9c\x02\n" +
+	"\fsaved_memory\x18\v \x01(\x03R\vsavedMemory\x12\x1f\n" +
+	"\vslot_ledger\x182 \x01(\tR\n" +
+	"slotLedger\"\x9c\x02\n" +
 	"\tLoadEnded\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12\x14\n" +
 	"\x05error\x18\x02 \x01(\tR\x05error\x12\x18\n" +

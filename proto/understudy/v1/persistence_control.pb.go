@@ -930,8 +930,10 @@ type CursorOpened struct {
 	UsedMemory int64                  `protobuf:"varint,6,opt,name=used_memory,json=usedMemory,proto3" json:"used_memory,omitempty"`
 	TimeMs     int64                  `protobuf:"varint,7,opt,name=time_ms,json=timeMs,proto3" json:"time_ms,omitempty"`
 	// The AOF holds all that the snapshot will.
-	LogWhole      bool          `protobuf:"varint,8,opt,name=log_whole,json=logWhole,proto3" json:"log_whole,omitempty"`
-	Features      *DataFeatures `protobuf:"bytes,9,opt,name=features,proto3" json:"features,omitempty"`
+	LogWhole bool          `protobuf:"varint,8,opt,name=log_whole,json=logWhole,proto3" json:"log_whole,omitempty"`
+	Features *DataFeatures `protobuf:"bytes,9,opt,name=features,proto3" json:"features,omitempty"`
+	// The ledger of slots, in a cluster.
+	SlotLedger    string `protobuf:"bytes,50,opt,name=slot_ledger,json=slotLedger,proto3" json:"slot_ledger,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1027,6 +1029,13 @@ func (x *CursorOpened) GetFeatures() *DataFeatures {
 		return x.Features
 	}
 	return nil
+}
+
+func (x *CursorOpened) GetSlotLedger() string {
+	if x != nil {
+		return x.SlotLedger
+	}
+	return ""
 }
 
 // LogOrder has the keyspace tell the AOF actor something in order with the effects.
@@ -1665,7 +1674,7 @@ const file_understudy_v1_persistence_control_proto_rawDesc = "" +
 	"\aat_once\x18\x04 \x01(\bR\x06atOnce\x12\x18\n" +
 	"\ainexact\x18\x05 \x01(\bR\ainexact\x128\n" +
 	"\arequest\x18\x06 \x01(\v2\x1e.understudy.v1.SnapshotRequestR\arequest\x12(\n" +
-	"\x03log\x18\a \x01(\v2\x16.understudy.v1.LogOpenR\x03log\"\xd2\x02\n" +
+	"\x03log\x18\a \x01(\v2\x16.understudy.v1.LogOpenR\x03log\"\xf3\x02\n" +
 	"\fCursorOpened\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x127\n" +
 	"\bposition\x18\x02 \x01(\v2\x1b.understudy.v1.DataPositionR\bposition\x12\x1c\n" +
@@ -1676,7 +1685,9 @@ const file_understudy_v1_persistence_control_proto_rawDesc = "" +
 	"usedMemory\x12\x17\n" +
 	"\atime_ms\x18\a \x01(\x03R\x06timeMs\x12\x1b\n" +
 	"\tlog_whole\x18\b \x01(\bR\blogWhole\x127\n" +
-	"\bfeatures\x18\t \x01(\v2\x1b.understudy.v1.DataFeaturesR\bfeatures\"\xc9\x01\n" +
+	"\bfeatures\x18\t \x01(\v2\x1b.understudy.v1.DataFeaturesR\bfeatures\x12\x1f\n" +
+	"\vslot_ledger\x182 \x01(\tR\n" +
+	"slotLedger\"\xc9\x01\n" +
 	"\bLogOrder\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x120\n" +
 	"\x06action\x18\x02 \x01(\x0e2\x18.understudy.v1.LogActionR\x06action\x12(\n" +
