@@ -108,7 +108,9 @@ func keepLog(story simulation.Story, seed uint64, log string) string {
 func TestSimulatedChaos(t *testing.T) { simulate(t, simulation.Chaos, 100) }
 
 func TestSimulatedScenarios(t *testing.T) {
-	for _, story := range simulation.Scenarios {
+	for _, story := range slices.Concat(simulation.Scenarios, simulation.ClusterScenarios) {
 		t.Run(story.Name, func(t *testing.T) { simulate(t, story, 1) })
 	}
 }
+
+func TestSimulatedClusters(t *testing.T) { simulate(t, simulation.ClusterChaos, 40) }

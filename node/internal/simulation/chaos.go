@@ -18,8 +18,16 @@ const (
 // Chaos is the story in which the seed chooses a layout and its faults.
 var Chaos = Story{"chaos", func(w *world) {
 	plan := w.newRandom()
-	c := &chaos{group: w.form(randomLayout(plan)), backups: map[*machine]backup{}, damaged: map[*machine]bool{}, moved: map[*machine]bool{}}
+	c := newChaos(w.form(randomLayout(plan)))
 	c.startClients(clientCount, clientPause)
+	c.wreak(plan, faults)
+	c.settle()
+	c.check()
+}}
+
+// wreak injects some faults, and heals them all.
+func (c *chaos) wreak(plan *rand.Rand, faults []fault) {
+	w := c.world
 	time.Sleep(time.Second)
 	for _, m := range c.servers {
 		c.backups[m] = m.backUp()
@@ -38,9 +46,7 @@ var Chaos = Story{"chaos", func(w *world) {
 	c.recover()
 	c.heal()
 	c.pause()
-	c.settle()
-	c.check()
-}}
+}
 
 func randomLayout(random *rand.Rand) layout {
 	count := pick(random, []int{3, 3, 3, 4, 5})
@@ -71,6 +77,8 @@ func randomLayout(random *rand.Rand) layout {
 // chaos is a group under random faults.
 type chaos struct {
 	*group
+	// cluster is nil for a group with sentinels.
+	cluster *cluster
 	// random belongs to the present fault.
 	random *rand.Rand
 	// backups are old copies of the servers' disks.
@@ -78,6 +86,18 @@ type chaos struct {
 	// damaged machines have lost some or all of what they had synced.
 	damaged map[*machine]bool
 	moved   map[*machine]bool
+}
+
+func newChaos(g *group) *chaos {
+	return &chaos{group: g, backups: map[*machine]backup{}, damaged: map[*machine]bool{}, moved: map[*machine]bool{}}
+}
+
+// master returns the group's, or that of one of the cluster's shards, or nil.
+func (c *chaos) master() *machine {
+	if c.cluster != nil {
+		return masterOf(pick(c.random, c.cluster.shards))
+	}
+	return c.group.master()
 }
 
 func (c *chaos) chance(outOf int) bool { return c.random.IntN(outOf) == 0 }
@@ -102,6 +122,9 @@ func (c *chaos) server() *machine {
 }
 
 func (c *chaos) machine() *machine {
+	if c.cluster != nil {
+		return c.server()
+	}
 	sentinel, server := pick(c.random, c.sentinels), c.server()
 	if c.chance(4) {
 		return sentinel

@@ -12,11 +12,11 @@ func (g *group) check() (lost writeSet) {
 	if master == nil {
 		w.failf("the group had settled, and has no master now")
 	}
-	list, err := master.list()
+	list, err := master.list(listKey)
 	w.must(err)
 	operations := g.history.all()
 	w.must(checkContent(operations, list))
-	lost = g.history.acknowledged()
+	lost = acknowledgedIn(operations)
 	w.journal.count("acknowledged writes", len(lost))
 	for _, write := range list {
 		delete(lost, write)
@@ -28,19 +28,24 @@ func (g *group) check() (lost writeSet) {
 	for _, m := range g.servers {
 		m.ledger.note(m.disk.Files())
 	}
-	g.checkRescued(master, lost)
-	g.checkNoNeedlessLoss(master, lost)
+	g.checkRescued(g.servers, master, lost)
+	g.checkNoNeedlessLoss(g.servers, master, lost)
 	return lost
 }
 
-// checkRescued wants each lost write that reached a surviving disk to be in a rescue file.
-func (g *group) checkRescued(master *machine, lost writeSet) {
+func (g *group) rescued() writeSet {
 	rescued := writeSet{}
 	for _, m := range g.servers {
 		maps.Copy(rescued, m.ledger.rescued(m.disk.Files()))
 	}
+	return rescued
+}
+
+// checkRescued wants each lost write that reached a surviving disk to be in a rescue file.
+func (g *group) checkRescued(servers []*machine, master *machine, lost writeSet) {
+	rescued := g.rescued()
 	g.world.journal.count("rescued writes", len(lost.where(func(write int) bool { return rescued[write] })))
-	for _, m := range g.servers {
+	for _, m := range servers {
 		dropped := lost.where(func(write int) bool { return m.ledger.hasReached(write) && !rescued[write] })
 		if len(dropped) > 0 {
 			g.world.failf("%v were acknowledged and reached the disk of %s, and are neither on the master %s nor in a rescue file", dropped, m, master)
@@ -51,14 +56,14 @@ func (g *group) checkRescued(master *machine, lost writeSet) {
 // checkNoNeedlessLoss wants a write that every server had on its disk to be on the master, since no
 // choice among them could lose it. A server that has lost its whole disk is no choice until it has
 // synced, so it counts as having what it had.
-func (g *group) checkNoNeedlessLoss(master *machine, lost writeSet) {
+func (g *group) checkNoNeedlessLoss(servers []*machine, master *machine, lost writeSet) {
 	if g.overridden {
 		return
 	}
 	needless := lost.where(func(write int) bool {
 		survives := func(m *machine) bool { return m.ledger.hasReached(write) }
 		lacked := func(m *machine) bool { return !survives(m) && !m.ledger.destroyed[write] }
-		return slices.ContainsFunc(g.servers, survives) && !slices.ContainsFunc(g.servers, lacked)
+		return slices.ContainsFunc(servers, survives) && !slices.ContainsFunc(servers, lacked)
 	})
 	if len(needless) > 0 {
 		g.world.failf("%v were on the disk of every server, and are not on the master %s", needless, master)

@@ -56,7 +56,6 @@ func askForMaster(stack *simnet.Stack, sentinel string) (string, error) {
 // until something goes wrong. It sends no write twice.
 type client struct {
 	group  *group
-	host   *simnet.Host
 	stack  *simnet.Stack
 	random *rand.Rand
 	// pause is the mean time between requests.
@@ -71,9 +70,9 @@ func (c *client) run(ctx context.Context) {
 		}
 		for err == nil && sleep(ctx, time.Duration(c.random.Int64N(int64(2*c.pause)))) {
 			if c.group.quorum && c.random.IntN(3) == 0 {
-				err = c.group.read(connection)
+				err = c.group.read(connection, listKey)
 			} else {
-				err = c.group.append(connection, 0)
+				err = c.group.append(connection, listKey, 0)
 			}
 		}
 		_ = connection.Close()
@@ -107,8 +106,8 @@ func (c *client) findMaster() (*resp.Client, error) {
 	return connection, nil
 }
 
-func (g *group) begin(connection *resp.Client) operation {
-	return operation{began: time.Since(g.world.journal.began), server: connection.Conn.RemoteAddr().String()}
+func (g *group) begin(connection *resp.Client, key string) operation {
+	return operation{key: key, began: time.Since(g.world.journal.began), server: connection.Conn.RemoteAddr().String()}
 }
 
 func (g *group) finish(o operation, err error) {
@@ -121,26 +120,28 @@ func (g *group) finish(o operation, err error) {
 	g.history.add(o)
 }
 
+var refusalCodes = []string{"READONLY", "LOADING", "NOREPLICAS", "MASTERDOWN", "MISCONF", "MOVED", "ASK", "TRYAGAIN", "CLUSTERDOWN"}
+
 // isRefusal reports whether an error promises that the command did not run.
 func isRefusal(err error) bool {
 	reply, isReply := errors.AsType[resp.ServerError](err)
 	code, _, _ := strings.Cut(string(reply), " ")
-	return isReply && slices.Contains([]string{"READONLY", "LOADING", "NOREPLICAS", "MASTERDOWN", "MISCONF"}, code)
+	return isReply && slices.Contains(refusalCodes, code)
 }
 
 // append makes one write with a value of at least some size, and records it.
-func (g *group) append(connection *resp.Client, bytes int) error {
-	o := g.begin(connection)
+func (g *group) append(connection *resp.Client, key string, bytes int) error {
+	o := g.begin(connection, key)
 	o.write = int(g.world.lastWrite.Add(1))
-	reply, err := connection.Do("RPUSH", listKey, valueOf(o.write, bytes))
+	reply, err := connection.Do("RPUSH", key, valueOf(o.write, bytes))
 	o.length = int(reply.Int)
 	g.finish(o, err)
 	return err
 }
 
-func (g *group) read(connection *resp.Client) error {
-	o := g.begin(connection)
-	reply, err := connection.Do("LINDEX", listKey, "-1")
+func (g *group) read(connection *resp.Client, key string) error {
+	o := g.begin(connection, key)
+	reply, err := connection.Do("LINDEX", key, "-1")
 	o.isRead, o.write = true, writeOf(reply.Text)
 	g.finish(o, err)
 	return err

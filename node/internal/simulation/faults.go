@@ -17,7 +17,10 @@ type fault struct {
 	inject func(*chaos)
 }
 
-var faults = []fault{
+// faults are those of a group with sentinels.
+var faults = append([]fault{{"commands", (*chaos).command}}, commonFaults...)
+
+var commonFaults = []fault{
 	{"crashes", func(c *chaos) { kill(c.subset()...) }},
 	{"power cuts", func(c *chaos) { cutPower(c.subset()...) }},
 	{"quick restarts", (*chaos).restartQuickly},
@@ -31,8 +34,7 @@ var faults = []fault{
 	{"partitions", (*chaos).partition},
 	{"isolated masters", (*chaos).isolateMaster},
 	{"bad links", (*chaos).spoilLink},
-	{"moves", (*chaos).move},
-	{"commands", (*chaos).command},
+	{"new addresses", (*chaos).move},
 }
 
 func (c *chaos) crash(m *machine) {
@@ -102,6 +104,9 @@ func (c *chaos) mayDamage(m *machine) bool {
 		voters := slices.DeleteFunc(slices.Clone(c.layout.servers), func(kind storage) bool { return kind != voter })
 		allowed = (len(voters) - 1) / 2
 	}
+	if c.cluster != nil {
+		peers, allowed = c.cluster.sharesFate(m), 1
+	}
 	for _, peer := range peers {
 		if c.damaged[peer] {
 			allowed--
@@ -125,6 +130,8 @@ func (c *chaos) loseDisk() {
 	switch {
 	case !c.mayLoseDisk(m):
 		m.kill()
+	case keepsConfig && c.cluster != nil:
+		m.loseData()
 	case keepsConfig && !m.sentinel:
 		m.loseDisk()
 	default:
@@ -209,7 +216,12 @@ func (c *chaos) spoilLink() {
 	master, bytes := cmp.Or(c.master(), m), c.random.IntN(2*narrowBytesPerSecond)
 	address := master.endpoint()
 	c.world.journal.notef("a write of %d bytes goes to %s", bytes, master)
-	c.world.background.Go(func() { _ = c.tryWrite(address, bytes) }) // the history has its result
+	write := func() { _ = c.tryWrite(address, bytes) } // the history has its result
+	if c.cluster != nil {
+		key := pick(c.random, c.cluster.keys())
+		write = func() { _ = c.cluster.tryWrite(address, key, bytes) }
+	}
+	c.world.background.Go(write)
 }
 
 // move reboots a machine on a new address, or on that of another, which gets its old one or a new one.

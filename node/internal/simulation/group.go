@@ -54,7 +54,7 @@ type group struct {
 	// overridden says that the operator has run a command which accepts a loss.
 	overridden bool
 
-	clients     []*client
+	clients     []*simnet.Host
 	endClients  context.CancelFunc
 	clientsDone sync.WaitGroup
 }
@@ -136,10 +136,7 @@ func (g *group) hosts() (hosts []*simnet.Host) {
 	for _, m := range g.machines() {
 		hosts = append(hosts, m.host)
 	}
-	for _, c := range g.clients {
-		hosts = append(hosts, c.host)
-	}
-	return hosts
+	return append(hosts, g.clients...)
 }
 
 func (g *group) startClients(count int, pause time.Duration) {
@@ -147,8 +144,8 @@ func (g *group) startClients(count int, pause time.Duration) {
 	g.endClients = cancel
 	for i := range count {
 		host := g.world.addHost(fmt.Sprintf("%sclient-%d", g.layout.prefix, i))
-		c := &client{group: g, host: host, stack: host.NewStack(), random: g.world.newRandom(), pause: pause}
-		g.clients = append(g.clients, c)
+		c := &client{group: g, stack: host.NewStack(), random: g.world.newRandom(), pause: pause}
+		g.clients = append(g.clients, host)
 		g.clientsDone.Go(func() { c.run(ctx) })
 	}
 }
@@ -189,7 +186,7 @@ func (g *group) write(on *machine, count, bytes int) {
 	g.world.must(err)
 	defer connection.Close()
 	for range count {
-		err = g.append(connection, bytes)
+		err = g.append(connection, listKey, bytes)
 		if err != nil {
 			g.world.failf("%s did not take a write: %v", on, err)
 		}
@@ -203,7 +200,7 @@ func (g *group) tryWrite(address string, bytes int) error {
 		return err
 	}
 	defer connection.Close()
-	return g.append(connection, bytes)
+	return g.append(connection, listKey, bytes)
 }
 
 // send runs a command without waiting for its reply, whatever that is.
@@ -236,8 +233,8 @@ func (m *machine) info(section string) map[string]string {
 }
 
 // list returns the writes that a server holds, in order.
-func (m *machine) list() ([]int, error) {
-	reply, err := m.ask("LRANGE", listKey, "0", "-1")
+func (m *machine) list(key string) ([]int, error) {
+	reply, err := m.ask("LRANGE", key, "0", "-1")
 	writes := make([]int, len(reply.Items))
 	for i, item := range reply.Items {
 		writes[i] = writeOf(item.Text)

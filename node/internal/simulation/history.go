@@ -77,6 +77,7 @@ const (
 
 // operation is one request of a client.
 type operation struct {
+	key    string
 	isRead bool
 	// write is the one that was sent or that was read. A read of the empty list has zero.
 	write int
@@ -113,9 +114,13 @@ func (h *history) all() []operation {
 	return slices.Clone(h.operations)
 }
 
-func (h *history) acknowledged() writeSet {
+func (h *history) on(key string) []operation {
+	return slices.DeleteFunc(h.all(), func(o operation) bool { return o.key != key })
+}
+
+func acknowledgedIn(operations []operation) writeSet {
 	writes := writeSet{}
-	for _, o := range h.all() {
+	for _, o := range operations {
 		if !o.isRead && o.result == acknowledged {
 			writes[o.write] = true
 		}

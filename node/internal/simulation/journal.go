@@ -116,7 +116,7 @@ func (j *journal) outcome(root string) Outcome {
 	var log strings.Builder
 	for _, l := range j.lines {
 		fmt.Fprintf(&log, "%8.3f %-11s %s\n", l.at.Seconds(), l.source, strings.ReplaceAll(l.text, root, ""))
-		if strings.Contains(l.text, "+elected-leader") {
+		if strings.Contains(l.text, "+elected-leader") || strings.Contains(l.text, "Elected in ") {
 			j.counts["elections"]++
 		}
 	}

@@ -24,6 +24,8 @@ type ledger struct {
 	reached writeSet
 	// destroyed are the writes that reached it, and that a fault has taken with the whole disk.
 	destroyed writeSet
+	// How often a fault has put other files in place of the disk's, and how often none.
+	disksReplaced, disksLost int
 }
 
 func newLedger(dir string) *ledger {
@@ -105,6 +107,7 @@ func (m *machine) replaceDisk(files simdisk.Image) {
 	l := m.ledger
 	l.mu.Lock()
 	l.reached = l.loadable(files)
+	l.disksReplaced++
 	l.mu.Unlock()
 	m.disk.Replace(m.world.dir, files)
 }
@@ -115,7 +118,18 @@ func (m *machine) loseDisk() {
 	m.world.journal.notef("%s loses its disk", m)
 	m.ledger.note(m.disk.Files())
 	maps.Copy(m.ledger.destroyed, m.ledger.reached)
+	m.ledger.disksLost++
 	m.replaceDisk(nil)
+}
+
+// loseData leaves the cluster's file too.
+func (m *machine) loseData() {
+	m.kill()
+	path := filepath.Join(m.world.dir, "nodes.conf")
+	kept := simdisk.Image{path: m.disk.Files()[path]}
+	m.loseDisk()
+	m.world.journal.notef("%s keeps its nodes.conf", m)
+	m.replaceDisk(kept)
 }
 
 // rebuild is a new machine under the old name and address.

@@ -166,7 +166,7 @@ func (m *machine) cutPower() {
 func (m *machine) terminate(patience time.Duration) {
 	if m.running() {
 		m.world.journal.notef("%s gets SIGTERM", m)
-		m.process.mayFail.Store(m.health.SyncsStall)
+		m.process.mayFail.Store(m.health.SyncsStall || m.health.Full || m.health.FailsIn != "")
 		m.process.node.Terminate()
 		within(patience, func() bool { return !m.running() })
 	}

@@ -142,12 +142,12 @@ func (g *group) checkServers(master *machine) error {
 func (g *group) checkCopies(master *machine) error {
 	const lag = 10 * time.Millisecond
 	time.Sleep(lag)
-	original, err := master.list()
+	original, err := master.list(listKey)
 	if err != nil {
 		return fmt.Errorf("%s: %w", master, err)
 	}
 	for _, m := range g.servers {
-		copied, err := m.list()
+		copied, err := m.list(listKey)
 		if err != nil {
 			return fmt.Errorf("%s: %w", m, err)
 		}

@@ -1,4 +1,4 @@
-// Package simulation runs whole groups of servers and sentinels in one process, as they ship, with
+// Package simulation runs whole groups of servers and sentinels, and whole clusters, in one process, as they ship, with
 // only the clock (testing/synctest), the network (simnet) and the disks (simdisk) replaced.
 // Only tests import it.
 //

@@ -47,6 +47,10 @@ type Health struct {
 	ReadDelay, SyncDelay time.Duration
 	// SyncsStall and WritesStall make those operations wait, without an error, until health changes.
 	SyncsStall, WritesStall bool
+	// Full makes writes fail for lack of space.
+	Full bool
+	// FailsIn makes writes fail with an I/O error in the files whose paths have this text.
+	FailsIn string
 }
 
 // Image is the files of a disk, by path. Its bytes must not be changed.

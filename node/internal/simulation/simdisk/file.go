@@ -4,6 +4,8 @@ import (
 	"io"
 	"io/fs"
 	"slices"
+	"strings"
+	"syscall"
 	"time"
 )
 
@@ -15,6 +17,12 @@ type file struct {
 
 func (f *file) Write(data []byte) (n int, err error) {
 	err = f.mount.do(write, "write", f.path, func() error {
+		switch health := f.mount.disk.health; {
+		case health.Full:
+			return syscall.ENOSPC
+		case health.FailsIn != "" && strings.Contains(f.path, health.FailsIn):
+			return syscall.EIO
+		}
 		f.inode.data, f.inode.modified = append(f.inode.data, data...), time.Now()
 		n = len(data)
 		return nil
