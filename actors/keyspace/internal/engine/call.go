@@ -19,6 +19,8 @@ type unit struct {
 	effects command.EffectList
 	// wrote says that a command has changed data, and not merely expired or evicted some.
 	wrote bool
+	// relayed says that the commands under way are another server's, and count as a master's do.
+	relayed bool
 }
 
 // Call is one command being run, as the engine and the features beside it see it. Commands on
@@ -55,6 +57,15 @@ func (c *Call) Engine() *Engine { return c.engine }
 
 // Origin returns the client whose top-level command led to this call.
 func (c *Call) Origin() *Client { return c.engine.unit.client }
+
+// Relay runs nested calls that another server has made. They are obeyed as a master's are.
+func (c *Call) Relay(run func() error) error {
+	u := c.engine.unit
+	u.relayed = true
+	err := run()
+	u.relayed = false
+	return err
+}
 
 // WriteError writes an error as all or part of the reply, and counts it.
 func (c *Call) WriteError(err error) {

@@ -93,14 +93,17 @@ func (e *Engine) Expired(expireAtMs int64) bool {
 	if expireAtMs == 0 || expireAtMs >= e.NowMs() || e.Mode.Loading {
 		return false
 	}
-	return e.unit.client == nil || e.unit.client.Kind != Master
+	return e.unit.client == nil || e.unit.client.Kind != Master && !e.unit.relayed
 }
+
+// LeavesExpiry reports whether another server decides when keys and fields are deleted for their age.
+func (e *Engine) LeavesExpiry() bool { return e.Mode.Replica || e.Mode.Importing }
 
 // MayDeleteUnasked reports whether keys may now be expired or evicted.
 func (e *Engine) MayDeleteUnasked() bool { return !e.Mode.Loading && e.pauses.level == NotPaused }
 
 func (e *Engine) expireOnAccess(db *command.Database, item *store.Item, forWriting bool) {
-	mayDelete := !e.Mode.Replica && e.MayDeleteUnasked()
+	mayDelete := !e.LeavesExpiry() && e.MayDeleteUnasked()
 	if forWriting || mayDelete {
 		e.Expire(db, item)
 	} else {

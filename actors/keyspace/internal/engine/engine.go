@@ -38,6 +38,8 @@ type Host interface {
 type Mode struct {
 	// Replica leaves expiry to the master.
 	Replica bool
+	// Importing leaves expiry and eviction to the server that the data is being copied from.
+	Importing bool
 	// Loading expires nothing and emits no effects.
 	Loading bool
 	// AsyncLoading says that a new dataset is being staged while the old one is served.

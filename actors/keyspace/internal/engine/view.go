@@ -42,7 +42,7 @@ func (v dataView) Expired(expireAtMs int64) bool { return v.call.engine.Expired(
 
 func (v dataView) AlreadyPast(expireAtMs int64) bool {
 	e := v.call.engine
-	return expireAtMs <= e.NowMs() && !e.Mode.Loading && !e.Mode.Replica
+	return expireAtMs <= e.NowMs() && !e.Mode.Loading && !e.LeavesExpiry()
 }
 
 func (v dataView) NowMs() int64                   { return v.call.engine.NowMs() }
@@ -96,7 +96,7 @@ func (v dataView) Effects() *command.EffectList {
 
 func (v dataView) Obeyed() bool {
 	kind := v.call.Origin().Kind
-	return kind == Master || kind == Loader
+	return kind == Master || kind == Loader || v.call.engine.unit.relayed
 }
 
 func (v dataView) InScript() bool { return v.call.Client.Kind == Script }

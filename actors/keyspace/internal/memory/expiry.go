@@ -78,7 +78,7 @@ func (x *Expiry) KeyModified(db *command.Database, key []byte, by *engine.Client
 func (x *Expiry) RoleChanged() { clear(x.local) }
 
 func (x *Expiry) allowed() bool {
-	return !x.disabled && x.engine.MayDeleteUnasked() && !x.engine.Suspended()
+	return !x.disabled && !x.engine.Mode.Importing && x.engine.MayDeleteUnasked() && !x.engine.Suspended()
 }
 
 // step sweeps for one slice. It goes on for as long as sweeps pay, so a mass expiry is cleared

@@ -31,7 +31,7 @@ func (s *Server) Admit(c *engine.Call) error {
 		err = s.checkReplicas(c)
 	}
 	if err == nil {
-		err = s.stream.CheckReadOnly(c)
+		err = s.checkReadOnly(c)
 	}
 	if err == nil {
 		err = session.CheckSubscribed(client, c.Base())
@@ -57,6 +57,15 @@ func (s *Server) checkReplicas(c *engine.Call) error {
 	return err
 }
 
+// checkReadOnly refuses a write where the data is another server's.
+func (s *Server) checkReadOnly(c *engine.Call) error {
+	err := s.stream.CheckReadOnly(c)
+	if err == nil && s.engine.Mode.Importing {
+		err = s.imports.Check(c)
+	}
+	return err
+}
+
 // Check repeats one of Admit's checks.
 func (s *Server) Check(stage engine.Stage, c *engine.Call) error {
 	switch stage {
@@ -73,7 +82,7 @@ func (s *Server) Check(stage engine.Stage, c *engine.Call) error {
 	case engine.StageReplicas:
 		return s.checkReplicas(c)
 	case engine.StageReadOnly:
-		return s.stream.CheckReadOnly(c)
+		return s.checkReadOnly(c)
 	case engine.StageStale:
 		return s.stream.CheckStale(c)
 	}

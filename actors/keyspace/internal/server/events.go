@@ -43,6 +43,7 @@ func (s *Server) Tick() {
 	s.stats.Tick()
 	if s.cluster != nil {
 		s.cluster.Tick()
+		s.imports.Tick()
 	}
 }
 
@@ -72,6 +73,7 @@ func (s *Server) AfterCommand(c *engine.Call) {
 func (s *Server) KeyModified(db *command.Database, key []byte, by *engine.Client) {
 	if s.engine.Mode.Replica {
 		s.memory.Expiry.KeyModified(db, key, by)
+		s.imports.DataChanged()
 	}
 	if s.tracking.Active() {
 		s.tracking.KeyModified(key, by)
@@ -79,7 +81,10 @@ func (s *Server) KeyModified(db *command.Database, key []byte, by *engine.Client
 }
 
 // DataReplaced empties the clients' caches.
-func (s *Server) DataReplaced() { s.tracking.InvalidateAll() }
+func (s *Server) DataReplaced() {
+	s.tracking.InvalidateAll()
+	s.imports.DataChanged()
+}
 
 // FlushedAll empties the files too.
 func (s *Server) FlushedAll(c *engine.Call) { s.saving.FlushedAll(c) }
@@ -145,6 +150,7 @@ func (s *Server) followSettings() {
 // RoleChanged follows a promotion or a demotion.
 func (s *Server) RoleChanged() {
 	s.memory.Expiry.RoleChanged()
+	s.imports.RoleChanged()
 	if s.commits != nil {
 		s.commits.RoleChanged()
 	}

@@ -25,6 +25,7 @@ import (
 	"github.com/understudy-db/understudy/actors/keyspace/internal/commit"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/cursor"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/importing"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/journal"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/loader"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/logcopy"
@@ -60,6 +61,7 @@ type Server struct {
 	// commits is nil unless durability is quorum, and cluster unless cluster-enabled.
 	commits *commit.Commits
 	cluster *cluster.Cluster
+	imports *importing.Imports
 
 	sessions *session.Sessions
 	access   *access.Access
@@ -139,4 +141,5 @@ func (s *Server) installReplication(system *tree.System) {
 		s.journal.Hooks.Gathers = s.commits.Gathers
 	}
 	s.cluster = cluster.Install(e, s.stream, s.pubsub)
+	s.imports = importing.Install(e, s.cluster)
 }
