@@ -35,7 +35,7 @@ func AppendRecord(buf []byte, record *pb.Record) []byte {
 	case pb.ValueType_VALUE_TYPE_SORTED_SET:
 		buf = appendElements(buf, "ZADD", record, 1)
 	case pb.ValueType_VALUE_TYPE_HASH:
-		buf = appendElements(buf, "HMSET", record, 2)
+		buf = appendFieldTimes(appendElements(buf, "HMSET", record, 2), record)
 	case pb.ValueType_VALUE_TYPE_STREAM:
 		buf = appendStream(buf, record)
 	}
@@ -59,6 +59,26 @@ func appendElements(buf []byte, name string, record *pb.Record, itemsPerElement 
 			buf = resp.AppendBulk(buf, item)
 		}
 		items = items[n:]
+	}
+	return buf
+}
+
+// appendFieldTimes gives neighbours with the same expiry time one command.
+func appendFieldTimes(buf []byte, record *pb.Record) []byte {
+	times := record.FieldExpireAtMs
+	for from, to := 0, 0; from < len(times); from = to {
+		for to < len(times) && to-from < elementsPerCommand && times[to] == times[from] {
+			to++
+		}
+		if times[from] == 0 {
+			continue
+		}
+		buf = resp.AppendBulk(resp.AppendBulk(resp.AppendArray(buf, 5+to-from), "HPEXPIREAT"), record.Key)
+		buf = resp.AppendBulk(resp.AppendBulk(buf, decimal(times[from])), "FIELDS")
+		buf = resp.AppendBulk(buf, strconv.Itoa(to-from))
+		for i := from; i < to; i++ {
+			buf = resp.AppendBulk(buf, record.Items[2*i])
+		}
 	}
 	return buf
 }

@@ -19,6 +19,7 @@ var infoMetrics = []struct{ name, field, help string }{
 
 	{"keyspace_hits_total", "keyspace_hits", "Lookups that found their key."},
 	{"keyspace_misses_total", "keyspace_misses", "Lookups that did not."},
+	{"expired_fields_total", "expired_fields", "Hash fields removed at their expiry time."},
 	{"expired_keys_total", "expired_keys", "Keys removed at their expiry time."},
 	{"evicted_keys_total", "evicted_keys", "Keys removed for maxmemory."},
 	{"memory_used_bytes", "used_memory", "Memory counted against maxmemory."},

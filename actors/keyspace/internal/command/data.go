@@ -39,6 +39,10 @@ type Data interface {
 	// Modified and CountChanges do the work of Call.Changed and Call.Dirty, which handlers use.
 	Modified(db *Database, item *store.Item, changes int, class EventClass, event string)
 	CountChanges(changes int)
+	// FieldsExpired reports and propagates the removal of expired fields, and deletes a hash that has none left.
+	FieldsExpired(db *Database, item *store.Item, fields [][]byte, left int)
+	// CountExpiredFields is for fields that a command has deleted by giving them a past time.
+	CountExpiredFields(count int)
 	// SignalReady has the clients that wait on a key look at it again, though it has not changed.
 	SignalReady(db *Database, key []byte)
 	// NotifyIn sends a key event, if its class is wanted.

@@ -26,6 +26,7 @@ type Stats struct {
 type Counters struct {
 	Commands, Connections, RejectedConnections          int64
 	Hits, Misses, Expired, Evicted                      int64
+	ExpiredFields                                       int64
 	BytesRead, BytesWritten, Reads, Writes              int64
 	InputLimitDisconnections, OutputLimitDisconnections int64
 	EvictedClients                                      int64

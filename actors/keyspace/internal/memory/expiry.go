@@ -24,6 +24,8 @@ type Expiry struct {
 	local map[localKey]struct{}
 	key   []byte
 	item  store.Item
+
+	fields *fieldExpiry
 }
 
 type localKey struct {
@@ -34,6 +36,7 @@ type localKey struct {
 func installExpiry(e *engine.Engine) *Expiry {
 	x := &Expiry{engine: e, local: map[localKey]struct{}{}}
 	x.job = e.NewJob(x.step)
+	x.fields = newFieldExpiry(x)
 	e.AddInfo("stats", func(info *redis.Info) { info.Int("expire_cycle_cpu_milliseconds", x.spent.Milliseconds()) })
 	e.AddInfo("replication", func(info *redis.Info) {
 		if e.Mode.Replica {
@@ -41,7 +44,7 @@ func installExpiry(e *engine.Engine) *Expiry {
 		}
 	})
 	e.Commands.AddDebug(engine.DebugCommand{
-		Name: "set-active-expire", Arity: 3, Syntax: "0|1", Summary: "With 0, keys expire only when they are looked up.",
+		Name: "set-active-expire", Arity: 3, Syntax: "0|1", Summary: "With 0, keys and fields are deleted only when a command meets them expired.",
 		Run: func(c *engine.Call) error {
 			x.disabled = string(c.Args[2]) == "0"
 			c.OK()
@@ -53,6 +56,9 @@ func installExpiry(e *engine.Engine) *Expiry {
 
 func (x *Expiry) tick() {
 	e := x.engine
+	if x.sweeps() {
+		x.fields.tick()
+	}
 	switch {
 	case !x.allowed():
 	case e.Mode.Replica:
@@ -60,9 +66,14 @@ func (x *Expiry) tick() {
 	case slices.ContainsFunc(e.Databases(), func(db *command.Database) bool { return db.Data.Volatile() > 0 }):
 		// One more than there are, since the first may be resumed half-way.
 		x.dbsLeft = len(e.Databases()) + 1
-		x.patience = time.Duration(e.Settings.Keyspace.ActiveExpireEffort) * 5 * time.Millisecond / time.Duration(max(e.Settings.Keyspace.Hz, 1))
+		x.patience = x.patiencePerTick()
 		x.job.Run()
 	}
+}
+
+func (x *Expiry) patiencePerTick() time.Duration {
+	settings := x.engine.Settings.Keyspace
+	return time.Duration(settings.ActiveExpireEffort) * 5 * time.Millisecond / time.Duration(max(settings.Hz, 1))
 }
 
 // KeyModified notes the keys that a replica's own clients write.
@@ -81,11 +92,14 @@ func (x *Expiry) allowed() bool {
 	return !x.disabled && !x.engine.Mode.Importing && x.engine.MayDeleteUnasked() && !x.engine.Suspended()
 }
 
+// sweeps reports whether this server now looks for what has expired by its own clock.
+func (x *Expiry) sweeps() bool { return x.allowed() && !x.engine.Mode.Replica }
+
 // step sweeps for one slice. It goes on for as long as sweeps pay, so a mass expiry is cleared
 // without delay while scattered ones cost a bounded share of a core.
 func (x *Expiry) step() (more bool) {
 	e := x.engine
-	if !x.allowed() || e.Mode.Replica {
+	if !x.sweeps() {
 		return false
 	}
 	start := e.Elapsed()
@@ -118,7 +132,10 @@ func (x *Expiry) expireLocal() {
 		if x.engine.Expired(x.item.ExpireAt()) {
 			x.engine.Expire(local.db, &x.item)
 		}
-		if x.item.ExpireAt() == 0 {
+		if x.engine.Expired(x.item.FieldsDueAt()) {
+			x.fields.reap(local.db, &x.item, x.engine.NowMs(), fieldsPerStep)
+		}
+		if x.item.ExpireAt() == 0 && !x.item.FieldsExpire() {
 			delete(x.local, local)
 		}
 		if x.engine.Elapsed() > deadline {

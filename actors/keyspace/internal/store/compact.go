@@ -37,6 +37,7 @@ func (s *Store) compact() (more bool) {
 		for db := range s.live {
 			c.dbs = append(c.dbs, db)
 			c.tables = append(c.tables, db.shards...)
+			c.tables = append(c.tables, db.fieldsDue)
 		}
 	}
 	for budget := compactSliceSlots; budget > 0; budget-- {

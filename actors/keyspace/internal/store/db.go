@@ -18,6 +18,8 @@ type DB struct {
 	objects     []*objectCell
 	vacantCells []uint32
 	sweep       sweepCursor
+	fieldsDue   *Table // made on first use
+	fieldSweep  uint64
 	tally       *tally // of the shards, once sampled
 }
 

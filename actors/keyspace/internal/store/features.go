@@ -15,6 +15,7 @@ func (s *Store) NoteIdempotentStream() { s.idempotentSeen = true }
 // Features returns what databases hold that decides the format of their snapshot.
 func (s *Store) Features(dbs []*DB) *pb.DataFeatures {
 	return &pb.DataFeatures{
+		FieldExpiry:       slices.ContainsFunc(dbs, func(db *DB) bool { return db.ExpiringHashes() > 0 }),
 		IdempotentStreams: s.idempotentSeen && slices.ContainsFunc(dbs, (*DB).hasIdempotentStream),
 	}
 }

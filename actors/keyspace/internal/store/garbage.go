@@ -54,6 +54,9 @@ func (s *Store) Discard(db *DB) {
 			s.garbage.add(t, t.count)
 		}
 	}
+	if db.fieldsDue != nil {
+		s.garbage.add(db.fieldsDue, 0)
+	}
 	for _, cell := range db.objects {
 		if cell != nil {
 			s.objectBytes -= cell.heapBytes

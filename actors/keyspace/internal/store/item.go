@@ -112,6 +112,9 @@ func (it *Item) SetObject(kind Kind, object Object) {
 // replace stores a value and returns the object that it displaced, if any.
 func (it *Item) replace(flags byte, data []byte, expireAt int64) (displaced Object) {
 	isNew := it.ref == 0
+	if it.FieldsExpire() {
+		it.forgetFields()
+	}
 	if isNew {
 		it.table = it.db.makeShard(it.key)
 		it.db.count++
@@ -184,6 +187,9 @@ func (it *Item) Delete() bool {
 
 // unlink removes the key and returns its object, if it had one.
 func (it *Item) unlink() (object Object) {
+	if it.entry.fieldsExpire() {
+		it.forgetFields()
+	}
 	if it.entry.isObject() {
 		it.table.beforeChange(it.hash, it.ref)
 		object = it.db.detach(it.entry.objectIndex())
@@ -199,6 +205,10 @@ func (it *Item) unlink() (object Object) {
 func (it *Item) MoveTo(target *Item) {
 	target.Delete()
 	kind, expireAt, access := it.Kind(), it.ExpireAt(), it.Access()
+	fieldsDueAt := it.FieldsDueAt()
+	if fieldsDueAt != 0 {
+		it.forgetFields()
+	}
 	if it.entry.isObject() {
 		target.SetObject(kind, it.unlink())
 		target.SetExpireAt(expireAt)
@@ -207,6 +217,9 @@ func (it *Item) MoveTo(target *Item) {
 		it.unlink()
 	}
 	target.SetAccess(access)
+	if fieldsDueAt != 0 {
+		target.SetFieldsDueAt(fieldsDueAt)
+	}
 }
 
 // CopyTo gives a copy of the value and its expiry to another key, in any database.
@@ -216,6 +229,9 @@ func (it *Item) CopyTo(target *Item) error {
 		return target.Import(it.Export())
 	}
 	target.replace(it.entry[0]&^layoutMask, it.Bytes(), it.ExpireAt())
+	if it.FieldsExpire() {
+		target.SetFieldsDueAt(it.FieldsDueAt())
+	}
 	return nil
 }
 
@@ -236,7 +252,7 @@ const slotShareBytes = 11
 
 // MemoryBytes returns what a present key and its value take.
 func (it *Item) MemoryBytes() int {
-	size := slotShareBytes + it.table.arena.blockBytes(it.ref)
+	size := slotShareBytes + it.table.arena.blockBytes(it.ref) + it.fieldsDueBytes()
 	object := it.Object()
 	if object != nil {
 		size += objectBytes(object)

@@ -50,6 +50,8 @@ type ValueWriter struct {
 	expireAt int64
 	length   uint64
 	splitID  uint64
+	// fieldFloor is the FieldExpiryFloorMs of every piece.
+	fieldFloor int64
 }
 
 // Add writes a string, an element, a member, a field or a field's value.
@@ -62,6 +64,19 @@ func (w *ValueWriter) Add(item []byte) {
 func (w *ValueWriter) AddScored(member []byte, score float64) {
 	w.Add(member)
 	w.record.Scores = append(w.record.Scores, score)
+}
+
+// ExpireFieldsFrom begins a hash whose fields go by way of AddField, and expire at that time or later.
+func (w *ValueWriter) ExpireFieldsFrom(unixMs int64) {
+	w.fieldFloor = unixMs
+	w.piece().FieldExpiryFloorMs = unixMs
+}
+
+// AddField writes a field of such a hash.
+func (w *ValueWriter) AddField(name, value []byte, expireAt int64) {
+	w.Add(name)
+	w.Add(value)
+	w.record.FieldExpireAtMs = append(w.record.FieldExpireAtMs, expireAt)
 }
 
 // AddEntry writes a stream entry.
@@ -86,6 +101,7 @@ func (w *ValueWriter) piece() *pb.Record {
 	r.Db, r.Key, r.Type, r.ExpireAtMs = w.db, w.batch.hold(w.key), pb.ValueType(w.kind), w.expireAt
 	r.Length, r.SplitId, r.More = w.length, w.splitID, w.splitID != 0
 	r.Stream = nil
+	r.FieldExpireAtMs, r.FieldExpiryFloorMs = emptied(r.FieldExpireAtMs), w.fieldFloor
 	if w.splitID != 0 {
 		r.Items, r.Scores, r.Entries = r.Items[:0], r.Scores[:0], r.Entries[:0]
 	} else {

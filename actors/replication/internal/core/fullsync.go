@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/understudy-db/understudy/actors/internal/tree"
+	"github.com/understudy-db/understudy/proto/rdb"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
 
@@ -21,6 +22,7 @@ type fullSync struct {
 	request, snapshot uint64
 	diskless          bool
 	filter            filter
+	dialect           pb.RdbDialect
 	// token closes a streamed snapshot, and identifies a file.
 	token string
 	// Where the stream stood at the instant. The id is empty until then.
@@ -31,7 +33,18 @@ type fullSync struct {
 func (s *fullSync) taken() bool { return s.id != "" }
 
 func (s *fullSync) suits(to *replica) bool {
-	return to.stage == awaitingSnapshot && to.filter == s.filter && (to.canEndMark || !s.diskless)
+	return to.stage == awaitingSnapshot && to.filter == s.filter && to.dialect == s.dialect && (to.canEndMark || !s.diskless)
+}
+
+// dialectFor returns the format that a replica loads. For a tool, or one of ours, that is rdb-dialect's.
+func (c *Core) dialectFor(to *replica) pb.RdbDialect {
+	switch {
+	case to.isValkey:
+		return pb.RdbDialect_RDB_DIALECT_VALKEY
+	case to.knowsPositions || to.snapshotOnly || to.legacy:
+		return rdb.DialectNamed(c.settings.Persistence.RdbDialect)
+	}
+	return pb.RdbDialect_RDB_DIALECT_REDIS
 }
 
 // serves reports whether a replica has this snapshot, or will once it is taken.
@@ -40,6 +53,7 @@ func (s *fullSync) serves(to *replica) bool { return to.sync == s || !s.taken() 
 func (c *Core) queueFullSync(to *replica) {
 	c.counts.Full++
 	to.stage = awaitingSnapshot
+	to.dialect = c.dialectFor(to)
 	c.ensureBacklog()
 	s := c.syncs.current
 	if s != nil && c.mayJoin(to, s) {
@@ -68,7 +82,7 @@ func (c *Core) scheduleFullSync() {
 		return
 	}
 	first := c.replicas[index]
-	s := &fullSync{filter: first.filter}
+	s := &fullSync{filter: first.filter, dialect: first.dialect}
 	waiting := c.countReplicas(s.suits)
 	s.diskless = c.own().ReplDisklessSync || s.filter != filter{}
 	// One that cannot take a stream makes it a file for all.
@@ -97,7 +111,7 @@ func (c *Core) gatheringTime(first *replica, waiting int) time.Duration {
 func (c *Core) requestSnapshot(s *fullSync, waiting int) {
 	s.request, s.token = c.nextID(), c.host.NewID()
 	request := &pb.SnapshotRequest{
-		Requester: tree.Replication, Id: s.request, ForReplica: true,
+		Requester: tree.Replication, Id: s.request, ForReplica: true, Dialect: s.dialect,
 		Streamed: s.diskless, NoKeys: s.filter.noKeys, NoFunctions: s.filter.noFunctions,
 	}
 	way := "straight to their sockets"

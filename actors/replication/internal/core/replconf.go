@@ -110,6 +110,8 @@ func (to *replica) setOption(option, value []byte) error {
 		to.canRename = to.canRename || redis.Is(value, "psync2")
 		to.knowsPositions = to.knowsPositions || redis.Is(value, position.ReportCapability)
 		to.reclaims = to.reclaims || redis.Is(value, position.ReclaimCapability)
+	case redis.Is(option, "version"):
+		to.isValkey = true
 	case redis.Is(option, "rdb-only"):
 		only, err := redis.IntegerIn(value, 0, 1, nil)
 		to.snapshotOnly = only == 1

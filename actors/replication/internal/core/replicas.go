@@ -31,6 +31,8 @@ type replica struct {
 	canEndMark, canRename, knowsPositions bool
 	snapshotOnly, reclaims                bool
 	filter                                filter
+	// isValkey says that it has announced a version, as only Valkey does.
+	isValkey bool
 	// told is the data that it was told of, if it asked.
 	told *description
 	// legacy says that it sent SYNC, and so gets no status line and sends no acknowledgements.
@@ -40,6 +42,7 @@ type replica struct {
 
 	stage             replicaStage
 	sync              *fullSync
+	dialect           pb.RdbDialect
 	hasFeed           bool
 	released, resumed bool
 	acked             int64

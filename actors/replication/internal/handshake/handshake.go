@@ -186,7 +186,14 @@ func (h *Handshake) judgeGreeting(Reply) Step {
 	return h.decide()
 }
 
+// valkeyRelease is the first whose snapshots hold fields that expire. A Valkey master that has such
+// fields hangs up on a replica that does not claim it, and a later one keeps to its format.
+const valkeyRelease = "9.0.0"
+
 func (h *Handshake) judgeInfo(reply Reply) Step {
+	if reply.Failed || strings.Contains(reply.Text, "valkey_version:") {
+		h.plan(func(Reply) Step { return Step{} }, "REPLCONF", "version", valkeyRelease)
+	}
 	if !reply.Failed {
 		h.master, _, h.known = position.FromInfo(reply.Text)
 	}

@@ -6,6 +6,7 @@ import (
 
 	"github.com/understudy-db/understudy/actors/internal/redis"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/store"
 )
 
 // Draw is a request for random entries.
@@ -49,9 +50,24 @@ func BeginPair(c *command.Call) {
 func One[T any](members Members[T]) T {
 	t := members.Table()
 	if t != nil {
-		return members.FromTable(t.Random())
+		return members.FromTable(drawFrom(members, t))
 	}
 	return oneOfPacked(members)
+}
+
+// hiding is a view that leaves some entries of its table out, though not most.
+type hiding interface{ Hides(key []byte) bool }
+
+func drawFrom[T any](members Members[T], t *store.Table) (key, value []byte) {
+	key, value = t.Random()
+	if t.Volatile() == 0 {
+		return key, value
+	}
+	view, hides := members.(hiding)
+	for hides && view.Hides(key) {
+		key, value = t.Random()
+	}
+	return key, value
 }
 
 func oneOfPacked[T any](members Members[T]) (picked T) {
@@ -140,7 +156,7 @@ func randomAccess[T any](members Members[T]) func() (T, identity) {
 	t := members.Table()
 	if t != nil {
 		return func() (T, identity) {
-			key, value := t.Random()
+			key, value := drawFrom(members, t)
 			// No two keys start at one address. The empty key has none.
 			if len(key) == 0 {
 				return members.FromTable(key, value), identity{}

@@ -1,6 +1,9 @@
 // Package hashes has the commands on hashes.
 //
 // An emptied hash is deleted. HINCRBYFLOAT is propagated as the setting of its result.
+//
+// A field past its time is gone for every command but HLEN. Reads only hide it. A write that names
+// it deletes it first, and propagates that. Times are propagated as absolute, and conditions never.
 package hashes
 
 import (
@@ -96,4 +99,5 @@ func Install(table command.Table) {
 			Syntax: "key cursor [MATCH pattern] [COUNT count]", Summary: "Goes through a hash a page at a time.",
 		},
 	}...)
+	table.AddCommands("hash", redis.CatHash, expirySpecs()...)
 }

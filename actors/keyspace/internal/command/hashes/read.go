@@ -21,7 +21,7 @@ func reading(reply func(*command.Call, hash.Hash)) func(*command.Call) error {
 }
 
 func replyValue(c *command.Call, h hash.Hash, field []byte) {
-	value, found := h.Get(field)
+	value, _, found := lookup(c, h, field)
 	if found {
 		value.Reply(c.Writer)
 	} else {
@@ -42,12 +42,11 @@ func hmget(c *command.Call, h hash.Hash) {
 }
 
 func hexists(c *command.Call, h hash.Hash) {
-	_, found := h.Get(c.Args[2])
-	c.Flag(found)
+	c.Flag(isLive(c, h, c.Args[2]))
 }
 
 func hstrlen(c *command.Call, h hash.Hash) {
-	value, found := h.Get(c.Args[2])
+	value, _, found := lookup(c, h, c.Args[2])
 	if found {
 		c.Count(value.Len())
 	} else {
@@ -58,23 +57,26 @@ func hstrlen(c *command.Call, h hash.Hash) {
 func hlen(c *command.Call, h hash.Hash) { c.Count(h.Len()) }
 
 func hgetall(c *command.Call, h hash.Hash) {
-	c.Map(h.Len())
-	for pair := range h.All {
+	fields := liveOf(c, h)
+	c.Map(fields.Len())
+	for pair := range fields.All {
 		pair.Field.Reply(c.Writer)
 		pair.Value.Reply(c.Writer)
 	}
 }
 
 func hkeys(c *command.Call, h hash.Hash) {
-	c.Array(h.Len())
-	for pair := range h.All {
+	fields := liveOf(c, h)
+	c.Array(fields.Len())
+	for pair := range fields.All {
 		pair.Field.Reply(c.Writer)
 	}
 }
 
 func hvals(c *command.Call, h hash.Hash) {
-	c.Array(h.Len())
-	for pair := range h.All {
+	fields := liveOf(c, h)
+	c.Array(fields.Len())
+	for pair := range fields.All {
 		pair.Value.Reply(c.Writer)
 	}
 }
@@ -91,7 +93,7 @@ func hrandfield(c *command.Call) error {
 	if err != nil {
 		return err
 	}
-	return collection.ReplyRandom(c, members(item), draw, func(pair hash.Pair) {
+	return collection.ReplyRandom(c, liveMembers(c, item), draw, func(pair hash.Pair) {
 		if !draw.Paired {
 			pair.Field.Reply(c.Writer)
 			return
@@ -103,19 +105,34 @@ func hrandfield(c *command.Call) error {
 }
 
 func randomField(c *command.Call, h hash.Hash) {
-	if h.Exists() {
-		collection.One[hash.Pair](h).Field.Reply(c.Writer)
+	fields := liveMembers(c, h.Item)
+	if fields.Len() > 0 {
+		collection.One(fields).Field.Reply(c.Writer)
 	} else {
 		c.Null()
 	}
 }
 
-func members(item *store.Item) collection.Members[hash.Pair] { return hash.Hash{Item: item} }
+func liveMembers(c *command.Call, item *store.Item) collection.Members[hash.Pair] {
+	h := hash.Hash{Item: item}
+	if mayHaveExpired(c, h) {
+		return liveOf(c, h)
+	}
+	return h
+}
 
 func hscan(c *command.Call) error {
 	var scratch packed.Scratch
+	var h hash.Hash
+	var filtered bool
+	members := func(item *store.Item) collection.Members[hash.Pair] {
+		h = hash.Hash{Item: item}
+		filtered = mayHaveExpired(c, h)
+		return h
+	}
 	return collection.Scan(c, store.Hash, members, func(pair hash.Pair, options *scan.Options) int {
-		if !options.Wants(pair.Field.Bytes(&scratch)) {
+		field := pair.Field.Bytes(&scratch)
+		if !options.Wants(field) || filtered && !isLive(c, h, field) {
 			return 0
 		}
 		pair.Field.Reply(c.Writer)

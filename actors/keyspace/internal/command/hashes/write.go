@@ -24,6 +24,7 @@ func setFields(c *command.Call) (added int, err error) {
 	if err != nil {
 		return 0, err
 	}
+	reapNamed(c, h, pairs, 2)
 	added = h.Put(pairs...)
 	c.Changed(h.Item, len(pairs)/2, command.EventHash, "hset")
 	return added, nil
@@ -50,7 +51,8 @@ func hsetnx(c *command.Call) error {
 	if err != nil {
 		return err
 	}
-	_, found := h.Get(c.Args[2])
+	reapNamed(c, h, c.Args[2:3], 1)
+	_, _, found := h.Get(c.Args[2])
 	if !found {
 		h.Put(c.Args[2:]...)
 		c.Changed(h.Item, 1, command.EventHash, "hset")
@@ -69,7 +71,8 @@ func hincrby(c *command.Call) error {
 		return err
 	}
 	var current int64
-	value, found := h.Get(c.Args[2])
+	reapNamed(c, h, c.Args[2:3], 1)
+	value, expireAt, found := h.Get(c.Args[2])
 	if found {
 		var isInt bool
 		current, isInt = value.Int()
@@ -82,13 +85,11 @@ func hincrby(c *command.Call) error {
 		return redis.Error("ERR increment or decrement would overflow")
 	}
 	var scratch packed.Scratch
-	h.Put(c.Args[2], packed.Number(sum).Bytes(&scratch))
+	h.PutUntil(expireAt, c.Args[2], packed.Number(sum).Bytes(&scratch))
 	c.Changed(h.Item, 1, command.EventHash, "hincrby")
 	c.Int(sum)
 	return nil
 }
-
-var wordHSet = []byte("HSET")
 
 func hincrbyfloat(c *command.Call) error {
 	increment, ok := longdouble.Parse(c.Args[3])
@@ -103,7 +104,8 @@ func hincrbyfloat(c *command.Call) error {
 		return err
 	}
 	var current longdouble.Number
-	value, found := h.Get(c.Args[2])
+	reapNamed(c, h, c.Args[2:3], 1)
+	value, expireAt, found := h.Get(c.Args[2])
 	if found {
 		current, ok = longdouble.Parse(value.Bytes(new(packed.Scratch)))
 		if !ok {
@@ -114,9 +116,13 @@ func hincrbyfloat(c *command.Call) error {
 	if !finite {
 		return redis.Error("ERR increment would produce NaN or Infinity")
 	}
-	h.Put(c.Args[2], sum)
+	h.PutUntil(expireAt, c.Args[2], sum)
 	c.Changed(h.Item, 1, command.EventHash, "hincrbyfloat")
 	c.Propagate(wordHSet, c.Args[1], c.Args[2], sum)
+	if expireAt != 0 {
+		// Not HSETEX, which a replica of Redis 7.4 lacks.
+		propagateWithFields(c, c.Args[2:3], 1, wordHPExpireAt, c.Args[1], redis.Digits(expireAt))
+	}
 	c.Bulk(sum)
 	return nil
 }
@@ -126,13 +132,14 @@ func hdel(c *command.Call) error {
 	if err != nil {
 		return err
 	}
-	removed := 0
+	reapNamed(c, h, c.Args[2:], 1)
+	count := 0
 	for _, field := range c.Args[2:] {
 		if h.Remove(field) {
-			removed++
+			count++
 		}
 	}
-	collection.Removed(c, h.Item, removed, h.Len(), command.EventHash, "hdel")
-	c.Count(removed)
+	collection.Removed(c, h.Item, count, h.Len(), command.EventHash, "hdel")
+	c.Count(count)
 	return nil
 }

@@ -39,6 +39,15 @@ func (d *digest) includePair(first, second []byte) {
 	d.include(pair[:])
 }
 
+func (d *digest) includeField(name, value []byte, expires bool) {
+	var field digest
+	field.chain(name, value)
+	if expires {
+		field.include([]byte("!!hexpire!!"))
+	}
+	d.include(field[:])
+}
+
 var redisTypeNumbers = map[store.Kind]uint32{store.String: 0, store.List: 1, store.Set: 2, store.SortedSet: 3, store.Hash: 4, store.Stream: 6}
 
 func (d *digest) chainValue(item *store.Item) {
@@ -53,7 +62,7 @@ func (d *digest) chainValue(item *store.Item) {
 		case kind != store.Hash:
 			d.chain(element)
 		case i%2 == 0:
-			d.includePair(element, record.Items[i+1])
+			d.includeField(element, record.Items[i+1], record.FieldExpiryFloorMs != 0 && record.FieldExpireAtMs[i/2] != 0)
 		}
 	}
 	for _, entry := range record.Entries {
@@ -104,8 +113,10 @@ func describe(c *command.Call) error {
 	if !item.Exists() {
 		return redis.ErrNoSuchKey
 	}
-	encoder := rdb.Encoder{Compress: c.Settings().Persistence.Rdbcompression}
-	payload, err := encoder.AppendPayload(nil, item.Export())
+	settings, record := c.Settings().Persistence, item.Export()
+	version := rdb.VersionFor(rdb.FeaturesOf(record), rdb.DialectNamed(settings.RdbDialect))
+	encoder := rdb.Encoder{Compress: settings.Rdbcompression, Version: version}
+	payload, err := encoder.AppendPayload(nil, record)
 	if err != nil {
 		return err
 	}

@@ -37,7 +37,10 @@ func (p *pattern) follow(c *command.Call, element packed.Element) (value packed.
 	case p.field == nil && item.Kind() == store.String:
 		return packed.Text(item.Bytes()), true
 	case p.field != nil && item.Kind() == store.Hash:
-		return hash.Hash{Item: item}.Get(p.field)
+		text, expireAt, present := hash.Hash{Item: item}.Get(p.field)
+		if present && !c.Expired(expireAt) {
+			return text, true
+		}
 	}
 	return value, false
 }

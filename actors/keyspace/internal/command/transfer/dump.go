@@ -51,10 +51,10 @@ func Install(table command.Table) {
 	})
 }
 
-func (t *transfers) payload(c *command.Call, item *store.Item) ([]byte, error) {
-	settings, record := c.Settings().Persistence, item.Export()
-	t.encoder.Compress = settings.Rdbcompression
-	t.encoder.Version = rdb.VersionFor(rdb.FeaturesOf(record), rdb.DialectNamed(settings.RdbDialect))
+func (t *transfers) payload(c *command.Call, item *store.Item, dialect pb.RdbDialect) ([]byte, error) {
+	record := item.Export()
+	t.encoder.Compress = c.Settings().Persistence.Rdbcompression
+	t.encoder.Version = rdb.VersionFor(rdb.FeaturesOf(record), dialect)
 	return t.encoder.AppendPayload(nil, record)
 }
 
@@ -64,7 +64,7 @@ func (t *transfers) dump(c *command.Call) error {
 		c.Null()
 		return nil
 	}
-	payload, err := t.payload(c, item)
+	payload, err := t.payload(c, item, rdb.DialectNamed(c.Settings().Persistence.RdbDialect))
 	if err == nil {
 		c.Bulk(payload)
 	}

@@ -1,14 +1,18 @@
 package transfer
 
 import (
+	"cmp"
 	"math"
 	"net"
+	"slices"
 	"strconv"
+	"strings"
 
 	"google.golang.org/protobuf/proto"
 
 	"github.com/understudy-db/understudy/actors/internal/redis"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command"
+	"github.com/understudy-db/understudy/proto/rdb"
 	"github.com/understudy-db/understudy/proto/resp"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
@@ -88,11 +92,11 @@ func (t *transfers) migrate(c *command.Call) error {
 	if err != nil {
 		return err
 	}
-	restores, keys, err := t.encodeKeys(c, m)
+	first, err := t.encodeKeys(c, c.Args[m.keysFrom:m.keysTo], m.replace, pb.RdbDialect_RDB_DIALECT_REDIS)
 	switch {
 	case err != nil:
 		return err
-	case len(keys) == 0:
+	case len(first.keys) == 0:
 		c.Status("NOKEY")
 		return nil
 	}
@@ -113,16 +117,16 @@ func (t *transfers) migrate(c *command.Call) error {
 			return err
 		}
 	}
-	// The connection may be a new one, so it is greeted again.
-	replies, err := exchange(c, append(greeting, restores...), greetings+len(keys), timeoutMs)
+	to := target{greeting: greeting, greetings: greetings, timeoutMs: timeoutMs}
+	replies, err := to.send(c, first, m.keep)
 	if err != nil {
 		return err
 	}
-	greeted := replies.Errors[:min(greetings, len(replies.Errors))]
-	if !m.keep && firstRefusal(greeted) == "" {
-		deleteMigrated(c, keys, replies.Errors[len(greeted):])
+	again := first.takeUnread(replies, greetings)
+	if len(again) > 0 {
+		err = t.resend(c, to, m, again)
 	}
-	err = outcomeOf(replies)
+	err = cmp.Or(outcomeOf(replies), err)
 	if err != nil {
 		return err
 	}
@@ -130,13 +134,69 @@ func (t *transfers) migrate(c *command.Call) error {
 	return nil
 }
 
-// encodeKeys returns the RESTORE commands, and the keys that exist.
-func (t *transfers) encodeKeys(c *command.Call, m migration) (commands []byte, keys [][]byte, err error) {
+// resend tries Valkey's format, which the target may read if it does not read Redis's.
+func (t *transfers) resend(c *command.Call, to target, m migration, keys [][]byte) error {
+	second, err := t.encodeKeys(c, keys, m.replace, pb.RdbDialect_RDB_DIALECT_VALKEY)
+	if err != nil {
+		return err
+	}
+	replies, err := to.send(c, second, m.keep)
+	if err != nil {
+		return err
+	}
+	return outcomeOf(replies)
+}
+
+// target is how the other server is spoken to.
+type target struct {
+	greeting  []byte
+	greetings int
+	timeoutMs int64
+}
+
+// shipment is the RESTORE commands for keys that exist.
+type shipment struct {
+	commands []byte
+	keys     [][]byte
+	// newer marks those whose payloads need more than the version that every server reads.
+	newer []bool
+}
+
+// send deletes the keys that arrive, unless it is to keep them.
+func (to target) send(c *command.Call, load shipment, keep bool) (*pb.MigrateReplies, error) {
+	// The connection may be a new one, so it is greeted again.
+	replies, err := exchange(c, slices.Concat(to.greeting, load.commands), to.greetings+len(load.keys), to.timeoutMs)
+	if err != nil {
+		return nil, err
+	}
+	greeted := replies.Errors[:min(to.greetings, len(replies.Errors))]
+	if !keep && firstRefusal(greeted) == "" {
+		deleteMigrated(c, load.keys, replies.Errors[len(greeted):])
+	}
+	return replies, nil
+}
+
+// takeUnread returns the keys that were refused for their format, and takes those refusals out of the replies.
+func (s shipment) takeUnread(replies *pb.MigrateReplies, greetings int) (keys [][]byte) {
+	if replies.FailedStep != "" || firstRefusal(replies.Errors[:greetings]) != "" {
+		return nil
+	}
+	refusals := replies.Errors[greetings:]
+	for i, refusal := range refusals {
+		if s.newer[i] && (strings.Contains(refusal, "payload version") || strings.Contains(refusal, "Bad data format")) {
+			keys = append(keys, s.keys[i])
+			refusals[i] = ""
+		}
+	}
+	return keys
+}
+
+func (t *transfers) encodeKeys(c *command.Call, keys [][]byte, replace bool, dialect pb.RdbDialect) (load shipment, err error) {
 	name := "RESTORE"
 	if c.InCluster() {
 		name = "RESTORE-ASKING"
 	}
-	for _, key := range c.Args[m.keysFrom:m.keysTo] {
+	for _, key := range keys {
 		item := c.Read(key)
 		if !item.Exists() {
 			continue
@@ -146,17 +206,19 @@ func (t *transfers) encodeKeys(c *command.Call, m migration) (commands []byte, k
 		if at != 0 {
 			ttl = max(at-c.NowMs(), 1)
 		}
-		payload, err := t.payload(c, item)
+		payload, err := t.payload(c, item, dialect)
 		if err != nil {
-			return nil, nil, err
+			return shipment{}, err
 		}
 		restore := [][]byte{[]byte(name), key, redis.Digits(ttl), payload}
-		if m.replace {
+		if replace {
 			restore = append(restore, []byte("REPLACE"))
 		}
-		commands, keys = resp.AppendCommand(commands, restore...), append(keys, key)
+		load.commands = resp.AppendCommand(load.commands, restore...)
+		load.keys = append(load.keys, key)
+		load.newer = append(load.newer, t.encoder.Version > rdb.WrittenVersion)
 	}
-	return commands, keys, nil
+	return load, nil
 }
 
 func exchange(c *command.Call, commands []byte, count int, timeoutMs int64) (*pb.MigrateReplies, error) {

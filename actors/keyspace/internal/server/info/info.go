@@ -5,6 +5,7 @@
 package info
 
 import (
+	"fmt"
 	"github.com/understudy-db/understudy/actors/internal/process"
 	"slices"
 	"strings"
@@ -99,6 +100,11 @@ func writeKeyspace(e *engine.Engine, info *redis.Info) {
 		if db.Data.Volatile() > 0 {
 			averageTTL = max(0, db.Data.AverageExpireAt()-e.NowMs())
 		}
-		info.Format("db"+string(redis.Digits(int64(db.Index))), "keys=%d,expires=%d,avg_ttl=%d", db.Data.Len(), db.Data.Volatile(), averageTTL)
+		line := fmt.Sprintf("keys=%d,expires=%d,avg_ttl=%d", db.Data.Len(), db.Data.Volatile(), averageTTL)
+		// Only when there are some, since older monitors refuse a fourth item.
+		if db.Data.ExpiringHashes() > 0 {
+			line += fmt.Sprintf(",subexpiry=%d", db.Data.ExpiringHashes())
+		}
+		info.Text("db"+string(redis.Digits(int64(db.Index))), line)
 	}
 }

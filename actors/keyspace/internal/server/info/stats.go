@@ -95,6 +95,9 @@ func (s *Stats) write(info *redis.Info) {
 	info.Format("instantaneous_input_kbps", "%.2f", perSecond(last.read-first.read)/1024)
 	info.Format("instantaneous_output_kbps", "%.2f", perSecond(last.written-first.written)/1024)
 	info.Int("rejected_connections", counters.RejectedConnections)
+	// Redis's name and Valkey's.
+	info.Int("expired_subkeys", counters.ExpiredFields)
+	info.Int("expired_fields", counters.ExpiredFields)
 	info.Int("expired_keys", counters.Expired)
 	info.Int("evicted_keys", counters.Evicted)
 	info.Int("keyspace_hits", counters.Hits)

@@ -1,5 +1,8 @@
 // Package hash keeps the fields of a hash: packed in order of arrival while few and short, and
 // otherwise in a table.
+//
+// While some field has an expiry time, a packed hash has a third element for each field, and the
+// store knows when the hash is next due. Times are only kept here: judging them is the caller's work.
 package hash
 
 import (
@@ -33,23 +36,30 @@ func (h Hash) Len() int {
 	return packed.Count(h.Bytes())
 }
 
-// Get returns the value of a field.
-func (h Hash) Get(field []byte) (value packed.Element, found bool) {
+// Get returns the value of a field, expired or not, and its expiry time or zero.
+func (h Hash) Get(field []byte) (value packed.Element, expireAt int64, found bool) {
 	t := h.Table()
 	if t != nil {
-		text, found := t.Get(field)
-		return packed.Text(text), found
+		text, expireAt, found := t.Lookup(field)
+		return packed.Text(text), expireAt, found
+	}
+	if h.FieldsExpire() {
+		triple, found := h.findTriple(field)
+		return triple.value, triple.expireAt, found
 	}
 	body := packed.Body(h.Bytes())
 	_, end, found := packed.Find(body, packed.Of(field), 2)
 	if found {
 		value, _ = packed.Read(body[end:])
 	}
-	return value, found
+	return value, 0, found
 }
 
-// Put sets fields to values, given in turn, and returns how many fields are new.
+// Put sets fields to values, given in turn, and returns how many fields are new. They do not expire.
 func (h Hash) Put(pairs ...[]byte) (added int) {
+	if h.FieldsExpire() {
+		return h.PutUntil(0, pairs...)
+	}
 	t := h.mutableTable()
 	if t == nil && !h.packable(pairs) {
 		t = h.unpack()
@@ -90,15 +100,21 @@ func (h Hash) putPacked(field, value packed.Element) (added int) {
 func (h Hash) unpack() *store.Table {
 	t := h.Store().NewTable()
 	var field, value packed.Scratch
-	for pair := range h.All {
-		t.Put(pair.Field.Bytes(&field), pair.Value.Bytes(&value))
+	for pair, expireAt := range h.Timed {
+		t.PutUntil(pair.Field.Bytes(&field), pair.Value.Bytes(&value), expireAt)
 	}
 	h.SetObject(store.Hash, object{t})
+	if t.Volatile() > 0 {
+		h.SetFieldsDueAt(t.Earliest())
+	}
 	return t
 }
 
 // Remove deletes a field and reports whether it was there. The key stays, even if empty.
 func (h Hash) Remove(field []byte) bool {
+	if h.FieldsExpire() {
+		return h.removeTimed(field)
+	}
 	t := h.mutableTable()
 	if t != nil {
 		return t.Delete(field)
@@ -111,17 +127,21 @@ func (h Hash) Remove(field []byte) bool {
 	return found
 }
 
-// All yields every pair.
+// All yields every pair, expired or not.
 func (h Hash) All(yield func(Pair) bool) {
 	t := h.Table()
 	if t != nil {
 		t.All(func(field, value []byte) bool { return yield(h.FromTable(field, value)) })
 		return
 	}
+	timed := h.FieldsExpire()
 	for body := packed.Body(h.Bytes()); len(body) > 0; {
 		field, fieldSize := packed.Read(body)
 		value, valueSize := packed.Read(body[fieldSize:])
 		body = body[fieldSize+valueSize:]
+		if timed {
+			body = body[packed.Skip(body):]
+		}
 		if !yield(Pair{field, value}) {
 			return
 		}

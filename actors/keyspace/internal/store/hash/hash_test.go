@@ -20,7 +20,7 @@ func (m model) Lines() (lines []string) {
 func (m model) Step(d *modeltest.Dice, item *store.Item) {
 	h, field, before := Hash{item}, d.Text(), len(m)
 	want, present := m[string(field)]
-	got, found := h.Get(field)
+	got, _, found := h.Get(field)
 	modeltest.Equal(d, "Get", found, present)
 	if found {
 		modeltest.Equal(d, "value", modeltest.String(got), want)

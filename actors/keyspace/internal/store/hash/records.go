@@ -2,6 +2,7 @@ package hash
 
 import (
 	"errors"
+	"slices"
 
 	"github.com/understudy-db/understudy/actors/keyspace/internal/store"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/store/packed"
@@ -10,11 +11,14 @@ import (
 
 // Type describes hashes to the store.
 var Type = store.Type{
-	ExportPacked: func(_ store.Variant, value []byte, w *store.ValueWriter) int { return packed.Export(value, w) },
+	ExportPacked: exportPacked,
 	Import:       importRecord,
 	Encoding: func(item *store.Item) string {
-		if item.Object() != nil {
+		switch {
+		case item.Object() != nil:
 			return "hashtable"
+		case item.FieldsExpire():
+			return "listpackex"
 		}
 		return "listpack"
 	},
@@ -22,15 +26,27 @@ var Type = store.Type{
 
 var errDuplicate = errors.New("a hash has the same field twice")
 
+func exportPacked(variant store.Variant, value []byte, w *store.ValueWriter) int {
+	if variant != store.ExpiringFields {
+		return packed.Export(value, w)
+	}
+	w.ExpireFieldsFrom(earliestOf(value))
+	var field, text packed.Scratch
+	for t := range triples(packed.Body(value)).all {
+		w.AddField(t.field.Bytes(&field), t.value.Bytes(&text), t.expireAt)
+	}
+	return packed.Count(value)
+}
+
 func importRecord(item *store.Item, record *pb.Record) error {
 	h, pairs := Hash{item}, record.Items
 	switch {
-	case record.FieldExpiryFloorMs != 0:
-		return errors.New("hash field expiry is not supported")
 	case len(pairs)%2 != 0:
 		return errors.New("a hash has a field without a value")
 	case len(pairs) == 0:
 		return nil
+	case record.FieldExpiryFloorMs != 0:
+		return h.importTimed(pairs, record.FieldExpireAtMs)
 	case h.Exists() || !h.packable(pairs):
 		if h.Put(pairs...) != len(pairs)/2 {
 			return errDuplicate
@@ -48,6 +64,40 @@ func importRecord(item *store.Item, record *pb.Record) error {
 	return nil
 }
 
+func (h Hash) importTimed(pairs [][]byte, times []int64) error {
+	if 2*len(times) != len(pairs) || slices.Min(times) < 0 {
+		return errors.New("a hash has a field without a valid expiry time")
+	}
+	if !h.Exists() && h.packable(pairs) {
+		return h.importTriples(pairs, times)
+	}
+	t := h.mutableTable()
+	if t == nil {
+		t = h.unpack()
+	}
+	for i, expireAt := range times {
+		if !t.PutUntil(pairs[2*i], pairs[2*i+1], expireAt) {
+			return errDuplicate
+		}
+		h.noteTime(t, expireAt)
+	}
+	return nil
+}
+
+func (h Hash) importTriples(pairs [][]byte, times []int64) error {
+	if !packed.Distinct(pairs, 2) {
+		return errDuplicate
+	}
+	var draft packed.Draft
+	value := draft.Begin(len(times))
+	for i, expireAt := range times {
+		value = triple{field: packed.Of(pairs[2*i]), value: packed.Of(pairs[2*i+1]), expireAt: expireAt}.appendTo(value)
+	}
+	h.SetPacked(store.Hash, store.ExpiringFields, value)
+	h.settleTriples()
+	return nil
+}
+
 // object is a large hash.
 type object struct{ table *store.Table }
 
@@ -56,6 +106,14 @@ func (o object) Len() int            { return o.table.Len() }
 func (o object) HeapBytes() int      { return packed.TableObjectBytes }
 
 func (o object) Export(w *store.ValueWriter) {
+	if o.table.Volatile() > 0 {
+		w.ExpireFieldsFrom(o.table.Earliest())
+		o.table.EachTimed(func(field, value []byte, expireAt int64) bool {
+			w.AddField(field, value, expireAt)
+			return true
+		})
+		return
+	}
 	for field, value := range o.table.All {
 		w.Add(field)
 		w.Add(value)
@@ -63,6 +121,10 @@ func (o object) Export(w *store.ValueWriter) {
 }
 
 func (o object) Freeze(w *store.ValueWriter) store.Walk {
+	if o.table.Volatile() > 0 {
+		w.ExpireFieldsFrom(o.table.Earliest())
+		return o.table.FreezeTimed(w.AddField)
+	}
 	return o.table.Freeze(func(field, value []byte) {
 		w.Add(field)
 		w.Add(value)

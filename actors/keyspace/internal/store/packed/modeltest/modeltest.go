@@ -75,6 +75,14 @@ func String(e packed.Element) string { return string(e.Bytes(new(packed.Scratch)
 // Line describes an element with its value or score.
 func Line(name string, rest any) string { return name + "=" + fmt.Sprint(rest) }
 
+// Until describes a field's value with its expiry time, if it has one.
+func Until(value string, expireAt int64) string {
+	if expireAt == 0 {
+		return value
+	}
+	return fmt.Sprint(value, " until ", expireAt)
+}
+
 // Items returns strings as a record's items.
 func Items(texts ...string) (items [][]byte) {
 	for _, text := range texts {
@@ -133,7 +141,10 @@ func (r *run) find(key string) *store.Item {
 }
 
 func (r *run) play() {
-	r.find("key").SetString(nil, 0)
+	// The tables that are made on first use count as empty.
+	first := r.find("key")
+	first.SetPacked(store.Hash, 0, nil)
+	first.SetFieldsDueAt(1)
 	empty := r.emptyAndMeasure()
 	period := min(r.shape.steps, 4*r.shape.distinct)
 	for step := range r.shape.steps {
@@ -172,7 +183,12 @@ func (r *run) lines(record *pb.Record) (lines []string) {
 		switch name := string(record.Items[i]); r.kind {
 		case store.Hash:
 			i++
-			lines = append(lines, Line(name, string(record.Items[i])))
+			value := string(record.Items[i])
+			if record.FieldExpiryFloorMs != 0 {
+				value = Until(value, record.FieldExpireAtMs[i/2])
+				Equal(r.Dice, "a time under the floor", record.FieldExpireAtMs[i/2] != 0 && record.FieldExpireAtMs[i/2] < record.FieldExpiryFloorMs, false)
+			}
+			lines = append(lines, Line(name, value))
 		case store.SortedSet:
 			lines = append(lines, Line(name, record.Scores[i]))
 		default:
@@ -207,11 +223,15 @@ func (r *run) checkRecords() {
 		if r.kind == store.SortedSet {
 			piece.Scores = record.Scores[done:end]
 		}
+		if record.FieldExpiryFloorMs != 0 {
+			piece.FieldExpiryFloorMs, piece.FieldExpireAtMs = record.FieldExpiryFloorMs, record.FieldExpireAtMs[done:end]
+		}
 		Equal(r.Dice, "importing", copied.Import(piece), nil)
 		done = end
 	}
 	r.compare("the import", r.lines(copied.Export()), want)
 	copied.Delete()
+	Equal(r.Dice, "a hash is listed as expiring", r.db.ExpiringHashes() == 1, record.FieldExpiryFloorMs != 0)
 }
 
 func (r *run) beginSnapshot() {
