@@ -5,7 +5,7 @@ LDFLAGS := $(if $(VERSION),-X github.com/understudy-db/understudy/proto/version.
 BINARY := bin/understudy
 
 .DEFAULT_GOAL := build
-.PHONY: build test test-unit test-integration vet lint proto proto-check bench clean help
+.PHONY: build test test-unit test-integration test-epoll vet lint proto proto-check bench clean help
 
 build: ## Build bin/understudy
 	CGO_ENABLED=0 go build -trimpath -ldflags '$(LDFLAGS)' -o $(BINARY) ./cmd/understudy
@@ -18,6 +18,9 @@ test-unit: ## Run the unit tests, under the race detector if there is a C compil
 
 test-integration: ## Run the black-box tests of the binary
 	@.ci/test integration
+
+test-epoll: ## Run the black-box tests with epoll, where the default is io_uring
+	@UNDERSTUDY_TRANSPORT=epoll .ci/test integration
 
 vet: ## Type-check all code, tests included
 	go build ./...

@@ -27,7 +27,8 @@ func SpawnOn(system *tree.System, files disk.FS) error {
 		system: system, self: self, keyspace: system.PID(tree.Keyspace), dir: logdir.Dir{Files: files},
 		policy: &pb.LogPolicy{}, syncTimer: system.NewTimer(self), retryTimer: system.NewTimer(self),
 	}
-	_, err := system.Spawn(tree.Spec{Name: tree.AOF, Vital: true, New: func() actor.Actor { return w }})
+	w.guest.Brief = w.isBrief
+	_, err := system.Spawn(tree.Spec{Name: tree.AOF, Vital: true, Guest: &w.guest, New: func() actor.Actor { return w }})
 	return err
 }
 
@@ -35,6 +36,8 @@ type writer struct {
 	system         *tree.System
 	self, keyspace *actor.PID
 	policy         *pb.LogPolicy
+	guest          tree.Guest
+	pace           pace
 
 	dir      logdir.Dir
 	manifest aof.Manifest
@@ -59,6 +62,8 @@ type writer struct {
 	broken  bool
 	// unwritten holds the appends that wait for a write to succeed. The keyspace bounds it.
 	unwritten []*pb.LogAppend
+	// appending says that the message in hand ends with the report of its one append.
+	appending bool
 
 	appended, written, synced uint64
 	buffer                    []byte
@@ -69,8 +74,12 @@ type writer struct {
 func (w *writer) Receive(ctx actor.Context) {
 	switch message := ctx.Message().(type) {
 	case *pb.LogAppend:
+		began := w.system.Uptime()
 		w.unwritten = append(w.unwritten, message)
+		w.appending = len(w.unwritten) == 1
 		w.writeQueued()
+		w.appending = false
+		w.pace.note(w.system.Uptime() - began)
 	case *pb.LogSynced:
 		if len(w.background.result) > 0 {
 			w.awaitBackgroundSync()
@@ -124,7 +133,11 @@ func (w *writer) report(spent *pb.LogAppend) {
 	if w.background.result != nil {
 		progress.SyncingSinceMs = w.background.began.UnixMilli()
 	}
-	w.system.Send(w.keyspace, progress)
+	if spent != nil && w.appending {
+		w.guest.Pass(w.keyspace, progress)
+	} else {
+		w.system.Send(w.keyspace, progress)
+	}
 }
 
 func errorText(err error) string {

@@ -167,7 +167,7 @@ func (a *acceptor) admit(conn net.Conn, secure bool) {
 func (a *acceptor) handshake(conn net.Conn) (*tls.Conn, error) {
 	ctx, cancel := context.WithTimeout(a.closing, handshakeTimeout)
 	defer cancel()
-	secured := tls.Server(conn, a.tls.Load())
+	secured := tls.Server(&wire{Conn: conn}, a.tls.Load())
 	return secured, secured.HandshakeContext(ctx)
 }
 

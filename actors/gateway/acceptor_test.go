@@ -20,7 +20,7 @@ import (
 )
 
 func TestTakenPortIsNamed(t *testing.T) {
-	f := start(t, newPoller, nil)
+	f := start(t, "auto", nil)
 	second := tree.New(slog.New(slog.DiscardHandler), nil)
 	err := Spawn(second, f.settings, tree.Keyspace)
 	if !errors.Is(err, syscall.EADDRINUSE) || !strings.Contains(err.Error(), address(f.settings.Network.Port)) {
@@ -112,7 +112,7 @@ func TestMaxClients(t *testing.T) {
 }
 
 func TestRelistenMovesOrKeepsTheOldListeners(t *testing.T) {
-	f := start(t, newPoller, nil)
+	f := start(t, "auto", nil)
 	relisten := func(port int64) string {
 		settings := proto.CloneOf(f.settings)
 		settings.Network.Port = port
@@ -142,7 +142,7 @@ func TestRelistenMovesOrKeepsTheOldListeners(t *testing.T) {
 }
 
 func TestReconfigureReachesOpenConnections(t *testing.T) {
-	f := start(t, newPoller, nil)
+	f := start(t, "auto", nil)
 	c := f.connect()
 	f.output(&pb.Reply{Connection: c.id(), Data: make([]byte, 100), Gate: pb.Gate_GATE_READS, DependsOn: 1})
 	settings := proto.CloneOf(f.settings)

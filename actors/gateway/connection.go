@@ -1,6 +1,7 @@
 package gateway
 
 import (
+	"crypto/tls"
 	"net"
 
 	"github.com/understudy-db/understudy/proto/resp"
@@ -36,6 +37,8 @@ type connection struct {
 	user          string
 	// The size of the last command, which the next is likely to match.
 	lastCommandBytes int
+	// The last of the crowd's windows in which it sent something.
+	activeIn uint64
 	// The usage that the backend knows of.
 	toldInput, toldOutput int64
 
@@ -47,7 +50,7 @@ type connection struct {
 
 func (l *loop) open(conn net.Conn, peer *pb.ConnectionOpened) {
 	c := &connection{id: peer.Connection, remoteAddress: peer.RemoteAddress, local: peer.Local, unixSocket: peer.UnixSocket}
-	adopted, fd := l.poller.adopt(conn, c)
+	adopted, fd := l.adopt(conn, c)
 	if adopted != nil {
 		c.socket, peer.Fd = adopted, int64(fd)
 	} else {
@@ -55,6 +58,14 @@ func (l *loop) open(conn net.Conn, peer *pb.ConnectionOpened) {
 	}
 	l.connections[c.id] = c
 	l.updates.opened, l.updates.urgent = append(l.updates.opened, peer), true
+}
+
+func (l *loop) adopt(conn net.Conn, owner *connection) (socket, int) {
+	secured, isTLS := conn.(*tls.Conn)
+	if isTLS {
+		return l.adoptTLS(secured, owner)
+	}
+	return l.poller.adopt(conn, owner)
 }
 
 func (l *loop) markReady(c *connection, what readiness) {

@@ -145,15 +145,19 @@ type fixture struct {
 type option func(*fixture)
 
 func eachTransport(t *testing.T, configure option, test func(f *fixture)) {
-	for name, transport := range map[string]func() (poller, error){"native": newPoller, "net": newBellPoller} {
-		t.Run(name, func(t *testing.T) {
+	for transport := range transports {
+		t.Run(transport, func(t *testing.T) {
+			err := tryTransport(transport)
+			if err != nil {
+				t.Skipf("this machine has no %s: %v", transport, err)
+			}
 			t.Parallel()
 			test(start(t, transport, configure))
 		})
 	}
 }
 
-func start(t *testing.T, transport func() (poller, error), configure option) *fixture {
+func start(t *testing.T, transport string, configure option) *fixture {
 	f := &fixture{T: t, heard: make(chan proto.Message, 64)}
 	f.system = tree.New(slog.New(slog.DiscardHandler), func(err error) { t.Error(err) })
 	f.backend = &backend{
@@ -163,7 +167,7 @@ func start(t *testing.T, transport func() (poller, error), configure option) *fi
 	f.settings = &pb.Settings{
 		Process: &pb.ProcessSettings{}, Tls: &pb.TLSSettings{}, Security: &pb.SecuritySettings{ProtectedMode: true},
 		Network: &pb.NetworkSettings{
-			Bind: []string{"127.0.0.1"}, TcpBacklog: 511, TcpKeepalive: 300, Maxclients: 900, GatewayLoops: 1,
+			Bind: []string{"127.0.0.1"}, TcpBacklog: 511, TcpKeepalive: 300, Maxclients: 900, GatewayLoops: 1, GatewayTransport: transport,
 			ProtoMaxBulkLen: 512 << 20, ClientQueryBufferLimit: 1 << 30,
 		},
 	}
@@ -179,7 +183,7 @@ func start(t *testing.T, transport func() (poller, error), configure option) *fi
 		if f.settings.Tls.CertFile != "" {
 			f.settings.Tls.Port = f.freePort()
 		}
-		err = spawn(f.system, f.settings, tree.Sentinel, transport)
+		err = Spawn(f.system, f.settings, tree.Sentinel)
 	}
 	f.must(err)
 	t.Cleanup(func() {

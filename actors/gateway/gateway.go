@@ -26,14 +26,6 @@ const (
 // Spawn binds the listeners and starts the gateway, which sends rounds to the actor at backendPath.
 // Stopping the gateway writes out the replies that are free to leave and closes every connection.
 func Spawn(system *tree.System, settings *pb.Settings, backendPath string) error {
-	if system.Network() != network.OS {
-		// Its connections have no descriptors to poll.
-		return spawn(system, settings, backendPath, newBellPoller)
-	}
-	return spawn(system, settings, backendPath, newPoller)
-}
-
-func spawn(system *tree.System, settings *pb.Settings, backendPath string, newPoller func() (poller, error)) error {
 	if system.Has(tree.Gateway) {
 		return errors.New("the gateway is already running")
 	}
@@ -42,9 +34,9 @@ func spawn(system *tree.System, settings *pb.Settings, backendPath string, newPo
 	}
 	g := &gateway{system: system, shared: &shared{backendPath: backendPath}}
 	g.acceptor = newAcceptor(system.Log(), system.Network(), g.shared)
-	g.expiry = &expiryWatch{system: system, backend: backendPath, timer: system.NewTimer(system.PID(tree.Gateway))}
+	g.info = &infoReport{system: system, backend: backendPath, timer: system.NewTimer(system.PID(tree.Gateway))}
 	g.shared.configure(settings.Network)
-	err := g.startLoops(settings, newPoller)
+	err := g.startLoops(settings)
 	if err == nil {
 		err = g.acceptor.listen(proto.CloneOf(settings))
 	}
@@ -75,19 +67,20 @@ func (s *shared) configure(network *pb.NetworkSettings) {
 
 // gateway is the actor that owns the listeners. A restart finds it as it was.
 type gateway struct {
-	system   *tree.System
-	shared   *shared
-	acceptor *acceptor
-	expiry   *expiryWatch
+	system    *tree.System
+	shared    *shared
+	acceptor  *acceptor
+	info      *infoReport
+	transport string
 }
 
 func (g *gateway) Receive(ctx actor.Context) {
 	switch message := ctx.Message().(type) {
 	case *actor.Started:
-		g.expiry.follow(g.acceptor.settings)
+		g.info.follow(g.acceptor.settings)
 	case *pb.Tick:
-		if g.expiry.timer.Fired(message) {
-			g.expiry.report()
+		if g.info.timer.Fired(message) {
+			g.info.report()
 		}
 	case *pb.Observers:
 		g.shared.observers.Store(message)
@@ -99,7 +92,7 @@ func (g *gateway) Receive(ctx actor.Context) {
 	case *pb.Relisten:
 		g.system.SendTo(message.ReplyTo, g.relisten(message.Settings))
 	case *actor.Stopping:
-		g.expiry.timer.Stop()
+		g.info.timer.Stop()
 		g.stop()
 	}
 }
@@ -113,7 +106,7 @@ func (g *gateway) relisten(settings *pb.Settings) *pb.Relistened {
 		g.system.Log().Warn(fmt.Sprintf("Keeping the present listeners: %v", err))
 		return &pb.Relistened{Error: err.Error()}
 	}
-	g.expiry.follow(settings)
+	g.info.follow(settings)
 	return &pb.Relistened{}
 }
 
@@ -140,7 +133,19 @@ func (s *shared) activeLoops() int {
 	return min(len(s.loops), loopsFor(runtime.GOMAXPROCS(0)))
 }
 
-func (g *gateway) startLoops(settings *pb.Settings, newPoller func() (poller, error)) error {
+func (g *gateway) chooseTransport(wanted string) {
+	if g.system.Network() != network.OS {
+		// Its connections have no descriptors to poll.
+		wanted = "net"
+	}
+	var why error
+	g.transport, why = chooseTransport(wanted)
+	if why != nil && runtime.GOOS == "linux" {
+		g.system.Log().Info(fmt.Sprintf("Clients are served with %s, not io_uring: %v", g.transport, why))
+	}
+}
+
+func (g *gateway) startLoops(settings *pb.Settings) error {
 	count := int(settings.Network.GetGatewayLoops())
 	if count < 0 || count > maxLoops {
 		return fmt.Errorf("gateway-loops is %d, and must be from 0 to %d", count, maxLoops)
@@ -148,10 +153,13 @@ func (g *gateway) startLoops(settings *pb.Settings, newPoller func() (poller, er
 	if count == 0 {
 		count, g.shared.followsProcessors = loopsFor(max(runtime.NumCPU(), runtime.GOMAXPROCS(0))), true
 	}
+	g.chooseTransport(settings.Network.GetGatewayTransport())
+	g.info.transport = g.transport
+	g.info.report()
 	for i := range count {
-		events, err := newPoller()
+		events, err := transports[g.transport]()
 		if err != nil {
-			return err
+			return fmt.Errorf("cannot serve clients with %s: %w. Set gateway-transport to auto or to another", g.transport, err)
 		}
 		l := newLoop(g.system, g.shared, fmt.Sprintf("%s/loop-%d", tree.Gateway, i), events, proto.CloneOf(settings))
 		// Spawned by path, not as the library's children: those are stopped when their parent
@@ -162,7 +170,7 @@ func (g *gateway) startLoops(settings *pb.Settings, newPoller func() (poller, er
 			return err
 		}
 		g.shared.loops = append(g.shared.loops, l)
-		go l.run()
+		go l.serve()
 	}
 	return nil
 }

@@ -22,6 +22,7 @@ const (
 // takeInput reads once from a connection and adds its whole commands to the round.
 func (l *loop) takeInput(c *connection) {
 	x := &l.exchange
+	l.crowd.note(c)
 	quota := min(max(readBytes, c.lastCommandBytes+readBytes/2), maxReadBytes)
 	inArena := len(c.input) <= maxCopiedInput
 	var data []byte

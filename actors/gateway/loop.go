@@ -46,9 +46,13 @@ type loop struct {
 	exchange exchange
 	watchdog watchdog
 	updates  updates
+	crowd    crowd
 	buffers  bufferPool
 	outgoing [][]byte
 	notices  []notice
+
+	standingIn, handingBack bool
+	handedBack              chan struct{}
 
 	timer, lingerTimer *time.Timer
 	ticking            bool
@@ -65,13 +69,14 @@ type inbox struct {
 	abandoned bool
 }
 
-// notice brings a new connection, says what a netSocket is ready for, or asks the loop to stop.
+// notice brings a new connection, says what a netSocket is ready for, or asks the loop to stop or
+// a stand-in to leave.
 type notice struct {
-	stop    bool
-	arrival net.Conn
-	peer    *pb.ConnectionOpened
-	about   *connection
-	what    readiness
+	stop, handBack bool
+	arrival        net.Conn
+	peer           *pb.ConnectionOpened
+	about          *connection
+	what           readiness
 }
 
 func newLoop(system *tree.System, shared *shared, path string, poller poller, settings *pb.Settings) *loop {
@@ -80,7 +85,8 @@ func newLoop(system *tree.System, shared *shared, path string, poller poller, se
 		connections: map[uint64]*connection{}, overSoftLimit: map[*connection]time.Time{},
 		exchange: newExchange(path, system.Inline(shared.backendPath)),
 	}
-	l.watchdog.init(l.takeOver)
+	l.watchdog.init(l.standIn)
+	l.handedBack = make(chan struct{}, 1)
 	l.lingerBell = make(bellPoller, 1)
 	l.lingerTimer = stoppedTimer(l.lingerBell.ring)
 	l.timer = stoppedTimer(func() {
@@ -147,18 +153,27 @@ func (l *loop) Receive(ctx actor.Context) {
 	}
 }
 
-// run serves until the loop stops, or until the watchdog gives it to another goroutine.
-func (l *loop) run() {
+// run serves until the loop has finished, or until it is another goroutine's turn.
+func (l *loop) run() (finished bool) {
 	ready := l.markReady
 	for {
 		if l.woken.Load() {
 			l.emptyInbox()
 		}
+		if l.handingBack {
+			return false
+		}
 		l.writeAll()
+		if l.hasErrand() {
+			if !l.runErrand() {
+				return false
+			}
+			continue
+		}
 		stopping := !l.stopBy.IsZero()
 		if stopping && (!l.owesOutput() || time.Now().After(l.stopBy)) {
 			l.finish()
-			return
+			return true
 		}
 		if !l.ticking && (stopping || l.hasLooseEnds()) {
 			l.ticking = true
@@ -170,7 +185,7 @@ func (l *loop) run() {
 		case l.exchange.away:
 			l.answerIfStuck()
 		case l.fillRound() && !l.sendRound():
-			return
+			return false
 		}
 	}
 }
@@ -179,25 +194,37 @@ func (l *loop) poll(stopping bool, ready func(*connection, readiness)) {
 	away := l.exchange.away
 	hasInput := l.exchange.moreToInspect || !away && (len(l.readable) > 0 || l.updates.urgent)
 	if len(l.writable) > 0 || hasInput && !stopping {
-		l.poller.wait(false, ready)
+		l.poller.wait(wakeRule{}, ready)
 		return
 	}
 	if l.exchange.awaitsSync && len(l.gated) > 0 && !away {
 		l.linger()
 		return
 	}
-	if away || len(l.gated) > 0 {
+	if l.system.HasUnstarted() {
 		// The actor that will end the wait may be queued behind this goroutine.
 		before := len(l.readable)
-		l.poller.wait(false, ready)
+		l.poller.wait(wakeRule{}, ready)
 		if len(l.readable) > before || len(l.writable) > 0 || l.exchange.moreToInspect {
 			return
 		}
 		runtime.Gosched()
 	}
+	until := l.wakeRule()
 	l.asleep.Store(true)
-	l.poller.wait(!l.woken.Load(), ready)
+	if l.woken.Load() {
+		until = wakeRule{}
+	}
+	l.poller.wait(until, ready)
 	l.asleep.Store(false)
+}
+
+func (l *loop) wakeRule() wakeRule {
+	gatherTime := time.Duration(l.settings.Network.GetGatewayGatherUs()) * time.Microsecond
+	if gatherTime == 0 || l.exchange.away {
+		return wakeRule{events: 1}
+	}
+	return wakeRule{events: l.crowd.worthAwaiting(l.system.Uptime()), gatherTime: gatherTime}
 }
 
 // linger waits for the commit without watching the sockets. What arrives meanwhile would only wait
@@ -225,6 +252,8 @@ func (l *loop) emptyInbox() {
 		switch {
 		case n.stop:
 			l.stopBy = time.Now().Add(flushOnStop)
+		case n.handBack:
+			l.handingBack = true
 		case n.arrival != nil:
 			l.open(n.arrival, n.peer)
 		default:

@@ -79,6 +79,10 @@ func (l *loop) notifyClosed(id uint64, path string) {
 // writeAll gives each connection with output one turn.
 func (l *loop) writeAll() {
 	turns := len(l.writable)
+	batcher, batches := l.poller.(batchingPoller)
+	if batches && turns > 1 {
+		l.writeAhead(batcher)
+	}
 	for _, c := range l.writable[:turns] {
 		c.inWritable = false
 		if !c.closed {
@@ -86,6 +90,18 @@ func (l *loop) writeAll() {
 		}
 	}
 	l.writable = slices.Delete(l.writable, 0, turns)
+}
+
+// writeAhead sends the first piece of each connection's output in one system call.
+func (l *loop) writeAhead(batcher batchingPoller) {
+	for _, c := range l.writable {
+		l.outgoing = c.output.gather(l.outgoing, l.committed)
+		if len(l.outgoing) == 1 {
+			batcher.stage(c.socket, l.outgoing[0])
+		}
+		l.outgoing = emptied(l.outgoing)
+	}
+	batcher.flush()
 }
 
 func (l *loop) write(c *connection) {

@@ -133,7 +133,7 @@ func TestSteadyStateAllocatesNothing(t *testing.T) {
 	if runtime.GOOS != "linux" {
 		t.Skip("only the epoll transport is free of allocations")
 	}
-	f := start(t, newPoller, nil)
+	f := start(t, "auto", nil)
 	conn := f.connect().Conn
 	value := strings.Repeat("v", 16)
 	// More than one read's worth, so that a command is split between rounds.
@@ -155,7 +155,7 @@ func TestSteadyStateAllocatesNothing(t *testing.T) {
 
 func TestIdleConnectionsAreSmall(t *testing.T) {
 	const count = 200
-	f := start(t, newPoller, nil)
+	f := start(t, "auto", nil)
 	f.connect().id()
 	heap := func() int64 {
 		var stats runtime.MemStats

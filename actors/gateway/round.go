@@ -81,21 +81,6 @@ func (l *loop) fillRound() bool {
 	return true
 }
 
-// sendRound reports whether the calling goroutine still runs the loop.
-func (l *loop) sendRound() bool {
-	backend, round := l.exchange.backend, l.exchange.round
-	l.exchange.away = true
-	step := l.watchdog.enter()
-	backend.Send(round)
-	return l.watchdog.leave(step)
-}
-
-// takeOver runs the loop in place of a goroutine that the backend has kept.
-func (l *loop) takeOver() {
-	l.exchange.backend = l.system.Inline(l.shared.backendPath)
-	l.run()
-}
-
 func (l *loop) finishRound() {
 	x, round := &l.exchange, l.exchange.round
 	x.away, x.stuck, x.moreToInspect, x.missedSince = false, false, false, time.Time{}

@@ -1,6 +1,41 @@
 package gateway
 
-import "net"
+import (
+	"errors"
+	"net"
+	"runtime"
+	"time"
+)
+
+// transports are named as in gateway-transport.
+var transports = map[string]func() (poller, error){"io_uring": newUring, "epoll": newEpoll, "net": newBellPoller}
+
+// chooseTransport returns the one asked for, or else the best that works, with why that is not io_uring.
+func chooseTransport(wanted string) (name string, why error) {
+	if transports[wanted] != nil {
+		return wanted, nil
+	}
+	why = tryTransport("io_uring")
+	if runtime.GOMAXPROCS(0) == 1 {
+		// Every other goroutine would have to be handed the processor by the ring's thread.
+		why = errors.New("it is slower with one processor")
+	}
+	switch {
+	case why == nil:
+		return "io_uring", nil
+	case tryTransport("epoll") == nil:
+		return "epoll", why
+	}
+	return "net", why
+}
+
+func tryTransport(name string) error {
+	trial, err := transports[name]()
+	if err == nil {
+		trial.close()
+	}
+	return err
+}
 
 // socket is a connection that never blocks. After a call that could not finish, its loop hears
 // when to call again.
@@ -17,11 +52,32 @@ type socket interface {
 type poller interface {
 	// adopt takes over a connection and returns its descriptor, or returns nil and leaves it alone.
 	adopt(conn net.Conn, owner *connection) (socket, int)
-	// wait reports what the adopted sockets are ready for. With sleep, it waits for one or for ring.
-	wait(sleep bool, ready func(owner *connection, what readiness))
+	// wait reports what the adopted sockets are ready for.
+	wait(until wakeRule, ready func(owner *connection, what readiness))
 	// ring ends the present or the next sleep.
 	ring()
 	close()
+}
+
+// threadBoundPoller works fully only on the locked thread that has called bindThread.
+type threadBoundPoller interface {
+	bindThread(buffers *bufferPool) error
+	// setThreadAway says whether the calls come from a stand-in.
+	setThreadAway(away bool)
+}
+
+// wakeRule says how long to wait: for that many sockets or rings, but once gatherTime has passed,
+// only for one. The zero value does not wait.
+type wakeRule struct {
+	events     int
+	gatherTime time.Duration
+}
+
+// batchingPoller can make several sockets' writes in one system call.
+type batchingPoller interface {
+	// stage may take data for the socket's next write, which must follow flush and offer the same.
+	stage(to socket, data []byte)
+	flush()
 }
 
 type readiness uint8
@@ -38,8 +94,8 @@ func newBellPoller() (poller, error) { return make(bellPoller, 1), nil }
 
 func (bellPoller) adopt(net.Conn, *connection) (socket, int) { return nil, 0 }
 
-func (b bellPoller) wait(sleep bool, _ func(*connection, readiness)) {
-	if sleep {
+func (b bellPoller) wait(until wakeRule, _ func(*connection, readiness)) {
+	if until.events > 0 {
 		<-b
 	}
 }

@@ -37,7 +37,8 @@ func Spawn(system *tree.System, settings *pb.Settings) error {
 		k.engine.Close()
 		return err
 	}
-	_, err = system.Spawn(tree.Spec{Name: tree.Keyspace, Vital: true, New: func() actor.Actor { return k }})
+	k.engine.Guest.Brief = isProgressReport
+	_, err = system.Spawn(tree.Spec{Name: tree.Keyspace, Vital: true, Guest: &k.engine.Guest, New: func() actor.Actor { return k }})
 	return err
 }
 
@@ -76,7 +77,21 @@ func (k *keyspace) Send(path string, message proto.Message) {
 		pid = k.system.PID(path)
 		k.known[path] = pid
 	}
-	k.system.Send(pid, message)
+	_, isAppend := message.(*pb.LogAppend)
+	if isAppend {
+		k.engine.Guest.Pass(pid, message)
+	} else {
+		k.system.Send(pid, message)
+	}
+}
+
+// isProgressReport tells the messages that follow a round's effects and release its replies.
+func isProgressReport(message any) bool {
+	switch message.(type) {
+	case *pb.LogProgress, *pb.BacklogReport, *pb.CommitState, *pb.LatencySample:
+		return true
+	}
+	return false
 }
 
 func (k *keyspace) Wake(delay time.Duration) { k.timer.Reset(delay) }

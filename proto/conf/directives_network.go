@@ -36,6 +36,8 @@ func networkDirectives() []*directive {
 			marks: manyWords, set: setOutputLimits, get: getOutputLimits, lines: outputLimitLines,
 		},
 		integer("gateway-loops", "0", 0, 128).with(fixedAtStart),
+		choice("gateway-transport", "auto", "auto", "io_uring", "epoll", "net").with(fixedAtStart),
+		integer("gateway-gather-us", "100", 0, 1000),
 		text("gossip-key", "").with(sensitive),
 		text("gossip-extra-key", "").with(sensitive),
 		&directive{

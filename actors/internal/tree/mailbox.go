@@ -1,6 +1,7 @@
 package tree
 
 import (
+	"cmp"
 	"fmt"
 	"runtime/debug"
 	"sync"
@@ -24,6 +25,10 @@ type mailbox struct {
 	invoker    actor.MessageInvoker
 	dispatcher actor.Dispatcher
 	drainFunc  func()
+	// guest belongs to whoever has the claim.
+	guest           *Guest
+	hasOwnGoroutine bool
+	arrived         chan struct{}
 
 	busySince atomic.Int64 // since processStart; zero between messages
 	busyTotal atomic.Int64
@@ -32,6 +37,7 @@ type mailbox struct {
 	mu            sync.Mutex
 	user, control queue
 	claimed       bool // some goroutine is draining, or is about to
+	awaited       bool // that goroutine waits on arrived
 	suspended     bool
 	vital         bool // its failure ends the process
 	detail        string
@@ -41,7 +47,9 @@ type mailbox struct {
 func newMailbox(system *System, path string, spec Spec) *mailbox {
 	// Claimed until Start: senders can find the actor before it has its handlers.
 	m := &mailbox{system: system, path: path, vital: spec.Vital, vitalFor: spec.VitalFor, claimed: true}
-	m.drainFunc = m.drain
+	m.drainFunc, m.arrived = m.drain, make(chan struct{}, 1)
+	m.guest, m.hasOwnGoroutine = cmp.Or(spec.Guest, &Guest{}), spec.Dispatcher == nil
+	m.guest.system = system
 	return m
 }
 
@@ -51,7 +59,7 @@ func (m *mailbox) RegisterHandlers(invoker actor.MessageInvoker, dispatcher acto
 
 func (m *mailbox) Start() {
 	m.system.list(m)
-	m.dispatcher.Schedule(m.drainFunc)
+	m.schedule()
 }
 
 func (m *mailbox) PostUserMessage(message any)   { m.post(&m.user, message) }
@@ -66,65 +74,148 @@ func (m *mailbox) UserMessageCount() int {
 func (m *mailbox) post(to *queue, message any) {
 	m.mu.Lock()
 	to.push(message)
-	wake := !m.claimed
-	m.claimed = true
+	idle, awaited := !m.claimed, m.awaited
+	m.claimed, m.awaited = true, false
 	m.mu.Unlock()
-	if wake {
-		m.dispatcher.Schedule(m.drainFunc)
+	if idle {
+		m.schedule()
+	} else if awaited {
+		m.arrived <- struct{}{}
 	}
 }
 
+// leave queues a message and wakes nobody. The caller must follow it with wake, a claim or release.
+func (m *mailbox) leave(message any) {
+	m.mu.Lock()
+	m.user.push(message)
+	awaited := m.awaited
+	m.awaited = false
+	m.mu.Unlock()
+	if awaited {
+		m.arrived <- struct{}{}
+	}
+}
+
+// wake does nothing to a nil mailbox.
+func (m *mailbox) wake() {
+	if m != nil && m.claimWaiting() {
+		m.schedule()
+	}
+}
+
+func (m *mailbox) schedule() {
+	if m.hasOwnGoroutine {
+		m.system.unstarted.Add(1)
+	}
+	m.dispatcher.Schedule(m.drainFunc)
+}
+
+// drain goes on with the actor that this one has passed its last message to.
 func (m *mailbox) drain() {
+	if m.hasOwnGoroutine {
+		m.system.unstarted.Add(-1)
+	}
+	for box := m; box != nil; {
+		box = box.handleAll()
+	}
+}
+
+// handleAll gives up the claim, and returns another mailbox that it has claimed, or nil.
+func (m *mailbox) handleAll() *mailbox {
 	for {
+		m.handleNext()
+		passed := m.guest.takePassed()
 		m.mu.Lock()
+		more := m.hasWork()
+		m.claimed = more
+		m.mu.Unlock()
 		switch {
-		case m.control.length > 0:
-			message := m.control.pop()
-			switch message.(type) {
-			case *actor.SuspendMailbox:
-				m.suspended = true
-				m.mu.Unlock()
-			case *actor.ResumeMailbox:
-				m.suspended = false
-				m.mu.Unlock()
-			default:
-				m.mu.Unlock()
-				m.invokeControl(message)
-			}
-		case m.user.length > 0 && !m.suspended:
-			message := m.user.pop()
-			m.mu.Unlock()
-			m.invoke(message)
+		case more:
+			passed.wake()
+		case passed != nil && passed.claimWaiting():
+			return passed
 		default:
-			m.claimed = false
-			m.mu.Unlock()
-			return
+			return nil
 		}
 	}
 }
 
-// runHere handles one message on the caller's goroutine if the actor is idle.
-func (m *mailbox) runHere(message any) bool {
-	m.mu.Lock()
-	idle := !m.claimed && !m.suspended
-	if idle {
-		m.claimed = true
-	}
-	m.mu.Unlock()
-	if !idle {
-		return false
-	}
-	m.invoke(message)
+// hasWork needs the lock.
+func (m *mailbox) hasWork() bool { return m.control.length > 0 || m.user.length > 0 && !m.suspended }
 
-	// What arrived meanwhile is not the caller's work.
+func (m *mailbox) handleNext() {
 	m.mu.Lock()
-	more := m.user.length+m.control.length > 0
+	switch {
+	case m.control.length > 0:
+		message := m.control.pop()
+		switch message.(type) {
+		case *actor.SuspendMailbox:
+			m.suspended = true
+			m.mu.Unlock()
+		case *actor.ResumeMailbox:
+			m.suspended = false
+			m.mu.Unlock()
+		default:
+			m.mu.Unlock()
+			m.invokeControl(message)
+		}
+	case m.hasWork():
+		message := m.user.pop()
+		m.mu.Unlock()
+		m.invoke(message)
+	default:
+		m.mu.Unlock()
+	}
+}
+
+// claimIdle succeeds if a message that is handled now would overtake none.
+func (m *mailbox) claimIdle() bool {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	idle := !m.claimed && !m.suspended && !m.hasWork()
+	m.claimed = m.claimed || idle
+	return idle
+}
+
+// claimWaiting succeeds if there is a message that nobody is on the way to.
+func (m *mailbox) claimWaiting() bool {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	waiting := !m.claimed && m.hasWork()
+	m.claimed = m.claimed || waiting
+	return waiting
+}
+
+// release gives up a claim, and leaves what has arrived to the actor's dispatcher.
+func (m *mailbox) release() {
+	m.mu.Lock()
+	more := m.hasWork()
 	m.claimed = more
 	m.mu.Unlock()
 	if more {
-		m.dispatcher.Schedule(m.drainFunc)
+		m.schedule()
 	}
-	return true
+}
+
+// popBrief returns nil unless the next message is brief.
+func (m *mailbox) popBrief() any {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if m.guest.Brief == nil || m.control.length > 0 || !m.hasWork() || !m.guest.Brief(m.user.first()) {
+		return nil
+	}
+	return m.user.pop()
+}
+
+// awaitMessage keeps the claim.
+func (m *mailbox) awaitMessage() {
+	m.mu.Lock()
+	empty := !m.hasWork()
+	m.awaited = empty
+	m.mu.Unlock()
+	if empty {
+		<-m.arrived
+	}
 }
 
 func (m *mailbox) invoke(message any) {
@@ -183,29 +274,4 @@ func (m *mailbox) status() *pb.ActorStatus {
 		status.State = "restarting"
 	}
 	return status
-}
-
-// queue is a ring that doubles when full.
-type queue struct {
-	ring         []any
-	head, length int
-}
-
-func (q *queue) push(message any) {
-	if q.length == len(q.ring) {
-		grown := make([]any, max(8, 2*len(q.ring)))
-		n := copy(grown, q.ring[q.head:])
-		copy(grown[n:], q.ring[:q.head])
-		q.ring, q.head = grown, 0
-	}
-	q.ring[(q.head+q.length)&(len(q.ring)-1)] = message
-	q.length++
-}
-
-func (q *queue) pop() any {
-	message := q.ring[q.head]
-	q.ring[q.head] = nil
-	q.head = (q.head + 1) & (len(q.ring) - 1)
-	q.length--
-	return message
 }

@@ -34,6 +34,8 @@ type Spec struct {
 	VitalFor func(message any) bool
 	// Dispatcher chooses where the mailbox is drained. Nil means on a new goroutine.
 	Dispatcher actor.Dispatcher
+	// Guest is for an actor without a Dispatcher that passes messages or uses a coroutine.
+	Guest *Guest
 }
 
 // System spawns, supervises and lists the actors of one process.
@@ -46,6 +48,7 @@ type System struct {
 	network     network.Network
 	startedAt   time.Time
 	generations atomic.Uint64
+	unstarted   atomic.Int32
 
 	mu        sync.RWMutex
 	mailboxes map[string]*mailbox
@@ -157,6 +160,9 @@ func (s *System) Send(to *actor.PID, message proto.Message) { s.root.Send(to, me
 
 // SendTo is Send by path.
 func (s *System) SendTo(path string, message proto.Message) { s.Send(s.PID(path), message) }
+
+// HasUnstarted reports whether some actor's goroutine has yet to get a processor.
+func (s *System) HasUnstarted() bool { return s.unstarted.Load() > 0 }
 
 // Has reports whether an actor lives at a path.
 func (s *System) Has(path string) bool { return s.mailbox(path) != nil }

@@ -105,6 +105,7 @@ func Launch(t testing.TB, options Options) *Server {
 	} else {
 		lines = append(lines, `save ""`, "enable-debug-command yes", "enable-protected-configs yes", "repl-diskless-sync-delay 0")
 	}
+	lines = append(lines, transportLines(options)...)
 	for _, line := range options.Config {
 		if words, _ := conf.Split(line); len(words) == 2 && words[0] == "requirepass" {
 			s.Password = words[1]

@@ -442,9 +442,11 @@ type NetworkSettings struct {
 	GossipJoin             []string               `protobuf:"bytes,17,rep,name=gossip_join,json=gossipJoin,proto3" json:"gossip_join,omitempty"`
 	GossipExtraKey         string                 `protobuf:"bytes,18,opt,name=gossip_extra_key,json=gossipExtraKey,proto3" json:"gossip_extra_key,omitempty"`
 	// No directive: what maxclients was lowered to at the start, for want of open files, or zero.
-	FittedClients int64 `protobuf:"varint,19,opt,name=fitted_clients,json=fittedClients,proto3" json:"fitted_clients,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	FittedClients    int64  `protobuf:"varint,19,opt,name=fitted_clients,json=fittedClients,proto3" json:"fitted_clients,omitempty"`
+	GatewayTransport string `protobuf:"bytes,40,opt,name=gateway_transport,json=gatewayTransport,proto3" json:"gateway_transport,omitempty"`
+	GatewayGatherUs  int64  `protobuf:"varint,41,opt,name=gateway_gather_us,json=gatewayGatherUs,proto3" json:"gateway_gather_us,omitempty"`
+	unknownFields    protoimpl.UnknownFields
+	sizeCache        protoimpl.SizeCache
 }
 
 func (x *NetworkSettings) Reset() {
@@ -606,6 +608,20 @@ func (x *NetworkSettings) GetGossipExtraKey() string {
 func (x *NetworkSettings) GetFittedClients() int64 {
 	if x != nil {
 		return x.FittedClients
+	}
+	return 0
+}
+
+func (x *NetworkSettings) GetGatewayTransport() string {
+	if x != nil {
+		return x.GatewayTransport
+	}
+	return ""
+}
+
+func (x *NetworkSettings) GetGatewayGatherUs() int64 {
+	if x != nil {
+		return x.GatewayGatherUs
 	}
 	return 0
 }
@@ -1247,7 +1263,7 @@ const file_understudy_v1_settings_proto_rawDesc = "" +
 	"\room_score_adj\x18\x0e \x01(\tR\voomScoreAdj\x12/\n" +
 	"\x14oom_score_adj_values\x18\x0f \x03(\x03R\x11oomScoreAdjValues\x12\x1b\n" +
 	"\tadmin_tls\x18\x10 \x01(\bR\badminTls\x12\x1c\n" +
-	"\toverrides\x18\x11 \x03(\tR\toverrides\"\xaf\x06\n" +
+	"\toverrides\x18\x11 \x03(\tR\toverrides\"\x88\a\n" +
 	"\x0fNetworkSettings\x12\x12\n" +
 	"\x04port\x18\x01 \x01(\x03R\x04port\x12\x12\n" +
 	"\x04bind\x18\x02 \x03(\tR\x04bind\x12(\n" +
@@ -1275,7 +1291,9 @@ const file_understudy_v1_settings_proto_rawDesc = "" +
 	"\vgossip_join\x18\x11 \x03(\tR\n" +
 	"gossipJoin\x12(\n" +
 	"\x10gossip_extra_key\x18\x12 \x01(\tR\x0egossipExtraKey\x12%\n" +
-	"\x0efitted_clients\x18\x13 \x01(\x03R\rfittedClients\"\x82\x04\n" +
+	"\x0efitted_clients\x18\x13 \x01(\x03R\rfittedClients\x12+\n" +
+	"\x11gateway_transport\x18( \x01(\tR\x10gatewayTransport\x12*\n" +
+	"\x11gateway_gather_us\x18) \x01(\x03R\x0fgatewayGatherUs\"\x82\x04\n" +
 	"\vTLSSettings\x12\x12\n" +
 	"\x04port\x18\x01 \x01(\x03R\x04port\x12\x1b\n" +
 	"\tcert_file\x18\x02 \x01(\tR\bcertFile\x12\x19\n" +

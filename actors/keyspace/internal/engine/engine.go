@@ -19,6 +19,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/understudy-db/understudy/actors/internal/redis"
+	"github.com/understudy-db/understudy/actors/internal/tree"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/store"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
@@ -50,6 +51,8 @@ type Mode struct {
 type Engine struct {
 	Host
 	Log *slog.Logger
+	// Guest knows whose goroutine the engine runs on.
+	Guest tree.Guest
 	// Settings is replaced as a whole by ApplySettings, so do not keep parts of it.
 	Settings *pb.Settings
 	Store    *store.Store
@@ -105,6 +108,7 @@ func New(host Host, log *slog.Logger, settings *pb.Settings) *Engine {
 		files:       fileRequests{open: map[uint64]func(*pb.FileAnswer){}},
 		unit:        &unit{},
 	}
+	e.suspension.run = e.processSuspendable
 	e.readClock()
 	e.Stats.StartedAtMs = e.NowMs()
 	e.Effects.Log.Reselect()
@@ -164,7 +168,7 @@ func (e *Engine) finishMessage() {
 
 // Close ends the engine and frees the store.
 func (e *Engine) Close() {
-	e.suspension.close()
+	e.Guest.Close()
 	e.Features.Close()
 	e.Store.Close()
 }

@@ -1,21 +1,19 @@
 package engine
 
 import (
-	"fmt"
-	"iter"
-	"runtime/debug"
 	"slices"
 
 	"github.com/understudy-db/understudy/actors/internal/redis"
+	"github.com/understudy-db/understudy/actors/internal/tree"
 )
 
 // suspension runs the commands that may have to stop half-way on a coroutine. While one is stopped
 // the actor goes on with its mailbox, but no other client's command sees the data, so the command
 // stays atomic and the actor never blocks.
 type suspension struct {
-	next  func() (struct{}, bool)
-	stop  func()
-	yield func(struct{}) bool
+	coroutine *tree.Coroutine
+	// run is the coroutine's job: the command below.
+	run func()
 
 	client  *Client
 	spec    *Spec
@@ -30,16 +28,7 @@ type suspension struct {
 	busy   error
 }
 
-// unwinding ends a stopped command when the engine closes.
-type unwinding struct{}
-
 func (s *suspension) holdsAll() bool { return s.active && s.busy == nil }
-
-func (s *suspension) close() {
-	if s.stop != nil {
-		s.stop()
-	}
-}
 
 // Suspended reports whether a command is stopped half-way. Background work must then leave the
 // data alone.
@@ -77,16 +66,12 @@ func (c *Call) Yield(busy error) {
 
 func (s *suspension) pause(until func() bool, busy error) {
 	s.active, s.until, s.busy = true, until, busy
-	if !s.yield(struct{}{}) {
-		panic(unwinding{})
-	}
+	s.coroutine.Pause()
 }
 
 func (e *Engine) runSuspendable(client *Client, spec *Spec, args [][]byte) {
 	s := &e.suspension
-	if s.next == nil {
-		s.next, s.stop = iter.Pull(e.coroutine)
-	}
+	s.coroutine = e.Guest.Coroutine()
 	// The round's buffers go back to the gateway if the command stops.
 	s.client, s.spec, s.args = client, spec, s.args[:0]
 	s.argData = slices.Grow(s.argData[:0], redis.ArgBytes(args))
@@ -109,7 +94,11 @@ func (e *Engine) continueSuspended() {
 func (e *Engine) switchToCoroutine() {
 	s, outer := &e.suspension, e.unit
 	e.unit, s.onCoroutine = &s.unit, true
-	s.next()
+	if s.active {
+		s.coroutine.Resume()
+	} else {
+		s.coroutine.Start(s.run)
+	}
 	e.unit, s.onCoroutine = outer, false
 	if s.client.running {
 		return
@@ -125,20 +114,7 @@ func (e *Engine) switchToCoroutine() {
 	}
 }
 
-func (e *Engine) coroutine(yield func(struct{}) bool) {
-	defer func() {
-		reason := recover()
-		if reason != nil && reason != (unwinding{}) {
-			// The panic goes on in the actor's goroutine, which lacks this stack.
-			panic(fmt.Sprintf("%v\n%s", reason, debug.Stack()))
-		}
-	}()
+func (e *Engine) processSuspendable() {
 	s := &e.suspension
-	s.yield = yield
-	for {
-		_ = e.process(s.client, s.spec, s.args, nil) // the client has the error
-		if !yield(struct{}{}) {
-			return
-		}
-	}
+	_ = e.process(s.client, s.spec, s.args, nil) // the client has the error
 }

@@ -31,6 +31,11 @@ func (s *session) receiveStream(source io.Reader, early []byte) error {
 			return err
 		}
 		s.keyspace.Send(batch)
+		// A voter's master waits for its disk anyway. Any other replica reads on while that stalls.
+		if s.arrivals.Load() != nil {
+			s.keyspace.RunErrand()
+		}
+		s.keyspace.DropErrand()
 	}
 }
 

@@ -40,7 +40,6 @@ func installServer(e *engine.Engine) {
 		info.Text("redis_mode", Mode(e))
 		info.Text("os", facts.System)
 		info.Count("arch_bits", strconv.IntSize)
-		info.Text("multiplexing_api", multiplexer())
 		info.Text("go_version", runtime.Version())
 		info.Count("process_id", facts.ID)
 		info.Text("process_supervised", supervisor(settings.Process.Supervised, facts))
@@ -55,13 +54,6 @@ func installServer(e *engine.Engine) {
 		info.Text("executable", facts.Executable)
 		info.Text("config_file", settings.Process.ConfigFile)
 	})
-}
-
-func multiplexer() string {
-	if runtime.GOOS == "linux" {
-		return "epoll"
-	}
-	return "kqueue"
 }
 
 func supervisor(setting string, facts process.Facts) string {

@@ -15,18 +15,20 @@ const (
 	warnOfExpiryFrom = 14 * day
 )
 
-// expiryWatch keeps INFO and the log told how long the node's own certificates last.
-type expiryWatch struct {
-	system  *tree.System
-	backend string
-	timer   *tree.Timer
+// infoReport keeps INFO told of the transport, and INFO and the log of how long the node's own
+// certificates last.
+type infoReport struct {
+	system    *tree.System
+	backend   string
+	transport string
+	timer     *tree.Timer
 	// expires is zero without TLS.
 	expires time.Time
 }
 
 // follow is called when the certificates have been loaded, so that a file which has been renewed
 // but not reloaded does not pass for the one in use.
-func (w *expiryWatch) follow(settings *pb.Settings) {
+func (w *infoReport) follow(settings *pb.Settings) {
 	before := w.expires
 	w.expires = netconf.Expiry(settings)
 	if !w.expires.Equal(before) {
@@ -35,8 +37,9 @@ func (w *expiryWatch) follow(settings *pb.Settings) {
 }
 
 // report runs again whenever the count of whole days changes.
-func (w *expiryWatch) report() {
+func (w *infoReport) report() {
 	info := &pb.InfoFields{Owner: tree.Gateway, Section: "server"}
+	info.Fields = []*pb.InfoField{{Name: "multiplexing_api", Value: w.transport}}
 	defer w.system.SendTo(w.backend, info)
 	w.timer.Stop()
 	if w.expires.IsZero() {
@@ -47,10 +50,10 @@ func (w *expiryWatch) report() {
 	if left < 0 {
 		days--
 	}
-	info.Fields = []*pb.InfoField{
-		{Name: "tls_certificate_expires_at", Value: strconv.FormatInt(w.expires.Unix(), 10)},
-		{Name: "tls_certificate_days_left", Value: strconv.FormatInt(days, 10)},
-	}
+	info.Fields = append(info.Fields,
+		&pb.InfoField{Name: "tls_certificate_expires_at", Value: strconv.FormatInt(w.expires.Unix(), 10)},
+		&pb.InfoField{Name: "tls_certificate_days_left", Value: strconv.FormatInt(days, 10)},
+	)
 	const wayOut = "Renew it, then run CONFIG SET tls-cert-file on a server, or restart a sentinel."
 	switch {
 	case left < 0:
