@@ -20,6 +20,9 @@ type (
 // LevelVerbose is Redis's log level between debug and notice (slog's info).
 const LevelVerbose = tree.LevelVerbose
 
+// VerbatimLogKey names the attribute of a log entry that hide-user-data-from-log leaves alone.
+const VerbatimLogKey = tree.VerbatimLogKey
+
 // Paths of the actors that a node addresses.
 const (
 	NodePath     = tree.Node

@@ -95,7 +95,7 @@ func (i *instance) announce() {
 	} else if settings.Cluster.Enabled {
 		mode = "cluster"
 	}
-	i.log.Info(fmt.Sprintf("Understudy %s is starting: Redis version=%s, bits=%d, PID: %d", version.Understudy, version.Redis, strconv.IntSize, os.Getpid()))
+	i.log.Info(fmt.Sprintf("Understudy %s is starting: Redis version=%s, bits=%d, PID: %d", version.Understudy, settings.Process.RedisVersion, strconv.IntSize, os.Getpid()))
 	if file := settings.Process.ConfigFile; file != "" {
 		i.log.Info("Configuration loaded from " + file)
 	} else {
@@ -121,7 +121,7 @@ func (i *instance) requestShutdown(options []string) *refusal {
 func (i *instance) fatal(err error) {
 	if i.process != nil {
 		i.logFailure(err)
-		i.process.abort(err)
+		i.process.abort(i.output.Discreet(err))
 	}
 	i.stop(err)
 }

@@ -67,7 +67,7 @@ func (p *process) run(arguments []string, sentinel bool) error {
 	p.log, p.supervisor = i.log, supervisor
 	p.warn("Not supervised", supervisorErr)
 	i.start()
-	return p.serve(i, signals)
+	return i.output.Discreet(p.serve(i, signals))
 }
 
 // listening writes the pid file only now that the port is ours, or a second start by mistake would

@@ -57,6 +57,7 @@ func configOf(settings *pb.Settings) core.Config {
 	own := settings.Cluster
 	config := core.Config{
 		TimeoutMs: own.NodeTimeout, ValidityFactor: own.ReplicaValidityFactor, MigrationBarrier: own.MigrationBarrier,
+		BanMs:             max(1, own.BlacklistTtl*1000),
 		ReplicationPingMs: settings.Replication.ReplPingReplicaPeriod * 1000,
 		AllowMigration:    own.AllowReplicaMigration, FullCoverage: own.RequireFullCoverage, NoFailover: own.ReplicaNoFailover,
 		IP: own.AnnounceIp, Port: cmp.Or(own.AnnouncePort, settings.Network.Port), TLSPort: cmp.Or(own.AnnounceTlsPort, settings.Tls.Port),

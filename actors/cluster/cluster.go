@@ -110,6 +110,8 @@ func (n *node) Receive(ctx actor.Context) {
 		n.core.Loaded(now, message.Slots)
 	case *pb.ClusterCommand:
 		result = n.command(now, message)
+	case *pb.ClusterStepDown:
+		n.core.StepDown(now)
 	case *pb.ClusterDrop:
 		n.bus.dropped = message.Kind
 	case *pb.Reconfigure:

@@ -160,8 +160,20 @@ func (a *acceptor) admit(conn net.Conn, secure bool) {
 			a.log.Log(context.Background(), tree.LevelVerbose, fmt.Sprintf("The TLS handshake with %s failed: %v", peer.RemoteAddress, err))
 			return
 		}
+		noteCertificate(peer, secured.ConnectionState())
 		a.deal(secured, peer)
 	})
+}
+
+func noteCertificate(peer *pb.ConnectionOpened, state tls.ConnectionState) {
+	if len(state.VerifiedChains) == 0 {
+		return
+	}
+	certificate := state.VerifiedChains[0][0]
+	peer.CertificateName = certificate.Subject.CommonName
+	for _, uri := range certificate.URIs {
+		peer.CertificateUris = append(peer.CertificateUris, uri.String())
+	}
 }
 
 func (a *acceptor) handshake(conn net.Conn) (*tls.Conn, error) {

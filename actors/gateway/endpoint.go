@@ -6,6 +6,7 @@ import (
 	"io/fs"
 	"net"
 	"os"
+	"os/user"
 	"strconv"
 	"strings"
 	"syscall"
@@ -79,6 +80,13 @@ func (e endpoint) bind(sockets network.Network) (net.Listener, error) {
 }
 
 func (e endpoint) tune(listener net.Listener, settings *pb.NetworkSettings) error {
+	// The group comes first, so that the mode never lets in another.
+	if settings.GetUnixsocketgroup() != "" && e.network == "unix" {
+		err := giveToGroup(e.address, settings.GetUnixsocketgroup())
+		if err != nil {
+			return fmt.Errorf("unixsocketgroup: %w", err)
+		}
+	}
 	mode := settings.GetUnixsocketperm()
 	if mode != 0 && e.network == "unix" {
 		err := os.Chmod(e.address, fs.FileMode(mode)&fs.ModePerm)
@@ -93,6 +101,20 @@ func (e endpoint) tune(listener net.Listener, settings *pb.NetworkSettings) erro
 		return control(socket, func(fd int) error { return syscall.Listen(fd, int(backlog)) })
 	}
 	return nil
+}
+
+// giveToGroup takes a group's name, or its number.
+func giveToGroup(path, name string) error {
+	number := name
+	group, lookupErr := user.LookupGroup(name)
+	if lookupErr == nil {
+		number = group.Gid
+	}
+	id, err := strconv.ParseUint(number, 10, 31)
+	if err != nil {
+		return fmt.Errorf("%w; for a group that is not in /etc/group, give its number", lookupErr)
+	}
+	return os.Chown(path, -1, int(id))
 }
 
 // skippable reports whether the server may start without this endpoint, given why it failed.

@@ -35,6 +35,7 @@ func Spawn(system *tree.System, settings *pb.Settings, backendPath string) error
 	g := &gateway{system: system, shared: &shared{backendPath: backendPath}}
 	g.acceptor = newAcceptor(system.Log(), system.Network(), g.shared)
 	g.info = &infoReport{system: system, backend: backendPath, timer: system.NewTimer(system.PID(tree.Gateway))}
+	g.renewal.timer = system.NewTimer(system.PID(tree.Gateway))
 	g.shared.configure(settings.Network)
 	err := g.startLoops(settings)
 	if err == nil {
@@ -72,15 +73,20 @@ type gateway struct {
 	acceptor  *acceptor
 	info      *infoReport
 	transport string
+	renewal   renewalWatch
 }
 
 func (g *gateway) Receive(ctx actor.Context) {
 	switch message := ctx.Message().(type) {
 	case *actor.Started:
 		g.info.follow(g.acceptor.settings)
+		g.renewal.follow(g.acceptor.settings)
 	case *pb.Tick:
 		if g.info.timer.Fired(message) {
 			g.info.report()
+		}
+		if g.renewal.timer.Fired(message) {
+			g.reloadIfRenewed()
 		}
 	case *pb.Observers:
 		g.shared.observers.Store(message)
@@ -93,6 +99,7 @@ func (g *gateway) Receive(ctx actor.Context) {
 		g.system.SendTo(message.ReplyTo, g.relisten(message.Settings))
 	case *actor.Stopping:
 		g.info.timer.Stop()
+		g.renewal.timer.Stop()
 		g.stop()
 	}
 }
@@ -107,6 +114,7 @@ func (g *gateway) relisten(settings *pb.Settings) *pb.Relistened {
 		return &pb.Relistened{Error: err.Error()}
 	}
 	g.info.follow(settings)
+	g.renewal.follow(settings)
 	return &pb.Relistened{}
 }
 

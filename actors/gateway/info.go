@@ -54,7 +54,7 @@ func (w *infoReport) report() {
 		&pb.InfoField{Name: "tls_certificate_expires_at", Value: strconv.FormatInt(w.expires.Unix(), 10)},
 		&pb.InfoField{Name: "tls_certificate_days_left", Value: strconv.FormatInt(days, 10)},
 	)
-	const wayOut = "Renew it, then run CONFIG SET tls-cert-file on a server, or restart a sentinel."
+	const wayOut = "Renew it, then run CONFIG SET tls-cert-file on a server or restart a sentinel, unless tls-auto-reload-interval is set."
 	switch {
 	case left < 0:
 		w.system.Log().Warn(fmt.Sprintf("This node's TLS certificate expired at %s, so clients and other nodes refuse it. %s", date, wayOut))

@@ -23,6 +23,12 @@ func (s *sentinel) commands() []*frontend.Command {
 	sub := func(name string, arity int, usage, summary string, run func(*frontend.Call) error) *frontend.Command {
 		return &frontend.Command{Name: name, Arity: arity, Flags: redis.Admin, Syntax: usage, Summary: summary, Run: run}
 	}
+	// Valkey says primary for master.
+	also := func(alias string, command *frontend.Command) *frontend.Command {
+		command.Alias = alias
+		command.Summary += " Also named " + strings.ToUpper(alias) + "."
+		return command
+	}
 	const name = "<master-name>"
 	const anytime = redis.Loading | redis.Stale
 	return []*frontend.Command{
@@ -34,14 +40,14 @@ func (s *sentinel) commands() []*frontend.Command {
 			sub("config", -4, "GET <pattern> ... | SET <name> <value> ...", "Reads or changes the settings that concern all masters.", s.config),
 			sub("debug", -2, "[<name> <milliseconds> ...]", "Reads or changes the sentinel's timings.", s.debug),
 			sub("events", -2, "[<master-name>|* [<after-id>]]", "Lists recent events with their times, oldest first.", s.listEvents),
-			sub("failover", -3, name+" ["+overrideSyntax+"]", "Replaces the master now, without an election: by the best replica, or by the server named.", s.ofGroup(s.forceFailover)),
+			sub("failover", -3, name+" [COORDINATED | "+overrideSyntax+"]", "Replaces the master now, without an election: by the best replica, or by the server named.", s.ofGroup(s.forceFailover)),
 			sub("flushconfig", 2, "", "Writes the sentinel's state to disk.", s.saveAndReply),
 			sub("forget", -4, name+" <sentinel-id> [[<sentinel-id> ...] FORCE]", "Drops dead sentinels everywhere, if a majority agrees or by force.", s.ofGroup(s.forget)),
-			sub("get-master-addr-by-name", 3, name, "Gives the master's host and port.", s.masterAddress),
+			also("get-primary-addr-by-name", sub("get-master-addr-by-name", 3, name, "Gives the master's host and port.", s.masterAddress)),
 			sub("info-cache", -2, "[<master-name> ...]", "Gives the last INFO of each server.", s.infoCache),
-			sub("is-master-down-by-addr", 6, "<ip> <port> <epoch> <id>|*", "Says whether a master seems down, and votes if given an id.", s.isMasterDown),
-			sub("master", 3, name, "Describes a master.", s.ofGroup(s.describeMaster)),
-			sub("masters", 2, "", "Describes every master.", s.describeMasters),
+			also("is-primary-down-by-addr", sub("is-master-down-by-addr", 6, "<ip> <port> <epoch> <id>|*", "Says whether a master seems down, and votes if given an id.", s.isMasterDown)),
+			also("primary", sub("master", 3, name, "Describes a master.", s.ofGroup(s.describeMaster))),
+			also("primaries", sub("masters", 2, "", "Describes every master.", s.describeMasters)),
 			sub("meet", 5, name+" <host> <port>", "Adds a replica that the master cannot list, since it is down.", s.ofGroup(s.meet)),
 			sub("monitor", 6, name+" <host> <port> <quorum>", "Starts watching a master.", s.monitorMaster),
 			sub("myid", 2, "", "Gives this sentinel's id.", func(c *frontend.Call) error {
@@ -101,7 +107,7 @@ func (s *sentinel) publish(c *frontend.Call) error {
 func (s *sentinel) shutdownCommand(c *frontend.Call) error {
 	for _, option := range c.Args[1:] {
 		switch strings.ToLower(option) {
-		case "nosave", "save", "now", "force":
+		case "nosave", "save", "now", "force", "safe", "failover":
 		case "abort":
 			return frontend.Errorf("No shutdown in progress.")
 		default:

@@ -17,7 +17,9 @@ const (
 func (s *sentinel) forceFailover(c *frontend.Call, g *group) error {
 	request := &pb.SentinelRequest{Action: pb.SentinelRequest_ACTION_FAILOVER}
 	options := c.Args[3:]
-	if len(options) > 0 {
+	// Every failover of a master that can be reached is a handover, which is what Valkey's option asks for.
+	coordinated := len(options) == 1 && strings.EqualFold(options[0], "coordinated")
+	if len(options) > 0 && !coordinated {
 		if len(options) != 4 || !strings.EqualFold(options[0], "to") || !strings.EqualFold(options[3], "accept-data-loss") {
 			return errOverride
 		}

@@ -102,6 +102,14 @@ func (s *sentinel) configureGossip() {
 	s.sendSeeds()
 }
 
+// certificatesReloaded has the admin port and the gossip read the files too, which they do when they are configured.
+func (s *sentinel) certificatesReloaded() {
+	s.system.SendTo(tree.Admin, &pb.Reconfigure{Settings: proto.CloneOf(s.settings)})
+	if s.gossip.config != nil {
+		s.system.SendTo(tree.Gossip, s.gossip.config)
+	}
+}
+
 func (s *sentinel) bindsEverywhere() bool {
 	return slices.ContainsFunc(netconf.Binds(s.settings.Network.Bind), func(bind netconf.Bind) bool {
 		return bind.Host == "0.0.0.0" || bind.Host == "::"

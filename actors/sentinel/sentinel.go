@@ -104,6 +104,8 @@ func (s *sentinel) Receive(ctx actor.Context) {
 		s.front.RecordRefusedLogin(message)
 	case *pb.InfoFields:
 		s.front.GatewayInfo = message.Fields
+	case *pb.CertificatesReloaded:
+		s.certificatesReloaded()
 	case *pb.Inspect:
 		s.front.Inspect(s.running)
 	case *pb.SentinelWritten:

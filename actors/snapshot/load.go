@@ -103,7 +103,7 @@ func (l *load) readRDBFile(path string) error {
 // readRDB sends an RDB's content, and returns its size.
 func (l *load) readRDB(source io.Reader) (int64, error) {
 	reader := rdb.NewReader(source)
-	reader.IgnoreChecksum = !l.request.Checksum
+	reader.IgnoreChecksum, reader.KnownVersionsOnly = !l.request.Checksum, l.request.KnownVersionsOnly
 	for done := false; !done; {
 		batch, err := l.nextBatch()
 		if err != nil {

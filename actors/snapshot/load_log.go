@@ -58,6 +58,10 @@ func (l *load) judge(err error, dir logdir.Dir, name string, last bool) error {
 		repair = fmt.Sprintf("Restore a backup, or take the later files out of %s and run 'understudy check-aof --fix' on it, which drops everything from that offset on", dir.ManifestPath())
 	}
 	if !errors.Is(err, aof.ErrTorn) {
+		size, sizeErr := disk.SizeOf(l.files, dir.File(name))
+		if last && sizeErr == nil && size-problem.Offset <= l.request.MaxCorruptTailBytes {
+			return l.setDamageAside(dir, name, problem, size)
+		}
 		return fmt.Errorf("the AOF file %s is damaged: %w. %s", name, err, repair)
 	}
 	if !last || !l.request.AllowTornTail {
@@ -69,6 +73,16 @@ func (l *load) judge(err error, dir logdir.Dir, name string, last bool) error {
 	}
 	l.system.Log().Warn(fmt.Sprintf("The AOF file %s has a torn tail (%v), as a crash or power cut leaves. "+
 		"As aof-load-truncated allows, all before it is loaded, and the tail is set aside as %s.", name, problem, kept))
+	return nil
+}
+
+func (l *load) setDamageAside(dir logdir.Dir, name string, problem *aof.Error, size int64) error {
+	kept, err := logdir.Cut(l.files, dir.File(name), problem.Offset, problem.Offset, ".corrupt")
+	if err != nil {
+		return fmt.Errorf("can't set the damaged tail of %s aside: %w", name, err)
+	}
+	l.system.Log().Warn(fmt.Sprintf("The AOF file %s is damaged (%v). As aof-load-corrupt-tail-max-size allows, all before that is loaded, "+
+		"and the last %d bytes, which may hold acknowledged writes, are set aside as %s.", name, problem, size-problem.Offset, kept))
 	return nil
 }
 

@@ -121,7 +121,7 @@ func TestFilesOfNewerServers(t *testing.T) {
 	s.Client().Expect("[1 1-1 1-1 [[first 1]]]", "XPENDING", "stream", "workers")
 	write(t, dir, "dump.rdb", []byte("REDIS0013\x07\x01v\x81\xbd\xe7\x2d\xa2\xbb\x1e\xb4\x00\x00\xff\x00\x00\x00\x00\x00\x00\x00\x00"))
 	s.Relaunch()
-	expectRefusal(t, s, `1 key ("v") of the module type "vectorset"`)
+	expectRefusal(t, s, `1 key ("v") of the module type 'vectorset'`)
 	output, status := harness.Run(t, harness.Binary(t), "check-rdb", filepath.Join(dir, "dump.rdb"))
 	if expectText(t, output, "RDB ERROR DETECTED", "vectorset"); status != 1 {
 		t.Errorf("check-rdb exits with %d", status)

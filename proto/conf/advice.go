@@ -84,7 +84,7 @@ func didYouMean(name string) string {
 		}
 	}
 	if best == "" {
-		return "Redis 7.2 has no such directive: remove it, or comment it out with #."
+		return "Redis 8.6 and Valkey 9.1 have no such directive, unless a module adds it: remove it, or comment it out with #."
 	}
 	return fmt.Sprintf("Did you mean '%s'?", best)
 }

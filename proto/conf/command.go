@@ -30,8 +30,8 @@ func Get(s *pb.Settings, patterns ...string) []string {
 			continue
 		}
 		for _, d := range table() {
-			for _, name := range [...]string{d.name, d.alias} {
-				if name != "" && !d.is(hidden) && glob.MatchFold(pattern, name) {
+			for _, name := range d.names() {
+				if !d.is(hidden) && glob.MatchFold(pattern, name) {
 					add(name, d)
 				}
 			}

@@ -12,6 +12,7 @@ func clusterDirectives() []*directive {
 		integer("cluster-port", "0", 0, maxPort).with(immutable),
 		integer("cluster-node-timeout", "15000", 0, maxLong),
 		integer("cluster-replica-validity-factor", "10", 0, maxInt).formerly("cluster-slave-validity-factor"),
+		integer("cluster-blacklist-ttl", "60", 0, maxInt),
 		integer("cluster-migration-barrier", "1", 0, maxInt),
 		boolean("cluster-allow-replica-migration", "yes"),
 		boolean("cluster-require-full-coverage", "yes"),

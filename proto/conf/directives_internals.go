@@ -18,12 +18,12 @@ func internalsDirectives() []*directive {
 		boolean("dynamic-hz", "yes"),
 		integer("list-compress-depth", "0", 0, maxInt),
 		choice("sanitize-dump-payload", "no", "no", "yes", "clients"),
-		integer("io-threads", "1", 1, 128).with(immutable),
+		integer("io-threads", "1", 1, 256).with(immutable),
 		boolean("io-threads-do-reads", "no").with(immutable),
-		text("server_cpulist", "").with(immutable),
-		text("bio_cpulist", "").with(immutable),
-		text("aof_rewrite_cpulist", "").with(immutable),
-		text("bgsave_cpulist", "").with(immutable),
+		text("server_cpulist", "").with(fixedAtStart).alsoNamed("server-cpulist"),
+		text("bio_cpulist", "").with(fixedAtStart).alsoNamed("bio-cpulist"),
+		text("aof_rewrite_cpulist", "").with(fixedAtStart).alsoNamed("aof-rewrite-cpulist"),
+		text("bgsave_cpulist", "").with(fixedAtStart).alsoNamed("bgsave-cpulist"),
 		integer("socket-mark-id", "0", 0, math.MaxUint32).with(immutable),
 		boolean("always-show-logo", "no").with(immutable),
 		boolean("set-proc-title", "yes").with(immutable),
@@ -38,8 +38,8 @@ func internalsDirectives() []*directive {
 	)
 }
 
-// retired directives were in Redis 3 to 6, or its sample files. They are accepted in files only.
+// retired directives were in earlier releases of Redis or Valkey, or their sample files. They are accepted in files only.
 var retired = []string{
 	"list-max-ziplist-entries", "list-max-ziplist-value", "hash-max-zipmap-entries", "hash-max-zipmap-value",
-	"lua-replicate-commands", "gopher-enabled",
+	"lua-replicate-commands", "gopher-enabled", "events-per-io-thread",
 }

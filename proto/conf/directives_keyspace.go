@@ -21,6 +21,7 @@ func keyspaceDirectives() []*directive {
 		number("maxmemory-clients", "0", parseSizeOrPercent, formatSizeOrPercent),
 		integer("lfu-log-factor", "10", 0, maxInt),
 		integer("lfu-decay-time", "1", 0, maxInt),
+		boolean("import-mode", "no"),
 		integer("active-expire-effort", "1", 1, 10),
 		boolean("lazyfree-lazy-eviction", "no"),
 		boolean("lazyfree-lazy-expire", "no"),
@@ -41,8 +42,12 @@ func keyspaceDirectives() []*directive {
 		normalized("notify-keyspace-events", "", normalizeEventClasses),
 		integer("busy-reply-threshold", "5000", 0, maxLong).formerly("lua-time-limit"),
 		size("script-memory-limit", "0", 0, maxLong),
-		integer("slowlog-log-slower-than", "10000", -1, maxLong),
-		integer("slowlog-max-len", "128", 0, maxLong),
+		integer("slowlog-log-slower-than", "10000", -1, maxLong).alsoNamed("commandlog-execution-slower-than"),
+		integer("slowlog-max-len", "128", 0, maxLong).alsoNamed("commandlog-slow-execution-max-len"),
+		number("commandlog-request-larger-than", "1048576", parseSizeOrOff, decimal),
+		number("commandlog-reply-larger-than", "1048576", parseSizeOrOff, decimal),
+		integer("commandlog-large-request-max-len", "128", 0, maxLong),
+		integer("commandlog-large-reply-max-len", "128", 0, maxLong),
 		integer("latency-monitor-threshold", "0", 0, maxLong),
 		boolean("latency-tracking", "yes"),
 		&directive{name: "latency-tracking-info-percentiles", initial: "50 99 99.9", marks: manyWords, set: setPercentiles, get: getPercentiles},
@@ -57,6 +62,18 @@ func parseHz(text string) (int64, error) {
 		return 0, errNotInteger
 	}
 	return min(max(hz, 1), 500), within(hz, 0, maxInt)
+}
+
+// parseSizeOrOff takes -1 for off.
+func parseSizeOrOff(text string) (int64, error) {
+	if text == "-1" {
+		return -1, nil
+	}
+	bytes, ok := ParseSize(text)
+	if !ok {
+		return 0, errNotSize
+	}
+	return bytes, nil
 }
 
 func parseSizeOrPercent(text string) (int64, error) {

@@ -25,6 +25,7 @@ func networkDirectives() []*directive {
 		text("bind-source-addr", ""),
 		text("unixsocket", "").with(immutable),
 		number("unixsocketperm", "0", parsePermissions, func(n int64) string { return strconv.FormatInt(n, 8) }).with(immutable),
+		text("unixsocketgroup", "").with(fixedAtStart),
 		integer("tcp-backlog", "511", 0, maxInt).with(immutable),
 		integer("tcp-keepalive", "300", 0, maxInt),
 		integer("timeout", "0", 0, maxInt),
@@ -59,6 +60,8 @@ func tlsDirectives() []*directive {
 		text("tls-ca-cert-file", ""),
 		text("tls-ca-cert-dir", ""),
 		choice("tls-auth-clients", "yes", "no", "yes", "optional"),
+		normalized("tls-auth-clients-user", "off", normalizeCertificateField),
+		integer("tls-auto-reload-interval", "0", 0, maxInt),
 		boolean("tls-replication", "no"),
 		boolean("tls-cluster", "no"),
 		text("tls-protocols", ""),
@@ -71,6 +74,15 @@ func tlsDirectives() []*directive {
 		integer("tls-session-cache-size", "20480", 0, maxInt),
 		integer("tls-session-cache-timeout", "300", 0, maxInt),
 	))
+}
+
+func normalizeCertificateField(value string) (string, error) {
+	choices := []string{"CN", "URI", "off"}
+	at := slices.IndexFunc(choices, func(choice string) bool { return strings.EqualFold(choice, value) })
+	if at < 0 {
+		return "", notOneOf(choices)
+	}
+	return choices[at], nil
 }
 
 func securityDirectives() []*directive {

@@ -28,6 +28,8 @@ func persistenceDirectives() []*directive {
 		integer("auto-aof-rewrite-percentage", "100", 0, maxInt),
 		size("auto-aof-rewrite-min-size", "64mb", 0, maxLong),
 		boolean("aof-load-truncated", "yes"),
+		size("aof-load-corrupt-tail-max-size", "0", 0, maxLong),
+		choice("rdb-version-check", "relaxed", "strict", "relaxed"),
 		boolean("aof-use-rdb-preamble", "yes"),
 		boolean("aof-timestamp-enabled", "no"),
 		boolean("aof-rewrite-incremental-fsync", "yes"),
@@ -84,7 +86,7 @@ func saveLines(s *pb.Settings) [][]string {
 
 // shutdownFlags holds the options of SHUTDOWN that a signal stands for. "default" is none.
 func shutdownFlags(name string, field func(*pb.Settings) *[]string) *directive {
-	choices := []string{"default", "save", "nosave", "now", "force"}
+	choices := []string{"default", "save", "nosave", "now", "force", "safe", "failover"}
 	set := func(s *pb.Settings, words []string) error {
 		given := strings.Fields(strings.ToLower(strings.Join(words, " ")))
 		if len(given) == 0 || slices.ContainsFunc(given, func(word string) bool { return !slices.Contains(choices, word) }) {

@@ -5,11 +5,14 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"syscall"
+	"unicode"
 
 	"github.com/understudy-db/understudy/proto/resp"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
+	"github.com/understudy-db/understudy/proto/version"
 )
 
 func processDirectives() []*directive {
@@ -20,7 +23,11 @@ func processDirectives() []*directive {
 		choice("supervised", "no", "upstart", "systemd", "auto", "no").with(immutable),
 		choice("loglevel", "notice", "debug", "verbose", "notice", "warning", "nothing"),
 		text("logfile", "").with(immutable),
-		choice("log-format", "redis", "redis", "json"),
+		choice("log-format", "redis", "redis", "legacy", "logfmt", "json"),
+		choice("log-timestamp-format", "legacy", "legacy", "iso8601", "milliseconds"),
+		boolean("hide-user-data-from-log", "no"),
+		text("redis-version", version.Redis, checkVersion).with(fixedAtStart),
+		text("availability-zone", "", checkOneLine),
 		boolean("syslog-enabled", "no").with(immutable),
 		text("syslog-ident", "redis").with(immutable),
 		choice("syslog-facility", "local0", "user", "local0", "local1", "local2", "local3", "local4", "local5", "local6", "local7").with(immutable),
@@ -30,6 +37,27 @@ func processDirectives() []*directive {
 		choice("oom-score-adj", "no", "no", "yes", "relative", "absolute"),
 		&directive{name: "oom-score-adj-values", initial: "0 200 800", marks: manyWords, set: setOOMScores, get: getOOMScores},
 	)
+}
+
+// checkVersion allows what fits Lua's REDIS_VERSION_NUM, which has a byte for each part.
+func checkVersion(text string) error {
+	parts := strings.Split(text, ".")
+	malformed := func(part string) bool {
+		n, ok := resp.ParseInt(part)
+		return !ok || n < 0 || n > 255
+	}
+	if len(parts) != 3 || slices.ContainsFunc(parts, malformed) {
+		return errors.New("argument must be three numbers up to 255, such as 7.2.6")
+	}
+	return nil
+}
+
+// checkOneLine is for a value that INFO shows.
+func checkOneLine(text string) error {
+	if strings.ContainsFunc(text, unicode.IsControl) {
+		return errors.New("argument must not contain control characters")
+	}
+	return nil
 }
 
 // Resolve makes a path from a directive absolute. Redis changes into dir; this process never does.

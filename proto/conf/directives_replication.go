@@ -9,9 +9,9 @@ import (
 
 func replicationDirectives() []*directive {
 	return section("replication", "",
-		text("masterauth", "").with(sensitive),
-		text("masteruser", "").with(sensitive),
-		&directive{name: "replicaof", alias: "slaveof", marks: immutable | manyWords, set: setMaster, get: getMaster, lines: masterLines},
+		text("masterauth", "").with(sensitive).alsoNamed("primaryauth"),
+		text("masteruser", "").with(sensitive).alsoNamed("primaryuser"),
+		&directive{name: "replicaof", aliases: []string{"slaveof"}, marks: immutable | manyWords, set: setMaster, get: getMaster, lines: masterLines},
 		boolean("replica-serve-stale-data", "yes").formerly("slave-serve-stale-data"),
 		boolean("replica-read-only", "yes").formerly("slave-read-only"),
 		boolean("replica-ignore-maxmemory", "yes").formerly("slave-ignore-maxmemory"),
@@ -24,7 +24,7 @@ func replicationDirectives() []*directive {
 		boolean("repl-diskless-sync", "yes"),
 		integer("repl-diskless-sync-delay", "5", 0, maxInt),
 		integer("repl-diskless-sync-max-replicas", "0", 0, maxInt),
-		choice("repl-diskless-load", "disabled", "disabled", "on-empty-db", "swapdb").with(notInLoading),
+		choice("repl-diskless-load", "disabled", "disabled", "on-empty-db", "swapdb", "flushdb", "flush-before-load").with(notInLoading),
 		integer("repl-ping-replica-period", "10", 1, maxInt).formerly("repl-ping-slave-period"),
 		integer("repl-timeout", "60", 1, maxInt),
 		boolean("repl-disable-tcp-nodelay", "no").with(unread),

@@ -104,7 +104,9 @@ var plainSentinelOptions = []string{
 
 func mentionsSecret(word string) bool {
 	word = strings.ToLower(word)
-	return slices.ContainsFunc(table(), func(d *directive) bool { return d.is(sensitive) && strings.Contains(word, d.name) })
+	return slices.ContainsFunc(table(), func(d *directive) bool {
+		return d.is(sensitive) && slices.ContainsFunc(d.names(), func(name string) bool { return strings.Contains(word, name) })
+	})
 }
 
 // leadingName cuts a word such as name=value down to the name.

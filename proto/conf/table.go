@@ -30,14 +30,17 @@ const (
 
 // directive is one row of the table. A row with a scalar gets its set and get from its section.
 type directive struct {
-	name, alias string
-	initial     string
-	marks       mark
-	scalar      *scalar
-	set         func(s *pb.Settings, words []string) error
-	get         func(s *pb.Settings) string
+	name    string
+	aliases []string
+	initial string
+	marks   mark
+	scalar  *scalar
+	set     func(s *pb.Settings, words []string) error
+	get     func(s *pb.Settings) string
 	// lines gives the arguments of each line that REWRITE writes, where one line of get won't do.
 	lines func(s *pb.Settings) [][]string
+	// wayOut is set for a directive that works only with its default, and says what to do instead.
+	wayOut string
 }
 
 func (d *directive) is(m mark) bool { return d.marks&m != 0 }
@@ -49,9 +52,16 @@ func (d *directive) with(m mark) *directive {
 
 // formerly gives the directive's older name, which works as well.
 func (d *directive) formerly(alias string) *directive {
-	d.alias = alias
+	return d.alsoNamed(alias)
+}
+
+// alsoNamed gives a later server's name for the directive. REWRITE writes the one that all of them know.
+func (d *directive) alsoNamed(alias string) *directive {
+	d.aliases = append(d.aliases, alias)
 	return d
 }
+
+func (d *directive) names() []string { return append([]string{d.name}, d.aliases...) }
 
 // section binds each scalar directive to the field of its name, less a prefix, in one part of pb.Settings.
 func section(part protoreflect.Name, prefix string, directives ...*directive) []*directive {
@@ -86,7 +96,7 @@ func section(part protoreflect.Name, prefix string, directives ...*directive) []
 func withoutEffect(directives ...*directive) []*directive {
 	for _, d := range directives {
 		d.set = func(s *pb.Settings, words []string) error {
-			value, err := d.scalar.parse(words[0])
+			value, err := d.scalar.parse(strings.Join(words, " "))
 			if err == nil {
 				remember(s, d.name, d.scalar.format(value))
 			}
@@ -116,16 +126,15 @@ var table = sync.OnceValue(func() []*directive {
 	return slices.Concat(
 		processDirectives(), networkDirectives(), tlsDirectives(), securityDirectives(), keyspaceDirectives(),
 		persistenceDirectives(), backupDirectives(), replicationDirectives(), clusterDirectives(),
-		internalsDirectives(),
+		internalsDirectives(), laterInternalsDirectives(), unsupportedDirectives(),
 	)
 })
 
 var byName = sync.OnceValue(func() map[string]*directive {
 	index := map[string]*directive{}
 	for _, d := range table() {
-		index[d.name] = d
-		if d.alias != "" {
-			index[d.alias] = d
+		for _, name := range d.names() {
+			index[name] = d
 		}
 	}
 	return index
@@ -158,5 +167,9 @@ func (d *directive) apply(s *pb.Settings, words []string) error {
 	case d.is(manyWords) && len(words) == 1:
 		words = strings.Fields(words[0])
 	}
-	return d.set(s, words)
+	err := d.set(s, words)
+	if err == nil && d.wayOut != "" && d.get(s) != d.initial {
+		return fmt.Errorf("this is not supported, and ignoring it would not be safe. %s", d.wayOut)
+	}
+	return err
 }

@@ -56,7 +56,7 @@ func (m ModuleData) String() string {
 	if m.Global {
 		parts = append(parts, "data outside keys")
 	}
-	return fmt.Sprintf("%s of the module type %q", strings.Join(parts, " and "), m.Name)
+	return fmt.Sprintf("%s of the module type '%s'", strings.Join(parts, " and "), m.Name)
 }
 
 // moduleName decodes the characters at the top of a word.

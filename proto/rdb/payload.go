@@ -54,6 +54,12 @@ func openPayload(payload []byte, ignoreChecksum bool) (*Reader, error) {
 	return r, nil
 }
 
+// IsLaterPayload reports whether a payload is of a version that may have types which are not known here.
+func IsLaterPayload(payload []byte) bool {
+	r, err := openPayload(payload, true)
+	return err == nil && r.isLater()
+}
+
 // ParsePayload returns the value in what DUMP returned, as a whole record for a key.
 func ParsePayload(key, payload []byte, ignoreChecksum bool) (*pb.Record, error) {
 	r, err := openPayload(payload, ignoreChecksum)

@@ -27,6 +27,8 @@ const skippedValue = pb.ValueType_VALUE_TYPE_UNSPECIFIED
 type Reader struct {
 	// IgnoreChecksum accepts a file whatever its last eight bytes are.
 	IgnoreChecksum bool
+	// KnownVersionsOnly refuses a later version, even if every type in it is known.
+	KnownVersionsOnly bool
 	// MaxRecords bounds a batch, unless it is zero.
 	MaxRecords int
 	// SkipModules passes over module data, which is otherwise refused. Modules tallies it either way.

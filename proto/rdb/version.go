@@ -101,6 +101,9 @@ func (r *Reader) header() {
 		r.corrupt("there is no RDB format version %d", version)
 	}
 	r.Version = int(version)
+	if r.KnownVersionsOnly && r.err == nil && r.isLater() {
+		r.fail(ErrUnsupported, "%s is newer than this release: upgrade Understudy, or set rdb-version-check relaxed to read it if every type in it is known", r.versionName())
+	}
 }
 
 // isLater reports whether the version may have types that are not known here.

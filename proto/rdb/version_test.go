@@ -147,11 +147,11 @@ func jsonKeys(names ...string) (file string) {
 
 func TestWhatWouldBeLostIsRefusedByName(t *testing.T) {
 	for want, file := range map[string]string{
-		`1 key ("j") of the module type "ReJSON-RL"`: "REDIS0009\x07\x01j" + jsonType,
-		`4 keys ("a", "b", "c", ...) of the module type "ReJSON-RL", and 1 key ("v") of the module type "vectorset"`: "REDIS0013" +
+		`1 key ("j") of the module type 'ReJSON-RL'`: "REDIS0009\x07\x01j" + jsonType,
+		`4 keys ("a", "b", "c", ...) of the module type 'ReJSON-RL', and 1 key ("v") of the module type 'vectorset'`: "REDIS0013" +
 			jsonKeys("a", "b", "c", "d") + "\x07\x01v" + vectorType + moduleItems + noChecksum,
-		`data outside keys of the module type "ReJSON-RL"`:             "REDIS0009\xf7" + jsonType + "\x02\x01" + moduleItems + noChecksum,
-		`1 key ("k") of the module type "BBBB"`:                        "REDIS0013\xf3\x01\x00\x41\x10\x04" + moduleItems + plainKey + noChecksum,
+		`data outside keys of the module type 'ReJSON-RL'`:             "REDIS0009\xf7" + jsonType + "\x02\x01" + moduleItems + noChecksum,
+		`1 key ("k") of the module type 'BBBB'`:                        "REDIS0013\xf3\x01\x00\x41\x10\x04" + moduleItems + plainKey + noChecksum,
 		`type 27 (of the key "k") in Redis's RDB format version 14`:    "REDIS0014\x1b\x01k" + noChecksum,
 		`type 24 (of the key "k") in Valkey's RDB format version 81`:   "VALKEY081\x18\x01k" + noChecksum,
 		`type or opcode 242 in Redis's RDB format version 15 is newer`: "REDIS0015\xf2\xbf",

@@ -29,7 +29,9 @@ func Categories(names ...string) (set Category) {
 // Command is a command or subcommand that rules can name.
 type Command struct {
 	// Name is in lower case, such as "get" or "config|get". A subcommand's container is listed too.
-	Name       string
+	Name string
+	// Alias is another full name for it, or empty.
+	Alias      string
 	Categories Category
 	// Unguarded commands, such as AUTH, are open to every user.
 	Unguarded bool
@@ -47,6 +49,9 @@ func NewCatalog(commands []Command) *Catalog {
 	c := &Catalog{commands: commands, ids: map[string]int{}, subcommands: map[string][]int{}}
 	for id, command := range commands {
 		c.ids[command.Name] = id
+		if command.Alias != "" {
+			c.ids[command.Alias] = id
+		}
 		container, _, isSub := strings.Cut(command.Name, "|")
 		if isSub {
 			c.subcommands[container] = append(c.subcommands[container], id)

@@ -3,6 +3,7 @@ package acl
 import (
 	"fmt"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/understudy-db/understudy/proto/glob"
@@ -17,6 +18,8 @@ type Request struct {
 	// Channels are published or subscribed to, or with Patterns set, subscribed to as patterns.
 	Channels [][]byte
 	Patterns bool
+	// Databases are those that it reads, writes or selects.
+	Databases []int
 }
 
 // Key is a key and the access that it needs.
@@ -31,12 +34,16 @@ type Reason uint8
 // The reasons.
 const (
 	DeniedAuth Reason = iota
+	DeniedCertificate
+	DeniedDatabase
 	DeniedCommand
 	DeniedKey
 	DeniedChannel
 )
 
-func (r Reason) String() string { return [...]string{"auth", "command", "key", "channel"}[r] }
+func (r Reason) String() string {
+	return [...]string{"auth", "tls-cert", "database", "command", "key", "channel"}[r]
+}
 
 // Denial says who was refused what.
 type Denial struct {
@@ -46,6 +53,9 @@ type Denial struct {
 
 // Explain names the user and the object, as ACL DRYRUN does.
 func (d *Denial) Explain() string {
+	if d.Reason == DeniedDatabase {
+		return fmt.Sprintf("User %s has no permissions to access database %s", d.User, d.Object)
+	}
 	verb := "access"
 	if d.Reason == DeniedCommand {
 		verb = "run"
@@ -60,6 +70,8 @@ func (d *Denial) Reply() string {
 		return "WRONGPASS invalid username-password pair or user is disabled."
 	case DeniedCommand:
 		return "NOPERM " + d.Explain()
+	case DeniedDatabase:
+		return "NOPERM No permissions to access database"
 	}
 	return "NOPERM No permissions to access a " + d.Reason.String()
 }
@@ -71,7 +83,7 @@ func (u *User) Check(request *Request) *Denial {
 	if u.unrestricted || command.Unguarded {
 		return nil
 	}
-	furthest, place := DeniedCommand, 0
+	furthest, place := DeniedDatabase, 0
 	for i := range u.selectors {
 		reason, at, allowed := u.selectors[i].check(request)
 		if allowed {
@@ -82,6 +94,8 @@ func (u *User) Check(request *Request) *Denial {
 		}
 	}
 	switch furthest {
+	case DeniedDatabase:
+		return &Denial{furthest, u.name, strconv.Itoa(request.Databases[place])}
 	case DeniedKey:
 		return &Denial{furthest, u.name, string(request.Keys[place].Name)}
 	case DeniedChannel:
@@ -104,6 +118,10 @@ func (u *User) MayHear(name string, pattern bool) bool {
 }
 
 func (s *selector) check(request *Request) (reason Reason, at int, allowed bool) {
+	at = s.databases.refuses(request)
+	if at >= 0 {
+		return DeniedDatabase, at, false
+	}
 	if !s.allowed[request.Command] && !s.allowsFirstArgument(request) {
 		return DeniedCommand, 0, false
 	}

@@ -11,7 +11,12 @@ import (
 
 // Write answers ACL GETUSER.
 func (u *User) Write(w *resp.Writer) {
-	w.Map(6)
+	// Clients written for Redis meet the field about databases only if it has been used.
+	selectorFields := 3
+	if u.LimitsDatabases() {
+		selectorFields++
+	}
+	w.Map(3 + selectorFields)
 	w.BulkString("flags")
 	flags := u.flags()
 	w.Set(len(flags))
@@ -23,19 +28,22 @@ func (u *User) Write(w *resp.Writer) {
 	for _, hash := range u.passwords {
 		w.BulkString(hex.EncodeToString(hash[:]))
 	}
-	u.selectors[0].writeFields(w)
+	u.selectors[0].writeFields(w, u.LimitsDatabases())
 	w.BulkString("selectors")
 	w.Array(len(u.selectors) - 1)
 	for _, other := range u.selectors[1:] {
-		w.Map(3)
-		other.writeFields(w)
+		w.Map(selectorFields)
+		other.writeFields(w, u.LimitsDatabases())
 	}
 }
 
-func (s *selector) writeFields(w *resp.Writer) {
+func (s *selector) writeFields(w *resp.Writer, withDatabases bool) {
 	writeField(w, "commands", strings.Join(s.commandRules(), " "))
 	writeField(w, "keys", strings.Join(s.keyRules(), " "))
 	writeField(w, "channels", strings.Join(s.channelRules(), " "))
+	if withDatabases {
+		writeField(w, "databases", strings.TrimPrefix(s.databases.String(), "resetdbs"))
+	}
 }
 
 func writeField(w *resp.Writer, name, value string) {

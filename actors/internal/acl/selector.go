@@ -19,11 +19,12 @@ type keyPattern struct {
 	access Access
 }
 
-// selector is a set of commands, keys and channels. One selector must allow the whole of a request.
+// selector is a set of commands, keys, channels and databases. One selector must allow the whole of a request.
 type selector struct {
 	allKeys, allChannels bool
 	keys                 []keyPattern
 	channels             []string
+	databases            databases
 
 	// The commands are all or none, then changed by each of rules in turn.
 	fromAll bool
@@ -52,7 +53,15 @@ func (s *selector) apply(rule string, catalog *Catalog) error {
 		s.fromAll, s.rules = true, nil
 	case "nocommands", "-@all":
 		s.fromAll, s.rules = false, nil
+	case "alldbs", "resetdbs":
+		s.databases = databases{limited: word == "resetdbs"}
 	default:
+		list, ofDatabases := strings.CutPrefix(word, "db=")
+		if ofDatabases {
+			var err error
+			s.databases, err = parseDatabases(list)
+			return err
+		}
 		switch rule[0] {
 		case '~', '%':
 			return s.addKeys(rule)
@@ -124,7 +133,7 @@ func checkCommandRule(rule string, catalog *Catalog) error {
 		return nil
 	}
 	_, known := catalog.ID(name)
-	if known {
+	if known || isForeign(name) {
 		return nil
 	}
 	// What is left is +command|first-argument, for a command without subcommands.
@@ -166,7 +175,7 @@ func (s *selector) compile(catalog *Catalog) {
 				for _, sub := range catalog.subcommands[name] {
 					set(sub)
 				}
-			} else {
+			} else if !isForeign(name) {
 				command, argument, _ := strings.Cut(name, "|")
 				s.firstArgs[catalog.ids[command]] = append(s.firstArgs[catalog.ids[command]], argument)
 			}
@@ -214,5 +223,10 @@ func (s *selector) describe() []string {
 	if !s.allChannels {
 		rules = append(rules, "resetchannels")
 	}
-	return slices.Concat(rules, s.channelRules(), s.commandRules())
+	rules = append(rules, s.channelRules()...)
+	// Without the rule the line also loads in servers that know nothing of it.
+	if s.databases.limited {
+		rules = append(rules, s.databases.String())
+	}
+	return append(rules, s.commandRules()...)
 }

@@ -26,6 +26,9 @@ type User struct {
 // Name returns the user's name.
 func (u *User) Name() string { return u.name }
 
+// Enabled reports whether the user may log in.
+func (u *User) Enabled() bool { return u.enabled }
+
 // NoPassword reports whether the user has the nopass flag.
 func (u *User) NoPassword() bool { return u.noPassword }
 
@@ -154,7 +157,7 @@ func (u *User) compile() {
 		u.selectors[i].compile(u.catalog)
 	}
 	root := &u.selectors[0]
-	u.unrestricted = root.allKeys && root.allChannels && !slices.Contains(root.allowed, false)
+	u.unrestricted = root.allKeys && root.allChannels && !root.databases.limited && !slices.Contains(root.allowed, false)
 	u.rules = u.flags()
 	for _, hash := range u.passwords {
 		u.rules = append(u.rules, "#"+hex.EncodeToString(hash[:]))

@@ -74,6 +74,8 @@ const (
 type Spec[C Caller] struct {
 	// Name is in lower case.
 	Name string
+	// Alias is a second name. ACL rules and rename-command that name either apply to both.
+	Alias string
 	// Arity counts the name too. A negative arity is a minimum.
 	Arity      int
 	Flags      Flags

@@ -3,6 +3,7 @@ package redis
 import (
 	"errors"
 	"fmt"
+	"maps"
 	"strings"
 
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
@@ -30,6 +31,9 @@ func (t *Table[C]) Add(group string, categories Category, specs ...*Spec[C]) {
 			panic("command defined twice: " + spec.Name)
 		}
 		t.byName[spec.Name], t.original[spec.Name] = spec, spec
+		if spec.Alias != "" {
+			t.byName[spec.Alias], t.original[spec.Alias] = spec, spec
+		}
 		if len(spec.Subcommands) == 0 {
 			t.enter(spec, nil, group, categories)
 			continue
@@ -108,7 +112,7 @@ func (t *Table[C]) rename(from, to string) error {
 	if t.byName[to] != nil && to != from {
 		return fmt.Errorf("the new name of %s in rename-command is already a command", from)
 	}
-	delete(t.byName, from)
+	maps.DeleteFunc(t.byName, func(_ string, named *Spec[C]) bool { return named == spec })
 	if to != "" {
 		t.byName[to] = spec
 	}
@@ -158,7 +162,7 @@ func (t *Table[C]) remember(spelling []byte, spec *Spec[C]) {
 
 func (s *Spec[C]) subcommand(name []byte) *Spec[C] {
 	for _, sub := range s.Subcommands {
-		if Is(name, sub.Name) {
+		if Is(name, sub.Name) || sub.Alias != "" && Is(name, sub.Alias) {
 			return sub
 		}
 	}

@@ -138,7 +138,7 @@ func (s *Sessions) ACLDryRun(c Call) error {
 	if err != nil {
 		return err
 	}
-	denial := s.check(user, command, args)
+	denial := s.check(user, s.host.Details(c.Client, nil).DB, command, args)
 	if denial != nil {
 		c.BulkString(denial.Explain())
 	} else {

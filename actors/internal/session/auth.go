@@ -62,6 +62,28 @@ func (s *Sessions) logIn(c Call, given credentials) error {
 	return nil
 }
 
+// logInByCertificate follows tls-auth-clients-user. A certificate that names no user who may log in leaves the
+// client as any other.
+func (s *Sessions) logInByCertificate(client *Client) {
+	var names []string
+	switch field := s.host.Settings().Tls.AuthClientsUser; {
+	case field == "CN" && client.Peer.CertificateName != "":
+		names = []string{client.Peer.CertificateName}
+	case field == "URI":
+		names = client.Peer.CertificateUris
+	}
+	for _, name := range names {
+		user := s.Users.Get(name)
+		if user != nil && user.Enabled() {
+			client.become(user, true)
+			return
+		}
+	}
+	if len(names) > 0 {
+		s.Denials.Add(&acl.Denial{Reason: acl.DeniedCertificate, User: names[0]}, "toplevel", s.Describe(client, nil), s.host.NowMs())
+	}
+}
+
 // failedLogin is the object of a failed login in ACL LOG.
 func (s *Sessions) failedLogin(c Call) string {
 	if s.inSentinel() {

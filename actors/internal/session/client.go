@@ -16,6 +16,8 @@ const (
 	IsSubscriber
 	IsTracking
 	NoEvict
+	// FollowsRedirects is set by CLIENT CAPA redirect.
+	FollowsRedirects
 	RepliesOff
 	SkipNextReply
 	SkipThisReply

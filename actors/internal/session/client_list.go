@@ -3,7 +3,6 @@ package session
 import (
 	"cmp"
 	"fmt"
-	"slices"
 	"strings"
 
 	"github.com/understudy-db/understudy/actors/internal/redis"
@@ -44,29 +43,9 @@ func (s *Sessions) ClientInfo(c Call) error {
 
 // ClientList is CLIENT LIST.
 func (s *Sessions) ClientList(c Call) error {
-	var chosen []*Client
-	switch {
-	case len(c.Args) == 2:
-		chosen = s.host.Clients()
-	case len(c.Args) == 4 && redis.Is(c.Args[2], "type"):
-		wanted, err := parseType(c.Args[3])
-		if err != nil {
-			return err
-		}
-		chosen = slices.DeleteFunc(s.host.Clients(), func(client *Client) bool { return client.Link.Type() != wanted })
-	case len(c.Args) > 3 && redis.Is(c.Args[2], "id"):
-		for _, arg := range c.Args[3:] {
-			id, ok := resp.ParseInt(arg)
-			if !ok {
-				return redis.Error("ERR Invalid client ID")
-			}
-			client := s.host.Client(uint64(id))
-			if client != nil {
-				chosen = append(chosen, client)
-			}
-		}
-	default:
-		return redis.ErrSyntax
+	chosen, err := s.listed(c)
+	if err != nil {
+		return err
 	}
 	var lines strings.Builder
 	for _, client := range chosen {
@@ -80,12 +59,24 @@ func (s *Sessions) ClientList(c Call) error {
 	return nil
 }
 
-func parseType(arg []byte) (string, error) {
-	switch name := strings.ToLower(string(arg)); name {
-	case "slave":
-		return "replica", nil
-	case "normal", "master", "replica", "pubsub":
-		return name, nil
+// listed keeps Redis's ways for ID alone: any number will do, and the order is that given.
+func (s *Sessions) listed(c Call) (chosen []*Client, err error) {
+	if len(c.Args) < 4 || !redis.Is(c.Args[2], "id") {
+		return s.matching(c, c.Args[2:])
 	}
-	return "", redis.Errorf("Unknown client type '%s'", arg)
+	for i, arg := range c.Args[3:] {
+		id, isNumber := resp.ParseInt(arg)
+		moreOptions := i > 0 && len(c.Args) > i+4
+		if !isNumber && moreOptions {
+			return s.matching(c, c.Args[2:])
+		}
+		if !isNumber {
+			return nil, redis.Error("ERR Invalid client ID")
+		}
+		client := s.host.Client(uint64(id))
+		if client != nil {
+			chosen = append(chosen, client)
+		}
+	}
+	return chosen, nil
 }

@@ -63,6 +63,15 @@ func ClientSetInfo(c Call) error {
 	return nil
 }
 
+// ClientCapa is CLIENT CAPA. A capability that is not known is ignored, so that newer clients can connect.
+func ClientCapa(c Call) error {
+	if slices.ContainsFunc(c.Args[2:], func(arg []byte) bool { return redis.Is(arg, "redirect") }) {
+		c.Client.Set(FollowsRedirects, true)
+	}
+	c.OK()
+	return nil
+}
+
 // ClientSwitch returns the subcommand that turns a flag ON or OFF.
 func ClientSwitch(flag Flags) func(Call) error {
 	return func(c Call) error {

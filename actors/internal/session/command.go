@@ -26,12 +26,14 @@ type Introspection[C Introspected] struct {
 
 // callable returns the top-level commands that rename-command has not removed.
 func (of Introspection[C]) callable() []*redis.Spec[C] {
-	return slices.SortedFunc(maps.Values(of.Table.Callable()), func(a, b *redis.Spec[C]) int {
+	sorted := slices.SortedFunc(maps.Values(of.Table.Callable()), func(a, b *redis.Spec[C]) int {
 		if of.Brief {
 			return strings.Compare(a.Name, b.Name)
 		}
 		return a.ID - b.ID
 	})
+	// A command with an alias is there twice.
+	return slices.Compact(sorted)
 }
 
 // asked returns the commands that the arguments name, with nil for an unknown one, or else all.
@@ -54,7 +56,7 @@ func (of Introspection[C]) asked(c *redis.Call) []*redis.Spec[C] {
 // Count is COMMAND COUNT.
 func (of Introspection[C]) Count(call C) error {
 	c := call.Base()
-	c.Count(len(of.Table.Callable()))
+	c.Count(len(of.callable()))
 	return nil
 }
 

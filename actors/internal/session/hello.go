@@ -3,7 +3,6 @@ package session
 import (
 	"github.com/understudy-db/understudy/actors/internal/redis"
 	"github.com/understudy-db/understudy/proto/resp"
-	"github.com/understudy-db/understudy/proto/version"
 )
 
 const errHelloNeedsAuth = redis.Error("NOAUTH HELLO must be called with the client already authenticated, " +
@@ -71,15 +70,18 @@ func (s *Sessions) Hello(c Call) error {
 	c.RESP3 = g.resp3
 
 	mode, role := s.host.Identity()
-	if role == "" {
-		c.Map(6)
-	} else {
-		c.Map(7)
+	process, pairs := s.host.Settings().Process, 6
+	if role != "" {
+		pairs++
 	}
+	if process.AvailabilityZone != "" {
+		pairs++
+	}
+	c.Map(pairs)
 	c.BulkString("server")
 	c.BulkString("redis")
 	c.BulkString("version")
-	c.BulkString(version.Redis)
+	c.BulkString(process.RedisVersion)
 	c.BulkString("proto")
 	c.Count(c.Client.Protocol())
 	c.BulkString("id")
@@ -92,6 +94,10 @@ func (s *Sessions) Hello(c Call) error {
 	}
 	c.BulkString("modules")
 	c.Array(0)
+	if process.AvailabilityZone != "" {
+		c.BulkString("availability_zone")
+		c.BulkString(process.AvailabilityZone)
+	}
 	return nil
 }
 

@@ -3,6 +3,7 @@ package session
 import (
 	"github.com/understudy-db/understudy/actors/internal/acl"
 	"github.com/understudy-db/understudy/actors/internal/redis"
+	"github.com/understudy-db/understudy/proto/resp"
 )
 
 const maxKeptKeys = 1024
@@ -17,21 +18,21 @@ func (s *Sessions) noteRestrictions() {
 	}
 }
 
-// Denied returns why a client's user may not run a command, or nil if it may.
-func (s *Sessions) Denied(client *Client, command *redis.Command, args [][]byte) *acl.Denial {
+// Denied returns why a client's user may not run a command in a database, or nil if it may.
+func (s *Sessions) Denied(client *Client, db int, command *redis.Command, args [][]byte) *acl.Denial {
 	if client.user == nil || client.user.Unrestricted() {
 		return nil
 	}
-	return s.check(client.user, command, args)
+	return s.check(client.user, db, command, args)
 }
 
 // MayReadAllKeys reports whether a client's user may run a command and read any key besides.
-func (s *Sessions) MayReadAllKeys(client *Client, command *redis.Command, args [][]byte) bool {
+func (s *Sessions) MayReadAllKeys(client *Client, db int, command *redis.Command, args [][]byte) bool {
 	if client.user == nil || client.user.Unrestricted() {
 		return true
 	}
 	defer s.dropRequest()
-	return client.user.MayReadAllKeys(s.buildRequest(command, args))
+	return client.user.MayReadAllKeys(s.buildRequest(client.user, db, command, args))
 }
 
 // Record enters a denial in ACL LOG.
@@ -45,12 +46,12 @@ func (s *Sessions) Record(c Call, denial *acl.Denial) {
 	s.Denials.Add(denial, context, s.Describe(c.Origin, c.Args), s.host.NowMs())
 }
 
-func (s *Sessions) check(user *acl.User, command *redis.Command, args [][]byte) *acl.Denial {
+func (s *Sessions) check(user *acl.User, db int, command *redis.Command, args [][]byte) *acl.Denial {
 	defer s.dropRequest()
-	return user.Check(s.buildRequest(command, args))
+	return user.Check(s.buildRequest(user, db, command, args))
 }
 
-func (s *Sessions) buildRequest(command *redis.Command, args [][]byte) *acl.Request {
+func (s *Sessions) buildRequest(user *acl.User, db int, command *redis.Command, args [][]byte) *acl.Request {
 	r := &s.request
 	r.Command, r.Args = command.ID, args
 	r.Channels, r.Patterns = guardedChannels(command, args)
@@ -68,13 +69,55 @@ func (s *Sessions) buildRequest(command *redis.Command, args [][]byte) *acl.Requ
 			r.Keys = append(r.Keys, key)
 		}
 	}
+	if user.LimitsDatabases() {
+		r.Databases = s.appendDatabases(r.Databases, db, command, args, len(r.Keys) > 0)
+	}
 	return r
+}
+
+// appendDatabases adds the databases that a command uses. One that does not exist is left for the command to refuse.
+func (s *Sessions) appendDatabases(used []int, selected int, command *redis.Command, args [][]byte, hasKeys bool) []int {
+	count := s.host.Settings().Keyspace.Databases
+	named := func(arg []byte) {
+		number, ok := resp.ParseInt(arg)
+		if ok && 0 <= number && number < count {
+			used = append(used, int(number))
+		}
+	}
+	switch command.FullName {
+	case "select":
+		named(args[1])
+		return used
+	case "swapdb":
+		named(args[1])
+		named(args[2])
+		return used
+	case "flushall", "cluster|flushslot", "cluster|migrateslots", "cluster|cancelslotmigrations", "cluster|migration", "trimslots":
+		for number := range int(count) {
+			used = append(used, number)
+		}
+		return used
+	case "move":
+		named(args[2])
+	case "copy":
+		for i := 3; i+1 < len(args); i++ {
+			if redis.Is(args[i], "db") {
+				named(args[i+1])
+			}
+		}
+	case "cluster|getkeysinslot", "cluster|countkeysinslot":
+		hasKeys = true
+	}
+	if hasKeys || s.onData[command.ID] {
+		used = append(used, selected)
+	}
+	return used
 }
 
 // dropRequest lets go of the arguments, which belong to the gateway.
 func (s *Sessions) dropRequest() {
 	clear(s.request.Keys)
-	s.request = acl.Request{Keys: s.request.Keys[:0]}
+	s.request = acl.Request{Keys: s.request.Keys[:0], Databases: s.request.Databases[:0]}
 	if cap(s.refs) > maxKeptKeys {
 		s.request.Keys, s.refs = nil, nil
 	}

@@ -12,6 +12,7 @@ package session
 
 import (
 	"fmt"
+	"strings"
 
 	"github.com/understudy-db/understudy/actors/internal/acl"
 	"github.com/understudy-db/understudy/actors/internal/redis"
@@ -57,6 +58,8 @@ type Sessions struct {
 	host    Host
 	catalog *acl.Catalog
 	find    func(args [][]byte) (*redis.Command, error)
+	// onData says, by id, whether a command uses the selected database even when it names no key.
+	onData []bool
 	// restricted is false while every user may do everything.
 	restricted bool
 
@@ -73,7 +76,12 @@ func New(host Host) *Sessions { return &Sessions{Hub: newHub(), host: host} }
 func Start[C redis.Caller](s *Sessions, table *redis.Table[C], aclText []byte) error {
 	var commands []acl.Command
 	for _, spec := range table.All() {
-		commands = append(commands, acl.Command{Name: spec.FullName, Categories: acl.Category(spec.Categories), Unguarded: spec.Flags&redis.NoAuth != 0})
+		command := acl.Command{Name: spec.FullName, Categories: acl.Category(spec.Categories), Unguarded: spec.Flags&redis.NoAuth != 0}
+		if spec.Alias != "" {
+			command.Alias = strings.TrimSuffix(spec.FullName, spec.Name) + spec.Alias
+		}
+		commands = append(commands, command)
+		s.onData = append(s.onData, spec.Categories&(redis.CatKeyspace|redis.CatRead|redis.CatWrite) != 0 || spec.Flags&redis.Scripted != 0)
 	}
 	s.catalog = acl.NewCatalog(commands)
 	s.find = func(args [][]byte) (*redis.Command, error) {
@@ -94,10 +102,15 @@ func Start[C redis.Caller](s *Sessions, table *redis.Table[C], aclText []byte) e
 	return table.ApplyRenames(security.RenameCommand)
 }
 
-// Open makes a new connection the default user's. It reports false if protected mode keeps it out.
+// Open makes a new connection the default user's, or that of the user whom its certificate names. It reports false
+// if protected mode keeps it out.
 func (s *Sessions) Open(client *Client) bool {
 	s.logOut(client)
-	return client.Peer.Local || !s.Protected()
+	if !client.Peer.Local && s.Protected() {
+		return false
+	}
+	s.logInByCertificate(client)
+	return true
 }
 
 // Protected reports whether only connections from this machine are accepted.
@@ -115,7 +128,11 @@ func (s *Sessions) Reset(client *Client) {
 
 // WriteDenialCounts adds the ACL's fields to INFO.
 func (s *Sessions) WriteDenialCounts(info *redis.Info) {
-	for reason, name := range []string{acl.DeniedAuth: "auth", acl.DeniedCommand: "cmd", acl.DeniedKey: "key", acl.DeniedChannel: "channel"} {
+	names := []string{
+		acl.DeniedAuth: "auth", acl.DeniedCertificate: "tls_cert", acl.DeniedDatabase: "db",
+		acl.DeniedCommand: "cmd", acl.DeniedKey: "key", acl.DeniedChannel: "channel",
+	}
+	for reason, name := range names {
 		info.Int("acl_access_denied_"+name, s.Denials.Counts[reason])
 	}
 }

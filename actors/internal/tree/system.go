@@ -21,6 +21,9 @@ import (
 // LevelVerbose is Redis's log level between debug and notice (slog's info).
 const LevelVerbose = slog.Level(-2)
 
+// VerbatimLogKey names the attribute of a log entry that hide-user-data-from-log leaves alone.
+const VerbatimLogKey = "verbatim"
+
 // Spec describes an actor to spawn.
 type Spec struct {
 	// Name is the last part of the actor's path.

@@ -33,7 +33,7 @@ func (n *localNode) Describe(chan<- *prometheus.Desc) {}
 func (n *localNode) Collect(out chan<- prometheus.Metric) {
 	m := samples(out)
 	m.add("build_info", "Always 1. The labels give the versions.", 1,
-		"version", version.Understudy, "redis_version", version.Redis, "go_version", runtime.Version())
+		"version", version.Understudy, "redis_version", n.settings.Load().Process.RedisVersion, "go_version", runtime.Version())
 	inspected, err := n.inspect(context.Background())
 	m.add("responsive", "Whether the keyspace or sentinel answered. If not, its metrics are left out.", flag(err == nil))
 	m.add("ready", "Whether /readyz passes.", flag(err == nil && inspected.readiness() == nil))

@@ -1,8 +1,12 @@
-// Package logging writes a node's log in Redis's layout or as JSON, to a stream, a file and syslog.
+// Package logging writes a node's log in Redis's layout, as logfmt or as JSON, to a stream, a file and syslog.
+//
+// Whatever belongs to users (keys, values, the names of clients) stands in double quotes in a message, as %q writes
+// it. That is how hide-user-data-from-log finds it, also in an error that has come through several actors.
 package logging
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"log/slog"
@@ -43,7 +47,7 @@ var facilities = map[string]syslog.Priority{
 type Log struct {
 	level slog.LevelVar
 	role  atomic.Uint32
-	json  atomic.Bool
+	style atomic.Pointer[style]
 	pid   int
 
 	mu     sync.Mutex
@@ -81,10 +85,19 @@ func (l *Log) Logger() *slog.Logger { return slog.New(handler{log: l}) }
 // SetRole changes the role shown from now on.
 func (l *Log) SetRole(role Role) { l.role.Store(uint32(role)) }
 
-// Reconfigure follows loglevel and log-format.
+// Reconfigure follows the directives that can change.
 func (l *Log) Reconfigure(settings *pb.Settings) {
 	l.level.Set(levels[settings.Process.Loglevel])
-	l.json.Store(settings.Process.LogFormat == "json")
+	process := settings.Process
+	l.style.Store(&style{format: process.LogFormat, timestamps: process.LogTimestampFormat, hidesUserData: process.HideUserDataFromLog})
+}
+
+// Discreet returns an error as it may be shown on standard error, which is often collected with the log.
+func (l *Log) Discreet(err error) error {
+	if err == nil || !l.style.Load().hidesUserData {
+		return err
+	}
+	return errors.New(withoutUserData(err.Error()))
 }
 
 // Close ends the log. Later lines are dropped, so the stream is the caller's again.
@@ -98,10 +111,11 @@ func (l *Log) Close() {
 }
 
 func (l *Log) write(e entry) error {
-	line := e.redisLine()
-	if l.json.Load() {
-		line = e.jsonLine()
+	style := l.style.Load()
+	if style.hidesUserData && !e.verbatim {
+		e = e.withoutUserData()
 	}
+	line := e.line(style)
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if l.syslog != nil {
@@ -138,13 +152,18 @@ func (h handler) Enabled(_ context.Context, level slog.Level) bool {
 }
 
 func (h handler) Handle(_ context.Context, record slog.Record) error {
+	verbatim := false
 	record.Attrs(func(field slog.Attr) bool {
-		h = h.with(field)
+		if field.Key == actors.VerbatimLogKey {
+			verbatim = true
+		} else {
+			h = h.with(field)
+		}
 		return true
 	})
 	return h.log.write(entry{
 		time: record.Time, pid: h.log.pid, role: Role(h.log.role.Load()),
-		level: record.Level, message: record.Message, fields: h.fields,
+		level: record.Level, message: record.Message, fields: h.fields, verbatim: verbatim,
 	})
 }
 

@@ -994,6 +994,43 @@ func (x *ClusterDrop) GetKind() ClusterKind {
 	return ClusterKind_CLUSTER_KIND_UNSPECIFIED
 }
 
+// ClusterStepDown has a master that is about to stop hand its slots to a replica. Nothing answers it.
+type ClusterStepDown struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ClusterStepDown) Reset() {
+	*x = ClusterStepDown{}
+	mi := &file_understudy_v1_cluster_proto_msgTypes[9]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ClusterStepDown) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ClusterStepDown) ProtoMessage() {}
+
+func (x *ClusterStepDown) ProtoReflect() protoreflect.Message {
+	mi := &file_understudy_v1_cluster_proto_msgTypes[9]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ClusterStepDown.ProtoReflect.Descriptor instead.
+func (*ClusterStepDown) Descriptor() ([]byte, []int) {
+	return file_understudy_v1_cluster_proto_rawDescGZIP(), []int{9}
+}
+
 var File_understudy_v1_cluster_proto protoreflect.FileDescriptor
 
 const file_understudy_v1_cluster_proto_rawDesc = "" +
@@ -1092,7 +1129,8 @@ const file_understudy_v1_cluster_proto_rawDesc = "" +
 	"\x05error\x18\x02 \x01(\tR\x05error\x12.\n" +
 	"\x04view\x18\x03 \x01(\v2\x1a.understudy.v1.ClusterViewR\x04view\"=\n" +
 	"\vClusterDrop\x12.\n" +
-	"\x04kind\x18\x01 \x01(\x0e2\x1a.understudy.v1.ClusterKindR\x04kind*\xf3\x04\n" +
+	"\x04kind\x18\x01 \x01(\x0e2\x1a.understudy.v1.ClusterKindR\x04kind\"\x11\n" +
+	"\x0fClusterStepDown*\xf3\x04\n" +
 	"\vClusterVerb\x12\x1c\n" +
 	"\x18CLUSTER_VERB_UNSPECIFIED\x10\x00\x12\x15\n" +
 	"\x11CLUSTER_VERB_MEET\x10\x01\x12\x17\n" +
@@ -1130,44 +1168,45 @@ func file_understudy_v1_cluster_proto_rawDescGZIP() []byte {
 }
 
 var file_understudy_v1_cluster_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_understudy_v1_cluster_proto_msgTypes = make([]protoimpl.MessageInfo, 13)
+var file_understudy_v1_cluster_proto_msgTypes = make([]protoimpl.MessageInfo, 14)
 var file_understudy_v1_cluster_proto_goTypes = []any{
-	(ClusterVerb)(0),       // 0: understudy.v1.ClusterVerb
-	(*ClusterState)(nil),   // 1: understudy.v1.ClusterState
-	(*ClusterView)(nil),    // 2: understudy.v1.ClusterView
-	(*ClusterMember)(nil),  // 3: understudy.v1.ClusterMember
-	(*ClusterLoaded)(nil),  // 4: understudy.v1.ClusterLoaded
-	(*ClusterStatus)(nil),  // 5: understudy.v1.ClusterStatus
-	(*ClusterBusy)(nil),    // 6: understudy.v1.ClusterBusy
-	(*ClusterCommand)(nil), // 7: understudy.v1.ClusterCommand
-	(*ClusterResult)(nil),  // 8: understudy.v1.ClusterResult
-	(*ClusterDrop)(nil),    // 9: understudy.v1.ClusterDrop
-	nil,                    // 10: understudy.v1.ClusterState.MigratingEntry
-	nil,                    // 11: understudy.v1.ClusterState.ImportingEntry
-	nil,                    // 12: understudy.v1.ClusterView.MigratingEntry
-	nil,                    // 13: understudy.v1.ClusterView.ImportingEntry
-	(*ClusterNode)(nil),    // 14: understudy.v1.ClusterNode
-	(*MoveOrders)(nil),     // 15: understudy.v1.MoveOrders
-	(*MoveReport)(nil),     // 16: understudy.v1.MoveReport
-	(*LedgerStatus)(nil),   // 17: understudy.v1.LedgerStatus
-	(*MovePlan)(nil),       // 18: understudy.v1.MovePlan
-	(ClusterKind)(0),       // 19: understudy.v1.ClusterKind
+	(ClusterVerb)(0),        // 0: understudy.v1.ClusterVerb
+	(*ClusterState)(nil),    // 1: understudy.v1.ClusterState
+	(*ClusterView)(nil),     // 2: understudy.v1.ClusterView
+	(*ClusterMember)(nil),   // 3: understudy.v1.ClusterMember
+	(*ClusterLoaded)(nil),   // 4: understudy.v1.ClusterLoaded
+	(*ClusterStatus)(nil),   // 5: understudy.v1.ClusterStatus
+	(*ClusterBusy)(nil),     // 6: understudy.v1.ClusterBusy
+	(*ClusterCommand)(nil),  // 7: understudy.v1.ClusterCommand
+	(*ClusterResult)(nil),   // 8: understudy.v1.ClusterResult
+	(*ClusterDrop)(nil),     // 9: understudy.v1.ClusterDrop
+	(*ClusterStepDown)(nil), // 10: understudy.v1.ClusterStepDown
+	nil,                     // 11: understudy.v1.ClusterState.MigratingEntry
+	nil,                     // 12: understudy.v1.ClusterState.ImportingEntry
+	nil,                     // 13: understudy.v1.ClusterView.MigratingEntry
+	nil,                     // 14: understudy.v1.ClusterView.ImportingEntry
+	(*ClusterNode)(nil),     // 15: understudy.v1.ClusterNode
+	(*MoveOrders)(nil),      // 16: understudy.v1.MoveOrders
+	(*MoveReport)(nil),      // 17: understudy.v1.MoveReport
+	(*LedgerStatus)(nil),    // 18: understudy.v1.LedgerStatus
+	(*MovePlan)(nil),        // 19: understudy.v1.MovePlan
+	(ClusterKind)(0),        // 20: understudy.v1.ClusterKind
 }
 var file_understudy_v1_cluster_proto_depIdxs = []int32{
-	14, // 0: understudy.v1.ClusterState.nodes:type_name -> understudy.v1.ClusterNode
-	10, // 1: understudy.v1.ClusterState.migrating:type_name -> understudy.v1.ClusterState.MigratingEntry
-	11, // 2: understudy.v1.ClusterState.importing:type_name -> understudy.v1.ClusterState.ImportingEntry
+	15, // 0: understudy.v1.ClusterState.nodes:type_name -> understudy.v1.ClusterNode
+	11, // 1: understudy.v1.ClusterState.migrating:type_name -> understudy.v1.ClusterState.MigratingEntry
+	12, // 2: understudy.v1.ClusterState.importing:type_name -> understudy.v1.ClusterState.ImportingEntry
 	3,  // 3: understudy.v1.ClusterView.members:type_name -> understudy.v1.ClusterMember
-	12, // 4: understudy.v1.ClusterView.migrating:type_name -> understudy.v1.ClusterView.MigratingEntry
-	13, // 5: understudy.v1.ClusterView.importing:type_name -> understudy.v1.ClusterView.ImportingEntry
-	15, // 6: understudy.v1.ClusterView.move_orders:type_name -> understudy.v1.MoveOrders
-	16, // 7: understudy.v1.ClusterView.move_reports:type_name -> understudy.v1.MoveReport
-	14, // 8: understudy.v1.ClusterMember.node:type_name -> understudy.v1.ClusterNode
-	17, // 9: understudy.v1.ClusterStatus.slots:type_name -> understudy.v1.LedgerStatus
+	13, // 4: understudy.v1.ClusterView.migrating:type_name -> understudy.v1.ClusterView.MigratingEntry
+	14, // 5: understudy.v1.ClusterView.importing:type_name -> understudy.v1.ClusterView.ImportingEntry
+	16, // 6: understudy.v1.ClusterView.move_orders:type_name -> understudy.v1.MoveOrders
+	17, // 7: understudy.v1.ClusterView.move_reports:type_name -> understudy.v1.MoveReport
+	15, // 8: understudy.v1.ClusterMember.node:type_name -> understudy.v1.ClusterNode
+	18, // 9: understudy.v1.ClusterStatus.slots:type_name -> understudy.v1.LedgerStatus
 	0,  // 10: understudy.v1.ClusterCommand.verb:type_name -> understudy.v1.ClusterVerb
-	18, // 11: understudy.v1.ClusterCommand.plans:type_name -> understudy.v1.MovePlan
+	19, // 11: understudy.v1.ClusterCommand.plans:type_name -> understudy.v1.MovePlan
 	2,  // 12: understudy.v1.ClusterResult.view:type_name -> understudy.v1.ClusterView
-	19, // 13: understudy.v1.ClusterDrop.kind:type_name -> understudy.v1.ClusterKind
+	20, // 13: understudy.v1.ClusterDrop.kind:type_name -> understudy.v1.ClusterKind
 	14, // [14:14] is the sub-list for method output_type
 	14, // [14:14] is the sub-list for method input_type
 	14, // [14:14] is the sub-list for extension type_name
@@ -1188,7 +1227,7 @@ func file_understudy_v1_cluster_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_understudy_v1_cluster_proto_rawDesc), len(file_understudy_v1_cluster_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   13,
+			NumMessages:   14,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

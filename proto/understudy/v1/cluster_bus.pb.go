@@ -378,7 +378,9 @@ type ClusterMessage struct {
 	// PING and PONG within a shard: the sender's position, as INFO gives it.
 	Position string `protobuf:"bytes,19,opt,name=position,proto3" json:"position,omitempty"`
 	// UPDATE: a word on an atomic move.
-	Move          *MoveNote `protobuf:"bytes,50,opt,name=move,proto3" json:"move,omitempty"`
+	Move *MoveNote `protobuf:"bytes,50,opt,name=move,proto3" json:"move,omitempty"`
+	// On an UPDATE: the sender is about to stop, and asks this replica of its own to take over.
+	StepsDown     bool `protobuf:"varint,60,opt,name=steps_down,json=stepsDown,proto3" json:"steps_down,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -551,6 +553,13 @@ func (x *ClusterMessage) GetMove() *MoveNote {
 		return x.Move
 	}
 	return nil
+}
+
+func (x *ClusterMessage) GetStepsDown() bool {
+	if x != nil {
+		return x.StepsDown
+	}
+	return false
 }
 
 // ClusterBan keeps a forgotten node from being learnt again.
@@ -832,7 +841,7 @@ const file_understudy_v1_cluster_bus_proto_rawDesc = "" +
 	"\x0fledger_revision\x183 \x01(\x04R\x0eledgerRevision\x12!\n" +
 	"\fledger_floor\x184 \x01(\x04R\vledgerFloor\x12\x16\n" +
 	"\x06moving\x185 \x01(\bR\x06moving\x12\x1c\n" +
-	"\timporting\x186 \x01(\bR\timporting\"\x88\x05\n" +
+	"\timporting\x186 \x01(\bR\timporting\"\xa7\x05\n" +
 	"\x0eClusterMessage\x12.\n" +
 	"\x04kind\x18\x01 \x01(\x0e2\x1a.understudy.v1.ClusterKindR\x04kind\x12\x16\n" +
 	"\x06sender\x18\x02 \x01(\tR\x06sender\x12#\n" +
@@ -854,7 +863,9 @@ const file_understudy_v1_cluster_bus_proto_rawDesc = "" +
 	"\x04have\x18\x10 \x03(\x06R\x04have\x121\n" +
 	"\x05batch\x18\x11 \x01(\v2\x1b.understudy.v1.ClusterBatchR\x05batch\x12\x1a\n" +
 	"\bposition\x18\x13 \x01(\tR\bposition\x12+\n" +
-	"\x04move\x182 \x01(\v2\x17.understudy.v1.MoveNoteR\x04move\"_\n" +
+	"\x04move\x182 \x01(\v2\x17.understudy.v1.MoveNoteR\x04move\x12\x1d\n" +
+	"\n" +
+	"steps_down\x18< \x01(\bR\tstepsDown\"_\n" +
 	"\n" +
 	"ClusterBan\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x1e\n" +

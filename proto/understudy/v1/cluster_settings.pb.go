@@ -42,6 +42,7 @@ type ClusterSettings struct {
 	AnnounceHostname         string                 `protobuf:"bytes,16,opt,name=announce_hostname,json=announceHostname,proto3" json:"announce_hostname,omitempty"`
 	AnnounceHumanNodename    string                 `protobuf:"bytes,17,opt,name=announce_human_nodename,json=announceHumanNodename,proto3" json:"announce_human_nodename,omitempty"`
 	PreferredEndpointType    string                 `protobuf:"bytes,18,opt,name=preferred_endpoint_type,json=preferredEndpointType,proto3" json:"preferred_endpoint_type,omitempty"`
+	BlacklistTtl             int64                  `protobuf:"varint,60,opt,name=blacklist_ttl,json=blacklistTtl,proto3" json:"blacklist_ttl,omitempty"`
 	unknownFields            protoimpl.UnknownFields
 	sizeCache                protoimpl.SizeCache
 }
@@ -202,11 +203,18 @@ func (x *ClusterSettings) GetPreferredEndpointType() string {
 	return ""
 }
 
+func (x *ClusterSettings) GetBlacklistTtl() int64 {
+	if x != nil {
+		return x.BlacklistTtl
+	}
+	return 0
+}
+
 var File_understudy_v1_cluster_settings_proto protoreflect.FileDescriptor
 
 const file_understudy_v1_cluster_settings_proto_rawDesc = "" +
 	"\n" +
-	"$understudy/v1/cluster_settings.proto\x12\runderstudy.v1\"\xb1\x06\n" +
+	"$understudy/v1/cluster_settings.proto\x12\runderstudy.v1\"\xd6\x06\n" +
 	"\x0fClusterSettings\x12\x18\n" +
 	"\aenabled\x18\x01 \x01(\bR\aenabled\x12\x1f\n" +
 	"\vconfig_file\x18\x02 \x01(\tR\n" +
@@ -228,7 +236,8 @@ const file_understudy_v1_cluster_settings_proto_rawDesc = "" +
 	"\x11announce_bus_port\x18\x0f \x01(\x03R\x0fannounceBusPort\x12+\n" +
 	"\x11announce_hostname\x18\x10 \x01(\tR\x10announceHostname\x126\n" +
 	"\x17announce_human_nodename\x18\x11 \x01(\tR\x15announceHumanNodename\x126\n" +
-	"\x17preferred_endpoint_type\x18\x12 \x01(\tR\x15preferredEndpointTypeBFZDgithub.com/understudy-db/understudy/proto/understudy/v1;understudyv1b\x06proto3"
+	"\x17preferred_endpoint_type\x18\x12 \x01(\tR\x15preferredEndpointType\x12#\n" +
+	"\rblacklist_ttl\x18< \x01(\x03R\fblacklistTtlBFZDgithub.com/understudy-db/understudy/proto/understudy/v1;understudyv1b\x06proto3"
 
 var (
 	file_understudy_v1_cluster_settings_proto_rawDescOnce sync.Once

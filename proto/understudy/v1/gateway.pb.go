@@ -420,9 +420,12 @@ type ConnectionOpened struct {
 	UnixSocket    bool   `protobuf:"varint,5,opt,name=unix_socket,json=unixSocket,proto3" json:"unix_socket,omitempty"`
 	Tls           bool   `protobuf:"varint,6,opt,name=tls,proto3" json:"tls,omitempty"`
 	// The peer is on loopback or a Unix socket.
-	Local         bool `protobuf:"varint,7,opt,name=local,proto3" json:"local,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	Local bool `protobuf:"varint,7,opt,name=local,proto3" json:"local,omitempty"`
+	// The common name and the URIs of the client's certificate, if it has shown one that was verified.
+	CertificateName string   `protobuf:"bytes,60,opt,name=certificate_name,json=certificateName,proto3" json:"certificate_name,omitempty"`
+	CertificateUris []string `protobuf:"bytes,61,rep,name=certificate_uris,json=certificateUris,proto3" json:"certificate_uris,omitempty"`
+	unknownFields   protoimpl.UnknownFields
+	sizeCache       protoimpl.SizeCache
 }
 
 func (x *ConnectionOpened) Reset() {
@@ -502,6 +505,20 @@ func (x *ConnectionOpened) GetLocal() bool {
 		return x.Local
 	}
 	return false
+}
+
+func (x *ConnectionOpened) GetCertificateName() string {
+	if x != nil {
+		return x.CertificateName
+	}
+	return ""
+}
+
+func (x *ConnectionOpened) GetCertificateUris() []string {
+	if x != nil {
+		return x.CertificateUris
+	}
+	return nil
 }
 
 // BufferUsage is sent when the bytes that the gateway holds for a connection have changed.
@@ -1238,6 +1255,43 @@ func (x *Observer) GetPasswordSha256() [][]byte {
 	return nil
 }
 
+// CertificatesReloaded tells the backend that the TLS files have changed, so that it has every actor read them again.
+type CertificatesReloaded struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *CertificatesReloaded) Reset() {
+	*x = CertificatesReloaded{}
+	mi := &file_understudy_v1_gateway_proto_msgTypes[15]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *CertificatesReloaded) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*CertificatesReloaded) ProtoMessage() {}
+
+func (x *CertificatesReloaded) ProtoReflect() protoreflect.Message {
+	mi := &file_understudy_v1_gateway_proto_msgTypes[15]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use CertificatesReloaded.ProtoReflect.Descriptor instead.
+func (*CertificatesReloaded) Descriptor() ([]byte, []int) {
+	return file_understudy_v1_gateway_proto_rawDescGZIP(), []int{15}
+}
+
 var File_understudy_v1_gateway_proto protoreflect.FileDescriptor
 
 const file_understudy_v1_gateway_proto_rawDesc = "" +
@@ -1262,7 +1316,7 @@ const file_understudy_v1_gateway_proto_rawDesc = "" +
 	"connection\x18\x01 \x01(\x04R\n" +
 	"connection\x12#\n" +
 	"\rcommand_count\x18\x02 \x01(\rR\fcommandCount\x12%\n" +
-	"\x0eprotocol_error\x18\x03 \x01(\tR\rprotocolError\"\xd7\x01\n" +
+	"\x0eprotocol_error\x18\x03 \x01(\tR\rprotocolError\"\xad\x02\n" +
 	"\x10ConnectionOpened\x12\x1e\n" +
 	"\n" +
 	"connection\x18\x01 \x01(\x04R\n" +
@@ -1273,7 +1327,9 @@ const file_understudy_v1_gateway_proto_rawDesc = "" +
 	"\vunix_socket\x18\x05 \x01(\bR\n" +
 	"unixSocket\x12\x10\n" +
 	"\x03tls\x18\x06 \x01(\bR\x03tls\x12\x14\n" +
-	"\x05local\x18\a \x01(\bR\x05local\"q\n" +
+	"\x05local\x18\a \x01(\bR\x05local\x12)\n" +
+	"\x10certificate_name\x18< \x01(\tR\x0fcertificateName\x12)\n" +
+	"\x10certificate_uris\x18= \x03(\tR\x0fcertificateUris\"q\n" +
 	"\vBufferUsage\x12\x1e\n" +
 	"\n" +
 	"connection\x18\x01 \x01(\x04R\n" +
@@ -1336,7 +1392,8 @@ const file_understudy_v1_gateway_proto_rawDesc = "" +
 	"\x04user\x18\x01 \x01(\tR\x04user\x12\x1f\n" +
 	"\vno_password\x18\x02 \x01(\bR\n" +
 	"noPassword\x12'\n" +
-	"\x0fpassword_sha256\x18\x03 \x03(\fR\x0epasswordSha256*=\n" +
+	"\x0fpassword_sha256\x18\x03 \x03(\fR\x0epasswordSha256\"\x16\n" +
+	"\x14CertificatesReloaded*=\n" +
 	"\x04Gate\x12\x14\n" +
 	"\x10GATE_UNSPECIFIED\x10\x00\x12\x0e\n" +
 	"\n" +
@@ -1365,27 +1422,28 @@ func file_understudy_v1_gateway_proto_rawDescGZIP() []byte {
 }
 
 var file_understudy_v1_gateway_proto_enumTypes = make([]protoimpl.EnumInfo, 3)
-var file_understudy_v1_gateway_proto_msgTypes = make([]protoimpl.MessageInfo, 15)
+var file_understudy_v1_gateway_proto_msgTypes = make([]protoimpl.MessageInfo, 16)
 var file_understudy_v1_gateway_proto_goTypes = []any{
-	(Gate)(0),                 // 0: understudy.v1.Gate
-	(Close)(0),                // 1: understudy.v1.Close
-	(ClientClass)(0),          // 2: understudy.v1.ClientClass
-	(*Commands)(nil),          // 3: understudy.v1.Commands
-	(*Round)(nil),             // 4: understudy.v1.Round
-	(*Batch)(nil),             // 5: understudy.v1.Batch
-	(*ConnectionOpened)(nil),  // 6: understudy.v1.ConnectionOpened
-	(*BufferUsage)(nil),       // 7: understudy.v1.BufferUsage
-	(*GatewayCounts)(nil),     // 8: understudy.v1.GatewayCounts
-	(*Output)(nil),            // 9: understudy.v1.Output
-	(*Reply)(nil),             // 10: understudy.v1.Reply
-	(*ConnectionProfile)(nil), // 11: understudy.v1.ConnectionProfile
-	(*Drained)(nil),           // 12: understudy.v1.Drained
-	(*Relisten)(nil),          // 13: understudy.v1.Relisten
-	(*Relistened)(nil),        // 14: understudy.v1.Relistened
-	(*Observers)(nil),         // 15: understudy.v1.Observers
-	(*LoginRefused)(nil),      // 16: understudy.v1.LoginRefused
-	(*Observer)(nil),          // 17: understudy.v1.Observer
-	(*Settings)(nil),          // 18: understudy.v1.Settings
+	(Gate)(0),                    // 0: understudy.v1.Gate
+	(Close)(0),                   // 1: understudy.v1.Close
+	(ClientClass)(0),             // 2: understudy.v1.ClientClass
+	(*Commands)(nil),             // 3: understudy.v1.Commands
+	(*Round)(nil),                // 4: understudy.v1.Round
+	(*Batch)(nil),                // 5: understudy.v1.Batch
+	(*ConnectionOpened)(nil),     // 6: understudy.v1.ConnectionOpened
+	(*BufferUsage)(nil),          // 7: understudy.v1.BufferUsage
+	(*GatewayCounts)(nil),        // 8: understudy.v1.GatewayCounts
+	(*Output)(nil),               // 9: understudy.v1.Output
+	(*Reply)(nil),                // 10: understudy.v1.Reply
+	(*ConnectionProfile)(nil),    // 11: understudy.v1.ConnectionProfile
+	(*Drained)(nil),              // 12: understudy.v1.Drained
+	(*Relisten)(nil),             // 13: understudy.v1.Relisten
+	(*Relistened)(nil),           // 14: understudy.v1.Relistened
+	(*Observers)(nil),            // 15: understudy.v1.Observers
+	(*LoginRefused)(nil),         // 16: understudy.v1.LoginRefused
+	(*Observer)(nil),             // 17: understudy.v1.Observer
+	(*CertificatesReloaded)(nil), // 18: understudy.v1.CertificatesReloaded
+	(*Settings)(nil),             // 19: understudy.v1.Settings
 }
 var file_understudy_v1_gateway_proto_depIdxs = []int32{
 	6,  // 0: understudy.v1.Round.opened:type_name -> understudy.v1.ConnectionOpened
@@ -1399,7 +1457,7 @@ var file_understudy_v1_gateway_proto_depIdxs = []int32{
 	1,  // 8: understudy.v1.Reply.close:type_name -> understudy.v1.Close
 	11, // 9: understudy.v1.Reply.profile:type_name -> understudy.v1.ConnectionProfile
 	2,  // 10: understudy.v1.ConnectionProfile.client_class:type_name -> understudy.v1.ClientClass
-	18, // 11: understudy.v1.Relisten.settings:type_name -> understudy.v1.Settings
+	19, // 11: understudy.v1.Relisten.settings:type_name -> understudy.v1.Settings
 	17, // 12: understudy.v1.Observers.observers:type_name -> understudy.v1.Observer
 	13, // [13:13] is the sub-list for method output_type
 	13, // [13:13] is the sub-list for method input_type
@@ -1420,7 +1478,7 @@ func file_understudy_v1_gateway_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_understudy_v1_gateway_proto_rawDesc), len(file_understudy_v1_gateway_proto_rawDesc)),
 			NumEnums:      3,
-			NumMessages:   15,
+			NumMessages:   16,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

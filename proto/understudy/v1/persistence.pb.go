@@ -790,8 +790,12 @@ type LoadBegin struct {
 	// For a stream that goes by way of the disk.
 	TempPath        string `protobuf:"bytes,10,opt,name=temp_path,json=tempPath,proto3" json:"temp_path,omitempty"`
 	IncrementalSync bool   `protobuf:"varint,11,opt,name=incremental_sync,json=incrementalSync,proto3" json:"incremental_sync,omitempty"`
-	unknownFields   protoimpl.UnknownFields
-	sizeCache       protoimpl.SizeCache
+	// aof-load-corrupt-tail-max-size.
+	MaxCorruptTailBytes int64 `protobuf:"varint,60,opt,name=max_corrupt_tail_bytes,json=maxCorruptTailBytes,proto3" json:"max_corrupt_tail_bytes,omitempty"`
+	// rdb-version-check is strict.
+	KnownVersionsOnly bool `protobuf:"varint,61,opt,name=known_versions_only,json=knownVersionsOnly,proto3" json:"known_versions_only,omitempty"`
+	unknownFields     protoimpl.UnknownFields
+	sizeCache         protoimpl.SizeCache
 }
 
 func (x *LoadBegin) Reset() {
@@ -897,6 +901,20 @@ func (x *LoadBegin) GetTempPath() string {
 func (x *LoadBegin) GetIncrementalSync() bool {
 	if x != nil {
 		return x.IncrementalSync
+	}
+	return false
+}
+
+func (x *LoadBegin) GetMaxCorruptTailBytes() int64 {
+	if x != nil {
+		return x.MaxCorruptTailBytes
+	}
+	return 0
+}
+
+func (x *LoadBegin) GetKnownVersionsOnly() bool {
+	if x != nil {
+		return x.KnownVersionsOnly
 	}
 	return false
 }
@@ -2348,7 +2366,7 @@ const file_understudy_v1_persistence_proto_rawDesc = "" +
 	"\x05error\x18\x04 \x01(\tR\x05error\"6\n" +
 	"\x0eSnapshotCredit\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12\x14\n" +
-	"\x05spare\x18\x02 \x01(\fR\x05spare\"\xe6\x02\n" +
+	"\x05spare\x18\x02 \x01(\fR\x05spare\"\xcb\x03\n" +
 	"\tLoadBegin\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x121\n" +
 	"\x06source\x18\x02 \x01(\x0e2\x19.understudy.v1.LoadSourceR\x06source\x12\x19\n" +
@@ -2363,7 +2381,9 @@ const file_understudy_v1_persistence_proto_rawDesc = "" +
 	"keyDelayUs\x12\x1b\n" +
 	"\ttemp_path\x18\n" +
 	" \x01(\tR\btempPath\x12)\n" +
-	"\x10incremental_sync\x18\v \x01(\bR\x0fincrementalSync\"^\n" +
+	"\x10incremental_sync\x18\v \x01(\bR\x0fincrementalSync\x123\n" +
+	"\x16max_corrupt_tail_bytes\x18< \x01(\x03R\x13maxCorruptTailBytes\x12.\n" +
+	"\x13known_versions_only\x18= \x01(\bR\x11knownVersionsOnly\"^\n" +
 	"\tLoadBytes\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12\x12\n" +
 	"\x04data\x18\x02 \x01(\fR\x04data\x12\x12\n" +

@@ -498,9 +498,11 @@ type KeyspaceReport struct {
 	LogSize     int64  `protobuf:"varint,8,opt,name=log_size,json=logSize,proto3" json:"log_size,omitempty"`
 	LogBaseSize int64  `protobuf:"varint,9,opt,name=log_base_size,json=logBaseSize,proto3" json:"log_base_size,omitempty"`
 	// The log's files cannot be trusted until a rewrite has replaced them.
-	LogBroken     bool   `protobuf:"varint,10,opt,name=log_broken,json=logBroken,proto3" json:"log_broken,omitempty"`
-	LogError      string `protobuf:"bytes,11,opt,name=log_error,json=logError,proto3" json:"log_error,omitempty"`
-	LogStalled    bool   `protobuf:"varint,12,opt,name=log_stalled,json=logStalled,proto3" json:"log_stalled,omitempty"`
+	LogBroken  bool   `protobuf:"varint,10,opt,name=log_broken,json=logBroken,proto3" json:"log_broken,omitempty"`
+	LogError   string `protobuf:"bytes,11,opt,name=log_error,json=logError,proto3" json:"log_error,omitempty"`
+	LogStalled bool   `protobuf:"varint,12,opt,name=log_stalled,json=logStalled,proto3" json:"log_stalled,omitempty"`
+	// The server is a master of a cluster, with slots.
+	HoldsSlots    bool `protobuf:"varint,60,opt,name=holds_slots,json=holdsSlots,proto3" json:"holds_slots,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -615,6 +617,13 @@ func (x *KeyspaceReport) GetLogError() string {
 func (x *KeyspaceReport) GetLogStalled() bool {
 	if x != nil {
 		return x.LogStalled
+	}
+	return false
+}
+
+func (x *KeyspaceReport) GetHoldsSlots() bool {
+	if x != nil {
+		return x.HoldsSlots
 	}
 	return false
 }
@@ -1632,7 +1641,7 @@ const file_understudy_v1_persistence_control_proto_rawDesc = "" +
 	"\x0ein_transaction\x18\x06 \x01(\bR\rinTransaction\"9\n" +
 	"\x11PersistenceAnswer\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12\x14\n" +
-	"\x05error\x18\x02 \x01(\tR\x05error\"\xdb\x02\n" +
+	"\x05error\x18\x02 \x01(\tR\x05error\"\xfc\x02\n" +
 	"\x0eKeyspaceReport\x12\x12\n" +
 	"\x04tick\x18\x01 \x01(\bR\x04tick\x12\x1d\n" +
 	"\n" +
@@ -1649,7 +1658,9 @@ const file_understudy_v1_persistence_control_proto_rawDesc = "" +
 	" \x01(\bR\tlogBroken\x12\x1b\n" +
 	"\tlog_error\x18\v \x01(\tR\blogError\x12\x1f\n" +
 	"\vlog_stalled\x18\f \x01(\bR\n" +
-	"logStalled\"\xbe\x01\n" +
+	"logStalled\x12\x1f\n" +
+	"\vholds_slots\x18< \x01(\bR\n" +
+	"holdsSlots\"\xbe\x01\n" +
 	"\x11PersistenceStatus\x12#\n" +
 	"\rsaved_changes\x18\x01 \x01(\x03R\fsavedChanges\x12\x1e\n" +
 	"\vsaved_at_ms\x18\x02 \x01(\x03R\tsavedAtMs\x12.\n" +

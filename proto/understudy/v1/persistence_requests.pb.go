@@ -967,7 +967,9 @@ type ShutdownNotice struct {
 	// A signal asked for it, so the sentinels are asked to hand over.
 	Signalled bool `protobuf:"varint,3,opt,name=signalled,proto3" json:"signalled,omitempty"`
 	// The files will hold every write.
-	KeepsData     bool `protobuf:"varint,4,opt,name=keeps_data,json=keepsData,proto3" json:"keeps_data,omitempty"`
+	KeepsData bool `protobuf:"varint,4,opt,name=keeps_data,json=keepsData,proto3" json:"keeps_data,omitempty"`
+	// The FAILOVER option asks for a handover too, also in a cluster.
+	Failover      bool `protobuf:"varint,60,opt,name=failover,proto3" json:"failover,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1026,6 +1028,13 @@ func (x *ShutdownNotice) GetSignalled() bool {
 func (x *ShutdownNotice) GetKeepsData() bool {
 	if x != nil {
 		return x.KeepsData
+	}
+	return false
+}
+
+func (x *ShutdownNotice) GetFailover() bool {
+	if x != nil {
+		return x.Failover
 	}
 	return false
 }
@@ -1175,13 +1184,14 @@ const file_understudy_v1_persistence_requests_proto_rawDesc = "" +
 	"\bposition\x18\x02 \x01(\v2\x1b.understudy.v1.DataPositionR\bposition\"=\n" +
 	"\rLoadWithdrawn\x12\x1c\n" +
 	"\trequester\x18\x01 \x01(\tR\trequester\x12\x0e\n" +
-	"\x02id\x18\x02 \x01(\x04R\x02id\"{\n" +
+	"\x02id\x18\x02 \x01(\x04R\x02id\"\x97\x01\n" +
 	"\x0eShutdownNotice\x12\x1c\n" +
 	"\trequester\x18\x01 \x01(\tR\trequester\x12\x0e\n" +
 	"\x02id\x18\x02 \x01(\x04R\x02id\x12\x1c\n" +
 	"\tsignalled\x18\x03 \x01(\bR\tsignalled\x12\x1d\n" +
 	"\n" +
-	"keeps_data\x18\x04 \x01(\bR\tkeepsData\"!\n" +
+	"keeps_data\x18\x04 \x01(\bR\tkeepsData\x12\x1a\n" +
+	"\bfailover\x18< \x01(\bR\bfailover\"!\n" +
 	"\x0fShutdownCleared\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\"\x13\n" +
 	"\x11ShutdownWithdrawn*j\n" +

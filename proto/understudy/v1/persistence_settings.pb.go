@@ -102,6 +102,8 @@ type PersistenceSettings struct {
 	ShutdownTimeout            int64                  `protobuf:"varint,23,opt,name=shutdown_timeout,json=shutdownTimeout,proto3" json:"shutdown_timeout,omitempty"`
 	AofDisableAutoGc           bool                   `protobuf:"varint,24,opt,name=aof_disable_auto_gc,json=aofDisableAutoGc,proto3" json:"aof_disable_auto_gc,omitempty"`
 	RdbDialect                 string                 `protobuf:"bytes,30,opt,name=rdb_dialect,json=rdbDialect,proto3" json:"rdb_dialect,omitempty"`
+	AofLoadCorruptTailMaxSize  int64                  `protobuf:"varint,60,opt,name=aof_load_corrupt_tail_max_size,json=aofLoadCorruptTailMaxSize,proto3" json:"aof_load_corrupt_tail_max_size,omitempty"`
+	RdbVersionCheck            string                 `protobuf:"bytes,61,opt,name=rdb_version_check,json=rdbVersionCheck,proto3" json:"rdb_version_check,omitempty"`
 	unknownFields              protoimpl.UnknownFields
 	sizeCache                  protoimpl.SizeCache
 }
@@ -311,6 +313,20 @@ func (x *PersistenceSettings) GetRdbDialect() string {
 	return ""
 }
 
+func (x *PersistenceSettings) GetAofLoadCorruptTailMaxSize() int64 {
+	if x != nil {
+		return x.AofLoadCorruptTailMaxSize
+	}
+	return 0
+}
+
+func (x *PersistenceSettings) GetRdbVersionCheck() string {
+	if x != nil {
+		return x.RdbVersionCheck
+	}
+	return ""
+}
+
 var File_understudy_v1_persistence_settings_proto protoreflect.FileDescriptor
 
 const file_understudy_v1_persistence_settings_proto_rawDesc = "" +
@@ -318,7 +334,8 @@ const file_understudy_v1_persistence_settings_proto_rawDesc = "" +
 	"(understudy/v1/persistence_settings.proto\x12\runderstudy.v1\">\n" +
 	"\bSaveRule\x12\x18\n" +
 	"\aseconds\x18\x01 \x01(\x03R\aseconds\x12\x18\n" +
-	"\achanges\x18\x02 \x01(\x03R\achanges\"\x9a\t\n" +
+	"\achanges\x18\x02 \x01(\x03R\achanges\"\x89\n" +
+	"\n" +
 	"\x13PersistenceSettings\x12+\n" +
 	"\x04save\x18\x01 \x03(\v2\x17.understudy.v1.SaveRuleR\x04save\x12\x1e\n" +
 	"\n" +
@@ -350,7 +367,9 @@ const file_understudy_v1_persistence_settings_proto_rawDesc = "" +
 	"\x10shutdown_timeout\x18\x17 \x01(\x03R\x0fshutdownTimeout\x12-\n" +
 	"\x13aof_disable_auto_gc\x18\x18 \x01(\bR\x10aofDisableAutoGc\x12\x1f\n" +
 	"\vrdb_dialect\x18\x1e \x01(\tR\n" +
-	"rdbDialectBFZDgithub.com/understudy-db/understudy/proto/understudy/v1;understudyv1b\x06proto3"
+	"rdbDialect\x12A\n" +
+	"\x1eaof_load_corrupt_tail_max_size\x18< \x01(\x03R\x19aofLoadCorruptTailMaxSize\x12*\n" +
+	"\x11rdb_version_check\x18= \x01(\tR\x0frdbVersionCheckBFZDgithub.com/understudy-db/understudy/proto/understudy/v1;understudyv1b\x06proto3"
 
 var (
 	file_understudy_v1_persistence_settings_proto_rawDescOnce sync.Once

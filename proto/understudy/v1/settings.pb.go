@@ -266,9 +266,13 @@ type ProcessSettings struct {
 	OomScoreAdjValues []int64                `protobuf:"varint,15,rep,packed,name=oom_score_adj_values,json=oomScoreAdjValues,proto3" json:"oom_score_adj_values,omitempty"`
 	AdminTls          bool                   `protobuf:"varint,16,opt,name=admin_tls,json=adminTls,proto3" json:"admin_tls,omitempty"`
 	// The lines from standard input and the command line, which override the config file.
-	Overrides     []string `protobuf:"bytes,17,rep,name=overrides,proto3" json:"overrides,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	Overrides           []string `protobuf:"bytes,17,rep,name=overrides,proto3" json:"overrides,omitempty"`
+	HideUserDataFromLog bool     `protobuf:"varint,60,opt,name=hide_user_data_from_log,json=hideUserDataFromLog,proto3" json:"hide_user_data_from_log,omitempty"`
+	LogTimestampFormat  string   `protobuf:"bytes,61,opt,name=log_timestamp_format,json=logTimestampFormat,proto3" json:"log_timestamp_format,omitempty"`
+	RedisVersion        string   `protobuf:"bytes,62,opt,name=redis_version,json=redisVersion,proto3" json:"redis_version,omitempty"`
+	AvailabilityZone    string   `protobuf:"bytes,63,opt,name=availability_zone,json=availabilityZone,proto3" json:"availability_zone,omitempty"`
+	unknownFields       protoimpl.UnknownFields
+	sizeCache           protoimpl.SizeCache
 }
 
 func (x *ProcessSettings) Reset() {
@@ -420,6 +424,34 @@ func (x *ProcessSettings) GetOverrides() []string {
 	return nil
 }
 
+func (x *ProcessSettings) GetHideUserDataFromLog() bool {
+	if x != nil {
+		return x.HideUserDataFromLog
+	}
+	return false
+}
+
+func (x *ProcessSettings) GetLogTimestampFormat() string {
+	if x != nil {
+		return x.LogTimestampFormat
+	}
+	return ""
+}
+
+func (x *ProcessSettings) GetRedisVersion() string {
+	if x != nil {
+		return x.RedisVersion
+	}
+	return ""
+}
+
+func (x *ProcessSettings) GetAvailabilityZone() string {
+	if x != nil {
+		return x.AvailabilityZone
+	}
+	return ""
+}
+
 // NetworkSettings concern the gateway.
 type NetworkSettings struct {
 	state                  protoimpl.MessageState `protogen:"open.v1"`
@@ -445,6 +477,7 @@ type NetworkSettings struct {
 	FittedClients    int64  `protobuf:"varint,19,opt,name=fitted_clients,json=fittedClients,proto3" json:"fitted_clients,omitempty"`
 	GatewayTransport string `protobuf:"bytes,40,opt,name=gateway_transport,json=gatewayTransport,proto3" json:"gateway_transport,omitempty"`
 	GatewayGatherUs  int64  `protobuf:"varint,41,opt,name=gateway_gather_us,json=gatewayGatherUs,proto3" json:"gateway_gather_us,omitempty"`
+	Unixsocketgroup  string `protobuf:"bytes,60,opt,name=unixsocketgroup,proto3" json:"unixsocketgroup,omitempty"`
 	unknownFields    protoimpl.UnknownFields
 	sizeCache        protoimpl.SizeCache
 }
@@ -626,6 +659,13 @@ func (x *NetworkSettings) GetGatewayGatherUs() int64 {
 	return 0
 }
 
+func (x *NetworkSettings) GetUnixsocketgroup() string {
+	if x != nil {
+		return x.Unixsocketgroup
+	}
+	return ""
+}
+
 // TLSSettings are the tls- directives, without the prefix.
 type TLSSettings struct {
 	state             protoimpl.MessageState `protogen:"open.v1"`
@@ -644,8 +684,11 @@ type TLSSettings struct {
 	Protocols         string                 `protobuf:"bytes,13,opt,name=protocols,proto3" json:"protocols,omitempty"`
 	Ciphers           string                 `protobuf:"bytes,14,opt,name=ciphers,proto3" json:"ciphers,omitempty"`
 	SessionCaching    bool                   `protobuf:"varint,15,opt,name=session_caching,json=sessionCaching,proto3" json:"session_caching,omitempty"`
-	unknownFields     protoimpl.UnknownFields
-	sizeCache         protoimpl.SizeCache
+	// Off, CN or URI.
+	AuthClientsUser    string `protobuf:"bytes,60,opt,name=auth_clients_user,json=authClientsUser,proto3" json:"auth_clients_user,omitempty"`
+	AutoReloadInterval int64  `protobuf:"varint,61,opt,name=auto_reload_interval,json=autoReloadInterval,proto3" json:"auto_reload_interval,omitempty"`
+	unknownFields      protoimpl.UnknownFields
+	sizeCache          protoimpl.SizeCache
 }
 
 func (x *TLSSettings) Reset() {
@@ -781,6 +824,20 @@ func (x *TLSSettings) GetSessionCaching() bool {
 		return x.SessionCaching
 	}
 	return false
+}
+
+func (x *TLSSettings) GetAuthClientsUser() string {
+	if x != nil {
+		return x.AuthClientsUser
+	}
+	return ""
+}
+
+func (x *TLSSettings) GetAutoReloadInterval() int64 {
+	if x != nil {
+		return x.AutoReloadInterval
+	}
+	return 0
 }
 
 // SecuritySettings say who may do what.
@@ -931,9 +988,14 @@ type KeyspaceSettings struct {
 	LatencyTrackingInfoPercentiles []float64 `protobuf:"fixed64,33,rep,packed,name=latency_tracking_info_percentiles,json=latencyTrackingInfoPercentiles,proto3" json:"latency_tracking_info_percentiles,omitempty"`
 	TrackingTableMaxKeys           int64     `protobuf:"varint,34,opt,name=tracking_table_max_keys,json=trackingTableMaxKeys,proto3" json:"tracking_table_max_keys,omitempty"`
 	// Zero follows maxmemory.
-	ScriptMemoryLimit int64 `protobuf:"varint,35,opt,name=script_memory_limit,json=scriptMemoryLimit,proto3" json:"script_memory_limit,omitempty"`
-	unknownFields     protoimpl.UnknownFields
-	sizeCache         protoimpl.SizeCache
+	ScriptMemoryLimit            int64 `protobuf:"varint,35,opt,name=script_memory_limit,json=scriptMemoryLimit,proto3" json:"script_memory_limit,omitempty"`
+	CommandlogRequestLargerThan  int64 `protobuf:"varint,60,opt,name=commandlog_request_larger_than,json=commandlogRequestLargerThan,proto3" json:"commandlog_request_larger_than,omitempty"`
+	CommandlogReplyLargerThan    int64 `protobuf:"varint,61,opt,name=commandlog_reply_larger_than,json=commandlogReplyLargerThan,proto3" json:"commandlog_reply_larger_than,omitempty"`
+	CommandlogLargeRequestMaxLen int64 `protobuf:"varint,62,opt,name=commandlog_large_request_max_len,json=commandlogLargeRequestMaxLen,proto3" json:"commandlog_large_request_max_len,omitempty"`
+	CommandlogLargeReplyMaxLen   int64 `protobuf:"varint,63,opt,name=commandlog_large_reply_max_len,json=commandlogLargeReplyMaxLen,proto3" json:"commandlog_large_reply_max_len,omitempty"`
+	ImportMode                   bool  `protobuf:"varint,64,opt,name=import_mode,json=importMode,proto3" json:"import_mode,omitempty"`
+	unknownFields                protoimpl.UnknownFields
+	sizeCache                    protoimpl.SizeCache
 }
 
 func (x *KeyspaceSettings) Reset() {
@@ -1211,6 +1273,41 @@ func (x *KeyspaceSettings) GetScriptMemoryLimit() int64 {
 	return 0
 }
 
+func (x *KeyspaceSettings) GetCommandlogRequestLargerThan() int64 {
+	if x != nil {
+		return x.CommandlogRequestLargerThan
+	}
+	return 0
+}
+
+func (x *KeyspaceSettings) GetCommandlogReplyLargerThan() int64 {
+	if x != nil {
+		return x.CommandlogReplyLargerThan
+	}
+	return 0
+}
+
+func (x *KeyspaceSettings) GetCommandlogLargeRequestMaxLen() int64 {
+	if x != nil {
+		return x.CommandlogLargeRequestMaxLen
+	}
+	return 0
+}
+
+func (x *KeyspaceSettings) GetCommandlogLargeReplyMaxLen() int64 {
+	if x != nil {
+		return x.CommandlogLargeReplyMaxLen
+	}
+	return 0
+}
+
+func (x *KeyspaceSettings) GetImportMode() bool {
+	if x != nil {
+		return x.ImportMode
+	}
+	return false
+}
+
 var File_understudy_v1_settings_proto protoreflect.FileDescriptor
 
 const file_understudy_v1_settings_proto_rawDesc = "" +
@@ -1238,7 +1335,7 @@ const file_understudy_v1_settings_proto_rawDesc = "" +
 	"soft_bytes\x18\x02 \x01(\x03R\tsoftBytes\x12!\n" +
 	"\fsoft_seconds\x18\x03 \x01(\x03R\vsoftSeconds\"\x1d\n" +
 	"\x05Words\x12\x14\n" +
-	"\x05words\x18\x01 \x03(\tR\x05words\"\xb2\x04\n" +
+	"\x05words\x18\x01 \x03(\tR\x05words\"\xec\x05\n" +
 	"\x0fProcessSettings\x12\x1f\n" +
 	"\vconfig_file\x18\x01 \x01(\tR\n" +
 	"configFile\x12\x10\n" +
@@ -1263,7 +1360,11 @@ const file_understudy_v1_settings_proto_rawDesc = "" +
 	"\room_score_adj\x18\x0e \x01(\tR\voomScoreAdj\x12/\n" +
 	"\x14oom_score_adj_values\x18\x0f \x03(\x03R\x11oomScoreAdjValues\x12\x1b\n" +
 	"\tadmin_tls\x18\x10 \x01(\bR\badminTls\x12\x1c\n" +
-	"\toverrides\x18\x11 \x03(\tR\toverrides\"\x88\a\n" +
+	"\toverrides\x18\x11 \x03(\tR\toverrides\x124\n" +
+	"\x17hide_user_data_from_log\x18< \x01(\bR\x13hideUserDataFromLog\x120\n" +
+	"\x14log_timestamp_format\x18= \x01(\tR\x12logTimestampFormat\x12#\n" +
+	"\rredis_version\x18> \x01(\tR\fredisVersion\x12+\n" +
+	"\x11availability_zone\x18? \x01(\tR\x10availabilityZone\"\xb2\a\n" +
 	"\x0fNetworkSettings\x12\x12\n" +
 	"\x04port\x18\x01 \x01(\x03R\x04port\x12\x12\n" +
 	"\x04bind\x18\x02 \x03(\tR\x04bind\x12(\n" +
@@ -1293,7 +1394,8 @@ const file_understudy_v1_settings_proto_rawDesc = "" +
 	"\x10gossip_extra_key\x18\x12 \x01(\tR\x0egossipExtraKey\x12%\n" +
 	"\x0efitted_clients\x18\x13 \x01(\x03R\rfittedClients\x12+\n" +
 	"\x11gateway_transport\x18( \x01(\tR\x10gatewayTransport\x12*\n" +
-	"\x11gateway_gather_us\x18) \x01(\x03R\x0fgatewayGatherUs\"\x82\x04\n" +
+	"\x11gateway_gather_us\x18) \x01(\x03R\x0fgatewayGatherUs\x12(\n" +
+	"\x0funixsocketgroup\x18< \x01(\tR\x0funixsocketgroup\"\xe0\x04\n" +
 	"\vTLSSettings\x12\x12\n" +
 	"\x04port\x18\x01 \x01(\x03R\x04port\x12\x1b\n" +
 	"\tcert_file\x18\x02 \x01(\tR\bcertFile\x12\x19\n" +
@@ -1311,7 +1413,9 @@ const file_understudy_v1_settings_proto_rawDesc = "" +
 	"\acluster\x18\f \x01(\bR\acluster\x12\x1c\n" +
 	"\tprotocols\x18\r \x01(\tR\tprotocols\x12\x18\n" +
 	"\aciphers\x18\x0e \x01(\tR\aciphers\x12'\n" +
-	"\x0fsession_caching\x18\x0f \x01(\bR\x0esessionCaching\"\x9c\x03\n" +
+	"\x0fsession_caching\x18\x0f \x01(\bR\x0esessionCaching\x12*\n" +
+	"\x11auth_clients_user\x18< \x01(\tR\x0fauthClientsUser\x120\n" +
+	"\x14auto_reload_interval\x18= \x01(\x03R\x12autoReloadInterval\"\x9c\x03\n" +
 	"\x10SecuritySettings\x12%\n" +
 	"\x0eprotected_mode\x18\x01 \x01(\bR\rprotectedMode\x12 \n" +
 	"\vrequirepass\x18\x02 \x01(\tR\vrequirepass\x12\x18\n" +
@@ -1321,7 +1425,7 @@ const file_understudy_v1_settings_proto_rawDesc = "" +
 	"\x04user\x18\x06 \x03(\v2\x14.understudy.v1.WordsR\x04user\x12;\n" +
 	"\x0erename_command\x18\a \x03(\v2\x14.understudy.v1.WordsR\rrenameCommand\x120\n" +
 	"\x14enable_debug_command\x18\b \x01(\tR\x12enableDebugCommand\x128\n" +
-	"\x18enable_protected_configs\x18\t \x01(\tR\x16enableProtectedConfigs\"\xe7\r\n" +
+	"\x18enable_protected_configs\x18\t \x01(\tR\x16enableProtectedConfigs\"\x9a\x10\n" +
 	"\x10KeyspaceSettings\x12\x1c\n" +
 	"\tdatabases\x18\x01 \x01(\x03R\tdatabases\x12\x0e\n" +
 	"\x02hz\x18\x02 \x01(\x03R\x02hz\x12\x1c\n" +
@@ -1358,7 +1462,13 @@ const file_understudy_v1_settings_proto_rawDesc = "" +
 	"\x10latency_tracking\x18  \x01(\bR\x0flatencyTracking\x12I\n" +
 	"!latency_tracking_info_percentiles\x18! \x03(\x01R\x1elatencyTrackingInfoPercentiles\x125\n" +
 	"\x17tracking_table_max_keys\x18\" \x01(\x03R\x14trackingTableMaxKeys\x12.\n" +
-	"\x13script_memory_limit\x18# \x01(\x03R\x11scriptMemoryLimitBFZDgithub.com/understudy-db/understudy/proto/understudy/v1;understudyv1b\x06proto3"
+	"\x13script_memory_limit\x18# \x01(\x03R\x11scriptMemoryLimit\x12C\n" +
+	"\x1ecommandlog_request_larger_than\x18< \x01(\x03R\x1bcommandlogRequestLargerThan\x12?\n" +
+	"\x1ccommandlog_reply_larger_than\x18= \x01(\x03R\x19commandlogReplyLargerThan\x12F\n" +
+	" commandlog_large_request_max_len\x18> \x01(\x03R\x1ccommandlogLargeRequestMaxLen\x12B\n" +
+	"\x1ecommandlog_large_reply_max_len\x18? \x01(\x03R\x1acommandlogLargeReplyMaxLen\x12\x1f\n" +
+	"\vimport_mode\x18@ \x01(\bR\n" +
+	"importModeBFZDgithub.com/understudy-db/understudy/proto/understudy/v1;understudyv1b\x06proto3"
 
 var (
 	file_understudy_v1_settings_proto_rawDescOnce sync.Once

@@ -53,8 +53,10 @@ type StreamOrder struct {
 	AsksForHandover bool `protobuf:"varint,15,opt,name=asks_for_handover,json=asksForHandover,proto3" json:"asks_for_handover,omitempty"`
 	// The config file is rewritten, as a sentinel would have it after a change of role.
 	RewritesConfig bool `protobuf:"varint,16,opt,name=rewrites_config,json=rewritesConfig,proto3" json:"rewrites_config,omitempty"`
-	unknownFields  protoimpl.UnknownFields
-	sizeCache      protoimpl.SizeCache
+	// With asks_for_handover: in a cluster, a replica is asked to take over.
+	StepsDown     bool `protobuf:"varint,60,opt,name=steps_down,json=stepsDown,proto3" json:"steps_down,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *StreamOrder) Reset() {
@@ -195,6 +197,13 @@ func (x *StreamOrder) GetAsksForHandover() bool {
 func (x *StreamOrder) GetRewritesConfig() bool {
 	if x != nil {
 		return x.RewritesConfig
+	}
+	return false
+}
+
+func (x *StreamOrder) GetStepsDown() bool {
+	if x != nil {
+		return x.StepsDown
 	}
 	return false
 }
@@ -1423,7 +1432,7 @@ var File_understudy_v1_stream_proto protoreflect.FileDescriptor
 
 const file_understudy_v1_stream_proto_rawDesc = "" +
 	"\n" +
-	"\x1aunderstudy/v1/stream.proto\x12\runderstudy.v1\x1a\x1cunderstudy/v1/keyspace.proto\x1a\x1funderstudy/v1/persistence.proto\x1a\x1funderstudy/v1/replication.proto\"\xe9\x04\n" +
+	"\x1aunderstudy/v1/stream.proto\x12\runderstudy.v1\x1a\x1cunderstudy/v1/keyspace.proto\x1a\x1funderstudy/v1/persistence.proto\x1a\x1funderstudy/v1/replication.proto\"\x88\x05\n" +
 	"\vStreamOrder\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12\x1f\n" +
 	"\vmaster_host\x18\x02 \x01(\tR\n" +
@@ -1443,7 +1452,9 @@ const file_understudy_v1_stream_proto_rawDesc = "" +
 	"\x06append\x18\r \x01(\fR\x06append\x12%\n" +
 	"\x0ecloses_clients\x18\x0e \x01(\bR\rclosesClients\x12*\n" +
 	"\x11asks_for_handover\x18\x0f \x01(\bR\x0fasksForHandover\x12'\n" +
-	"\x0frewrites_config\x18\x10 \x01(\bR\x0erewritesConfig\"p\n" +
+	"\x0frewrites_config\x18\x10 \x01(\bR\x0erewritesConfig\x12\x1d\n" +
+	"\n" +
+	"steps_down\x18< \x01(\bR\tstepsDown\"p\n" +
 	"\bOpenLink\x12\x18\n" +
 	"\asession\x18\x01 \x01(\x04R\asession\x12#\n" +
 	"\rlocal_address\x18\x02 \x01(\tR\flocalAddress\x12%\n" +

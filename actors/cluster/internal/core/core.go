@@ -33,6 +33,8 @@ const (
 type Config struct {
 	TimeoutMs, ValidityFactor, ReplicationPingMs, MigrationBarrier int64
 	AllowMigration, FullCoverage, NoFailover                       bool
+	// BanMs is how long a forgotten node is kept out. Zero is the default.
+	BanMs int64
 	// IP is the announced address. Without it the node learns its own at its first meeting.
 	IP                     string
 	Port, TLSPort, BusPort int64
@@ -169,6 +171,10 @@ func (c *Core) Receive(now int64, message *pb.ClusterMessage) {
 		c.countVote(from, message)
 	case pb.ClusterKind_CLUSTER_KIND_PAUSE_REQUEST:
 		c.pauseFor(from, message)
+	case pb.ClusterKind_CLUSTER_KIND_UPDATE:
+		if message.StepsDown {
+			c.succeed(from)
+		}
 	case pb.ClusterKind_CLUSTER_KIND_PAUSED:
 		c.takePausedOffset(from, message)
 	}

@@ -1,6 +1,7 @@
 package core
 
 import (
+	"cmp"
 	"maps"
 	"net"
 	"net/netip"
@@ -133,7 +134,7 @@ func (c *Core) forget(id string) error {
 	case n == c.master():
 		return Refusal("Can't forget my master!")
 	default:
-		c.bans[id] = ban{n.Generation, c.now + banMs}
+		c.bans[id] = ban{n.Generation, c.now + cmp.Or(c.config.BanMs, banMs)}
 		c.remove(n)
 		update := c.message(pb.ClusterKind_CLUSTER_KIND_UPDATE)
 		update.Bans = c.currentBans()
@@ -147,7 +148,7 @@ func (c *Core) takeBan(banned *pb.ClusterBan) {
 	if n == nil || n == c.me || n == c.master() || n.Generation > banned.Generation {
 		return
 	}
-	c.bans[n.Id] = ban{banned.Generation, c.now + min(banned.RemainingMs, banMs)}
+	c.bans[n.Id] = ban{banned.Generation, c.now + min(banned.RemainingMs, cmp.Or(c.config.BanMs, banMs))}
 	c.remove(n)
 }
 

@@ -91,11 +91,22 @@ func (s *Cluster) addCommands() {
 		for _, spec := range append(modes, container.Subcommands...) {
 			spec.Run = disabled
 		}
+		modes[1].Run, modes[2].Run = setFlagIfRedirected(true), setFlagIfRedirected(false)
 	}
 	s.e.Commands.AddDebug(drop)
 }
 
 func disabled(*engine.Call) error { return errDisabled }
+
+// setFlagIfRedirected is READONLY and READWRITE outside a cluster, where they matter after CLIENT CAPA redirect.
+func setFlagIfRedirected(on bool) func(*engine.Call) error {
+	return func(c *engine.Call) error {
+		if !c.Client.Has(session.FollowsRedirects) {
+			return errDisabled
+		}
+		return setFlag(engine.ReadsFromReplica, on)(c)
+	}
+}
 
 func setFlag(flag session.Flags, on bool) func(*engine.Call) error {
 	return func(c *engine.Call) error {

@@ -33,6 +33,8 @@ type Call struct {
 	Caller *Call
 	// Retried is set when the command had left its client waiting and now goes on.
 	Retried bool
+	// ReplyStart is where its reply begins in the client's Out.
+	ReplyStart int
 	// Duration and Err are set once the handler has returned.
 	Duration time.Duration
 	Err      error

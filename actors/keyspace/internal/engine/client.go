@@ -29,6 +29,7 @@ const (
 	AskingOnce
 	ReadsFromReplica
 	NoTouch
+	IsImportSource
 	closeAfterReply
 	closeNow
 	closed
@@ -221,6 +222,6 @@ func (e *Engine) forget(client *Client) {
 func (e *Engine) ResetClient(client *Client) {
 	e.discardTransaction(client)
 	client.DB = e.databases[0]
-	client.Set(AskingOnce|ReadsFromReplica|NoTouch, false)
+	client.Set(AskingOnce|ReadsFromReplica|NoTouch|IsImportSource, false)
 	e.Features.ClientReset(client)
 }

@@ -93,11 +93,20 @@ func (e *Engine) Expired(expireAtMs int64) bool {
 	if expireAtMs == 0 || expireAtMs >= e.NowMs() || e.Mode.Loading {
 		return false
 	}
-	return e.unit.client == nil || e.unit.client.Kind != Master && !e.unit.relayed
+	client := e.unit.client
+	if client == nil {
+		return true
+	}
+	isSource := client.Has(IsImportSource) && e.Settings.Keyspace.ImportMode && !e.Mode.Replica
+	return client.Kind != Master && !e.unit.relayed && !isSource
 }
 
 // LeavesExpiry reports whether another server decides when keys and fields are deleted for their age.
-func (e *Engine) LeavesExpiry() bool { return e.Mode.Replica || e.Mode.Importing }
+func (e *Engine) LeavesExpiry() bool { return e.Mode.Replica || e.TakesImport() }
+
+// TakesImport reports whether this server is being filled from another, by our import or under import-mode.
+// It then deletes nothing unasked.
+func (e *Engine) TakesImport() bool { return e.Mode.Importing || e.Settings.Keyspace.ImportMode }
 
 // MayDeleteUnasked reports whether keys may now be expired or evicted.
 func (e *Engine) MayDeleteUnasked() bool { return !e.Mode.Loading && e.pauses.level == NotPaused }

@@ -160,6 +160,7 @@ func (e *Engine) invoke(c *Call, handler func(*Call) error, started time.Duratio
 	}
 	firstItem := len(u.items)
 	u.depth++
+	c.ReplyStart = len(c.Buf)
 	c.Err = handler(c)
 	if c.Err != nil {
 		c.WriteError(c.Err)

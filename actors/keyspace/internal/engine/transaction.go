@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"cmp"
 	"errors"
 	"slices"
 	"strings"
@@ -8,6 +9,7 @@ import (
 	"github.com/understudy-db/understudy/actors/internal/redis"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/store"
+	"github.com/understudy-db/understudy/proto/resp"
 )
 
 // Queued is a command that waits for EXEC.
@@ -22,6 +24,8 @@ type transaction struct {
 	touched bool // a watched key changed
 	queue   []Queued
 	bytes   int64
+	// selected is where the last queued SELECT leads, or nil.
+	selected *command.Database
 	// The flags that some queued command has, and that some lacks.
 	some, lacking redis.Flags
 	watches       []*watch
@@ -44,6 +48,17 @@ func (c *Client) InMulti() bool { return c.transaction.open }
 
 // Queue returns the commands that wait for EXEC, and their size.
 func (c *Client) Queue() ([]Queued, int64) { return c.transaction.queue, c.transaction.bytes }
+
+// QueueingFor returns the number of the database in which the client's next command will run.
+func (c *Client) QueueingFor() int { return cmp.Or(c.transaction.selected, c.DB).Index }
+
+// WatchedKeys returns how many keys are watched by any client.
+func (e *Engine) WatchedKeys() (count int) {
+	for i := range e.listeners {
+		count += len(e.listeners[i].watchers)
+	}
+	return count
+}
 
 // Watching returns how many keys the client watches, and whether one has changed.
 func (c *Client) Watching() (keys int, touched bool) {
@@ -87,6 +102,12 @@ func discard(c *Call) error {
 func (e *Engine) enqueue(c *Call) {
 	c.Status("QUEUED")
 	t := &c.Client.transaction
+	if c.Spec.FullName == "select" {
+		number, ok := resp.ParseInt(c.Args[1])
+		if ok {
+			t.selected = cmp.Or(e.Database(number), t.selected)
+		}
+	}
 	if t.refused || t.touched {
 		return
 	}

@@ -47,7 +47,7 @@ func (l *load) apply(batch *pb.LoadBatch) error {
 		}
 		libraries, err := compile(append(slices.Clone(l.functions.Sources()), l.sources[l.compiled:]...))
 		if err != nil {
-			return fmt.Errorf("can't load a function library of %s: %w", batch.File, err)
+			return fmt.Errorf("can't load a function library of %s: %s", batch.File, l.e.ErrorForLog(err))
 		}
 		l.functions.Swap(libraries)
 		l.compiled = len(l.sources)
@@ -150,11 +150,11 @@ func (l *load) judge(command [][]byte, err error, where string) error {
 		quoted := rdb.QuoteKey(name)
 		return fmt.Errorf("this server has no command '%s', which is %s; check rename-command, or take it out of the file", quoted[1:len(quoted)-1], where)
 	case spec.Name == "select" || spec.Name == "exec" || spec.Name == "restore" || spec.Name == "function":
-		return fmt.Errorf("%s failed %s: %w", spec.Name, where, err)
+		return fmt.Errorf("%s failed %s: %s", spec.Name, where, e.ErrorForLog(err))
 	}
 	l.commandErrors++
 	if l.commandErrors <= maxLoggedErrors {
-		e.Log.Warn(fmt.Sprintf("The command %s failed %s: %v", spec.Name, where, err))
+		e.Log.Warn(fmt.Sprintf("The command %s failed %s: %s", spec.Name, where, e.ErrorForLog(err)))
 	}
 	return nil
 }

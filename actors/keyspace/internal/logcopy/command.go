@@ -23,7 +23,7 @@ func installCommand(e *engine.Engine, reporter *conditions) {
 	r := &requests{e: e, conditions: reporter, waiting: map[uint64]*engine.Client{}}
 	engine.Handle(e, r.answer)
 	e.Commands.Add("server", 0, &engine.Spec{
-		Name: "backup", Arity: 2, Flags: redis.Admin | redis.NoScript | redis.NoMulti | redis.NoAsyncLoading, Run: r.command,
+		Name: "backup", Alias: "understudy.backup", Arity: 2, Flags: redis.Admin | redis.NoScript | redis.NoMulti | redis.NoAsyncLoading, Run: r.command,
 		Since: "7.2.0", Syntax: "NOW", Summary: "Takes a backup, and returns its name once it is verified and copied.",
 	})
 }

@@ -126,7 +126,7 @@ func (v *Eviction) slice() time.Duration {
 }
 
 func (v *Eviction) evictOne() bool {
-	if !v.enabled || v.engine.Mode.Importing {
+	if !v.enabled || v.engine.TakesImport() {
 		return false
 	}
 	db := v.victims.next(&v.item)

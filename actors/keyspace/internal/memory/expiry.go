@@ -89,7 +89,7 @@ func (x *Expiry) KeyModified(db *command.Database, key []byte, by *engine.Client
 func (x *Expiry) RoleChanged() { clear(x.local) }
 
 func (x *Expiry) allowed() bool {
-	return !x.disabled && !x.engine.Mode.Importing && x.engine.MayDeleteUnasked() && !x.engine.Suspended()
+	return !x.disabled && !x.engine.TakesImport() && x.engine.MayDeleteUnasked() && !x.engine.Suspended()
 }
 
 // sweeps reports whether this server now looks for what has expired by its own clock.

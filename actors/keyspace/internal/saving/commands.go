@@ -21,22 +21,22 @@ func (s *Saving) installCommands() {
 		&engine.Spec{Name: "save", Arity: 1, Flags: referred | redis.NoMulti, Run: refer, Since: "1.0.0",
 			Summary: "Writes the RDB file while other clients wait."},
 		&engine.Spec{Name: "bgsave", Arity: -1, Flags: referred, Run: bgsave, Since: "1.0.0",
-			Syntax: "[SCHEDULE]", Summary: "Writes the RDB file in the background."},
+			Syntax: "[SCHEDULE|CANCEL]", Summary: "Writes the RDB file in the background, or stops that."},
 		&engine.Spec{Name: "bgrewriteaof", Arity: 1, Flags: referred, Run: refer, Since: "1.0.0",
 			Summary: "Rewrites the append-only file in the background."},
 		&engine.Spec{Name: "lastsave", Arity: 1, Flags: redis.Loading | redis.Stale | redis.Fast, Categories: redis.CatAdmin | redis.CatDangerous,
 			Run: s.lastsave, Since: "1.0.0", Summary: "Returns the Unix time of the last successful save.", Tips: []string{"nondeterministic_output"}},
 		&engine.Spec{Name: "shutdown", Arity: -1, Run: s.shutdown, Since: "1.0.0",
 			Flags:  redis.Admin | redis.NoScript | redis.Loading | redis.Stale | redis.NoMulti | redis.AllowBusy,
-			Syntax: "[NOSAVE|SAVE] [NOW] [FORCE] [ABORT]", Summary: "Makes the data safe on disk and stops the server."},
+			Syntax: "[NOSAVE|SAVE] [NOW] [FORCE] [SAFE] [FAILOVER] [ABORT]", Summary: "Makes the data safe on disk and stops the server."},
 	)
 }
 
 func refer(c *engine.Call) error { return c.Refer(tree.Snapshot) }
 
 func bgsave(c *engine.Call) error {
-	schedule := len(c.Args) == 2 && redis.Is(c.Args[1], "schedule")
-	if len(c.Args) > 1 && !schedule {
+	known := len(c.Args) == 2 && (redis.Is(c.Args[1], "schedule") || redis.Is(c.Args[1], "cancel"))
+	if len(c.Args) > 1 && !known {
 		return redis.ErrSyntax
 	}
 	return refer(c)
@@ -63,7 +63,7 @@ func optionsAmong(args [][]byte, known ...string) (options []string, ok bool) {
 
 // shutdown makes only its own client wait, since replicas must be served meanwhile.
 func (s *Saving) shutdown(c *engine.Call) error {
-	options, known := optionsAmong(c.Args[1:], "save", "nosave", "now", "force", "abort")
+	options, known := optionsAmong(c.Args[1:], "save", "nosave", "now", "force", "safe", "failover", "abort")
 	noSave, abort := slices.Contains(options, "nosave"), slices.Contains(options, "abort")
 	contradictory := noSave && slices.Contains(options, "save") || abort && len(options) > 1
 	switch {

@@ -38,6 +38,8 @@ type Saving struct {
 	lastID uint64
 	// unanswered has one entry for each client that waits.
 	unanswered map[uint64]func(error)
+	// HoldsSlots is set in a cluster.
+	HoldsSlots func() bool
 	// stoppedSinceTick says that one command has been stopped half-way since the last tick.
 	stoppedSinceTick bool
 }
@@ -101,6 +103,7 @@ func (s *Saving) pauseForShutdown(order *pb.ShutdownPause) {
 	s.e.Pause(shutdownPauseOwner, engine.PauseAll)
 	report := s.report()
 	report.PausedFor = order.Id
+	report.HoldsSlots = s.HoldsSlots != nil && s.HoldsSlots()
 	s.e.Send(tree.Snapshot, report)
 }
 

@@ -10,7 +10,6 @@ import (
 	"github.com/understudy-db/understudy/actors/keyspace/internal/lua/stdlib"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/script/codecs"
 	"github.com/understudy-db/understudy/proto/resp"
-	"github.com/understudy-db/understudy/proto/version"
 )
 
 // machine is an interpreter with the redis library. Its globals and libraries are frozen.
@@ -118,13 +117,13 @@ func (r *runner) newFunctionMachine() *machine {
 
 // addCommon adds what the redis library offers while loading too.
 func (m *machine) addCommon(redis *lua.Table) {
-	number := 0
-	for part := range strings.SplitSeq(version.Redis, ".") {
+	version, number := m.runner.engine.Settings.Process.RedisVersion, 0
+	for part := range strings.SplitSeq(version, ".") {
 		n, _ := resp.ParseInt(part)
 		number = number<<8 | int(n)
 	}
 	m.DefineAll(redis, map[string]lua.Native{"log": m.runner.log})
-	m.Define(redis, "REDIS_VERSION", lua.String(version.Redis))
+	m.Define(redis, "REDIS_VERSION", lua.String(version))
 	m.addNumbers(redis, map[string]int{"LOG_DEBUG": 0, "LOG_VERBOSE": 1, "LOG_NOTICE": 2, "LOG_WARNING": 3, "REDIS_VERSION_NUM": number})
 }
 

@@ -104,6 +104,6 @@ func (r *runner) log(c lua.Call) int {
 		}
 	}
 	line := strings.Join(words, " ")
-	r.engine.Log.Log(context.Background(), logLevels[int(level)], strings.Clone(oneLine(line[:min(len(line), longestLine)])))
+	r.engine.Log.Log(context.Background(), logLevels[int(level)], strings.Clone(oneLine(line[:min(len(line), longestLine)])), tree.VerbatimLogKey, true)
 	return 0
 }

@@ -91,5 +91,5 @@ func (s *Server) Check(stage engine.Stage, c *engine.Call) error {
 
 // MayReadAllKeys is SORT's question before it follows a pattern.
 func (s *Server) MayReadAllKeys(c *engine.Call) bool {
-	return s.sessions.MayReadAllKeys(&c.Origin().Client, c.Command, c.Args)
+	return s.sessions.MayReadAllKeys(&c.Origin().Client, c.Client.DB.Index, c.Command, c.Args)
 }

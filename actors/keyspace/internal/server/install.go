@@ -142,4 +142,7 @@ func (s *Server) installReplication(system *tree.System) {
 	}
 	s.cluster = cluster.Install(e, s.stream, s.pubsub)
 	s.imports = importing.Install(e, s.cluster)
+	if s.cluster != nil {
+		s.saving.HoldsSlots = s.cluster.HoldsSlots
+	}
 }

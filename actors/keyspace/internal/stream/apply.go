@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
-	"strings"
 
 	"github.com/understudy-db/understudy/actors/internal/redis"
 	"github.com/understudy-db/understudy/actors/internal/tree"
@@ -84,11 +83,11 @@ func encodedSize(args [][]byte, counts []uint32) (size int64) {
 // must stop, or nil. It goes on only where the cause can be this replica's own writes, as in Redis.
 func (s *Stream) failed(command [][]byte, err error) *pb.StreamHalted {
 	s.traffic.unexpectedErrors++
-	name := fmt.Sprintf("%.64q", bytes.ToUpper(command[0][:min(len(command[0]), 64)]))
+	quoted := fmt.Sprintf("%.64q", bytes.ToUpper(command[0][:min(len(command[0]), 64)]))
+	name := quoted[1 : len(quoted)-1]
 	text := "a command of its transaction failed"
 	if err != nil {
-		// The rest of such an error quotes the arguments.
-		text, _, _ = strings.Cut(redis.ErrorText(err), ", with args")
+		text = s.e.ErrorForLog(err)
 	}
 	readOnly := s.settings().ReplicaReadOnly
 	policy := s.settings().PropagationErrorBehavior
@@ -98,7 +97,7 @@ func (s *Stream) failed(command [][]byte, err error) *pb.StreamHalted {
 	_, unknown := s.e.Commands.Resolve(command, true)
 	notUnderstood := unknown != nil || errors.Is(err, redis.ErrSyntax)
 	if notUnderstood || readOnly && !errors.Is(err, redis.ErrWrongType) {
-		return &pb.StreamHalted{Command: name[1 : len(name)-1], Error: text[:min(len(text), 256)]}
+		return &pb.StreamHalted{Command: name, Error: text[:min(len(text), 256)]}
 	}
 	s.e.Log.Warn(fmt.Sprintf("The master's %s failed here, so this replica's data differs from the master's: %.256s", name, text))
 	return nil

@@ -1,7 +1,10 @@
 package stream
 
 import (
+	"fmt"
+
 	"github.com/understudy-db/understudy/actors/internal/redis"
+	"github.com/understudy-db/understudy/actors/internal/session"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
 )
 
@@ -38,12 +41,32 @@ func mayWrite(c *engine.Call) bool {
 	return c.Flags&redis.Write != 0 || c.Flags&scriptedWrite == scriptedWrite
 }
 
-// CheckReadOnly refuses writes on a read-only replica.
+// CheckReadOnly refuses writes on a read-only replica, and sends clients to the master that have asked for that.
 func (s *Stream) CheckReadOnly(c *engine.Call) error {
-	if s.e.Mode.Replica && c.Flags&redis.Write != 0 && s.settings().ReplicaReadOnly && !c.Obeyed() {
+	switch {
+	case !s.e.Mode.Replica || c.Obeyed():
+	case c.Client.Has(session.FollowsRedirects) && !s.e.Settings.Cluster.Enabled && needsMaster(c):
+		return s.redirect(c)
+	case c.Flags&redis.Write != 0 && s.settings().ReplicaReadOnly:
 		return errReadOnly
 	}
 	return nil
+}
+
+func needsMaster(c *engine.Call) bool {
+	return c.Flags&redis.Write != 0 || c.Flags&redis.ReadOnly != 0 && !c.Client.Has(engine.ReadsFromReplica)
+}
+
+func (s *Stream) redirect(c *engine.Call) error {
+	// In the midst of a FAILOVER the other server would send the client back.
+	if s.order.PostponesWrites && c.Caller == nil {
+		return engine.ErrPostpone
+	}
+	reply := redis.Error(fmt.Sprintf("REDIRECT %s:%d", s.order.MasterHost, s.order.MasterPort))
+	if c.Spec.FullName == "exec" {
+		return engine.Redirection{Reply: reply}
+	}
+	return reply
 }
 
 // CheckStale refuses data on a replica without a link, unless replica-serve-stale-data.

@@ -53,6 +53,10 @@ func (s *Stream) obey(order *pb.StreamOrder) {
 
 	settled := &pb.StreamSettled{Id: order.Id, MasterHeardAtMs: s.link.heardAtMs}
 	settled.HandoverHeard = order.AsksForHandover && s.askForHandover()
+	if order.StepsDown && s.e.Settings.Cluster.Enabled {
+		s.e.Send(tree.Cluster, &pb.ClusterStepDown{})
+		settled.HandoverHeard = true
+	}
 	s.Flush()
 	s.measureBuffers()
 	settled.Point = s.e.StreamPoint()

@@ -65,7 +65,7 @@ func (c *Core) answerStatus(command call, status string) {
 
 func (command call) origin() string {
 	by := command.Caller
-	return fmt.Sprintf("id=%d addr=%s name=%s user=%s", by.Connection, by.Address, by.Name, by.User)
+	return fmt.Sprintf("id=%d addr=%s name=%q user=%q", by.Connection, by.Address, by.Name, by.User)
 }
 
 // trust uses up what REPLCONF accept-loss has granted.

@@ -26,7 +26,8 @@ func (c *Core) loadMode() pb.LoadMode {
 	case policy == "swapdb" && c.upstream.offer.ReplicationId == c.stream.id:
 		// The old data is an earlier state of the same stream, so it is fit to serve.
 		return pb.LoadMode_LOAD_MODE_ASYNC
-	case policy == "swapdb" || policy == "on-empty-db" && c.dataset.position.Empty:
+	case policy != "disabled" && (policy != "on-empty-db" || c.dataset.position.Empty):
+		// Also where the policy is to flush first: the old data stays until the new is whole.
 		return pb.LoadMode_LOAD_MODE_BLOCKING
 	}
 	return pb.LoadMode_LOAD_MODE_VIA_DISK

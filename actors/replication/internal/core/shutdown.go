@@ -77,7 +77,7 @@ func (c *Core) advanceShutdown() {
 
 // handoverDue waits for a replica that has every write, unless the data is about to be lost anyway.
 func (c *Core) handoverDue(s *shutdown) bool {
-	if !s.notice.Signalled || s.asked || s.demoted {
+	if !s.notice.Signalled && !s.notice.Failover || s.asked || s.demoted {
 		return false
 	}
 	lastChance := !s.notice.KeepsData && s.endsAtMs-c.now.UnixMs <= handoverBound.Milliseconds()
@@ -86,10 +86,13 @@ func (c *Core) handoverDue(s *shutdown) bool {
 
 func (c *Core) askForHandover(s *shutdown) {
 	s.asked = true
-	s.handover = c.after(handoverBound, func() { c.warn("No sentinel has replaced this master within %v.", handoverBound) })
+	s.handover = c.after(handoverBound, func() { c.warn("No replica has replaced this master within %v.", handoverBound) })
 	c.once().AsksForHandover = true
+	c.once().StepsDown = s.notice.Failover
 	c.settle(func(done *pb.StreamSettled) {
-		if done.HandoverHeard {
+		if done.HandoverHeard && c.settings.Cluster.Enabled {
+			c.notice("A replica is asked to take over before the shutdown.")
+		} else if done.HandoverHeard {
 			c.notice("The sentinels are asked to hand over to a replica before the shutdown.")
 		} else if !s.demoted {
 			s.handover.stop()

@@ -114,14 +114,14 @@ func (r Reply) failedWith(prefixes ...string) bool {
 
 func judgePing(reply Reply) Step {
 	if reply.Failed && !reply.failedWith("NOAUTH", "NOPERM", "ERR operation not permitted") {
-		return fail("it answers PING with %.200q", reply.Text)
+		return fail("it answers PING with %s", shown(reply.Text))
 	}
 	return Step{}
 }
 
 func judgeAuth(reply Reply) Step {
 	if reply.Failed {
-		return fail("it does not accept masterauth and masteruser, and answers %.200q", reply.Text)
+		return fail("it does not accept masterauth and masteruser, and answers %s", shown(reply.Text))
 	}
 	return Step{}
 }
@@ -129,7 +129,7 @@ func judgeAuth(reply Reply) Step {
 func judgeOption(name string) func(Reply) Step {
 	return func(reply Reply) Step {
 		if reply.Failed {
-			return Step{Note: fmt.Sprintf("The master does not take REPLCONF %s, and the sync goes on without: %.200q", name, reply.Text)}
+			return Step{Note: fmt.Sprintf("The master does not take REPLCONF %s, and the sync goes on without: %s", name, shown(reply.Text))}
 		}
 		return Step{}
 	}
@@ -272,5 +272,11 @@ func (h *Handshake) judgePsync(reply Reply) Step {
 		}
 		return Step{Outcome: outcome}
 	}
-	return fail("it answers PSYNC with %.200q", reply.Text)
+	return fail("it answers PSYNC with %s", shown(reply.Text))
+}
+
+// shown escapes a master's answer. It holds no user's data, so it goes without the double quotes that the log may hide.
+func shown(answer string) string {
+	quoted := fmt.Sprintf("%.200q", answer)
+	return "'" + quoted[1:len(quoted)-1] + "'"
 }

@@ -104,7 +104,7 @@ func (f *Frontend) admit(c session.Call) error {
 	if err != nil {
 		return err
 	}
-	denial := f.Denied(c.Client, c.Command, c.Args)
+	denial := f.Denied(c.Client, 0, c.Command, c.Args)
 	if denial != nil {
 		f.Record(c, denial)
 		return redis.Error(denial.Reply())

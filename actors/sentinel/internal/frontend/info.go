@@ -80,7 +80,7 @@ func (f *Frontend) infoCommand() *Command {
 
 func (f *Frontend) serverInfo(info *Info) {
 	uptime := (terms.Now() - f.stats.startedAt) / 1000
-	info.Text("redis_version", version.Redis)
+	info.Text("redis_version", f.settings.Process.RedisVersion)
 	info.Text("understudy_version", version.Understudy)
 	info.Text("redis_mode", "sentinel")
 	info.Text("os", f.facts.System)

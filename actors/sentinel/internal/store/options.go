@@ -70,6 +70,9 @@ func (f Field) Set(value string) error {
 
 // Find picks a field by name, in any case.
 func Find(fields []Field, name string) (Field, bool) {
+	if strings.EqualFold(name, "primary-reboot-down-after-period") {
+		name = "master-reboot-down-after-period"
+	}
 	for _, field := range fields {
 		if strings.EqualFold(field.Name, name) {
 			return field, true

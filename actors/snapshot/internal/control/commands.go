@@ -1,12 +1,16 @@
 package control
 
 import (
+	"slices"
+	"strings"
+
 	"github.com/understudy-db/understudy/actors/internal/tree"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
 
 const (
 	errSaveInProgress    = reply("ERR Background save already in progress")
+	errNoSave            = reply("ERR Background saving is currently not in progress or scheduled")
 	errRewriteInProgress = reply("ERR Background append only file rewriting already in progress")
 	errRewriteInTheWay   = reply("ERR Another child process is active (AOF?): can't BGSAVE right now. " +
 		"Use BGSAVE SCHEDULE in order to schedule a BGSAVE whenever possible.")
@@ -19,7 +23,11 @@ func (c *Core) referred(command *pb.Referral) {
 	case "save":
 		c.save(command)
 	case "bgsave":
-		c.bgsave(command)
+		if len(command.Args) > 1 && strings.EqualFold(string(command.Args[1]), "cancel") {
+			c.cancelSave(command)
+		} else {
+			c.bgsave(command)
+		}
 	case "bgrewriteaof":
 		c.bgrewriteaof(command)
 	}
@@ -72,6 +80,24 @@ func (c *Core) bgsave(command *pb.Referral) {
 		c.succeed(command, "Background saving scheduled")
 	default:
 		c.refuse(command, errRewriteInTheWay)
+	}
+}
+
+// cancelSave leaves alone a snapshot that a replica or a backup waits for.
+func (c *Core) cancelSave(command *pb.Referral) {
+	unasked := func(s *snapshot) bool {
+		return s != nil && s.purpose == forRDBFile && s.request == nil && !s.foreground
+	}
+	waiting := slices.IndexFunc(c.snapshots.queue, unasked)
+	switch {
+	case unasked(c.snapshots.running):
+		c.preempt()
+		c.succeed(command, "Background saving cancelled")
+	case waiting >= 0:
+		c.cancelSnapshot(c.snapshots.queue[waiting])
+		c.succeed(command, "Scheduled background saving cancelled")
+	default:
+		c.refuse(command, errNoSave)
 	}
 }
 

@@ -46,6 +46,7 @@ func (c *Core) beginLoad(l *load, source pb.LoadSource, prepare *pb.LoadPrepare)
 		Id: l.id, Source: source, RdbPath: c.rdbPath(), TempPath: l.tempPath,
 		Dir: c.settings.Process.Dir, LogDirName: settings.Appenddirname, LogName: settings.Appendfilename,
 		AllowTornTail: settings.AofLoadTruncated, Checksum: settings.Rdbchecksum || source == pb.LoadSource_LOAD_SOURCE_STREAM,
+		MaxCorruptTailBytes: settings.AofLoadCorruptTailMaxSize, KnownVersionsOnly: settings.RdbVersionCheck == "strict",
 		KeyDelayUs: settings.KeyLoadDelay, IncrementalSync: settings.RdbSaveIncrementalFsync,
 	})
 }

@@ -15,13 +15,16 @@ const (
 	errNoShutdown     = reply("ERR No shutdown in progress.")
 )
 
-type shutdownOptions struct{ save, noSave, now, force, abort, signalled bool }
+type shutdownOptions struct{ save, noSave, now, force, safe, failover, abort, signalled bool }
 
 func parseShutdownOptions(words []string) shutdownOptions {
 	has := func(option string) bool {
 		return slices.ContainsFunc(words, func(word string) bool { return strings.EqualFold(word, option) })
 	}
-	return shutdownOptions{save: has("save"), noSave: has("nosave"), now: has("now"), force: has("force"), abort: has("abort")}
+	return shutdownOptions{
+		save: has("save"), noSave: has("nosave"), now: has("now"), force: has("force"),
+		safe: has("safe"), failover: has("failover"), abort: has("abort"),
+	}
 }
 
 func (o shutdownOptions) firmerThan(other shutdownOptions) bool {
@@ -109,7 +112,7 @@ func (c *Core) askReplication() {
 		s.noticeID = c.nextID()
 	}
 	keepsData := c.savesOnShutdown() || c.aof.phase == logOn
-	c.world.Send(tree.Replication, &pb.ShutdownNotice{Requester: tree.Snapshot, Id: s.noticeID, Signalled: s.signalled, KeepsData: keepsData})
+	c.world.Send(tree.Replication, &pb.ShutdownNotice{Requester: tree.Snapshot, Id: s.noticeID, Signalled: s.signalled, Failover: s.failover, KeepsData: keepsData})
 }
 
 func (c *Core) savesOnShutdown() bool {
@@ -143,6 +146,13 @@ func (c *Core) whileCurrent(step func(error)) func(error) {
 func (c *Core) clientsPaused(pauseID uint64) {
 	if c.shutdown == nil || c.shutdown.pauseID != pauseID {
 		return
+	}
+	if c.shutdown.safe && c.keyspace.HoldsSlots {
+		if !c.shutdown.force {
+			c.refuseShutdown(errors.New("SAFE does not stop a master that has slots. Run CLUSTER FAILOVER on a replica first, or add FAILOVER or FORCE"))
+			return
+		}
+		c.warn("This master has slots, but FORCE stops it all the same.")
 	}
 	c.preemptLoad()
 	// Half a dataset must not replace a whole one, and nothing has been written since the start.

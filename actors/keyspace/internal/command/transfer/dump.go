@@ -124,6 +124,9 @@ func (t *transfers) restore(c *command.Call) error {
 	if relative {
 		expireAt = min(expireAt, math.MaxInt64-c.NowMs()) + c.NowMs()
 	}
+	if c.Settings().Persistence.RdbVersionCheck == "strict" && !c.Obeyed() && rdb.IsLaterPayload(c.Args[3]) {
+		return payloadError(rdb.ErrPayload)
+	}
 	record, err := rdb.ParsePayload(key, c.Args[3], t.ignoreChecksum || c.Obeyed())
 	if err != nil {
 		return payloadError(err)

@@ -10,9 +10,10 @@ const changedSinceText = "NOPERM ACLs rules changed between the moment the trans
 	"This command is no longer allowed for the following reason: "
 
 var changedSinceReasons = map[acl.Reason]string{
-	acl.DeniedCommand: "no permission to execute the command or subcommand",
-	acl.DeniedKey:     "no permission to touch the specified keys",
-	acl.DeniedChannel: "no permission to access one of the channels used as arguments",
+	acl.DeniedDatabase: "no permission to access the database",
+	acl.DeniedCommand:  "no permission to execute the command or subcommand",
+	acl.DeniedKey:      "no permission to touch the specified keys",
+	acl.DeniedChannel:  "no permission to access one of the channels used as arguments",
 }
 
 // CheckPermitted refuses a command that the user behind it may not run.
@@ -24,7 +25,11 @@ func (a *Access) CheckPermitted(c *engine.Call) error {
 }
 
 func (a *Access) checkUser(c *engine.Call) error {
-	denial := a.sessions.Denied(&c.Origin().Client, c.Command, c.Args)
+	db := c.Client.DB.Index
+	if c.Caller == nil {
+		db = c.Client.QueueingFor()
+	}
+	denial := a.sessions.Denied(&c.Origin().Client, db, c.Command, c.Args)
 	if denial == nil {
 		return nil
 	}

@@ -40,10 +40,11 @@ func Install(e *engine.Engine, caches *tracking.Tracking) *Clients {
 				Syntax: "<LIB-NAME libname|LIB-VER libver>", Summary: "Records the client library's name or version."},
 			{Name: "info", Arity: 2, Flags: own, Run: engine.Shared(sessions.ClientInfo), Since: "6.2.0", Tips: varying, Summary: "Describes the connection."},
 			{Name: "list", Arity: -2, Flags: admin, Run: engine.Shared(sessions.ClientList), Since: "2.4.0", Tips: varying,
-				Syntax: "[TYPE <NORMAL|MASTER|REPLICA|PUBSUB>] [ID client-id [client-id ...]]", Summary: "Describes connections, one a line."},
+				Syntax: session.FilterSyntax, Summary: "Describes the connections that match every filter. NOT- before a filter reverses it."},
 			{Name: "kill", Arity: -3, Flags: admin, Run: engine.Shared(sessions.ClientKill), Since: "2.4.0",
-				Syntax:  "[ip:port] [ID client-id] [TYPE <NORMAL|MASTER|REPLICA|PUBSUB>] [USER username] [ADDR ip:port] [LADDR ip:port] [SKIPME <YES|NO>]",
-				Summary: "Closes the connections that match every filter."},
+				Syntax: "[ip:port] " + session.FilterSyntax, Summary: "Closes the connections that match every filter. NOT- before a filter reverses it."},
+			{Name: "capa", Arity: -3, Flags: own, Run: engine.Shared(session.ClientCapa), Since: "8.0.0",
+				Syntax: "capability [capability ...]", Summary: "With redirect, has a replica answer reads and writes with its master's address."},
 			{Name: "unblock", Arity: -3, Flags: admin, Run: unblock, Since: "5.0.0",
 				Syntax: "client-id [TIMEOUT|ERROR]", Summary: "Ends another connection's wait in a blocking command."},
 			{Name: "pause", Arity: -3, Flags: admin, Run: s.startPause, Since: "3.0.0",
@@ -55,10 +56,19 @@ func Install(e *engine.Engine, caches *tracking.Tracking) *Clients {
 				Syntax: "<ON|OFF>", Summary: "Exempts the connection from maxmemory-clients."},
 			{Name: "no-touch", Arity: 3, Flags: own, Run: engine.Shared(session.ClientSwitch(engine.NoTouch)), Since: "7.2.0",
 				Syntax: "<ON|OFF>", Summary: "Keeps the connection's commands from counting as uses of keys."},
+			{Name: "import-source", Arity: 3, Flags: own, Run: importSource, Since: "8.1.0",
+				Syntax: "<ON|OFF>", Summary: "Under import-mode, lets the connection see keys whose time is past."},
 		}, caches.Commands(sessions)...),
 	})
 	s.installLimits()
 	return s
+}
+
+func importSource(c *engine.Call) error {
+	if !c.Settings().Keyspace.ImportMode && !redis.Is(c.Args[2], "off") {
+		return redis.Error("ERR Server is not in import mode")
+	}
+	return session.ClientSwitch(engine.IsImportSource)(c.Session())
 }
 
 func unblock(c *engine.Call) error {

@@ -2,7 +2,6 @@ package clients
 
 import (
 	"fmt"
-	"strconv"
 	"strings"
 
 	"github.com/understudy-db/understudy/actors/internal/redis"
@@ -54,7 +53,7 @@ func (h host) Details(of *session.Client, request [][]byte) session.Details {
 		queued = len(queue)
 	}
 	// A running command's arguments still lie in the buffer that they were read into.
-	input := client.InputBytes + client.BacklogBytes() + encodedBytes(request)
+	input := client.InputBytes + client.BacklogBytes() + redis.EncodedBytes(request)
 	if request == nil {
 		request = client.Waiting().Args
 	}
@@ -71,18 +70,6 @@ func (h host) Details(of *session.Client, request [][]byte) session.Details {
 func (h host) memoryBytes(client *engine.Client) int64 {
 	_, _, prefixes := h.caches.Describe(client)
 	return client.MemoryBytes() + client.SubscriptionBytes() + prefixes
-}
-
-func encodedBytes(request [][]byte) int64 {
-	if request == nil {
-		return 0
-	}
-	header := func(n int) int { return len("*\r\n") + len(strconv.Itoa(n)) }
-	total := header(len(request))
-	for _, arg := range request {
-		total += header(len(arg)) + len(arg) + len("\r\n")
-	}
-	return int64(total)
 }
 
 func flags(client *engine.Client, tracking string) string {
@@ -106,5 +93,6 @@ func flags(client *engine.Client, tracking string) string {
 	add("r", client.Has(engine.ReadsFromReplica))
 	add("e", client.Has(session.NoEvict))
 	add("T", client.Has(engine.NoTouch))
+	add("I", client.Has(engine.IsImportSource))
 	return letters.String()
 }

@@ -3,6 +3,7 @@ package clients
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"slices"
 
 	"github.com/understudy-db/understudy/actors/internal/redis"
@@ -118,7 +119,8 @@ func (s *Clients) evictGreediest() {
 			return
 		}
 		total -= s.memoryBytes(client)
-		e.Log.Info("Clients hold more memory than maxmemory-clients allows, so the largest is dropped: " + s.Sessions.Describe(&client.Client, nil))
+		e.Log.Info(fmt.Sprintf("Clients hold more memory than maxmemory-clients allows, so the largest is dropped: id=%d addr=%s name=%q user=%q tot-mem=%d",
+			client.ID, client.Peer.RemoteAddress, client.Name, client.User, s.memoryBytes(client)))
 		e.Stats.EvictedClients++
 		e.CloseClient(client)
 	}
@@ -130,7 +132,7 @@ func (s *Clients) writeInfo(info *redis.Info) {
 	for _, past := range s.limits.peaks {
 		peak.raise(past.input, past.output)
 	}
-	connected, tracking := 0, 0
+	var connected, tracking, subscribed, watching int
 	for client := range e.EachClient {
 		peak.raise(client.InputBytes+client.BacklogBytes(), client.OutputBytes)
 		if !client.Has(engine.IsReplica) {
@@ -139,6 +141,11 @@ func (s *Clients) writeInfo(info *redis.Info) {
 		if client.Has(session.IsTracking) {
 			tracking++
 		}
+		if client.Has(session.IsSubscriber) {
+			subscribed++
+		}
+		watched, _ := client.Watching()
+		watching += min(watched, 1)
 	}
 	waits := e.WaitCounts()
 	info.Count("connected_clients", connected)
@@ -147,7 +154,10 @@ func (s *Clients) writeInfo(info *redis.Info) {
 	info.Int("client_recent_max_output_buffer", peak.output)
 	info.Count("blocked_clients", waits.Clients)
 	info.Count("tracking_clients", tracking)
+	info.Count("pubsub_clients", subscribed)
+	info.Count("watching_clients", watching)
 	info.Count("clients_in_timeout_table", waits.WithTimeout)
+	info.Count("total_watched_keys", e.WatchedKeys())
 	info.Count("total_blocking_keys", waits.Keys)
 	info.Count("total_blocking_keys_on_nokey", waits.KeysEvenIfGone)
 }

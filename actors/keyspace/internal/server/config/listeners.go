@@ -24,6 +24,7 @@ type listeners struct {
 func newListeners(e *engine.Engine) *listeners {
 	l := &listeners{}
 	engine.Handle(e, func(answer *pb.Relistened) { l.answer = answer })
+	engine.Handle(e, func(*pb.CertificatesReloaded) { e.AnnounceSettings() })
 	return l
 }
 

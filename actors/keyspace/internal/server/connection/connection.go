@@ -75,7 +75,7 @@ func lolwut(c *engine.Call) error {
 			return err
 		}
 	}
-	c.Verbatim("txt", stage+"The show goes on. Understudy "+version.Understudy+", in the part of Redis ver. "+version.Redis+"\n")
+	c.Verbatim("txt", stage+"The show goes on. Understudy "+version.Understudy+", in the part of Redis ver. "+c.Settings().Process.RedisVersion+"\n")
 	return nil
 }
 

@@ -32,7 +32,7 @@ func installServer(e *engine.Engine) {
 		if port == 0 {
 			port = settings.Tls.Port
 		}
-		info.Text("redis_version", version.Redis)
+		info.Text("redis_version", settings.Process.RedisVersion)
 		info.Text("understudy_version", version.Understudy)
 		info.Text("redis_git_sha1", built.commit)
 		info.Flag("redis_git_dirty", built.modified)
@@ -53,6 +53,9 @@ func installServer(e *engine.Engine) {
 		info.Int("lru_clock", e.NowMs()/1000%(1<<24))
 		info.Text("executable", facts.Executable)
 		info.Text("config_file", settings.Process.ConfigFile)
+		if settings.Process.AvailabilityZone != "" {
+			info.Text("availability_zone", settings.Process.AvailabilityZone)
+		}
 	})
 }
 
