@@ -42,6 +42,8 @@ func (s *cache) commands() []*engine.Spec {
 				Tips: killTips, Summary: "Stops the running script, unless it has written."},
 			{Name: "load", Arity: 3, Flags: redis.NoScript | redis.Stale, Run: s.load, Since: "2.6.0", Tips: everywhere,
 				Syntax: "script", Summary: "Caches a script and returns its SHA-1."},
+			{Name: "show", Arity: 3, Flags: redis.NoScript | redis.Stale, Run: s.show, Since: "8.0.0",
+				Syntax: "sha1", Summary: "Returns the source of a cached script."},
 		}}},
 	)
 }
@@ -71,7 +73,7 @@ func (s *cache) compile(text []byte) (*program, error) {
 	if err != nil {
 		return nil, redis.Errorf("Error compiling script (new function): %s", err)
 	}
-	compiled := &program{name: sha1Hex(text), flags: declared, machine: s.machine, chunk: chunk}
+	compiled := &program{name: sha1Hex(text), flags: declared, machine: s.machine, chunk: chunk, source: source}
 	s.bySHA[compiled.name], s.bySource[source] = compiled, compiled
 	s.size.add(footprint{int64(len(source) + len(compiled.name)), int64(chunk.Bytes())}, 1)
 	s.runner.memoryChanged()
@@ -152,6 +154,15 @@ func (s *cache) load(c *engine.Call) error {
 		c.BulkString(compiled.name)
 	}
 	return err
+}
+
+func (s *cache) show(c *engine.Call) error {
+	compiled := s.find(c.Args[2])
+	if compiled == nil {
+		return redis.Error("NOSCRIPT No matching script.")
+	}
+	c.BulkString(compiled.source)
+	return nil
 }
 
 func (s *cache) exists(c *engine.Call) error {

@@ -45,6 +45,10 @@ func (r *runner) newMachine() *machine {
 		"error_reply":   makeErrorReply,
 		"status_reply":  makeStatusReply,
 	})
+	m.Define(m.Globals, "server", m.redis.Value())
+	m.AddLibrary("os", map[string]lua.Native{
+		"clock": func(c lua.Call) int { return c.Return(lua.Number(r.engine.Elapsed().Seconds())) },
+	})
 	m.addCommon(m.redis)
 	m.addNumbers(m.redis, map[string]int{
 		"REPL_NONE": 0, "REPL_AOF": replicateToAOF, "REPL_SLAVE": replicateToReplicas, "REPL_REPLICA": replicateToReplicas, "REPL_ALL": replicateToAll,
@@ -105,8 +109,9 @@ func (r *runner) newFunctionMachine() *machine {
 	redis := m.NewTable(0, 0)
 	m.addCommon(redis)
 	m.DefineAll(redis, map[string]lua.Native{"register_function": m.register})
-	m.loadGlobals = m.NewTable(0, 1)
+	m.loadGlobals = m.NewTable(0, 2)
 	m.Define(m.loadGlobals, "redis", redis.Value())
+	m.Define(m.loadGlobals, "server", redis.Value())
 	m.refuseUnknownNames(redis)
 	m.refuseUnknownNames(m.loadGlobals)
 	freeze(m.Globals)
@@ -124,6 +129,7 @@ func (m *machine) addCommon(redis *lua.Table) {
 	}
 	m.DefineAll(redis, map[string]lua.Native{"log": m.runner.log})
 	m.Define(redis, "REDIS_VERSION", lua.String(version))
+	m.Define(redis, "SERVER_NAME", lua.String("understudy"))
 	m.addNumbers(redis, map[string]int{"LOG_DEBUG": 0, "LOG_VERBOSE": 1, "LOG_NOTICE": 2, "LOG_WARNING": 3, "REDIS_VERSION_NUM": number})
 }
 

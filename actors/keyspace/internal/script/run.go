@@ -28,8 +28,9 @@ type program struct {
 	name    string
 	flags   flags
 	machine *machine
-	// chunk is set for a script, and the rest for a function.
+	// chunk and source are set for a script, and the rest for a function.
 	chunk       *lua.Chunk
+	source      string
 	function    *lua.Function
 	library     *library
 	description *string

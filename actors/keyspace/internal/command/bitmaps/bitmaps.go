@@ -2,9 +2,6 @@
 package bitmaps
 
 import (
-	"encoding/binary"
-	"strings"
-
 	"github.com/understudy-db/understudy/actors/internal/redis"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/store"
@@ -25,12 +22,12 @@ func Install(table command.Table) {
 		{Name: "getbit", Arity: 3, Flags: redis.ReadOnly | redis.Fast, Keys: looks, Run: getBit, Since: "2.2.0",
 			Syntax: "key offset", Summary: "Reads one bit."},
 		{Name: "bitcount", Arity: -2, Flags: redis.ReadOnly, Keys: looks, Run: bitCount, Since: "2.6.0",
-			Syntax: "key [start end [BYTE|BIT]]", Summary: "Counts the bits that are set."},
+			Syntax: "key [start [end [BYTE|BIT]]]", Summary: "Counts the bits that are set."},
 		{Name: "bitpos", Arity: -3, Flags: redis.ReadOnly, Keys: looks, Run: bitPos, Since: "2.8.7",
 			Syntax: "key bit [start [end [BYTE|BIT]]]", Summary: "Finds the first bit with a value."},
 		{Name: "bitop", Arity: -4, Flags: grow, Run: bitOp, Since: "2.6.0",
 			Keys:   []redis.KeySpec{redis.Key(2, redis.OW|redis.Update), redis.KeyRange(3, -1, 1, redis.RO|redis.Access)},
-			Syntax: "AND|OR|XOR|NOT destkey key [key ...]", Summary: "Combines strings bit by bit and stores the result."},
+			Syntax: "AND|OR|XOR|NOT|DIFF|DIFF1|ANDOR|ONE destkey key [key ...]", Summary: "Combines strings bit by bit and stores the result."},
 		{Name: "bitfield", Arity: -2, Flags: grow, Keys: redis.FirstKey(updates | redis.VariableFlags), FindKeys: bitfieldKeys, Run: bitfield, Since: "3.2.0",
 			Syntax:  "key [GET encoding offset|SET encoding offset value|INCRBY encoding offset increment|OVERFLOW behavior ...]",
 			Summary: "Reads, writes and increments integers of any width inside a string."},
@@ -90,60 +87,4 @@ func getBit(c *command.Call) error {
 		c.Int(int64(bitAt(item.Bytes(), offset)))
 	}
 	return err
-}
-
-var operators = map[string]func(a, b uint64) uint64{
-	"and": func(a, b uint64) uint64 { return a & b },
-	"or":  func(a, b uint64) uint64 { return a | b },
-	"xor": func(a, b uint64) uint64 { return a ^ b },
-	"not": func(_, b uint64) uint64 { return ^b },
-}
-
-func bitOp(c *command.Call) error {
-	name := strings.ToLower(string(c.Args[1]))
-	if operators[name] == nil {
-		return redis.ErrSyntax
-	}
-	if name == "not" && len(c.Args) != 4 {
-		return redis.Error("ERR BITOP NOT must be called with a single source key.")
-	}
-	var sources [][]byte
-	size := 0
-	for _, key := range c.Args[3:] {
-		item, err := c.ReadAs(key, store.String)
-		if err != nil {
-			return err
-		}
-		sources, size = append(sources, item.Bytes()), max(size, len(item.Bytes()))
-	}
-	result := make([]byte, size)
-	if name != "not" {
-		copy(result, sources[0])
-		sources = sources[1:]
-	}
-	for _, source := range sources {
-		combine(result, source, operators[name])
-		if name == "and" {
-			clear(result[len(source):])
-		}
-	}
-	target := c.Write(c.Args[2])
-	if size > 0 {
-		target.SetString(result, 0)
-		c.Changed(target, 1, command.EventString, "set")
-	} else if target.Delete() {
-		c.Changed(target, 1, command.EventGeneric, "del")
-	}
-	c.Count(size)
-	return nil
-}
-
-func combine(result, source []byte, operator func(a, b uint64) uint64) {
-	words := binary.LittleEndian
-	for ; len(source) >= 8; result, source = result[8:], source[8:] {
-		words.PutUint64(result, operator(words.Uint64(result), words.Uint64(source)))
-	}
-	for i, b := range source {
-		result[i] = byte(operator(uint64(result[i]), uint64(b)))
-	}
 }

@@ -42,14 +42,16 @@ func bitCount(c *command.Call) error {
 	}
 	s := span{end: -1}
 	if item.Exists() && len(c.Args) > 2 {
-		if len(c.Args) != 4 && len(c.Args) != 5 {
+		if len(c.Args) > 5 {
 			return redis.ErrSyntax
 		}
 		s.start, err = redis.Integer(c.Args[2])
 		if err != nil {
 			return err
 		}
-		s.end, err = redis.Integer(c.Args[3])
+		if len(c.Args) > 3 {
+			s.end, err = redis.Integer(c.Args[3])
+		}
 		if err != nil {
 			return err
 		}

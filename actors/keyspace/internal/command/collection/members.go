@@ -26,7 +26,7 @@ func Scan[T any](c *command.Call, kind store.Kind, view func(*store.Item) Member
 	if err != nil {
 		return err
 	}
-	options, err := scan.Parse(c.Args[3:], false)
+	options, err := scan.Parse(c.Args[3:], kind)
 	if err != nil && item.Exists() {
 		return err
 	}

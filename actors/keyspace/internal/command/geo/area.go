@@ -37,16 +37,21 @@ func haversine(a, b point, sin, cos, asin func(float64) float64) float64 {
 	return 2 * earthRadiusMeters * asin(math.Sqrt(min(squaredHalfChord, 1)))
 }
 
-// area is a circle or a box. For a circle, both reaches are its radius.
+// area is a circle, a box or a polygon. For a circle, both reaches are its radius.
 type area struct {
 	centre point
 	isBox  bool
 	// In metres from the centre.
 	reachEast, reachNorth float64
+	// polygon is nil for the other shapes.
+	polygon polygon
 }
 
 // holds reports whether a point lies inside, and how far from the centre.
 func (a *area) holds(p point) (meters float64, inside bool) {
+	if a.polygon != nil {
+		return metersBetween(a.centre, p), a.polygon.holds(p)
+	}
 	if a.isBox && (northSouthMeters(p, a.centre) > a.reachNorth || metersBetween(p, point{a.centre.longitude, p.latitude}) > a.reachEast) {
 		return 0, false
 	}
@@ -81,6 +86,9 @@ func (a *area) extent() (east, north float64) {
 
 // cells returns distinct cells that cover the area.
 func (a *area) cells() []cell {
+	if a.polygon != nil {
+		return a.polygon.cells(a.centre)
+	}
 	east, north := a.extent()
 	return cover(a.centre, east, north)
 }

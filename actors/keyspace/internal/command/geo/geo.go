@@ -11,8 +11,8 @@ import (
 const (
 	radiusSyntax = "radius M|KM|FT|MI [WITHCOORD] [WITHDIST] [WITHHASH] [COUNT count [ANY]] [ASC|DESC]"
 	storeSyntax  = " [STORE key|STOREDIST key]"
-	searchSyntax = "FROMMEMBER member|FROMLONLAT longitude latitude BYRADIUS radius M|KM|FT|MI|BYBOX width height M|KM|FT|MI " +
-		"[ASC|DESC] [COUNT count [ANY]]"
+	searchSyntax = "[FROMMEMBER member | FROMLONLAT longitude latitude] <BYRADIUS radius <M|KM|FT|MI> | BYBOX width height <M|KM|FT|MI> | " +
+		"BYPOLYGON num-vertices longitude latitude [longitude latitude ...]> [ASC|DESC] [COUNT count [ANY]]"
 )
 
 // Install adds the commands.
@@ -41,12 +41,12 @@ func Install(table command.Table) {
 		{
 			Name: "geosearch", Arity: -7, Flags: redis.ReadOnly, Run: geosearch, Since: "6.2.0",
 			Keys:   redis.FirstKey(collection.Reads),
-			Syntax: "key " + searchSyntax + " [WITHCOORD] [WITHDIST] [WITHHASH]", Summary: "Finds the places within a circle or a box.",
+			Syntax: "key " + searchSyntax + " [WITHCOORD] [WITHDIST] [WITHHASH]", Summary: "Finds the places within a circle, a box or a polygon.",
 		},
 		{
 			Name: "geosearchstore", Arity: -8, Flags: collection.Grow, Run: geosearchstore, Since: "6.2.0",
 			Keys:   []redis.KeySpec{redis.Key(1, collection.Overwrites), redis.Key(2, collection.Reads)},
-			Syntax: "destination source " + searchSyntax + " [STOREDIST]", Summary: "Saves the places within a circle or a box.",
+			Syntax: "destination source " + searchSyntax + " [STOREDIST]", Summary: "Saves the places within a circle, a box or a polygon.",
 		},
 		{
 			Name: "georadius", Arity: -6, Flags: collection.Grow, Run: georadius, Since: "3.2.0",

@@ -149,10 +149,17 @@ func (q *query) parseOption(c *command.Call, word []byte, args [][]byte) (rest [
 }
 
 func (q *query) parseSearchOption(word []byte, args [][]byte) (rest [][]byte, err error) {
+	hasCentreOrShape := q.fromMember || q.fromPoint || q.byRadius || q.byBox
 	switch {
 	case redis.Is(word, "storedist") && q.stores:
 		q.storesDistance = true
 		return args, nil
+	case redis.Is(word, "bypolygon") && len(args) >= 2 && !hasCentreOrShape:
+		q.area.polygon, rest, err = parsePolygon(args)
+		q.area.centre, q.unit = q.area.polygon.centre(), 1
+		return rest, err
+	case q.area.polygon != nil:
+		// A polygon brings its own centre.
 	case redis.Is(word, "frommember") && len(args) >= 1 && !q.fromPoint:
 		q.fromMember = true
 		return args[1:], q.centreOn(args[0])
@@ -181,15 +188,16 @@ func (q *query) details() (count int) {
 }
 
 func (q *query) check(c *command.Call) error {
+	needsCentreAndShape := q.searching && q.area.polygon == nil
 	const clash = "%s is not compatible with WITHDIST, WITHHASH and WITHCOORD options"
 	switch {
 	case q.stores && q.details() > 0 && q.searching:
 		return redis.Errorf(clash, "GEOSEARCHSTORE")
 	case q.stores && q.details() > 0:
 		return redis.Errorf(clash, "STORE option in GEORADIUS")
-	case q.searching && !q.fromMember && !q.fromPoint:
+	case needsCentreAndShape && !q.fromMember && !q.fromPoint:
 		return redis.Errorf("exactly one of FROMMEMBER or FROMLONLAT can be specified for %s", c.Args[0])
-	case q.searching && !q.byRadius && !q.byBox:
+	case needsCentreAndShape && !q.byRadius && !q.byBox:
 		return redis.Errorf("exactly one of BYRADIUS and BYBOX can be specified for %s", c.Args[0])
 	case q.firstFound && q.count == 0:
 		return redis.Error("ERR the ANY argument requires COUNT argument")

@@ -1,13 +1,16 @@
 package geo
 
 import (
+	"bytes"
 	"cmp"
 	"slices"
 
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command/collection"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command/zsets"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/store/packed"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/store/zset"
+	"github.com/understudy-db/understudy/proto/resp"
 )
 
 // place is a result of a search.
@@ -77,5 +80,25 @@ func (q *query) store(c *command.Call, places []place) {
 	if q.searching {
 		event = "geosearchstore"
 	}
+	// Storing may free what the entries point into.
+	if q.area.polygon != nil && c.Propagating() {
+		propagateResult(c, q.destination, entries)
+	}
 	zsets.Store(c, q.destination, entries, len(entries), event)
+}
+
+// propagateResult spells a stored result out, for servers that cannot repeat the search.
+func propagateResult(c *command.Call, key []byte, entries []zset.Entry) {
+	const entriesPerEffect = 512
+	if c.Write(key).Exists() {
+		c.Propagate(command.DeleteVerb(c.Limits().LazyfreeLazyServerDel), key)
+	}
+	var scratch packed.Scratch
+	for run := range slices.Chunk(entries, entriesPerEffect) {
+		effect := [][]byte{[]byte("ZADD"), key}
+		for _, entry := range run {
+			effect = append(effect, resp.AppendDouble(nil, entry.Score), bytes.Clone(entry.Member.Bytes(&scratch)))
+		}
+		c.Propagate(effect...)
+	}
 }

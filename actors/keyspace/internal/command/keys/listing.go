@@ -30,7 +30,7 @@ func scanKeys(c *command.Call) error {
 	if err != nil {
 		return err
 	}
-	options, err := scan.Parse(c.Args[2:], true)
+	options, err := scan.Parse(c.Args[2:], store.None)
 	if err != nil {
 		return err
 	}

@@ -8,6 +8,7 @@ import (
 
 	"github.com/understudy-db/understudy/actors/internal/redis"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/store"
 	"github.com/understudy-db/understudy/proto/glob"
 	"github.com/understudy-db/understudy/proto/resp"
 )
@@ -18,9 +19,11 @@ const defaultCount = 10
 type Options struct {
 	Count int
 	// Type is the TYPE argument, or nil.
-	Type    []byte
-	pattern []byte
-	matches bool
+	Type []byte
+	// NamesOnly is HSCAN's NOVALUES or ZSCAN's NOSCORES.
+	NamesOnly bool
+	pattern   []byte
+	matches   bool
 }
 
 // Cursor reads a cursor. Redis checks it before it looks the key up.
@@ -42,31 +45,43 @@ func Cursor(arg []byte) (uint64, error) {
 	return cursor, nil
 }
 
-// Parse reads MATCH, COUNT and, if allowed, TYPE.
-func Parse(args [][]byte, allowType bool) (Options, error) {
-	options := Options{Count: defaultCount}
-	for ; len(args) > 0; args = args[2:] {
-		switch {
-		case len(args) < 2:
-			return options, redis.ErrSyntax
-		case redis.Is(args[0], "count"):
-			count, err := redis.Integer(args[1])
-			if err != nil {
-				return options, err
-			}
-			if count < 1 {
-				return options, redis.ErrSyntax
-			}
-			options.Count = int(count)
-		case redis.Is(args[0], "match"):
-			options.pattern, options.matches = args[1], string(args[1]) != "*"
-		case redis.Is(args[0], "type") && allowType:
-			options.Type = args[1]
-		default:
-			return options, redis.ErrSyntax
-		}
+// Parse reads the options of a scan over a kind of value, or with None over keys.
+func Parse(args [][]byte, kind store.Kind) (options Options, err error) {
+	options.Count = defaultCount
+	for len(args) > 0 && err == nil {
+		args, err = options.parseOne(args[0], args[1:], kind)
 	}
-	return options, nil
+	return options, err
+}
+
+func (o *Options) parseOne(word []byte, args [][]byte, kind store.Kind) (rest [][]byte, err error) {
+	switch {
+	case redis.Is(word, "novalues") && kind != store.Hash:
+		return nil, redis.Error("ERR NOVALUES option can only be used in HSCAN")
+	case redis.Is(word, "noscores") && kind != store.SortedSet:
+		return nil, redis.Error("ERR NOSCORES option can only be used in ZSCAN")
+	case redis.Is(word, "novalues") || redis.Is(word, "noscores"):
+		o.NamesOnly = true
+		return args, nil
+	case len(args) == 0:
+		return nil, redis.ErrSyntax
+	case redis.Is(word, "count"):
+		count, err := redis.Integer(args[0])
+		if err != nil {
+			return nil, err
+		}
+		if count < 1 {
+			return nil, redis.ErrSyntax
+		}
+		o.Count = int(count)
+	case redis.Is(word, "match"):
+		o.pattern, o.matches = args[0], string(args[0]) != "*"
+	case redis.Is(word, "type") && kind == store.None:
+		o.Type = args[0]
+	default:
+		return nil, redis.ErrSyntax
+	}
+	return args[1:], nil
 }
 
 // Wants reports whether a name passes MATCH.

@@ -119,8 +119,11 @@ func zscan(c *command.Call) error {
 		if !options.Wants(entry.Member.Bytes(&scratch)) {
 			return 0
 		}
-		var digits [32]byte
 		entry.Member.Reply(c.Writer)
+		if options.NamesOnly {
+			return 1
+		}
+		var digits [32]byte
 		c.Bulk(resp.AppendDouble(digits[:0], entry.Score))
 		return 2
 	})

@@ -69,7 +69,7 @@ func memberCommands() []*command.Spec {
 		{
 			Name: "zscan", Arity: -3, Flags: redis.ReadOnly, Run: zscan, Since: "2.8.0",
 			Keys: redis.FirstKey(collection.Reads), Tips: collection.Random,
-			Syntax: "key cursor [MATCH pattern] [COUNT count]", Summary: "Goes through a sorted set a page at a time.",
+			Syntax: "key cursor [MATCH pattern] [COUNT count] [NOSCORES]", Summary: "Goes through a sorted set a page at a time.",
 		},
 	}
 }
