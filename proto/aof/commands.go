@@ -118,5 +118,19 @@ func appendStream(buf []byte, record *pb.Record) []byte {
 				"TIME", decimal(pending.DeliveredAtMs), "RETRYCOUNT", strconv.FormatUint(pending.DeliveryCount, 10), "JUSTID", "FORCE")
 		}
 	}
+	return appendIdempotency(buf, key, state.Idempotency)
+}
+
+func appendIdempotency(buf []byte, key string, state *pb.StreamIdempotency) []byte {
+	if state == nil {
+		return buf
+	}
+	buf = resp.AppendCommand(buf, "XCFGSET", key,
+		"IDMP-DURATION", strconv.FormatUint(state.DurationSeconds, 10), "IDMP-MAXSIZE", strconv.FormatUint(state.MaxIds, 10))
+	for _, producer := range state.Producers {
+		for _, receipt := range producer.Receipts {
+			buf = resp.AppendCommand(buf, "XIDMPRECORD", key, string(producer.Name), string(receipt.Id), showID(receipt.Entry))
+		}
+	}
 	return buf
 }

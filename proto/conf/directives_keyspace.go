@@ -14,8 +14,8 @@ func keyspaceDirectives() []*directive {
 		integer("databases", "16", 1, maxInt).with(immutable),
 		number("hz", "10", parseHz, decimal),
 		size("maxmemory", "0", 0, maxLong),
-		choice("maxmemory-policy", "noeviction", "volatile-lru", "volatile-lfu", "volatile-random", "volatile-ttl",
-			"allkeys-lru", "allkeys-lfu", "allkeys-random", "noeviction"),
+		choice("maxmemory-policy", "noeviction", "volatile-lru", "volatile-lfu", "volatile-random", "volatile-ttl", "volatile-lrm",
+			"allkeys-lru", "allkeys-lfu", "allkeys-random", "allkeys-lrm", "noeviction"),
 		integer("maxmemory-samples", "5", 1, maxInt),
 		integer("maxmemory-eviction-tenacity", "10", 0, 100),
 		number("maxmemory-clients", "0", parseSizeOrPercent, formatSizeOrPercent),
@@ -38,6 +38,8 @@ func keyspaceDirectives() []*directive {
 		integer("list-max-listpack-size", "-2", minInt, maxInt).formerly("list-max-ziplist-size"),
 		size("stream-node-max-bytes", "4096", 0, maxLong),
 		integer("stream-node-max-entries", "100", 0, maxLong),
+		integer("stream-idmp-duration", "100", 1, 86400),
+		integer("stream-idmp-maxsize", "100", 1, 10000),
 		size("hll-sparse-max-bytes", "3000", 0, maxLong),
 		normalized("notify-keyspace-events", "", normalizeEventClasses),
 		integer("busy-reply-threshold", "5000", 0, maxLong).formerly("lua-time-limit"),
@@ -100,7 +102,7 @@ func formatSizeOrPercent(n int64) string {
 
 // normalizeEventClasses puts the letters in Redis's order, with A for the classes that it covers.
 func normalizeEventClasses(letters string) (string, error) {
-	const coveredByA, others = "g$lshzxetd", "nKEm"
+	const coveredByA, others = "g$lshzxetd", "nocKEm"
 	if strings.Trim(letters, "A"+coveredByA+others) != "" {
 		return "", refusal("Invalid event class character. Use 'Ag$lshzxeKEtmdn'.")
 	}

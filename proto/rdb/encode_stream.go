@@ -136,8 +136,14 @@ func (e *Encoder) appendStreamState(buf []byte, state *pb.StreamState) []byte {
 		buf = appendLength(buf, uint64(len(group.Consumers)))
 		for i, consumer := range group.Consumers {
 			buf = binary.LittleEndian.AppendUint64(e.appendString(buf, consumer.Name), uint64(consumer.SeenAtMs))
+			if e.streamsHaveTails() {
+				buf = binary.LittleEndian.AppendUint64(buf, uint64(consumer.ActiveAtMs))
+			}
 			buf = append(appendLength(buf, uint64(len(owned[i])/rawIDBytes)), owned[i]...)
 		}
+	}
+	if e.streamsHaveTails() {
+		return e.appendIdempotency(buf, state.Idempotency)
 	}
 	return buf
 }

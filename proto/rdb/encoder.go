@@ -75,6 +75,9 @@ func (e *Encoder) typeOf(record *pb.Record) byte {
 	if record.FieldExpiryFloorMs != 0 {
 		return e.expiringHashType()
 	}
+	if record.Type == pb.ValueType_VALUE_TYPE_STREAM && e.streamsHaveTails() {
+		return typeStream4
+	}
 	return writtenTypes[record.Type]
 }
 
@@ -93,8 +96,9 @@ func (e *Encoder) AppendRecord(buf []byte, record *pb.Record, progress *Progress
 		buf = e.appendString(append(buf, e.typeOf(record)), record.Key)
 	}
 	buf, err := e.appendValue(buf, record, progress)
-	if record.Stream != nil {
+	if record.Stream != nil && !e.streamsHaveTails() {
 		buf = appendActiveTimes(buf, record.Stream)
+		buf = e.appendIdempotencyAux(buf, record.Stream.Idempotency)
 	}
 	return buf, err
 }

@@ -119,9 +119,10 @@ func (r *Reader) streamState() *pb.StreamState {
 		state.Groups = append(state.Groups, r.streamGroup(state))
 	}
 	if v.format == typeStream4 {
-		r.idempotency(state)
+		state.Idempotency = r.idempotency()
 	}
 	r.activeTimes(state)
+	r.idempotencyAux(state)
 	return state
 }
 

@@ -64,6 +64,9 @@ func FeaturesOf(record *pb.Record) *pb.DataFeatures {
 	if record.FieldExpiryFloorMs != 0 {
 		return &pb.DataFeatures{FieldExpiry: true}
 	}
+	if record.Stream.GetIdempotency() != nil {
+		return &pb.DataFeatures{IdempotentStreams: true}
+	}
 	return nil
 }
 

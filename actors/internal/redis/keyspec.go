@@ -108,7 +108,8 @@ func (k *KeySpec) extent(args [][]byte, begin int) (first, last int, ok bool) {
 		return 0, 0, false
 	case k.Counted:
 		count, isInt := resp.ParseInt(args[begin])
-		return begin + 1, begin + int(count), isInt && count >= 0 && count < int64(len(args)-begin)
+		last = begin + 1 + (int(count)-1)*k.Step
+		return begin + 1, last, isInt && count >= 0 && count < int64(len(args)) && last < len(args)
 	case k.LastKey >= 0:
 		last = begin + k.LastKey
 	case k.Limit > 0:

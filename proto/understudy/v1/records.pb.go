@@ -528,12 +528,14 @@ func (x *StreamEntry) GetItems() [][]byte {
 
 // StreamState is all of a stream but its entries.
 type StreamState struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	LastId        *StreamID              `protobuf:"bytes,1,opt,name=last_id,json=lastId,proto3" json:"last_id,omitempty"`
-	FirstId       *StreamID              `protobuf:"bytes,2,opt,name=first_id,json=firstId,proto3" json:"first_id,omitempty"`
-	MaxDeletedId  *StreamID              `protobuf:"bytes,3,opt,name=max_deleted_id,json=maxDeletedId,proto3" json:"max_deleted_id,omitempty"`
-	EntriesAdded  uint64                 `protobuf:"varint,4,opt,name=entries_added,json=entriesAdded,proto3" json:"entries_added,omitempty"`
-	Groups        []*StreamGroup         `protobuf:"bytes,5,rep,name=groups,proto3" json:"groups,omitempty"`
+	state        protoimpl.MessageState `protogen:"open.v1"`
+	LastId       *StreamID              `protobuf:"bytes,1,opt,name=last_id,json=lastId,proto3" json:"last_id,omitempty"`
+	FirstId      *StreamID              `protobuf:"bytes,2,opt,name=first_id,json=firstId,proto3" json:"first_id,omitempty"`
+	MaxDeletedId *StreamID              `protobuf:"bytes,3,opt,name=max_deleted_id,json=maxDeletedId,proto3" json:"max_deleted_id,omitempty"`
+	EntriesAdded uint64                 `protobuf:"varint,4,opt,name=entries_added,json=entriesAdded,proto3" json:"entries_added,omitempty"`
+	Groups       []*StreamGroup         `protobuf:"bytes,5,rep,name=groups,proto3" json:"groups,omitempty"`
+	// Absent unless the stream has been used or configured for idempotent XADD.
+	Idempotency   *StreamIdempotency `protobuf:"bytes,6,opt,name=idempotency,proto3" json:"idempotency,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -603,6 +605,198 @@ func (x *StreamState) GetGroups() []*StreamGroup {
 	return nil
 }
 
+func (x *StreamState) GetIdempotency() *StreamIdempotency {
+	if x != nil {
+		return x.Idempotency
+	}
+	return nil
+}
+
+// StreamIdempotency is what a stream remembers of idempotent producers.
+type StreamIdempotency struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// How long an id is remembered, and how many of one producer.
+	DurationSeconds uint64            `protobuf:"varint,1,opt,name=duration_seconds,json=durationSeconds,proto3" json:"duration_seconds,omitempty"`
+	MaxIds          uint64            `protobuf:"varint,2,opt,name=max_ids,json=maxIds,proto3" json:"max_ids,omitempty"`
+	Producers       []*StreamProducer `protobuf:"bytes,3,rep,name=producers,proto3" json:"producers,omitempty"`
+	IdsAdded        uint64            `protobuf:"varint,4,opt,name=ids_added,json=idsAdded,proto3" json:"ids_added,omitempty"`
+	Duplicates      uint64            `protobuf:"varint,5,opt,name=duplicates,proto3" json:"duplicates,omitempty"`
+	unknownFields   protoimpl.UnknownFields
+	sizeCache       protoimpl.SizeCache
+}
+
+func (x *StreamIdempotency) Reset() {
+	*x = StreamIdempotency{}
+	mi := &file_understudy_v1_records_proto_msgTypes[6]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *StreamIdempotency) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*StreamIdempotency) ProtoMessage() {}
+
+func (x *StreamIdempotency) ProtoReflect() protoreflect.Message {
+	mi := &file_understudy_v1_records_proto_msgTypes[6]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use StreamIdempotency.ProtoReflect.Descriptor instead.
+func (*StreamIdempotency) Descriptor() ([]byte, []int) {
+	return file_understudy_v1_records_proto_rawDescGZIP(), []int{6}
+}
+
+func (x *StreamIdempotency) GetDurationSeconds() uint64 {
+	if x != nil {
+		return x.DurationSeconds
+	}
+	return 0
+}
+
+func (x *StreamIdempotency) GetMaxIds() uint64 {
+	if x != nil {
+		return x.MaxIds
+	}
+	return 0
+}
+
+func (x *StreamIdempotency) GetProducers() []*StreamProducer {
+	if x != nil {
+		return x.Producers
+	}
+	return nil
+}
+
+func (x *StreamIdempotency) GetIdsAdded() uint64 {
+	if x != nil {
+		return x.IdsAdded
+	}
+	return 0
+}
+
+func (x *StreamIdempotency) GetDuplicates() uint64 {
+	if x != nil {
+		return x.Duplicates
+	}
+	return 0
+}
+
+// StreamProducer is an idempotent producer.
+type StreamProducer struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Name  []byte                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	// Oldest first.
+	Receipts      []*StreamReceipt `protobuf:"bytes,2,rep,name=receipts,proto3" json:"receipts,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *StreamProducer) Reset() {
+	*x = StreamProducer{}
+	mi := &file_understudy_v1_records_proto_msgTypes[7]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *StreamProducer) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*StreamProducer) ProtoMessage() {}
+
+func (x *StreamProducer) ProtoReflect() protoreflect.Message {
+	mi := &file_understudy_v1_records_proto_msgTypes[7]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use StreamProducer.ProtoReflect.Descriptor instead.
+func (*StreamProducer) Descriptor() ([]byte, []int) {
+	return file_understudy_v1_records_proto_rawDescGZIP(), []int{7}
+}
+
+func (x *StreamProducer) GetName() []byte {
+	if x != nil {
+		return x.Name
+	}
+	return nil
+}
+
+func (x *StreamProducer) GetReceipts() []*StreamReceipt {
+	if x != nil {
+		return x.Receipts
+	}
+	return nil
+}
+
+// StreamReceipt says which entry a producer's id stands for.
+type StreamReceipt struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Id            []byte                 `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
+	Entry         *StreamID              `protobuf:"bytes,2,opt,name=entry,proto3" json:"entry,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *StreamReceipt) Reset() {
+	*x = StreamReceipt{}
+	mi := &file_understudy_v1_records_proto_msgTypes[8]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *StreamReceipt) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*StreamReceipt) ProtoMessage() {}
+
+func (x *StreamReceipt) ProtoReflect() protoreflect.Message {
+	mi := &file_understudy_v1_records_proto_msgTypes[8]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use StreamReceipt.ProtoReflect.Descriptor instead.
+func (*StreamReceipt) Descriptor() ([]byte, []int) {
+	return file_understudy_v1_records_proto_rawDescGZIP(), []int{8}
+}
+
+func (x *StreamReceipt) GetId() []byte {
+	if x != nil {
+		return x.Id
+	}
+	return nil
+}
+
+func (x *StreamReceipt) GetEntry() *StreamID {
+	if x != nil {
+		return x.Entry
+	}
+	return nil
+}
+
 // StreamGroup is a consumer group.
 type StreamGroup struct {
 	state  protoimpl.MessageState `protogen:"open.v1"`
@@ -619,7 +813,7 @@ type StreamGroup struct {
 
 func (x *StreamGroup) Reset() {
 	*x = StreamGroup{}
-	mi := &file_understudy_v1_records_proto_msgTypes[6]
+	mi := &file_understudy_v1_records_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -631,7 +825,7 @@ func (x *StreamGroup) String() string {
 func (*StreamGroup) ProtoMessage() {}
 
 func (x *StreamGroup) ProtoReflect() protoreflect.Message {
-	mi := &file_understudy_v1_records_proto_msgTypes[6]
+	mi := &file_understudy_v1_records_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -644,7 +838,7 @@ func (x *StreamGroup) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StreamGroup.ProtoReflect.Descriptor instead.
 func (*StreamGroup) Descriptor() ([]byte, []int) {
-	return file_understudy_v1_records_proto_rawDescGZIP(), []int{6}
+	return file_understudy_v1_records_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *StreamGroup) GetName() []byte {
@@ -695,7 +889,7 @@ type StreamConsumer struct {
 
 func (x *StreamConsumer) Reset() {
 	*x = StreamConsumer{}
-	mi := &file_understudy_v1_records_proto_msgTypes[7]
+	mi := &file_understudy_v1_records_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -707,7 +901,7 @@ func (x *StreamConsumer) String() string {
 func (*StreamConsumer) ProtoMessage() {}
 
 func (x *StreamConsumer) ProtoReflect() protoreflect.Message {
-	mi := &file_understudy_v1_records_proto_msgTypes[7]
+	mi := &file_understudy_v1_records_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -720,7 +914,7 @@ func (x *StreamConsumer) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StreamConsumer.ProtoReflect.Descriptor instead.
 func (*StreamConsumer) Descriptor() ([]byte, []int) {
-	return file_understudy_v1_records_proto_rawDescGZIP(), []int{7}
+	return file_understudy_v1_records_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *StreamConsumer) GetName() []byte {
@@ -758,7 +952,7 @@ type StreamPending struct {
 
 func (x *StreamPending) Reset() {
 	*x = StreamPending{}
-	mi := &file_understudy_v1_records_proto_msgTypes[8]
+	mi := &file_understudy_v1_records_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -770,7 +964,7 @@ func (x *StreamPending) String() string {
 func (*StreamPending) ProtoMessage() {}
 
 func (x *StreamPending) ProtoReflect() protoreflect.Message {
-	mi := &file_understudy_v1_records_proto_msgTypes[8]
+	mi := &file_understudy_v1_records_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -783,7 +977,7 @@ func (x *StreamPending) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StreamPending.ProtoReflect.Descriptor instead.
 func (*StreamPending) Descriptor() ([]byte, []int) {
-	return file_understudy_v1_records_proto_rawDescGZIP(), []int{8}
+	return file_understudy_v1_records_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *StreamPending) GetId() *StreamID {
@@ -849,13 +1043,28 @@ const file_understudy_v1_records_proto_rawDesc = "" +
 	"\vStreamEntry\x12\x0e\n" +
 	"\x02ms\x18\x01 \x01(\x04R\x02ms\x12\x1a\n" +
 	"\bsequence\x18\x02 \x01(\x04R\bsequence\x12\x14\n" +
-	"\x05items\x18\x03 \x03(\fR\x05items\"\x8b\x02\n" +
+	"\x05items\x18\x03 \x03(\fR\x05items\"\xcf\x02\n" +
 	"\vStreamState\x120\n" +
 	"\alast_id\x18\x01 \x01(\v2\x17.understudy.v1.StreamIDR\x06lastId\x122\n" +
 	"\bfirst_id\x18\x02 \x01(\v2\x17.understudy.v1.StreamIDR\afirstId\x12=\n" +
 	"\x0emax_deleted_id\x18\x03 \x01(\v2\x17.understudy.v1.StreamIDR\fmaxDeletedId\x12#\n" +
 	"\rentries_added\x18\x04 \x01(\x04R\fentriesAdded\x122\n" +
-	"\x06groups\x18\x05 \x03(\v2\x1a.understudy.v1.StreamGroupR\x06groups\"\xeb\x01\n" +
+	"\x06groups\x18\x05 \x03(\v2\x1a.understudy.v1.StreamGroupR\x06groups\x12B\n" +
+	"\vidempotency\x18\x06 \x01(\v2 .understudy.v1.StreamIdempotencyR\vidempotency\"\xd1\x01\n" +
+	"\x11StreamIdempotency\x12)\n" +
+	"\x10duration_seconds\x18\x01 \x01(\x04R\x0fdurationSeconds\x12\x17\n" +
+	"\amax_ids\x18\x02 \x01(\x04R\x06maxIds\x12;\n" +
+	"\tproducers\x18\x03 \x03(\v2\x1d.understudy.v1.StreamProducerR\tproducers\x12\x1b\n" +
+	"\tids_added\x18\x04 \x01(\x04R\bidsAdded\x12\x1e\n" +
+	"\n" +
+	"duplicates\x18\x05 \x01(\x04R\n" +
+	"duplicates\"^\n" +
+	"\x0eStreamProducer\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\fR\x04name\x128\n" +
+	"\breceipts\x18\x02 \x03(\v2\x1c.understudy.v1.StreamReceiptR\breceipts\"N\n" +
+	"\rStreamReceipt\x12\x0e\n" +
+	"\x02id\x18\x01 \x01(\fR\x02id\x12-\n" +
+	"\x05entry\x18\x02 \x01(\v2\x17.understudy.v1.StreamIDR\x05entry\"\xeb\x01\n" +
 	"\vStreamGroup\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\fR\x04name\x120\n" +
 	"\alast_id\x18\x02 \x01(\v2\x17.understudy.v1.StreamIDR\x06lastId\x12!\n" +
@@ -900,19 +1109,22 @@ func file_understudy_v1_records_proto_rawDescGZIP() []byte {
 }
 
 var file_understudy_v1_records_proto_enumTypes = make([]protoimpl.EnumInfo, 2)
-var file_understudy_v1_records_proto_msgTypes = make([]protoimpl.MessageInfo, 9)
+var file_understudy_v1_records_proto_msgTypes = make([]protoimpl.MessageInfo, 12)
 var file_understudy_v1_records_proto_goTypes = []any{
-	(ValueType)(0),         // 0: understudy.v1.ValueType
-	(RdbDialect)(0),        // 1: understudy.v1.RdbDialect
-	(*Records)(nil),        // 2: understudy.v1.Records
-	(*Record)(nil),         // 3: understudy.v1.Record
-	(*DataFeatures)(nil),   // 4: understudy.v1.DataFeatures
-	(*StreamID)(nil),       // 5: understudy.v1.StreamID
-	(*StreamEntry)(nil),    // 6: understudy.v1.StreamEntry
-	(*StreamState)(nil),    // 7: understudy.v1.StreamState
-	(*StreamGroup)(nil),    // 8: understudy.v1.StreamGroup
-	(*StreamConsumer)(nil), // 9: understudy.v1.StreamConsumer
-	(*StreamPending)(nil),  // 10: understudy.v1.StreamPending
+	(ValueType)(0),            // 0: understudy.v1.ValueType
+	(RdbDialect)(0),           // 1: understudy.v1.RdbDialect
+	(*Records)(nil),           // 2: understudy.v1.Records
+	(*Record)(nil),            // 3: understudy.v1.Record
+	(*DataFeatures)(nil),      // 4: understudy.v1.DataFeatures
+	(*StreamID)(nil),          // 5: understudy.v1.StreamID
+	(*StreamEntry)(nil),       // 6: understudy.v1.StreamEntry
+	(*StreamState)(nil),       // 7: understudy.v1.StreamState
+	(*StreamIdempotency)(nil), // 8: understudy.v1.StreamIdempotency
+	(*StreamProducer)(nil),    // 9: understudy.v1.StreamProducer
+	(*StreamReceipt)(nil),     // 10: understudy.v1.StreamReceipt
+	(*StreamGroup)(nil),       // 11: understudy.v1.StreamGroup
+	(*StreamConsumer)(nil),    // 12: understudy.v1.StreamConsumer
+	(*StreamPending)(nil),     // 13: understudy.v1.StreamPending
 }
 var file_understudy_v1_records_proto_depIdxs = []int32{
 	3,  // 0: understudy.v1.Records.records:type_name -> understudy.v1.Record
@@ -922,16 +1134,20 @@ var file_understudy_v1_records_proto_depIdxs = []int32{
 	5,  // 4: understudy.v1.StreamState.last_id:type_name -> understudy.v1.StreamID
 	5,  // 5: understudy.v1.StreamState.first_id:type_name -> understudy.v1.StreamID
 	5,  // 6: understudy.v1.StreamState.max_deleted_id:type_name -> understudy.v1.StreamID
-	8,  // 7: understudy.v1.StreamState.groups:type_name -> understudy.v1.StreamGroup
-	5,  // 8: understudy.v1.StreamGroup.last_id:type_name -> understudy.v1.StreamID
-	9,  // 9: understudy.v1.StreamGroup.consumers:type_name -> understudy.v1.StreamConsumer
-	10, // 10: understudy.v1.StreamGroup.pending:type_name -> understudy.v1.StreamPending
-	5,  // 11: understudy.v1.StreamPending.id:type_name -> understudy.v1.StreamID
-	12, // [12:12] is the sub-list for method output_type
-	12, // [12:12] is the sub-list for method input_type
-	12, // [12:12] is the sub-list for extension type_name
-	12, // [12:12] is the sub-list for extension extendee
-	0,  // [0:12] is the sub-list for field type_name
+	11, // 7: understudy.v1.StreamState.groups:type_name -> understudy.v1.StreamGroup
+	8,  // 8: understudy.v1.StreamState.idempotency:type_name -> understudy.v1.StreamIdempotency
+	9,  // 9: understudy.v1.StreamIdempotency.producers:type_name -> understudy.v1.StreamProducer
+	10, // 10: understudy.v1.StreamProducer.receipts:type_name -> understudy.v1.StreamReceipt
+	5,  // 11: understudy.v1.StreamReceipt.entry:type_name -> understudy.v1.StreamID
+	5,  // 12: understudy.v1.StreamGroup.last_id:type_name -> understudy.v1.StreamID
+	12, // 13: understudy.v1.StreamGroup.consumers:type_name -> understudy.v1.StreamConsumer
+	13, // 14: understudy.v1.StreamGroup.pending:type_name -> understudy.v1.StreamPending
+	5,  // 15: understudy.v1.StreamPending.id:type_name -> understudy.v1.StreamID
+	16, // [16:16] is the sub-list for method output_type
+	16, // [16:16] is the sub-list for method input_type
+	16, // [16:16] is the sub-list for extension type_name
+	16, // [16:16] is the sub-list for extension extendee
+	0,  // [0:16] is the sub-list for field type_name
 }
 
 func init() { file_understudy_v1_records_proto_init() }
@@ -945,7 +1161,7 @@ func file_understudy_v1_records_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_understudy_v1_records_proto_rawDesc), len(file_understudy_v1_records_proto_rawDesc)),
 			NumEnums:      2,
-			NumMessages:   9,
+			NumMessages:   12,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -994,6 +994,8 @@ type KeyspaceSettings struct {
 	CommandlogLargeRequestMaxLen int64 `protobuf:"varint,62,opt,name=commandlog_large_request_max_len,json=commandlogLargeRequestMaxLen,proto3" json:"commandlog_large_request_max_len,omitempty"`
 	CommandlogLargeReplyMaxLen   int64 `protobuf:"varint,63,opt,name=commandlog_large_reply_max_len,json=commandlogLargeReplyMaxLen,proto3" json:"commandlog_large_reply_max_len,omitempty"`
 	ImportMode                   bool  `protobuf:"varint,64,opt,name=import_mode,json=importMode,proto3" json:"import_mode,omitempty"`
+	StreamIdmpDuration           int64 `protobuf:"varint,40,opt,name=stream_idmp_duration,json=streamIdmpDuration,proto3" json:"stream_idmp_duration,omitempty"`
+	StreamIdmpMaxsize            int64 `protobuf:"varint,41,opt,name=stream_idmp_maxsize,json=streamIdmpMaxsize,proto3" json:"stream_idmp_maxsize,omitempty"`
 	unknownFields                protoimpl.UnknownFields
 	sizeCache                    protoimpl.SizeCache
 }
@@ -1308,6 +1310,20 @@ func (x *KeyspaceSettings) GetImportMode() bool {
 	return false
 }
 
+func (x *KeyspaceSettings) GetStreamIdmpDuration() int64 {
+	if x != nil {
+		return x.StreamIdmpDuration
+	}
+	return 0
+}
+
+func (x *KeyspaceSettings) GetStreamIdmpMaxsize() int64 {
+	if x != nil {
+		return x.StreamIdmpMaxsize
+	}
+	return 0
+}
+
 var File_understudy_v1_settings_proto protoreflect.FileDescriptor
 
 const file_understudy_v1_settings_proto_rawDesc = "" +
@@ -1425,7 +1441,7 @@ const file_understudy_v1_settings_proto_rawDesc = "" +
 	"\x04user\x18\x06 \x03(\v2\x14.understudy.v1.WordsR\x04user\x12;\n" +
 	"\x0erename_command\x18\a \x03(\v2\x14.understudy.v1.WordsR\rrenameCommand\x120\n" +
 	"\x14enable_debug_command\x18\b \x01(\tR\x12enableDebugCommand\x128\n" +
-	"\x18enable_protected_configs\x18\t \x01(\tR\x16enableProtectedConfigs\"\x9a\x10\n" +
+	"\x18enable_protected_configs\x18\t \x01(\tR\x16enableProtectedConfigs\"\xfc\x10\n" +
 	"\x10KeyspaceSettings\x12\x1c\n" +
 	"\tdatabases\x18\x01 \x01(\x03R\tdatabases\x12\x0e\n" +
 	"\x02hz\x18\x02 \x01(\x03R\x02hz\x12\x1c\n" +
@@ -1468,7 +1484,9 @@ const file_understudy_v1_settings_proto_rawDesc = "" +
 	" commandlog_large_request_max_len\x18> \x01(\x03R\x1ccommandlogLargeRequestMaxLen\x12B\n" +
 	"\x1ecommandlog_large_reply_max_len\x18? \x01(\x03R\x1acommandlogLargeReplyMaxLen\x12\x1f\n" +
 	"\vimport_mode\x18@ \x01(\bR\n" +
-	"importModeBFZDgithub.com/understudy-db/understudy/proto/understudy/v1;understudyv1b\x06proto3"
+	"importMode\x120\n" +
+	"\x14stream_idmp_duration\x18( \x01(\x03R\x12streamIdmpDuration\x12.\n" +
+	"\x13stream_idmp_maxsize\x18) \x01(\x03R\x11streamIdmpMaxsizeBFZDgithub.com/understudy-db/understudy/proto/understudy/v1;understudyv1b\x06proto3"
 
 var (
 	file_understudy_v1_settings_proto_rawDescOnce sync.Once

@@ -47,6 +47,11 @@ type Data interface {
 	SignalReady(db *Database, key []byte)
 	// NotifyIn sends a key event, if its class is wanted.
 	NotifyIn(db *Database, class EventClass, event string, key []byte)
+	// NotifyOverwritten does the work of Call.Overwrote.
+	NotifyOverwritten(db *Database, item *store.Item, was store.Kind)
+	// Reaffirm is for a reply that vouches for an earlier write. The gate and WAIT then treat all writes
+	// so far as this client's.
+	Reaffirm()
 	// Effects returns the list of the unit under way, or nil if nothing consumes effects.
 	Effects() *EffectList
 
@@ -76,6 +81,8 @@ type Wait struct {
 	Kind       store.Kind
 	// EvenIfGone runs it again also when the key is missing or of another kind.
 	EvenIfGone bool
+	// RetryAtMs is a Unix time at which it runs again though nothing has changed, or zero.
+	RetryAtMs int64
 }
 
 // Limits returns the keyspace settings.

@@ -16,4 +16,6 @@ const (
 	EventStream
 	EventKeyMiss
 	EventNew
+	EventOverwritten
+	EventTypeChanged
 )

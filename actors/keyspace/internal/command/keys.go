@@ -73,6 +73,13 @@ func (c *Call) Notify(class EventClass, event string, key []byte) {
 	c.NotifyIn(c.DB(), class, event, key)
 }
 
+// Overwrote sends the key events for a value that has replaced another whole. With None it does nothing.
+func (c *Call) Overwrote(db *Database, item *store.Item, was store.Kind) {
+	if was != store.None {
+		c.NotifyOverwritten(db, item, was)
+	}
+}
+
 // Drop deletes a collection that has lost its last element. Call it after Changed.
 func (c *Call) Drop(item *store.Item) {
 	item.Delete()

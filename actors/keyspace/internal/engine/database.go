@@ -77,6 +77,9 @@ func (e *Engine) install(db *command.Database, data *store.DB) (previous *store.
 }
 
 func (e *Engine) keyModified(db *command.Database, key []byte, by *Client) {
+	if e.Store.Usage.ByModification {
+		db.Data.NoteModified(key)
+	}
 	listening := e.listenersOf(db)
 	if len(listening.watchers) > 0 {
 		e.touchWatches(db, key)

@@ -87,6 +87,20 @@ func (v dataView) NotifyIn(db *command.Database, class command.EventClass, event
 	v.call.engine.Notify(class, event, db, key)
 }
 
+func (v dataView) NotifyOverwritten(db *command.Database, item *store.Item, was store.Kind) {
+	e := v.call.engine
+	e.Notify(command.EventOverwritten, "overwritten", db, item.Key())
+	if e.Events.Wanted&command.EventTypeChanged != 0 && item.Kind() != was {
+		e.Notify(command.EventTypeChanged, "type_changed", db, item.Key())
+	}
+}
+
+func (v dataView) Reaffirm() {
+	client, effects := v.call.Origin(), &v.call.engine.Effects
+	client.gate = pb.Gate_GATE_WRITES
+	client.Sequence, client.StreamOffset = effects.Sequence, effects.Stream.Offset
+}
+
 func (v dataView) Effects() *command.EffectList {
 	if !v.call.engine.Propagating() {
 		return nil
@@ -110,5 +124,5 @@ func (v dataView) Overflowing() bool { return v.call.engine.overflowing(v.call.C
 func (v dataView) CanWait() bool { return v.call.Caller == nil && v.call.Client.Kind == Connection }
 
 func (v dataView) WaitForKeys(why command.Wait) error {
-	return v.call.Wait(Wait{DeadlineMs: why.DeadlineMs, Keys: why.Keys, Kind: why.Kind, EvenIfGone: why.EvenIfGone})
+	return v.call.Wait(Wait{DeadlineMs: why.DeadlineMs, Keys: why.Keys, Kind: why.Kind, EvenIfGone: why.EvenIfGone, RetryAtMs: why.RetryAtMs})
 }

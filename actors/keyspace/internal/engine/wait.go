@@ -28,6 +28,8 @@ type Wait struct {
 	Kind store.Kind
 	// EvenIfGone runs it again also when the key is missing or of another kind.
 	EvenIfGone bool
+	// RetryAtMs is a Unix time at which it runs again though nothing has changed, or zero.
+	RetryAtMs int64
 }
 
 type wait struct {
@@ -37,6 +39,7 @@ type wait struct {
 	db     *command.Database
 	places map[string]*list.Element
 	timer  *Timer
+	retry  *Timer
 	spent  time.Duration
 }
 
@@ -63,6 +66,7 @@ func (c *Call) Wait(why Wait) error {
 	e, client := c.engine, c.Client
 	if c.Retried && e.ready.retrying != nil {
 		client.wait = e.ready.retrying
+		e.retryAt(client.wait, why.RetryAtMs)
 		return nil
 	}
 	w := &wait{Wait: why, spec: c.Spec, args: redis.CloneArgs(c.Args), db: client.DB, places: map[string]*list.Element{}}
@@ -71,13 +75,37 @@ func (c *Call) Wait(why Wait) error {
 	}
 	w.Keys = nil
 	if why.DeadlineMs != 0 {
-		const longest = 100 * 365 * 24 * 3600 * 1000
-		delay := time.Duration(min(why.DeadlineMs-e.NowMs(), longest)) * time.Millisecond
-		w.timer = e.After(delay, func() { e.TimeOut(client) })
+		w.timer = e.After(e.until(why.DeadlineMs), func() { e.TimeOut(client) })
 	}
+	e.retryAt(w, why.RetryAtMs)
 	client.wait = w
 	e.clients.waiting++
 	return nil
+}
+
+func (e *Engine) until(unixMs int64) time.Duration {
+	const longest = 100 * 365 * 24 * 3600 * 1000
+	return time.Duration(min(unixMs-e.NowMs(), longest)) * time.Millisecond
+}
+
+// retryAt signals a wait's keys at a time, in place of any earlier one. The command may then write, so
+// the signal waits for the end of a pause.
+func (e *Engine) retryAt(w *wait, unixMs int64) {
+	const pauseCheckMs = 20
+	w.retry.Stop()
+	if unixMs == 0 {
+		return
+	}
+	w.retry = e.After(e.until(unixMs), func() {
+		if !e.MayDeleteUnasked() || e.Suspended() {
+			e.retryAt(w, e.NowMs()+pauseCheckMs)
+			return
+		}
+		for key := range w.places {
+			e.SignalReady(w.db, []byte(key))
+		}
+		e.serveReadyKeys()
+	})
 }
 
 func (e *Engine) join(w *wait, client *Client, key string) {
@@ -150,6 +178,7 @@ func (e *Engine) leaveQueues(w *wait) {
 	}
 	w.places = nil
 	w.timer.Stop()
+	w.retry.Stop()
 	e.clients.waiting--
 }
 

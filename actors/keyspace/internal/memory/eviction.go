@@ -57,6 +57,7 @@ func (v *Eviction) configure(settings *pb.Settings) {
 	v.limit, v.enabled, v.wasFull = s.Maxmemory, s.MaxmemoryPolicy != "noeviction", false
 	v.victims.setPolicy(s.MaxmemoryPolicy)
 	usage.ByFrequency, usage.LogFactor, usage.DecayMinutes = strings.HasSuffix(s.MaxmemoryPolicy, "-lfu"), s.LfuLogFactor, s.LfuDecayTime
+	usage.ByModification = strings.HasSuffix(s.MaxmemoryPolicy, "-lrm")
 }
 
 // Check makes room for a command, or refuses it.

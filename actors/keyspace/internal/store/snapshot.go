@@ -41,7 +41,7 @@ func (s *Store) Snapshot(dbs []*DB) *Snapshot {
 	policy := s.Limits.GetMaxmemoryPolicy()
 	snap := &Snapshot{
 		batch:     batch{records: &pb.Records{}},
-		withUsage: strings.HasSuffix(policy, "-lru") || strings.HasSuffix(policy, "-lfu"),
+		withUsage: strings.HasSuffix(policy, "-lru") || strings.HasSuffix(policy, "-lrm") || strings.HasSuffix(policy, "-lfu"),
 	}
 	for number, db := range dbs {
 		save := func(e entry) { snap.save(db, uint32(number), e) }

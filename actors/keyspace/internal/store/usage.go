@@ -14,9 +14,11 @@ const (
 
 // Usage keeps the clock and the policy that give usage words their meaning.
 type Usage struct {
-	ByFrequency  bool
-	LogFactor    int64
-	DecayMinutes int64
+	ByFrequency bool
+	// ByModification makes it the time of the last change, which reads leave alone.
+	ByModification bool
+	LogFactor      int64
+	DecayMinutes   int64
 	// NowMs is kept current by the store's owner.
 	NowMs int64
 }
@@ -29,6 +31,9 @@ func (u *Usage) fresh() Access {
 }
 
 func (u *Usage) touch(access Access) Access {
+	if u.ByModification {
+		return access
+	}
 	if !u.ByFrequency {
 		return u.WithIdle(0)
 	}
@@ -38,6 +43,21 @@ func (u *Usage) touch(access Access) Access {
 		count++
 	}
 	return u.WithFrequency(count)
+}
+
+// NoteModified records a change to a key, where keys are ranked by that.
+func (it *Item) NoteModified() {
+	usage := &it.db.store.Usage
+	if usage.ByModification && it.Exists() {
+		it.SetAccess(usage.WithIdle(0))
+	}
+}
+
+// NoteModified is Item.NoteModified for a key that may be missing.
+func (db *DB) NoteModified(key []byte) {
+	var item Item
+	db.Find(key, &item)
+	item.NoteModified()
 }
 
 // WithIdle returns the recency word of a key last used idleMs ago.

@@ -127,7 +127,9 @@ func bitOp(c *command.Call) error {
 	op.compute(result, sources)
 	target := c.Write(c.Args[2])
 	if size > 0 {
+		was := target.Kind()
 		target.SetString(result, 0)
+		c.Overwrote(c.DB(), target, was)
 		c.Changed(target, 1, command.EventString, "set")
 		if op.onlyInRedis8 {
 			c.Propagate([]byte("SET"), target.Key(), result)

@@ -94,7 +94,9 @@ type Result struct {
 func (r Result) Store(c *command.Call, key []byte, fill func(*store.Item)) {
 	item := c.Write(key)
 	if r.Len > 0 {
+		was := item.Kind()
 		fill(item)
+		c.Overwrote(c.DB(), item, was)
 		if item.ExpireAt() != 0 {
 			item.SetExpireAt(0)
 		}

@@ -80,12 +80,14 @@ func renameKey(c *command.Call, replace bool) (renamed bool, err error) {
 }
 
 func relocate(c *command.Call, source, target *store.Item, to *command.Database, verb string) {
+	was := target.Kind()
 	source.MoveTo(target)
 	if target.TakeCreated() {
 		c.NotifyIn(to, command.EventNew, "new", target.Key())
 	}
 	c.Changed(source, 1, command.EventGeneric, verb+"_from")
 	c.ChangedIn(to, target, 0, command.EventGeneric, verb+"_to")
+	c.Overwrote(to, target, was)
 }
 
 func move(c *command.Call) error {
@@ -144,11 +146,13 @@ func copyKey(c *command.Call) (err error) {
 		c.Int(0)
 		return nil
 	}
+	was := target.Kind()
 	copyErr := source.CopyTo(target)
 	if copyErr != nil {
 		return copyErr
 	}
 	c.ChangedIn(to, target, 1, command.EventGeneric, "copy_to")
+	c.Overwrote(to, target, was)
 	c.Int(1)
 	return nil
 }

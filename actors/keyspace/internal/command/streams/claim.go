@@ -63,8 +63,7 @@ func (o *claiming) ripe(p *stream.Pending, nowMs int64) bool {
 
 // take gives an entry to the consumer and writes it.
 func (m *membership) take(id stream.ID, o *claiming) {
-	p := m.group.Assign(id, m.consumer)
-	p.DeliveredAtMs, m.consumer.ActiveAtMs = o.deliveredAtMs, m.call.NowMs()
+	p := m.assign(id, o.deliveredAtMs)
 	if o.deliveries >= 0 {
 		p.Deliveries = uint64(o.deliveries)
 	} else if !o.justID {

@@ -48,11 +48,15 @@ func describeStream(c *command.Call, s *stream.Stream) (err error) {
 			limit = defaultFullCount
 		}
 	}
+	fields := 10
 	if full {
-		c.Map(9)
-	} else {
-		c.Map(10)
+		fields = 9
 	}
+	// Some clients refuse fields that they do not know, so only a stream that uses these shows them.
+	if s.Idempotent() {
+		fields += producerFields
+	}
+	c.Map(fields)
 	named(c, "length").Count(s.Len())
 	// There is no radix tree. The chunks stand in a list, which makes one node.
 	named(c, "radix-tree-keys").Count(s.Chunks())
@@ -61,6 +65,9 @@ func describeStream(c *command.Call, s *stream.Stream) (err error) {
 	writeID(named(c, "max-deleted-entry-id"), s.MaxDeletedID)
 	named(c, "entries-added").Int(int64(s.EntriesAdded))
 	writeID(named(c, "recorded-first-entry-id"), s.FirstID())
+	if s.Idempotent() {
+		describeProducers(c, s.Producers())
+	}
 	if full {
 		writeRange(named(c, "entries"), s, stream.ID{}, stream.MaxID, limit, false)
 		named(c, "groups").Array(s.GroupCount())

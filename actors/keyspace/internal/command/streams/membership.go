@@ -52,27 +52,42 @@ func (m *membership) join(name []byte) (created bool) {
 	return created
 }
 
-// deliver writes the entries that the group has not had yet.
-func (m *membership) deliver(limit int64, noAck bool) {
+// assign makes an entry pending for the consumer.
+func (m *membership) assign(id stream.ID, deliveredAtMs int64) *stream.Pending {
+	p := m.group.Assign(id, m.consumer)
+	m.group.Stamp(p, deliveredAtMs)
+	m.consumer.ActiveAtMs = m.call.NowMs()
+	if m.group.WatchesIdle() {
+		// Clients that wait for idle entries must learn when this one will be.
+		m.call.SignalReady(m.call.DB(), m.key)
+	}
+	return p
+}
+
+// deliver writes entries that the group has not had yet, at most limit unless that is zero, and returns how many.
+func (m *membership) deliver(r *reading, limit int64) (count int) {
 	c := m.call
 	start, _ := m.group.LastID.Next()
-	mark, count := c.Mark(), 0
 	m.stream.Range(start, stream.MaxID, func(id stream.ID, items [][]byte) bool {
-		writeEntry(c, id, items)
+		if r.claims {
+			writeClaimed(c, id, items, 0, 0)
+		} else {
+			writeEntry(c, id, items)
+		}
 		m.group.Advance(id)
-		if !noAck {
-			p := m.group.Assign(id, m.consumer)
-			p.DeliveredAtMs, p.Deliveries, m.consumer.ActiveAtMs = c.NowMs(), 1, c.NowMs()
+		if !r.noAck {
+			p := m.assign(id, c.NowMs())
+			p.Deliveries = 1
 			m.propagateClaim(p)
 		}
 		count++
 		return int64(count) != limit
 	})
-	c.ArrayAt(mark, count)
 	c.Dirty(1)
-	if noAck {
+	if r.noAck {
 		m.propagatePlace()
 	}
+	return count
 }
 
 // moveTo applies XCLAIM's LASTID. A delivery reaches replicas and the AOF in this form, so there
@@ -97,7 +112,7 @@ func (m *membership) redeliver(after stream.ID, limit int64) {
 	for p := list.After(after); p != nil && (limit == 0 || int64(count) < limit); p = list.After(p.ID) {
 		count++
 		if writeEntryAt(c, m.stream, p.ID) {
-			p.DeliveredAtMs = c.NowMs()
+			m.group.Stamp(p, c.NowMs())
 			p.Deliveries++
 			continue
 		}

@@ -1,6 +1,7 @@
 package streams
 
 import (
+	"cmp"
 	"math"
 
 	"github.com/understudy-db/understudy/actors/internal/redis"
@@ -80,6 +81,8 @@ type reading struct {
 	limit           int64
 	blocks, noAck   bool
 	deadlineMs      int64
+	claims          bool
+	minIdleMs       int64
 	keys, ids       [][]byte
 }
 
@@ -94,6 +97,10 @@ func parseReading(c *command.Call) (r reading, err error) {
 			r.blocks = true
 			r.deadlineMs, err = c.TimeoutMs(args[1])
 			args = args[2:]
+		case len(args) > 1 && redis.Is(args[0], "claim"):
+			r.claims = true
+			r.minIdleMs, err = parseMinIdle(args[1])
+			err, args = cmp.Or(onlyForGroups("CLAIM", forGroups), err), args[2:]
 		case len(args) > 1 && redis.Is(args[0], "count"):
 			r.limit, err = redis.Integer(args[1])
 			r.limit, args = max(r.limit, 0), args[2:]
@@ -144,12 +151,16 @@ func (r *reading) resolve(c *command.Call, key, idArg []byte) (from source, err 
 	switch id := string(idArg); {
 	case r.inGroup && s.Group(r.group) == nil:
 		err = redis.Error(string(noKeyOrGroup(key, r.group)) + " in XREADGROUP with GROUP option")
-	case id == "$" && r.inGroup:
-		err = redis.Error("ERR The $ ID is meaningless in the context of XREADGROUP: you want to read the history of this consumer by specifying a proper ID, or use the > ID to get new messages. The $ ID would just return an empty result set.")
+	case (id == "$" || id == "+") && r.inGroup:
+		err = redis.Errorf("The %[1]s ID is meaningless in the context of XREADGROUP: you want to read the history of this consumer by specifying a proper ID, or use the > ID to get new messages. The %[1]s ID would just return an empty result set.", id)
 	case id == ">" && !r.inGroup:
 		err = redis.Error("ERR The > ID can be specified only when calling XREADGROUP using the GROUP <group> <consumer> option.")
 	case id == ">":
 		from.after = undelivered
+	case id == "+":
+		if s != nil {
+			from.after, _ = s.TopID().Previous()
+		}
 	case id != "$":
 		from.after, err = parseID(idArg, 0)
 	case s != nil:
@@ -195,7 +206,9 @@ func readStreams(c *command.Call) error {
 				r.ids[i] = sources[i].after.Append(nil)
 			}
 		}
-		return c.WaitForKeys(command.Wait{DeadlineMs: r.deadlineMs, Keys: r.keys, Kind: store.Stream, EvenIfGone: r.inGroup})
+		return c.WaitForKeys(command.Wait{
+			DeadlineMs: r.deadlineMs, Keys: r.keys, Kind: store.Stream, EvenIfGone: r.inGroup, RetryAtMs: r.nextRipeMs(sources),
+		})
 	default:
 		c.NullArray()
 	}
@@ -227,15 +240,30 @@ func (r *reading) serveGroup(c *command.Call, from source) bool {
 	if from.after != undelivered {
 		writeStreamName(c, m.key)
 		m.redeliver(from.after, r.limit)
+		if created {
+			m.propagateConsumer()
+		}
+		return true
 	}
-	fresh := from.after == undelivered && m.group.LastID.Before(s.TopID())
+	var idle []*stream.Pending
+	if r.claims {
+		idle = m.group.TakeIdle(c.NowMs()-r.minIdleMs, r.limit)
+	}
+	hasRoom := r.limit == 0 || int64(len(idle)) < r.limit
+	fresh := hasRoom && m.group.LastID.Before(s.TopID())
 	// A claim creates the consumer on replicas too. Without one, something else has to.
-	if created && (r.noAck || !fresh) {
+	if created && len(idle) == 0 && (r.noAck || !fresh) {
 		m.propagateConsumer()
 	}
-	if fresh {
-		writeStreamName(c, m.key)
-		m.deliver(r.limit, r.noAck)
+	if len(idle) == 0 && !fresh {
+		return false
 	}
-	return fresh || from.after != undelivered
+	writeStreamName(c, m.key)
+	mark, count := c.Mark(), len(idle)
+	m.reclaim(idle)
+	if fresh {
+		count += m.deliver(r, max(0, r.limit-int64(len(idle))))
+	}
+	c.ArrayAt(mark, count)
+	return true
 }

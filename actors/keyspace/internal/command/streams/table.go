@@ -2,7 +2,8 @@
 //
 // Unlike other collections a stream outlives its last entry, since its ids and groups must. Whatever
 // depends on the clock or on chunk boundaries, such as a new id, a delivery time or an approximate
-// trim, is propagated with the value that was chosen here.
+// trim, is propagated with the value that was chosen here. A deletion that minds groups goes as the
+// XACK, XDEL and XTRIM that it came to. Only idempotence has no form that older servers know.
 package streams
 
 import (
@@ -21,6 +22,8 @@ func Install(table command.Table) {
 		fast   = redis.Fast
 		looks  = redis.RO | redis.Access
 		trim   = "MAXLEN|MINID [=|~] threshold [LIMIT count]"
+		rule   = "[KEEPREF|DELREF|ACKED]"
+		ids    = "IDS numids id [id ...]"
 		reads  = "[COUNT count] [BLOCK milliseconds]"
 		listed = "STREAMS key [key ...] id [id ...]"
 	)
@@ -35,11 +38,20 @@ func Install(table command.Table) {
 	table.DefineKind(store.Stream, stream.Type)
 	table.AddCommands("stream", redis.CatStream, []*command.Spec{
 		{Name: "xadd", Arity: -5, Flags: grow | fast, Keys: updates, Run: add, Since: "5.0.0", Tips: varies,
-			Syntax: "key [NOMKSTREAM] [" + trim + "] id field value [field value ...]", Summary: "Appends an entry, and may trim the oldest."},
+			Syntax:  "key [NOMKSTREAM] " + rule + " [IDMPAUTO producer | IDMP producer producer-id] [" + trim + "] id field value [field value ...]",
+			Summary: "Appends an entry, and may trim the oldest."},
 		{Name: "xtrim", Arity: -4, Flags: write, Keys: key(redis.RW | redis.Delete), Run: trimStream, Since: "5.0.0", Tips: varies,
-			Syntax: "key " + trim, Summary: "Removes the oldest entries."},
+			Syntax: "key " + trim + " " + rule, Summary: "Removes the oldest entries."},
 		{Name: "xdel", Arity: -3, Flags: write | fast, Keys: key(redis.RW | redis.Delete), Run: deleteEntries, Since: "5.0.0",
 			Syntax: "key id [id ...]", Summary: "Removes entries by id."},
+		{Name: "xdelex", Arity: -5, Flags: write | fast, Keys: key(redis.RW | redis.Delete), Run: deleteByRule, Since: "8.2.0",
+			Syntax: "key " + rule + " " + ids, Summary: "Removes entries by id, minding the groups that refer to them."},
+		{Name: "xackdel", Arity: -6, Flags: write | fast, Keys: key(redis.RW | redis.Update | redis.Delete), Run: acknowledgeAndDelete, Since: "8.2.0",
+			Syntax: "key group " + rule + " " + ids, Summary: "Marks delivered entries as handled, and removes them."},
+		{Name: "xcfgset", Arity: -2, Flags: write | fast, Keys: updates, Run: configure, Since: "8.6.0",
+			Syntax: "key [IDMP-DURATION seconds] [IDMP-MAXSIZE count]", Summary: "Sets for how long a stream remembers a producer's ids, and how many."},
+		{Name: "xidmprecord", Arity: 5, Flags: grow | fast, Keys: updates, Run: recordID, Since: "8.6.2",
+			Syntax: "key producer producer-id id", Summary: "Remembers a producer's id for an entry, as a rewritten AOF does."},
 		{Name: "xsetid", Arity: -3, Flags: grow | fast, Keys: updates, Run: setID, Since: "5.0.0",
 			Syntax: "key last-id [ENTRIESADDED entries-added] [MAXDELETEDID max-deleted-id]", Summary: "Sets a stream's last id and counters."},
 		{Name: "xlen", Arity: 2, Flags: read | fast, Keys: key(redis.RO), Run: length, Since: "5.0.0",
@@ -51,7 +63,7 @@ func Install(table command.Table) {
 		{Name: "xread", Arity: -4, Flags: read | redis.Blocking, Keys: afterStreams(1), FindKeys: readKeys, Run: readStreams, Since: "5.0.0",
 			Syntax: reads + " " + listed, Summary: "Reads what follows an id in each stream, and may wait for it."},
 		{Name: "xreadgroup", Arity: -7, Flags: write | redis.Blocking, Keys: afterStreams(4), FindKeys: readKeys, Run: readStreams, Since: "5.0.0",
-			Syntax: "GROUP group consumer " + reads + " [NOACK] " + listed, Summary: "Reads new entries, or its own pending ones, as a member of a group."},
+			Syntax: "GROUP group consumer " + reads + " [CLAIM min-idle-time] [NOACK] " + listed, Summary: "Reads new entries, or its own pending ones, as a member of a group."},
 		{Name: "xack", Arity: -4, Flags: write | fast, Keys: updates, Run: acknowledge, Since: "5.0.0",
 			Syntax: "key group id [id ...]", Summary: "Marks delivered entries as handled."},
 		{Name: "xpending", Arity: -3, Flags: read, Keys: key(looks), Run: pending, Since: "5.0.0", Tips: varies,

@@ -35,7 +35,7 @@ func getDel(c *command.Call) error {
 }
 
 func getEx(c *command.Call) error {
-	o, err := parseOptions(c.Args[2:], false)
+	o, err := parseOptions(c.Args[2:], ofGetEx)
 	if err != nil {
 		return err
 	}

@@ -1,12 +1,12 @@
 package strings
 
 import (
-	"math"
 	"slices"
 	"strconv"
 
 	"github.com/understudy-db/understudy/actors/internal/redis"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/store"
 )
 
 var (
@@ -17,99 +17,13 @@ var (
 	wordPExpireAt = []byte("PEXPIREAT")
 )
 
-// expiryForm is how an option speaks of expiry.
-type expiryForm uint8
-
-const (
-	unmentioned expiryForm = iota
-	inSeconds
-	inMilliseconds
-	atSeconds
-	atMilliseconds
-	keepTTL
-	persist
-)
-
-var expiryWords = [...]string{
-	inSeconds: "ex", inMilliseconds: "px", atSeconds: "exat", atMilliseconds: "pxat", keepTTL: "keepttl", persist: "persist",
-}
-
-func (f expiryForm) timed() bool { return inSeconds <= f && f <= atMilliseconds }
-
-type options struct {
-	ifMissing, ifPresent, get bool
-	form                      expiryForm
-	time                      []byte
-}
-
-// parseOptions reads the options of SET, or of GETEX.
-func parseOptions(args [][]byte, forSet bool) (options, error) {
-	var o options
-	for i := 0; i < len(args); i++ {
-		arg := args[i]
-		switch {
-		case forSet && redis.Is(arg, "nx") && !o.ifPresent:
-			o.ifMissing = true
-		case forSet && redis.Is(arg, "xx") && !o.ifMissing:
-			o.ifPresent = true
-		case forSet && redis.Is(arg, "get"):
-			o.get = true
-		default:
-			form := formNamed(arg)
-			misplaced := form == keepTTL && !forSet || form == persist && forSet
-			conflicts := o.form != unmentioned && o.form != form
-			lacksTime := form.timed() && i+1 == len(args)
-			if form == unmentioned || misplaced || conflicts || lacksTime {
-				return o, redis.ErrSyntax
-			}
-			o.form = form
-			if form.timed() {
-				i++
-				o.time = args[i]
-			}
-		}
-	}
-	return o, nil
-}
-
-func formNamed(arg []byte) expiryForm {
-	for form := inSeconds; form <= persist; form++ {
-		if redis.Is(arg, expiryWords[form]) {
-			return form
-		}
-	}
-	return unmentioned
-}
-
-// expireAt returns the Unix time that the options ask for, or zero.
-func (o *options) expireAt(c *command.Call) (int64, error) {
-	if !o.form.timed() {
-		return 0, nil
-	}
-	amount, err := redis.Integer(o.time)
-	if err != nil {
-		return 0, err
-	}
-	unit, base := int64(1), int64(0)
-	if o.form == inSeconds || o.form == atSeconds {
-		unit = 1000
-	}
-	if o.form == inSeconds || o.form == inMilliseconds {
-		base = c.NowMs()
-	}
-	if amount <= 0 || amount > (math.MaxInt64-base)/unit {
-		return 0, redis.Errorf("invalid expire time in '%s' command", c.Command.FullName)
-	}
-	return base + amount*unit, nil
-}
-
 func set(c *command.Call) error {
 	if len(c.Args) == 3 {
 		overwrite(c, c.Args[1], c.Args[2])
 		c.OK()
 		return nil
 	}
-	o, err := parseOptions(c.Args[3:], true)
+	o, err := parseOptions(c.Args[3:], ofSet)
 	if err != nil {
 		return err
 	}
@@ -118,7 +32,9 @@ func set(c *command.Call) error {
 
 func overwrite(c *command.Call, key, value []byte) {
 	item := c.Write(key)
+	was := item.Kind()
 	item.SetString(value, 0)
+	c.Overwrote(c.DB(), item, was)
 	c.Changed(item, 1, command.EventString, "set")
 }
 
@@ -131,41 +47,72 @@ func setWith(c *command.Call, value []byte, o *options) error {
 	if err != nil {
 		return err
 	}
+	key, mark := c.Args[1], c.Mark()
 	if o.get {
 		err := get(c)
 		if err != nil {
 			return err
 		}
 	}
-	key := c.Args[1]
 	item := c.Write(key)
-	if o.ifMissing && item.Exists() || o.ifPresent && !item.Exists() {
-		if !o.get {
-			c.Null()
-		}
-		return nil
+	goesAhead := o.allows(item)
+	if goesAhead {
+		goesAhead, err = o.condition.holds(item)
 	}
+	if err != nil {
+		c.Buf = c.Buf[:mark]
+		return err
+	}
+	if goesAhead {
+		o.store(c, item, value, expireAt)
+		o.propagate(c, value, expireAt)
+	}
+	switch {
+	case o.get:
+	case goesAhead:
+		c.OK()
+	default:
+		c.Null()
+	}
+	return nil
+}
+
+func (o *options) store(c *command.Call, item *store.Item, value []byte, expireAt int64) {
 	if o.form == keepTTL {
 		expireAt = item.ExpireAt()
 	}
+	was := item.Kind()
 	item.SetString(value, expireAt)
+	c.Overwrote(c.DB(), item, was)
 	c.Changed(item, 1, command.EventString, "set")
 	if o.form.timed() {
-		c.Notify(command.EventGeneric, "expire", key)
+		c.Notify(command.EventGeneric, "expire", item.Key())
 	}
+}
+
+// propagate rewrites a SET that must not go as it came.
+func (o *options) propagate(c *command.Call, value []byte, expireAt int64) {
 	switch {
 	case !c.Propagating():
-	case o.form.timed() && (o.form != atMilliseconds || o.get):
-		var digits [20]byte
-		c.Propagate(wordSet, key, value, wordPXAt, strconv.AppendInt(digits[:0], expireAt, 10))
+	case o.condition.how != uncompared || o.form.timed() && (o.form != atMilliseconds || o.get):
+		o.propagatePlainly(c, c.Args[1], value, expireAt)
 	case o.get:
 		rest := slices.DeleteFunc(slices.Clone(c.Args[3:]), func(arg []byte) bool { return redis.Is(arg, "get") })
 		c.Propagate(append(c.Args[:3:3], rest...)...)
 	}
-	if !o.get {
-		c.OK()
+}
+
+// propagatePlainly emits a SET that has no option but its expiry.
+func (o *options) propagatePlainly(c *command.Call, key, value []byte, expireAt int64) {
+	switch {
+	case o.form.timed():
+		var digits [20]byte
+		c.Propagate(wordSet, key, value, wordPXAt, strconv.AppendInt(digits[:0], expireAt, 10))
+	case o.form == keepTTL:
+		c.Propagate(wordSet, key, value, wordKeepTTL)
+	default:
+		c.Propagate(wordSet, key, value)
 	}
-	return nil
 }
 
 func setNX(c *command.Call) error {
@@ -185,36 +132,5 @@ func getSet(c *command.Call) error {
 	}
 	overwrite(c, c.Args[1], c.Args[2])
 	c.Propagate(wordSet, c.Args[1], c.Args[2])
-	return nil
-}
-
-func mset(c *command.Call) error {
-	if len(c.Args)%2 == 0 {
-		return c.WrongArity()
-	}
-	overwriteAll(c)
-	c.OK()
-	return nil
-}
-
-func overwriteAll(c *command.Call) {
-	c.Prefetch(c.Args[1:], 2)
-	for i := 1; i < len(c.Args); i += 2 {
-		overwrite(c, c.Args[i], c.Args[i+1])
-	}
-}
-
-func msetNX(c *command.Call) error {
-	if len(c.Args)%2 == 0 {
-		return c.WrongArity()
-	}
-	for i := 1; i < len(c.Args); i += 2 {
-		if c.Write(c.Args[i]).Exists() {
-			c.Int(0)
-			return nil
-		}
-	}
-	overwriteAll(c)
-	c.Int(1)
 	return nil
 }

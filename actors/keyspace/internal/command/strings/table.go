@@ -1,12 +1,11 @@
 // Package strings is the commands on strings.
 //
 // Relative times are made absolute before they are propagated, and INCRBYFLOAT goes as the SET of its
-// result, so that a replica or a log replayed later arrives at the same value.
+// result, so that a replica or a log replayed later arrives at the same value. What older servers lack,
+// such as a comparison or MSETEX, goes as the SET or DEL that it came to.
 package strings
 
 import (
-	"slices"
-
 	"github.com/understudy-db/understudy/actors/internal/redis"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command"
 )
@@ -20,13 +19,15 @@ func Install(table command.Table) {
 		fast    = redis.Fast
 		looks   = redis.RO | redis.Access
 		updates = redis.RW | redis.Access | redis.Update
+		compare = "IFEQ value | IFNE value | IFDEQ digest | IFDNE digest"
+		expiry  = "[EX seconds|PX milliseconds|EXAT unix-time-seconds|PXAT unix-time-milliseconds|KEEPTTL]"
 	)
 	key := redis.FirstKey
 	table.AddCommands("string", redis.CatString, []*command.Spec{
 		{Name: "get", Arity: 2, Flags: read | fast, Keys: key(looks), Run: get, Since: "1.0.0",
 			Syntax: "key", Summary: "Reads a string."},
 		{Name: "set", Arity: -3, Flags: grow, Keys: key(updates | redis.VariableFlags), FindKeys: setKeys, Run: set, Since: "1.0.0",
-			Syntax:  "key value [NX|XX] [GET] [EX seconds|PX milliseconds|EXAT unix-time-seconds|PXAT unix-time-milliseconds|KEEPTTL]",
+			Syntax:  "key value [NX | XX | " + compare + "] [GET] " + expiry,
 			Summary: "Stores a string, whatever the key held."},
 		{Name: "setnx", Arity: 3, Flags: grow | fast, Keys: key(redis.OW | redis.Insert), Run: setNX, Since: "1.0.0",
 			Syntax: "key value", Summary: "Stores a string unless the key exists."},
@@ -48,6 +49,15 @@ func Install(table command.Table) {
 			Syntax: "key value [key value ...]", Summary: "Stores several strings at once."},
 		{Name: "msetnx", Arity: -3, Flags: grow, Keys: []redis.KeySpec{redis.KeyRange(1, -1, 2, redis.OW|redis.Insert)}, Run: msetNX, Since: "1.0.1",
 			Syntax: "key value [key value ...]", Summary: "Stores several strings, or none if any of the keys exists."},
+		{Name: "msetex", Arity: -4, Flags: grow, Keys: []redis.KeySpec{{Use: redis.OW | redis.Update, Index: 1, Counted: true, Step: 2}}, Run: msetEx, Since: "8.4.0",
+			Tips:   []string{"request_policy:multi_shard", "response_policy:all_succeeded"},
+			Syntax: "numkeys key value [key value ...] [NX|XX] " + expiry, Summary: "Stores several strings with one expiry, or none if a condition fails."},
+		{Name: "digest", Arity: 2, Flags: read | fast, Keys: key(looks), Run: digest, Since: "8.4.0",
+			Syntax: "key", Summary: "Returns the XXH3 hash of a string, in hexadecimal."},
+		{Name: "delex", Arity: -2, Flags: write | fast, Keys: key(redis.RW | redis.Delete | redis.VariableFlags), FindKeys: delExKeys, Run: delEx, Since: "8.4.0",
+			Syntax: "key [" + compare + "]", Summary: "Deletes a key, if its string passes a comparison."},
+		{Name: "delifeq", Arity: 3, Flags: write | fast, Keys: key(redis.RM | redis.Delete), Run: delIfEq, Since: "9.0.0",
+			Syntax: "key value", Summary: "Deletes a key if it holds this string."},
 		{Name: "incr", Arity: 2, Flags: grow | fast, Keys: key(updates), Run: incr, Since: "1.0.0",
 			Syntax: "key", Summary: "Adds one to an integer."},
 		{Name: "decr", Arity: 2, Flags: grow | fast, Keys: key(updates), Run: decr, Since: "1.0.0",
@@ -75,13 +85,21 @@ func Install(table command.Table) {
 }
 
 var (
-	readsAndSets = []redis.KeyRef{{Index: 1, Use: redis.RW | redis.Access | redis.Update}}
-	onlySets     = []redis.KeyRef{{Index: 1, Use: redis.OW | redis.Update}}
+	readsAndSets    = []redis.KeyRef{{Index: 1, Use: redis.RW | redis.Access | redis.Update}}
+	comparesAndSets = []redis.KeyRef{{Index: 1, Use: redis.RW | redis.Update}}
+	onlySets        = []redis.KeyRef{{Index: 1, Use: redis.OW | redis.Update}}
 )
 
 func setKeys(args [][]byte) []redis.KeyRef {
-	if slices.ContainsFunc(args[3:], func(arg []byte) bool { return redis.Is(arg, "get") }) {
-		return readsAndSets
+	refs := onlySets
+	for i := 3; i < len(args); i++ {
+		if redis.Is(args[i], "get") {
+			return readsAndSets
+		}
+		if comparisonNamed(args[i]) != uncompared {
+			refs = comparesAndSets
+			i++
+		}
 	}
-	return onlySets
+	return refs
 }

@@ -140,10 +140,12 @@ func (t *transfers) restore(c *command.Call) error {
 		c.OK()
 		return nil
 	}
+	was := item.Kind()
 	if !t.put(c, item, record) {
 		return errBadData
 	}
 	c.Changed(item, 1, command.EventGeneric, "restore")
+	c.Overwrote(c.DB(), item, was)
 	if relative {
 		effect := append([][]byte{c.Args[0], key, redis.Digits(expireAt)}, c.Args[3:]...)
 		c.Propagate(append(effect, []byte("ABSTTL"))...)

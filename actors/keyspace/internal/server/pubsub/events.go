@@ -16,7 +16,7 @@ const everyChange = command.EventGeneric | command.EventString | command.EventLi
 var eventClasses = map[rune]command.EventClass{
 	'g': command.EventGeneric, '$': command.EventString, 'l': command.EventList, 's': command.EventSet, 'h': command.EventHash,
 	'z': command.EventSortedSet, 'x': command.EventExpired, 'e': command.EventEvicted, 't': command.EventStream,
-	'm': command.EventKeyMiss, 'n': command.EventNew, 'A': everyChange,
+	'm': command.EventKeyMiss, 'n': command.EventNew, 'o': command.EventOverwritten, 'c': command.EventTypeChanged, 'A': everyChange,
 }
 
 const maxKeptNameBytes = 64 << 10

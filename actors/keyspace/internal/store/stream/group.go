@@ -24,6 +24,7 @@ type Group struct {
 
 	stream    *Stream
 	consumers map[string]*Consumer
+	idle      *idleOrder
 }
 
 // Consumer is a member of a group.
@@ -126,6 +127,7 @@ func (g *Group) Assign(id ID, to *Consumer) *Pending {
 
 // Acknowledge ends a pending entry.
 func (g *Group) Acknowledge(p *Pending) {
+	g.leaveIdleOrder(p)
 	g.Pending.remove(p.ID)
 	p.Owner.Pending.remove(p.ID)
 	g.stream.bytes -= pendingBytes

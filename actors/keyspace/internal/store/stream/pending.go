@@ -7,10 +7,13 @@ import (
 
 // Pending is an entry that was delivered to a consumer and awaits XACK.
 type Pending struct {
-	ID            ID
-	Owner         *Consumer
+	ID    ID
+	Owner *Consumer
+	// DeliveredAtMs is set by Group.Stamp.
 	DeliveredAtMs int64
 	Deliveries    uint64
+	// idlePlace is its index in the group's idle order plus one, or zero.
+	idlePlace int
 }
 
 const maxLeaf = 256

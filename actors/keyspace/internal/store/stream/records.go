@@ -23,6 +23,8 @@ func Of(item *store.Item) *Stream {
 
 // Edit returns an item's stream for changing, or nil if the key is missing.
 func Edit(item *store.Item) *Stream {
+	// A group's progress changes the stream too, though no watcher hears of it.
+	item.NoteModified()
 	s, _ := item.MutableObject().(*Stream)
 	return s
 }
@@ -66,6 +68,7 @@ func writeChunks(chunks []chunk, state *pb.StreamState, w *store.ValueWriter) st
 func (s *Stream) state() *pb.StreamState {
 	state := &pb.StreamState{
 		LastId: s.LastID.message(), FirstId: s.firstID.message(), MaxDeletedId: s.MaxDeletedID.message(), EntriesAdded: s.EntriesAdded,
+		Idempotency: s.producers.message(),
 	}
 	for _, g := range s.Groups() {
 		group := &pb.StreamGroup{Name: []byte(g.Name), LastId: g.LastID.message(), EntriesRead: g.EntriesRead}
@@ -111,6 +114,9 @@ func importRecord(item *store.Item, record *pb.Record) error {
 		if err != nil {
 			return err
 		}
+	}
+	if state.Idempotency != nil {
+		return importProducers(item, state.Idempotency)
 	}
 	return nil
 }

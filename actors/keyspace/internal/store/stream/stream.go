@@ -1,4 +1,4 @@
-// Package stream is the stream type: entries in packed chunks, and consumer groups.
+// Package stream is the stream type: entries in packed chunks, consumer groups and idempotent producers.
 package stream
 
 import (
@@ -24,6 +24,8 @@ type Stream struct {
 	length  int
 	bytes   int
 	groups  map[string]*Group
+	// producers is nil unless the stream is idempotent.
+	producers *Producers
 	// Scratch for the entry being visited.
 	items [][]byte
 }
@@ -37,7 +39,7 @@ func (s *Stream) Chunks() int { return len(s.chunks) }
 // FirstID returns the id of the first entry, or zero.
 func (s *Stream) FirstID() ID { return s.firstID }
 
-// HeapBytes returns the memory of the entries and groups.
+// HeapBytes returns the memory of the entries, groups and producers.
 func (s *Stream) HeapBytes() int {
 	const overhead = 160
 	return overhead + s.bytes
@@ -185,11 +187,16 @@ func (s *Stream) Delete(id ID) bool {
 	} else {
 		s.dropChunk(index)
 	}
+	s.NoteDeleted(id)
+	s.findFirst()
+	return true
+}
+
+// NoteDeleted records that an entry went other than by trimming.
+func (s *Stream) NoteDeleted(id ID) {
 	if s.MaxDeletedID.Before(id) {
 		s.MaxDeletedID = id
 	}
-	s.findFirst()
-	return true
 }
 
 func (s *Stream) markDeleted(c *chunk, offset int) {
@@ -219,50 +226,4 @@ func (s *Stream) findFirst() {
 			break
 		}
 	}
-}
-
-// Trim says which of the oldest entries to remove.
-type Trim struct {
-	// Entries go while there are more than MaxLen, or else, with ByID, while they are before MinID.
-	MaxLen int64
-	ByID   bool
-	MinID  ID
-	// Approximate removes whole chunks only, and no more than Limit entries unless that is zero.
-	Approximate bool
-	Limit       int64
-}
-
-// allows reports whether count entries, up to last, may go from a stream of some length.
-func (t *Trim) allows(length, count int, last ID) bool {
-	if t.ByID {
-		return last.Before(t.MinID)
-	}
-	return int64(length-count) >= t.MaxLen
-}
-
-// Trim removes the oldest entries and returns how many.
-func (s *Stream) Trim(t Trim) int {
-	before := s.length
-	for len(s.chunks) > 0 && t.allows(s.length, s.chunks[0].live, s.chunks[0].last) {
-		if t.Limit > 0 && int64(before-s.length+s.chunks[0].live) > t.Limit {
-			break
-		}
-		s.dropChunk(0)
-	}
-	if !t.Approximate && len(s.chunks) > 0 && t.allows(s.length, 1, s.chunks[0].first) {
-		head := &s.chunks[0]
-		for entry := range head.entries {
-			if !t.allows(s.length, 1, entry.id) {
-				break
-			}
-			s.markDeleted(head, entry.start)
-		}
-		if head.live == 0 {
-			s.dropChunk(0)
-		}
-	}
-	if s.length < before {
-		s.findFirst()
-	}
-	return before - s.length
 }

@@ -25,7 +25,7 @@ type Server struct {
 func New(t *testing.T, families ...enginetest.Feature) *Server {
 	s := &Server{Server: enginetest.New(t, append(families, keys.Install, stringcommands.Install)...), t: t}
 	s.Engine.Events = engine.Events{
-		Wanted:  ^command.EventKeyMiss,
+		Wanted:  ^(command.EventKeyMiss | command.EventOverwritten | command.EventTypeChanged),
 		Publish: func(event string, _ int, key []byte) { s.events = append(s.events, event+" "+string(key)) },
 	}
 	return s
