@@ -1,5 +1,6 @@
 // Package differential_test sends the same random commands to us and to Redis, and compares the
-// replies, key events, replication streams and final contents.
+// replies, key events, replication streams and final contents. What Redis 8 and Valkey 9 added is
+// compared with them, where they are at hand.
 //
 // UNDERSTUDY_SEEDS sets how many seeds run, and UNDERSTUDY_FIRST_SEED where they start.
 package differential_test
@@ -58,6 +59,8 @@ type pair struct {
 	history      [][]string
 	diverged     bool
 	reported     map[string]bool
+	// peer is set if theirs is not the oracle.
+	peer harness.Peer
 }
 
 func (p *pair) exercise(g *generator, family string) {
@@ -94,18 +97,30 @@ func (p *pair) run(step ...[]string) []resp.Value {
 		}
 		if command[0] == "EXEC" && len(a.Items) == len(queued) && len(b.Items) == len(queued) && a.Kind == b.Kind {
 			for j, inner := range queued {
-				p.compare("reply", inner, settle(inner, a.Items[j]), settle(inner, b.Items[j]))
+				p.compareReplies(inner, a.Items[j], b.Items[j])
 			}
 		} else {
-			p.compare("reply", command, settle(command, a), settle(command, b))
+			p.compareReplies(command, a, b)
 		}
 	}
 	whole := slices.Concat(step...)
-	p.compare("events", whole, settleEvents(ours), settleEvents(theirs))
-	alignClaims(ours.effects, theirs.effects, step)
-	p.compare("effects", whole, commonEffects(whole, ours.effects), commonEffects(whole, theirs.effects))
+	if p.peer != "" {
+		// Our effects are plainer than a peer's, so replicas judge them instead.
+		p.compare("events", whole, settlePeerEvents(ours), settlePeerEvents(theirs))
+	} else {
+		p.compare("events", whole, settleEvents(ours), settleEvents(theirs))
+		alignClaims(ours.effects, theirs.effects, step)
+		p.compare("effects", whole, commonEffects(whole, ours.effects), commonEffects(whole, theirs.effects))
+	}
 	p.history = append(p.history, step...)
 	return theirs.replies
+}
+
+func (p *pair) compareReplies(command []string, ours, theirs resp.Value) {
+	if p.peer != "" {
+		ours, theirs = settleForPeer(command, ours), settleForPeer(command, theirs)
+	}
+	p.compare("reply", command, settle(command, ours), settle(command, theirs))
 }
 
 func (p *pair) compare(what string, command []string, ours, theirs resp.Value) {
@@ -121,7 +136,7 @@ func (p *pair) compare(what string, command []string, ours, theirs resp.Value) {
 				fmt.Fprintf(&earlier, "\n  after %q", before)
 			}
 		}
-		p.t.Errorf("%s: %s of %q\n     us: %s\n  Redis: %s%s", p.context, what, command, render(ours), render(theirs), &earlier)
+		p.t.Errorf("%s: %s of %q\n     us: %s\n   them: %s%s", p.context, what, command, render(ours), render(theirs), &earlier)
 	}
 }
 

@@ -36,6 +36,11 @@ var placeholders = map[string][]string{
 	"unit":    {"km", "km", "m", "mi", "FT"},
 	"group":   {"g", "g", "g", "other"},
 	"reader":  {"ann", "bob"},
+	// The digests of "a", "hello" and "10".
+	"digest": {"e6c632b61e964e1f", "9555E8555C62DCFD", "d0698444ed39c832", "0000000000000000"},
+	"rule":   {"KEEPREF", "DELREF", "ACKED", "ACKED"},
+	// Ids after the year 2200, which are never outdated.
+	"lateid": {"9000000000000-0", "9000000000000-1", "9000000000000-2", "9000000000000-5"},
 }
 
 const longPast = "999"

@@ -46,6 +46,9 @@ func commonGround(command []string) [][]string {
 	case name == "SET" && slices.Contains(command, "PXAT") && len(command) > 5:
 		// 7.2 propagates this form as it came, and 7.0 without its other options.
 		return nil
+	case name == "BITCOUNT" && len(command) == 3:
+		// Valkey 8 made the end optional.
+		return nil
 	case name == "LPOS" && slices.Contains(command, lowestInteger):
 		// 7.2 refuses this rank.
 		return nil

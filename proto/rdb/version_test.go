@@ -110,7 +110,7 @@ func TestLargeExpiringHashSurvivesCopyingInPieces(t *testing.T) {
 }
 
 func TestFilesWithFieldExpiry(t *testing.T) {
-	for _, name := range []string{"valkey-9.1.0-newer.rdb"} {
+	for _, name := range []string{"valkey-9.1.0-newer.rdb", "redis-8.6.2-newer.rdb"} {
 		records, err := parse(fixture(t, name))
 		if err != nil {
 			t.Fatalf("%s: %v", name, err)

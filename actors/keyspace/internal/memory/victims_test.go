@@ -63,3 +63,26 @@ func TestEvictionSparesUsedKeysWhereFewShardsHoldAny(t *testing.T) {
 		t.Errorf("%d keys that had just been read were evicted", lost)
 	}
 }
+
+func TestReadingSavesNoKeyFromLRM(t *testing.T) {
+	for _, policy := range []string{"allkeys-lrm", "volatile-lrm"} {
+		s := newServer(t, policy, 0)
+		fill(s, "written", 1000)
+		s.Engine.SkewClock(time.Minute)
+		fill(s, "read", 3000)
+		s.Engine.SkewClock(time.Hour)
+		for i := range 1000 {
+			s.Call("APPEND", "written"+strconv.Itoa(i), "v")
+		}
+		s.Engine.SkewClock(time.Minute)
+		for i := range 3000 {
+			s.Call("GET", "read"+strconv.Itoa(i))
+		}
+		s.Expect("OBJECT IDLETIME read0 => 36...")
+		evict(s, policy, 1000)
+		left := countPresent(s, "written", 1000)
+		if left < 970 {
+			t.Errorf("%s: %d of the 1,000 keys written last are left", policy, left)
+		}
+	}
+}

@@ -211,3 +211,13 @@ func BenchmarkRateLimiter(b *testing.B) {
 		}
 	}
 }
+
+func TestWhatValkeyAdded(t *testing.T) {
+	s, _ := newServer(t)
+	const source = "#!lua\nreturn {server.call('set', 'k', 'v'), server == redis, os.clock() >= 0}"
+	expect(t, s.Client, "(error) NOSCRIPT No matching script.", "SCRIPT", "SHOW", sha1Hex([]byte(source)))
+	expect(t, s.Client, "[OK 1 1]", "EVAL", source, "0")
+	expect(t, s.Client, source, "SCRIPT", "SHOW", sha1Hex([]byte(source)))
+	expect(t, s.Client, "l", "FUNCTION", "LOAD", "#!lua name=l\nserver.register_function('f', function() return server.call('get', 'k') end)")
+	expect(t, s.Client, "v", "FCALL", "f", "0")
+}

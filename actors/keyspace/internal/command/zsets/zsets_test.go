@@ -119,3 +119,13 @@ func TestConversion(t *testing.T) {
 	s.Call("ZADD", "long", "1", strings.Repeat("m", 65))
 	s.ExpectEncoding("long", "skiplist")
 }
+
+func TestScanWithoutScores(t *testing.T) {
+	collectiontest.InBothLayouts(t, Install, func(s *collectiontest.Server) {
+		s.Expect(`
+			ZADD z 1 a 2 b
+			ZSCAN z 0 NOSCORES MATCH b => [0 [b]]
+			ZSCAN z 0 NOVALUES => (error) ERR NOVALUES option can only be used in HSCAN
+			SCAN 0 NOSCORES => (error) ERR NOSCORES option can only be used in ZSCAN`)
+	})
+}

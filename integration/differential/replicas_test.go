@@ -1,0 +1,117 @@
+package differential_test
+
+import (
+	"slices"
+	"strconv"
+	"strings"
+	"testing"
+
+	"github.com/understudy-db/understudy/integration/internal/harness"
+	"github.com/understudy-db/understudy/proto/resp"
+)
+
+// contents shows every key of database 0, without what a replica need not share with its master.
+func contents(server *harness.Server) map[string]string {
+	client, all := server.Client(), map[string]string{}
+	defer client.Close()
+	for _, key := range client.Must("KEYS", "*").Items {
+		read := strings.Fields(readWhole[client.Must("TYPE", key.Text).Text])
+		read[slices.Index(read, "?")] = key.Text
+		value := settle(read, client.Must(read...))
+		if read[0] == "XINFO" {
+			highestDeleted := value.Items[slices.IndexFunc(value.Items, func(v resp.Value) bool { return v.Text == "max-deleted-entry-id" })+1]
+			value = withoutFields(settleStreamInfo(value), "iids-added iids-duplicates consumers")
+			value.Items = append(value.Items, highestDeleted)
+		}
+		all[key.Text] = render(value) + " until " + client.Must("PEXPIRETIME", key.Text).Text
+	}
+	return all
+}
+
+func expectSameContents(t *testing.T, context string, got, want map[string]string) {
+	t.Helper()
+	for key := range want {
+		if got[key] != want[key] {
+			t.Errorf("%s: %s\n got: %s\nwant: %s", context, key, got[key], want[key])
+		}
+	}
+	if len(got) != len(want) {
+		t.Errorf("%s: %d keys, want %d", context, len(got), len(want))
+	}
+}
+
+// runFamily ignores the replies, since some commands are wrong on purpose.
+func runFamily(t *testing.T, client *harness.Client, seed uint64, family newerFamily) {
+	client.Must("FLUSHALL")
+	for _, command := range slices.Concat(newerSteps(seed, family)...) {
+		reply, err := client.Do(command...)
+		if err != nil && reply.Err() == nil {
+			t.Fatalf("%q: %v", command, err)
+		}
+	}
+}
+
+func expectToFollow(t *testing.T, master, replica *harness.Server, suits func(newerFamily) bool) {
+	replica.Do("REPLICAOF", "127.0.0.1", strconv.Itoa(master.Port))
+	replica.WaitForInfo("master_link_status", "up")
+	client := master.Client()
+	eachNewerFamily(func(seed uint64, name string, family newerFamily) {
+		if !suits(family) {
+			return
+		}
+		runFamily(t, client, seed, family)
+		client.Must("SET", "end", name)
+		client.Expect("1", "WAIT", "1", strconv.FormatInt(harness.Patience.Milliseconds()/2, 10))
+		expectSameContents(t, "seed "+strconv.FormatUint(seed, 10)+", "+name, contents(replica), contents(master))
+	})
+	if master.Info().Int("sync_full") != 1 {
+		t.Error("the replica had to sync again")
+	}
+}
+
+func isPlain(family newerFamily) bool { return !family.beyondOlderServers }
+
+func TestRedis70FollowsNewerCommands(t *testing.T) {
+	expectToFollow(t, harness.Start(t), harness.StartOracle(t), isPlain)
+}
+
+func TestOurReplicaFollowsNewerCommands(t *testing.T) {
+	expectToFollow(t, harness.Start(t), harness.Start(t), func(newerFamily) bool { return true })
+}
+
+func TestPeersFollowNewerCommands(t *testing.T) {
+	harness.EachPeer(t, func(t *testing.T, peer harness.Peer) {
+		expectToFollow(t, harness.Start(t), harness.StartPeer(t, peer), func(family newerFamily) bool { return isPlain(family) || peer == harness.Redis8 })
+	})
+}
+
+func TestWeFollowPeersNewerCommands(t *testing.T) {
+	harness.EachPeer(t, func(t *testing.T, peer harness.Peer) {
+		expectToFollow(t, harness.StartPeer(t, peer), harness.Start(t), func(family newerFamily) bool { return slices.Contains(family.peers, peer) })
+	})
+}
+
+func TestIdempotenceSurvivesEveryKindOfFile(t *testing.T) {
+	for name, kind := range map[string]struct {
+		config []string
+		save   string
+	}{
+		"RDB":             {save: "SAVE"},
+		"RDB for Valkey":  {config: []string{"rdb-dialect valkey"}, save: "SAVE"},
+		"AOF":             {config: []string{"appendonly yes"}, save: "PING"},
+		"AOF of commands": {config: []string{"appendonly yes", "aof-use-rdb-preamble no"}, save: "BGREWRITEAOF"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			server := harness.Start(t, kind.config...)
+			runFamily(t, server.Client(), 1, newerFamilies["idempotence"])
+			retry := []string{"XADD", "trimmed", "IDMP", "p", "once", "MAXLEN", "0", "*", "f", "v"}
+			id, before := server.Do(retry...).Text, contents(server)
+			server.Do(kind.save)
+			server.WaitForInfo("aof_rewrite_in_progress", "0")
+			server.Stop()
+			server.Restart()
+			expectSameContents(t, name, contents(server), before)
+			server.Client().Expect(id, retry...)
+		})
+	}
+}
