@@ -71,6 +71,8 @@ BITOP DIFF|DIFF1|ANDOR|ONE $str {$str}
 =ZADD $zset {$f $m}
 =ZSCAN $zset 0 [NOSCORES] COUNT 1000 [MATCH $glob] NOSCORES
 =ZSCAN $zset 0 NOVALUES
+=HSET $hash {$m $v}
+=HSCAN $hash 0 COUNT 1000 NOVALUES [MATCH $glob]
 =SCAN 0 NOSCORES`},
 	"polygons": {peers: inValkey, templates: `
 =GEOADD $geo {$lon $lat $m}

@@ -70,8 +70,8 @@ func TestNewerCommandsMatchPeers(t *testing.T) {
 // settleForPeer removes from a reply what we differ from both peers in, on purpose or by the clock.
 func settleForPeer(command []string, v resp.Value) resp.Value {
 	switch {
-	case v.Kind == resp.Error:
-	case command[0] == "ZSCAN" && slices.Contains(command, "NOSCORES"):
+	case v.Items == nil:
+	case slices.Contains(command, "NOSCORES") || slices.Contains(command, "NOVALUES"):
 		sortGroups(v.Items[1].Items, 1)
 		v.Items[1] = resp.Value{Kind: resp.Status, Text: render(v.Items[1])}
 	case command[0] == "XREADGROUP":

@@ -96,7 +96,7 @@ func Install(table command.Table) {
 		{
 			Name: "hscan", Arity: -3, Flags: redis.ReadOnly, Run: hscan, Since: "2.8.0",
 			Keys: redis.FirstKey(collection.Reads), Tips: collection.Random,
-			Syntax: "key cursor [MATCH pattern] [COUNT count]", Summary: "Goes through a hash a page at a time.",
+			Syntax: "key cursor [MATCH pattern] [COUNT count] [NOVALUES]", Summary: "Goes through a hash a page at a time.",
 		},
 	}...)
 	table.AddCommands("hash", redis.CatHash, expirySpecs()...)

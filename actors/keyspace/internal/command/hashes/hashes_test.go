@@ -82,3 +82,9 @@ func TestEndlessRepeatsAreStopped(t *testing.T) {
 		t.Error("the client outlived its output limit")
 	}
 }
+
+func TestScanWithoutValues(t *testing.T) {
+	collectiontest.InBothLayouts(t, Install, func(s *collectiontest.Server) {
+		s.Expect("HSET h a 1 b 2\nHSCAN h 0 MATCH b NOVALUES => [0 [b]]")
+	})
+}

@@ -136,6 +136,9 @@ func hscan(c *command.Call) error {
 			return 0
 		}
 		pair.Field.Reply(c.Writer)
+		if options.NamesOnly {
+			return 1
+		}
 		pair.Value.Reply(c.Writer)
 		return 2
 	})
