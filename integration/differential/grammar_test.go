@@ -80,6 +80,9 @@ func (g *generator) word(word string) string {
 		return strconv.Itoa(g.clock-1) + "-999"
 	case name == "afterid":
 		return "(" + g.word("$id")
+	case name == "moment":
+		// Entries delivered at one moment turn idle in no given order, so these hardly ever repeat.
+		return strconv.Itoa(g.IntN(1e9))
 	case name == "script":
 		return g.pick(scripts)
 	}

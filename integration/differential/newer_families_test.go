@@ -97,8 +97,10 @@ XTRIM $stream MINID $id $rule
 =XADD $stream $rule MAXLEN 10|20 $newid $m $v
 =XDELEX $stream DELREF IDS 2 $id $id`},
 	"idle entries": {peers: inRedis8, templates: groupTraffic + `
-=XCLAIM $stream $group $reader 0 {$id} TIME $n
-=XCLAIM $stream $group $reader 0 {$id} TIME $n FORCE
+=XCLAIM $stream $group $reader 0 $id TIME $moment
+=XCLAIM $stream $group $reader 0 $id TIME $moment FORCE
+=XCLAIM $stream $group $reader 0 $id TIME $moment FORCE
+=XCLAIM $stream $group $reader 0 $id TIME $moment FORCE
 =XDEL $stream $id
 XREADGROUP GROUP $group $reader [COUNT $n] CLAIM 1000000000 [NOACK] STREAMS $stream >
 =XREADGROUP GROUP $group $reader CLAIM 1000000000 STREAMS $stream $stream > >`},
