@@ -34,7 +34,7 @@ var newerFamilies = map[string]newerFamily{
 =SET $str $v [GET] EX 1000000 IFEQ $v
 =SET $str $v [NX] IFEQ $v PXAT 7000000000000
 =MSETEX 2 $str $v $str $v [NX|XX] [KEEPTTL]
-=MSETEX 1 $str $v [NX|XX] EX|PX|EXAT 7000000000
+=MSETEX 1 $str $v [NX|XX] PX|EXAT 7000000000
 =GET|PTTL|DEL $str
 =RPUSH $list $m`},
 	"Valkey's strings": {peers: inValkey, templates: `

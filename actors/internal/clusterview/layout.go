@@ -114,3 +114,11 @@ func (r Report) endpoint(node *pb.ClusterNode) string {
 func (r Report) Redirect(code string, slot int, to *pb.ClusterMember) error {
 	return redis.Error(fmt.Sprintf("%s %d %s:%d", code, slot, r.endpoint(to.Node), Port(to.Node, r.OverTLS)))
 }
+
+// ShardSlots returns the slots of this node or of its master.
+func (l *Layout) ShardSlots() slots.Ranges {
+	if l.Master != nil {
+		return l.Master.Slots
+	}
+	return l.Me.GetSlots()
+}

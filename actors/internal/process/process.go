@@ -5,6 +5,7 @@ package process
 import (
 	"os"
 	"runtime"
+	"time"
 
 	"golang.org/x/sys/unix"
 
@@ -31,6 +32,15 @@ func operatingSystem() string {
 		return runtime.GOOS + " " + runtime.GOARCH
 	}
 	return unix.ByteSliceToString(name.Sysname[:]) + " " + unix.ByteSliceToString(name.Release[:]) + " " + unix.ByteSliceToString(name.Machine[:])
+}
+
+// CPUTimes returns the processor time that the process has used, or zeros if the system will not say.
+func CPUTimes() (user, system time.Duration) {
+	var usage unix.Rusage
+	if unix.Getrusage(unix.RUSAGE_SELF, &usage) != nil {
+		return 0, 0
+	}
+	return time.Duration(usage.Utime.Nano()), time.Duration(usage.Stime.Nano())
 }
 
 // WriteCPU writes INFO's section on the processor time used.

@@ -64,6 +64,9 @@ func (s *Server) AfterCommand(c *engine.Call) {
 	}
 	s.slowlog.AfterCommand(c)
 	s.latency.AfterCommand(c)
+	if s.hotkeys.Active() {
+		s.hotkeys.AfterCommand(c)
+	}
 	if s.monitors.Active() {
 		s.monitors.AfterCommand(c)
 	}

@@ -37,6 +37,7 @@ import (
 	"github.com/understudy-db/understudy/actors/keyspace/internal/server/config"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/server/connection"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/server/debug"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/server/hotkeys"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/server/info"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/server/latency"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/server/monitor"
@@ -73,6 +74,7 @@ type Server struct {
 	slowlog  *slowlog.Log
 	latency  *latency.Monitor
 	monitors *monitor.Monitors
+	hotkeys  *hotkeys.Tracker
 }
 
 // Install gives the engine every command and feature. The text is that of the ACL file, if any.
@@ -89,6 +91,7 @@ func Install(e *engine.Engine, system *tree.System, aclText []byte) (*Server, er
 	s.installSessions()
 	s.installIntrospection(system)
 	s.installReplication(system)
+	s.installHotkeys()
 	// Last, since ACL rules and rename-command name commands.
 	err := s.access.Start(aclText)
 	if err != nil {
@@ -130,6 +133,14 @@ func (s *Server) installIntrospection(system *tree.System) {
 	s.monitors = monitor.Install(e)
 	debug.Install(e, system)
 	config.Install(e, s.sessions.FollowSettings)
+}
+
+func (s *Server) installHotkeys() {
+	if s.cluster == nil {
+		s.hotkeys = hotkeys.Install(s.engine, nil)
+	} else {
+		s.hotkeys = hotkeys.Install(s.engine, s.cluster.ShardSlots)
+	}
 }
 
 func (s *Server) installReplication(system *tree.System) {

@@ -30,7 +30,7 @@ var sections = []struct {
 }{
 	{"Server", inDefault}, {"Clients", inDefault}, {"Memory", inDefault}, {"Persistence", inDefault}, {"Backup", inDefault},
 	{"Stats", inDefault}, {"Replication", inDefault}, {"CPU", inDefault}, {"Modules", inDefault}, {"Commandstats", inAll},
-	{"Errorstats", inDefault}, {"Latencystats", inAll}, {"Cluster", inDefault}, {"Keyspace", inDefault}, {"Debug", byNameOnly},
+	{"Errorstats", inDefault}, {"Latencystats", inAll}, {"Hotkeys", inAll}, {"Cluster", inDefault}, {"Keyspace", inDefault}, {"Debug", byNameOnly},
 }
 
 var groups = map[string]reach{"default": inDefault, "all": inAll, "everything": inAll}
