@@ -5,6 +5,7 @@ import (
 	"log/slog"
 
 	"github.com/understudy-db/understudy/actors/internal/disk"
+	"github.com/understudy-db/understudy/actors/internal/slots"
 	"github.com/understudy-db/understudy/actors/internal/tree"
 )
 
@@ -31,6 +32,9 @@ const (
 	SentinelPath = tree.Sentinel
 	AdminPath    = tree.Admin
 )
+
+// KeySlot returns the slot of a cluster that a key belongs to.
+func KeySlot(key []byte) int { return slots.Of(key) }
 
 // NewSystem returns an empty system. It calls fatal when going on would be unsafe.
 func NewSystem(log *slog.Logger, fatal func(error)) *System {

@@ -67,6 +67,7 @@ redis-check-rdb, or the same with valkey-, it takes that program's arguments.`,
 		return fmt.Errorf("%w (see '%s --help')", err, command.CommandPath())
 	})
 	root.AddCommand(upCommand(), serverCommand(), sentinelCommand(), joinCommand(), formCommand(), cliCommand(), statusCommand(), treeCommand())
+	root.AddCommand(clusterCommand())
 	root.AddCommand(checkCommands()...)
 	root.AddCommand(backupCommands()...)
 	root.AddCommand(rescueCommand(), compareCommand())

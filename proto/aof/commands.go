@@ -113,9 +113,10 @@ func appendStream(buf []byte, record *pb.Record) []byte {
 		for _, consumer := range group.Consumers {
 			buf = resp.AppendCommand(buf, "XGROUP", "CREATECONSUMER", key, name, string(consumer.Name))
 		}
+		// The second FORCE keeps a pending entry that has been trimmed or deleted.
 		for _, pending := range group.Pending {
 			buf = resp.AppendCommand(buf, "XCLAIM", key, name, string(group.Consumers[pending.Consumer].Name), "0", showID(pending.Id),
-				"TIME", decimal(pending.DeliveredAtMs), "RETRYCOUNT", strconv.FormatUint(pending.DeliveryCount, 10), "JUSTID", "FORCE")
+				"TIME", decimal(pending.DeliveredAtMs), "RETRYCOUNT", strconv.FormatUint(pending.DeliveryCount, 10), "JUSTID", "FORCE", "FORCE")
 		}
 	}
 	return appendIdempotency(buf, key, state.Idempotency)

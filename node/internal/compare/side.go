@@ -11,6 +11,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/understudy-db/understudy/actors"
 	"github.com/understudy-db/understudy/node/internal/dial"
 	"github.com/understudy-db/understudy/proto/resp"
 )
@@ -149,23 +150,7 @@ func (s *side) owner(key string) string {
 	if s.owners == nil {
 		return s.masters[0]
 	}
-	return s.owners[slotOf(key)]
-}
-
-func slotOf(key string) int {
-	_, rest, _ := strings.Cut(key, "{")
-	tag, _, closed := strings.Cut(rest, "}")
-	if closed && tag != "" {
-		key = tag
-	}
-	var crc uint16
-	for i := range len(key) {
-		crc ^= uint16(key[i]) << 8
-		for range 8 {
-			crc = crc<<1 ^ crc>>15*0x1021
-		}
-	}
-	return int(crc) % slotCount
+	return s.owners[actors.KeySlot([]byte(key))]
 }
 
 func (s *side) connect(ctx context.Context, address string) (*connection, error) {

@@ -133,7 +133,7 @@ func (m *Imports) stepping(take func(c *engine.Call, next *mark) error) func(*en
 		case string(c.Args[2]) != m.last.id || m.last.state == none:
 			return redis.Error("IMPORTLOST This shard does not know that import")
 		case m.last.state != running && (m.last.state != finished || step > m.last.step):
-			return redis.Error("IMPORTLOST That import is " + m.last.state)
+			return m.ended()
 		case step != m.last.step+1:
 			c.Int(m.last.step)
 			return nil
@@ -149,6 +149,13 @@ func (m *Imports) stepping(take func(c *engine.Call, next *mark) error) func(*en
 		c.Int(next.step)
 		return nil
 	}
+}
+
+func (m *Imports) ended() error {
+	if m.last.state == spoiled {
+		return redis.Error("IMPORTLOST Slots have moved, or a write has failed")
+	}
+	return redis.Error("IMPORTLOST That import is " + m.last.state)
 }
 
 func (m *Imports) finish(_ *engine.Call, next *mark) error {

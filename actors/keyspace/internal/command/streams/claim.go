@@ -16,6 +16,9 @@ type claiming struct {
 	deliveries    int64 // negative leaves the count to grow by itself
 	force, justID bool
 	lastID        stream.ID
+	// insist is a second FORCE, which to Redis means nothing more. In a log or a master's stream it
+	// recreates a pending entry even if that has left the stream.
+	insist bool
 }
 
 func numberFor(arg []byte, what string) (int64, error) {
@@ -30,6 +33,7 @@ func (o *claiming) parseOptions(args [][]byte, nowMs int64) (err error) {
 	for i := 0; i < len(args) && err == nil; i++ {
 		switch arg, more := args[i], i+1 < len(args); {
 		case redis.Is(arg, "force"):
+			o.insist = o.force
 			o.force = true
 		case redis.Is(arg, "justid"):
 			o.justID = true
@@ -116,6 +120,10 @@ func claim(c *command.Call) error {
 	mark, taken, told := c.Mark(), 0, false
 	for _, id := range ids {
 		switch p, exists := m.group.Pending.Find(id), m.stream.Has(id); {
+		case !exists && o.insist && o.justID && c.Obeyed():
+			m.take(id, &o)
+			c.Propagate(c.Args...)
+			taken, told = taken+1, true
 		case !exists && p != nil:
 			m.forget(p)
 			told = true
