@@ -13,6 +13,7 @@ import (
 	"github.com/understudy-db/understudy/actors/cluster/internal/core"
 	"github.com/understudy-db/understudy/actors/internal/netconf"
 	"github.com/understudy-db/understudy/actors/internal/nodetable"
+	"github.com/understudy-db/understudy/actors/internal/quorum"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
 
@@ -62,6 +63,10 @@ func configOf(settings *pb.Settings) core.Config {
 		AllowMigration:    own.AllowReplicaMigration, FullCoverage: own.RequireFullCoverage, NoFailover: own.ReplicaNoFailover,
 		IP: own.AnnounceIp, Port: cmp.Or(own.AnnouncePort, settings.Network.Port), TLSPort: cmp.Or(own.AnnounceTlsPort, settings.Tls.Port),
 		BusPort: cmp.Or(own.AnnounceBusPort, busPort(settings)), Hostname: own.AnnounceHostname, Name: own.AnnounceHumanNodename,
+	}
+	if quorum.Enabled(settings) {
+		// A voter that moved by itself would cost one shard a vote, and raise another's majority.
+		config.Quorum, config.Reluctant, config.AllowMigration = true, settings.Replication.ReplicaPriority == 0, false
 	}
 	if settings.Tls.Cluster && own.AnnounceTlsPort == 0 && own.AnnouncePort != 0 {
 		// Alone, cluster-announce-port stands for the port that the cluster uses.

@@ -45,8 +45,8 @@ type node struct {
 	core     *core.Core
 	file     stateFile
 	bus      bus
-	// broken is set once a save has failed, and the process is ending.
-	broken bool
+	// unsaved is set while the file lacks changes that have been acted on.
+	unsaved, stopped bool
 
 	timer  *tree.Timer
 	tickAt int64
@@ -70,7 +70,34 @@ func (n *node) open() error {
 	n.courier = courier.New(rand.Uint64(), n.sendBatch)
 	n.bus.init(n.settings)
 	n.checkOwnAddress()
-	return n.file.save(n.core.State())
+	err = n.save(true)
+	if stored != nil {
+		// It has an identity, and can do without the disk for now.
+		return nil
+	}
+	return err
+}
+
+// save reports why the file is not known to be current. Only an urgent one waits for the disk.
+func (n *node) save(urgent bool) error {
+	err := n.file.save(n.core.State(), urgent)
+	if errors.Is(err, errSaving) {
+		n.core.SavePending()
+		return nil
+	}
+	problem := ""
+	if err != nil {
+		problem = err.Error()
+	}
+	switch {
+	case err != nil && !n.unsaved:
+		n.system.Log().Warn("This node stays in its cluster, but takes no part in elections until it can write its file again: " + problem)
+	case err == nil && n.unsaved:
+		n.system.Log().Warn("The cluster config file is up to date again.")
+	}
+	n.unsaved = err != nil
+	n.core.Saved(problem)
+	return err
 }
 
 // now is Unix time, but does not follow the system's clock when that is set.
@@ -81,7 +108,7 @@ func (n *node) Receive(ctx actor.Context) {
 	if stopped {
 		n.stop()
 	}
-	if n.broken {
+	if n.stopped {
 		return
 	}
 	now := n.now()
@@ -104,6 +131,10 @@ func (n *node) Receive(ctx actor.Context) {
 		n.unreadViews, n.unreadBytes, viewDue = 0, 0, true
 		n.bus.needsLogin, n.bus.passwordHashes, n.bus.heardStatus = message.NeedsLogin, message.PasswordSha256, true
 		n.core.Report(now, message)
+	case *pb.ShardReport:
+		n.core.VoterReported(now, message)
+	case *pb.DiskState:
+		n.core.DataDiskChanged(now, message.Error)
 	case *pb.ClusterBusy:
 		n.core.Busy()
 	case *pb.ClusterLoaded:
@@ -153,16 +184,21 @@ func (n *node) reconfigure(now int64, settings *pb.Settings) {
 	}
 }
 
-// flush saves first: nobody, the keyspace included, hears of a change that a crash could undo.
+// flush saves first: nobody, the keyspace included, hears of a change that a crash could undo. If the
+// disk fails, all goes on but votes, and a command is told that its change may not last.
 func (n *node) flush(now int64, result *pb.ClusterResult, viewDue bool) {
 	out := n.core.Flush()
-	if out.Save {
-		err := n.file.save(n.core.State())
-		if err != nil {
-			n.broken = true
-			n.system.Fatal(err)
-			return
+	if out.Save || out.SaveLater {
+		err := n.save(out.Save)
+		if err != nil && out.Save && result != nil && result.Error == "" {
+			result.Error = "This is in force, but a restart would undo it until the disk works again: " + err.Error()
 		}
+	}
+	if n.unsaved {
+		out.Sends = out.WithoutPromises()
+	}
+	for _, order := range out.Orders {
+		n.system.SendTo(tree.Quorum, order)
 	}
 	for _, notice := range out.Notices {
 		n.system.Log().Info(notice)
@@ -219,13 +255,9 @@ func (n *node) describe() {
 
 func (n *node) stop() {
 	n.timer.Stop()
-	var err error
-	if !n.broken {
-		err = n.file.save(n.core.State())
-	}
-	err = errors.Join(err, n.file.close())
+	err := errors.Join(n.file.save(n.core.State(), true), n.file.close())
 	if err != nil {
 		n.system.Log().Warn(err.Error())
 	}
-	n.broken = true
+	n.stopped = true
 }

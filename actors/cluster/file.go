@@ -6,18 +6,36 @@ import (
 	"fmt"
 	"io"
 	"path/filepath"
+	"time"
 
 	"github.com/understudy-db/understudy/actors/internal/disk"
 	"github.com/understudy-db/understudy/actors/internal/nodetable"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
 
-// stateFile is cluster-config-file.
+// maxWriteTime is when a disk counts as stalled, as it does for the AOF.
+const maxWriteTime = 2 * time.Second
+
+var (
+	errSaving  = errors.New("the cluster config file is being written")
+	errStalled = errors.New("cannot update the cluster config file: the disk has not finished a write for over 2 seconds")
+)
+
+// stateFile is cluster-config-file. It is written on a goroutine, one at a time, so that the actor
+// can go on without a disk that has stalled.
 type stateFile struct {
 	files disk.FS
 	path  string
 	lock  io.Closer
 	saved []byte
+	// writing is nil unless a write's outcome has yet to be taken.
+	writing *write
+}
+
+type write struct {
+	text  []byte
+	began time.Time
+	done  chan error
 }
 
 // open returns no state for a file that is missing or empty.
@@ -46,17 +64,56 @@ func (f *stateFile) open(settings *pb.Settings) (*pb.ClusterState, error) {
 	return state, nil
 }
 
-func (f *stateFile) save(state *pb.ClusterState) error {
+// save writes the state, unless the file has it. An urgent save waits for that, but not for a disk that
+// has stalled. Any other returns errSaving until a later call finds it done.
+func (f *stateFile) save(state *pb.ClusterState, urgent bool) error {
 	text := nodetable.Encode(state)
+	if f.writing != nil {
+		same := bytes.Equal(text, f.writing.text)
+		err := f.await(urgent)
+		if f.writing != nil || same && err == nil || !urgent && err != nil {
+			return err
+		}
+	}
+	current := &write{text: text, began: time.Now(), done: make(chan error, 1)}
+	unchanged := bytes.Equal(text, f.saved)
+	f.writing = current
+	go func() { current.done <- f.write(text, unchanged) }()
+	return f.await(urgent)
+}
+
+func (f *stateFile) write(text []byte, unchanged bool) error {
 	size, err := disk.SizeOf(f.files, f.path)
-	if err == nil && size == int64(len(text)) && bytes.Equal(text, f.saved) {
+	if err == nil && size == int64(len(text)) && unchanged {
 		return nil
 	}
-	err = disk.WriteAtomically(f.files, f.path, text)
+	return disk.WriteAtomically(f.files, f.path, text)
+}
+
+// await takes the outcome of the write that is under way.
+func (f *stateFile) await(waits bool) error {
+	current := f.writing
+	left := maxWriteTime - time.Since(current.began)
+	var err error
+	switch {
+	case len(current.done) > 0:
+		err = <-current.done
+	case left <= 0:
+		return errStalled
+	case !waits:
+		return errSaving
+	default:
+		select {
+		case err = <-current.done:
+		case <-time.After(left):
+			return errStalled
+		}
+	}
+	f.writing, f.saved = nil, nil
 	if err != nil {
 		return fmt.Errorf("cannot update the cluster config file: %w", err)
 	}
-	f.saved = text
+	f.saved = current.text
 	return nil
 }
 

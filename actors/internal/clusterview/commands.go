@@ -30,6 +30,19 @@ func ParseNode(verb pb.ClusterVerb) Parser {
 	}
 }
 
+// ParseReplicate reads CLUSTER REPLICATE, with a node's id or NO ONE.
+func ParseReplicate(c *redis.Call) (*pb.ClusterCommand, error) {
+	switch {
+	case len(c.Args) == 3:
+		return ParseNode(pb.ClusterVerb_CLUSTER_VERB_REPLICATE)(c)
+	case len(c.Args) > 4:
+		return nil, c.SubcommandSyntax()
+	case redis.Is(c.Args[2], "no") && redis.Is(c.Args[3], "one"):
+		return &pb.ClusterCommand{Verb: pb.ClusterVerb_CLUSTER_VERB_REPLICATE_NO_ONE}, nil
+	}
+	return nil, redis.ErrSyntax
+}
+
 // excerpt is an argument as an error may repeat it. It is longer than any id.
 func excerpt(arg []byte) string {
 	const longest = 128

@@ -96,7 +96,7 @@ func (r Report) Info(c *redis.Call) error {
 		}
 	}
 	state := "fail"
-	if r.View.Ok {
+	if r.View.Ok && !r.View.Forming {
 		state = "ok"
 	}
 	text := fmt.Appendf(nil, "cluster_state:%s\r\ncluster_slots_assigned:%d\r\ncluster_slots_ok:%d\r\ncluster_slots_pfail:%d\r\n"+

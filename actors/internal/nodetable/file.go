@@ -20,6 +20,11 @@ const (
 	versionPrefix = "version."
 	// Followed by a master's id, a dot and its data's lineage. The value is that data's epoch.
 	dataPrefix = "data."
+	// Under durability quorum, followed by "<node>.<voter>.<group>.<recoveries>.<formed>". The value is
+	// the last epoch that the node has led.
+	voterPrefix = "voter."
+	// Followed by the voter id that this node has given up.
+	retiredPrefix = "retired."
 )
 
 // Encode returns the content of the cluster's file.
@@ -39,8 +44,15 @@ func Encode(state *pb.ClusterState) (text []byte) {
 	if state.Adopting {
 		text = append(text, " adopting 1"...)
 	}
+	if state.RetiredVoter != "" {
+		text = fmt.Appendf(text, " %s%s 1", retiredPrefix, state.RetiredVoter)
+	}
 	for _, node := range state.Nodes {
 		text = fmt.Appendf(text, " %s%s %d", versionPrefix, node.Id, node.Version)
+		voter := node.Voter
+		if voter != nil {
+			text = fmt.Appendf(text, " %s%s.%s.%s.%d.%t %d", voterPrefix, node.Id, voter.Id, voter.Group, voter.Recoveries, voter.Formed, voter.Epoch)
+		}
 		if node.DataLineage != "" {
 			text = fmt.Appendf(text, " %s%s.%s %d", dataPrefix, node.Id, node.DataLineage, node.DataEpoch)
 		}
@@ -74,8 +86,9 @@ type decoder struct {
 	state *pb.ClusterState
 	nodes map[string]*pb.ClusterNode
 	vars  map[string]uint64
-	// lineages are by node.
+	// lineages and voters are by node.
 	lineages map[string]string
+	voters   map[string]*pb.ShardVoter
 }
 
 func (d *decoder) line(words []string) error {
@@ -94,7 +107,7 @@ func (d *decoder) line(words []string) error {
 		Id: words[0], ShardId: words[0], MasterId: strings.TrimPrefix(words[3], "-"),
 		NoFailover: slices.Contains(flags, "nofailover"), Version: d.vars[versionPrefix+words[0]],
 	}
-	node.DataLineage = d.lineages[node.Id]
+	node.DataLineage, node.Voter = d.lineages[node.Id], d.voters[node.Id]
 	node.DataEpoch = d.vars[dataPrefix+node.Id+"."+node.DataLineage]
 	var err error
 	node.ConfigEpoch, err = strconv.ParseUint(words[6], 10, 64)
@@ -121,7 +134,7 @@ func (d *decoder) variables(words []string) error {
 	if len(words)%2 != 0 {
 		return errors.New("a variable has no value")
 	}
-	d.vars, d.lineages = map[string]uint64{}, map[string]string{}
+	d.vars, d.lineages, d.voters = map[string]uint64{}, map[string]string{}, map[string]*pb.ShardVoter{}
 	for pair := range slices.Chunk(words, 2) {
 		value, err := strconv.ParseUint(pair[1], 10, 64)
 		if err != nil {
@@ -136,7 +149,35 @@ func (d *decoder) variables(words []string) error {
 		if pair[0] == formatWord && value > formatVersion {
 			return fmt.Errorf("the file has format %d, and this release reads up to %d", value, formatVersion)
 		}
+		err = d.voter(pair[0], value)
+		if err != nil {
+			return err
+		}
 	}
+	return nil
+}
+
+// voter reads a variable if it is one of durability quorum.
+func (d *decoder) voter(name string, value uint64) error {
+	retired, isRetired := strings.CutPrefix(name, retiredPrefix)
+	if isRetired {
+		d.state.RetiredVoter = retired
+	}
+	rest, isVoter := strings.CutPrefix(name, voterPrefix)
+	if !isVoter {
+		return nil
+	}
+	const fieldCount = 5
+	fields := strings.Split(rest, ".")
+	if len(fields) != fieldCount {
+		return fmt.Errorf("%q does not describe a voter", name)
+	}
+	recoveries, recoveriesErr := strconv.ParseUint(fields[3], 10, 64)
+	formed, formedErr := strconv.ParseBool(fields[4])
+	if recoveriesErr != nil || formedErr != nil {
+		return fmt.Errorf("%q does not describe a voter", name)
+	}
+	d.voters[fields[0]] = &pb.ShardVoter{Id: fields[1], Group: fields[2], Recoveries: recoveries, Formed: formed, Epoch: int64(value)}
 	return nil
 }
 

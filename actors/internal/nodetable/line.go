@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/understudy-db/understudy/actors/internal/quorum"
 	"github.com/understudy-db/understudy/actors/internal/slots"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
@@ -33,7 +34,14 @@ func Valid(node *pb.ClusterNode) bool {
 	}
 	return ValidID(node.GetId()) && ValidID(node.ShardId) && slots.Ranges(node.Slots).Valid() &&
 		(node.MasterId == "" || ValidID(node.MasterId) && node.MasterId != node.Id && len(node.Slots) == 0) &&
-		(node.DataLineage == "" || ValidID(node.DataLineage)) && Plain(node.Ip) && Plain(node.Hostname) && Plain(node.Name)
+		(node.DataLineage == "" || ValidID(node.DataLineage)) && Plain(node.Ip) && Plain(node.Hostname) && Plain(node.Name) &&
+		validVoter(node.Voter)
+}
+
+func validVoter(voter *pb.ShardVoter) bool {
+	optionalID := func(id string) bool { return id == "" || quorum.IsID(id) }
+	epoch := voter.GetEpoch()
+	return optionalID(voter.GetId()) && optionalID(voter.GetGroup()) && epoch >= 0 && epoch < quorum.MaxEpoch && (epoch == 0 || voter.Group != "")
 }
 
 // Plain reports whether a text can stand among the fields of an address.

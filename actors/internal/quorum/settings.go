@@ -14,8 +14,6 @@ func CheckSettings(s *pb.Settings) error {
 	switch {
 	case !Enabled(s):
 		return nil
-	case s.Cluster.Enabled:
-		return errors.New("durability quorum does not work in cluster mode, whose failovers do not fence")
 	case !s.Persistence.Appendonly:
 		return errors.New("durability quorum needs appendonly yes, since a write commits when a majority has it in the AOF")
 	case !s.Replication.ReplicaReadOnly:

@@ -6,6 +6,8 @@ import (
 	"slices"
 	"strings"
 	"time"
+
+	"github.com/understudy-db/understudy/node/internal/simulation/simdisk"
 )
 
 const clusterClientPause = 200 * time.Millisecond
@@ -33,6 +35,9 @@ func randomClusterLayout(random *rand.Rand) clusterLayout {
 		{shards: 3, nodesPerShard: 2, storage: logAlways},
 		{shards: 3, nodesPerShard: 2, storage: logEverysec},
 		{shards: 3, nodesPerShard: 3, storage: logEverysec},
+		{shards: 2, nodesPerShard: 3, storage: voter},
+		{shards: 2, nodesPerShard: 3, storage: voter},
+		{shards: 3, nodesPerShard: 3, storage: voter},
 	})
 	l.byName = random.IntN(2) == 0
 	l.nodeTimeout = pick(random, []time.Duration{time.Second, time.Second, 2 * time.Second})
@@ -50,7 +55,16 @@ func randomClusterLayout(random *rand.Rand) clusterLayout {
 var clusterFaults = slices.Concat(commonFaults, []fault{
 	{"commands", (*chaos).clusterCommand},
 	{"manual failovers", (*chaos).failOverByHand},
+	{"full and failing disks", (*chaos).failDisk},
 })
+
+func (c *chaos) failDisk() {
+	m := c.server()
+	m.setHealth(pick(c.random, []simdisk.Health{{Full: true}, {Full: true}, {FailsIn: "nodes.conf"}, {FailsIn: "appendonly"}}))
+	if c.chance(2) {
+		time.Sleep(c.upTo(5 * time.Second))
+	}
+}
 
 func (c *chaos) clusterCommand() {
 	command := pick(c.random, []string{"BGSAVE", "BGREWRITEAOF", "CLIENT KILL TYPE replica", fmt.Sprintf("DEBUG SLEEP %.1f", 3*c.random.Float64())})

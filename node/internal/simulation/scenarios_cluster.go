@@ -3,11 +3,24 @@ package simulation
 import (
 	"slices"
 	"time"
+
+	"github.com/understudy-db/understudy/node/internal/simulation/simdisk"
 )
 
 // ClusterScenarios are scripted stories of clusters.
 var ClusterScenarios = []Story{
 	{"ClusterMasterDies", func(w *world) { clusterMasterDies(w, logAlways) }},
+	{"QuorumShardMasterDies", func(w *world) { clusterMasterDies(w, voter) }},
+	{"ClusterMasterDiskFull", func(w *world) { clusterMasterDiskFails(w, logEverysec, simdisk.Health{Full: true}) }},
+	{"ClusterMasterDiskStalls", func(w *world) {
+		clusterMasterDiskFails(w, logAlways, simdisk.Health{SyncsStall: true, WritesStall: true})
+	}},
+	{"ClusterMasterFileFails", func(w *world) { clusterMasterDiskFails(w, logEverysec, simdisk.Health{FailsIn: "nodes.conf"}) }},
+	{"QuorumShardMasterDiskFull", func(w *world) { clusterMasterDiskFails(w, voter, simdisk.Health{Full: true}) }},
+	{"QuorumShardMasterDiskStalls", func(w *world) { clusterMasterDiskFails(w, voter, simdisk.Health{SyncsStall: true, WritesStall: true}) }},
+	{"QuorumShardMasterFileFails", func(w *world) { clusterMasterDiskFails(w, voter, simdisk.Health{FailsIn: "nodes.conf"}) }},
+	{"ClusterReplicaDiskFull", func(w *world) { clusterReplicaDiskFull(w, logEverysec) }},
+	{"QuorumShardReplicaDiskFull", func(w *world) { clusterReplicaDiskFull(w, voter) }},
 }
 
 // threeShards has one replica a shard, or under quorum two.
@@ -36,6 +49,44 @@ func clusterMasterDies(w *world, kind storage) {
 	c := w.formCluster(threeShards(kind))
 	c.shards[0][0].kill()
 	c.awaitFailover(c.shards[0][0])
+	c.heal()
+	c.expectNothingLost()
+}
+
+// clusterMasterDiskFails has another shard fail over meanwhile, which every node must store.
+func clusterMasterDiskFails(w *world, kind storage, health simdisk.Health) {
+	c := w.formCluster(threeShards(kind))
+	sick, other := c.shards[0][0], c.shards[1][0]
+	c.startClients(1, clusterClientPause)
+	sick.setHealth(health)
+	c.shards[2][0].do("CLUSTER", "BUMPEPOCH")
+	other.do("CLUSTER", "BUMPEPOCH")
+	c.awaitFailover(sick)
+	c.stopClients()
+	time.Sleep(2 * time.Second)
+	other.kill()
+	c.awaitFailover(other)
+	if !sick.running() {
+		w.failf("%s has exited", sick)
+	}
+	c.heal()
+	c.expectNothingLost()
+}
+
+// clusterReplicaDiskFull wants the replica to stay up, restart, and not be the one that is promoted.
+func clusterReplicaDiskFull(w *world, kind storage) {
+	c := w.formCluster(clusterLayout{shards: 3, nodesPerShard: 3, storage: kind})
+	master, sick, fit := c.shards[0][0], c.shards[0][1], c.shards[0][2]
+	sick.setHealth(simdisk.Health{Full: true})
+	w.must(c.tryWrite(master.endpoint(), c.slots[0].keys[0], 0))
+	time.Sleep(2 * time.Second)
+	master.terminate(10 * time.Second)
+	master.start()
+	fit.do("CLUSTER", "FAILOVER")
+	next := c.awaitFailover(master)
+	if next != fit || !sick.running() {
+		w.failf("%s is the master, and %s runs: %v", next, sick, sick.running())
+	}
 	c.heal()
 	c.expectNothingLost()
 }

@@ -44,6 +44,7 @@ const (
 	ClusterVerb_CLUSTER_VERB_FAILOVER_FORCE    ClusterVerb = 16
 	ClusterVerb_CLUSTER_VERB_FAILOVER_TAKEOVER ClusterVerb = 17
 	ClusterVerb_CLUSTER_VERB_SAVE              ClusterVerb = 18
+	ClusterVerb_CLUSTER_VERB_REPLICATE_NO_ONE  ClusterVerb = 70
 	ClusterVerb_CLUSTER_VERB_START_MOVES       ClusterVerb = 50
 	ClusterVerb_CLUSTER_VERB_CANCEL_MOVES      ClusterVerb = 51
 )
@@ -70,6 +71,7 @@ var (
 		16: "CLUSTER_VERB_FAILOVER_FORCE",
 		17: "CLUSTER_VERB_FAILOVER_TAKEOVER",
 		18: "CLUSTER_VERB_SAVE",
+		70: "CLUSTER_VERB_REPLICATE_NO_ONE",
 		50: "CLUSTER_VERB_START_MOVES",
 		51: "CLUSTER_VERB_CANCEL_MOVES",
 	}
@@ -93,6 +95,7 @@ var (
 		"CLUSTER_VERB_FAILOVER_FORCE":    16,
 		"CLUSTER_VERB_FAILOVER_TAKEOVER": 17,
 		"CLUSTER_VERB_SAVE":              18,
+		"CLUSTER_VERB_REPLICATE_NO_ONE":  70,
 		"CLUSTER_VERB_START_MOVES":       50,
 		"CLUSTER_VERB_CANCEL_MOVES":      51,
 	}
@@ -136,7 +139,9 @@ type ClusterState struct {
 	Migrating map[uint32]string `protobuf:"bytes,5,rep,name=migrating,proto3" json:"migrating,omitempty" protobuf_key:"varint,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
 	Importing map[uint32]string `protobuf:"bytes,6,rep,name=importing,proto3" json:"importing,omitempty" protobuf_key:"varint,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
 	// This replica was told to replace its data with its master's, and has yet to.
-	Adopting      bool `protobuf:"varint,7,opt,name=adopting,proto3" json:"adopting,omitempty"`
+	Adopting bool `protobuf:"varint,7,opt,name=adopting,proto3" json:"adopting,omitempty"`
+	// The id among a quorum shard's voters that this node has given up.
+	RetiredVoter  string `protobuf:"bytes,70,opt,name=retired_voter,json=retiredVoter,proto3" json:"retired_voter,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -220,6 +225,13 @@ func (x *ClusterState) GetAdopting() bool {
 	return false
 }
 
+func (x *ClusterState) GetRetiredVoter() string {
+	if x != nil {
+		return x.RetiredVoter
+	}
+	return ""
+}
+
 // ClusterView tells the keyspace how the cluster stands.
 type ClusterView struct {
 	state  protoimpl.MessageState `protogen:"open.v1"`
@@ -248,7 +260,11 @@ type ClusterView struct {
 	Sent     []int64 `protobuf:"varint,15,rep,packed,name=sent,proto3" json:"sent,omitempty"`
 	Received []int64 `protobuf:"varint,16,rep,packed,name=received,proto3" json:"received,omitempty"`
 	// How often a queue of publications passed its limit.
-	Overflows  int64       `protobuf:"varint,17,opt,name=overflows,proto3" json:"overflows,omitempty"`
+	Overflows int64 `protobuf:"varint,17,opt,name=overflows,proto3" json:"overflows,omitempty"`
+	// Some quorum shard is about to serve for the first time.
+	Forming bool `protobuf:"varint,70,opt,name=forming,proto3" json:"forming,omitempty"`
+	// Why the cluster's file cannot be written.
+	FileError  string      `protobuf:"bytes,71,opt,name=file_error,json=fileError,proto3" json:"file_error,omitempty"`
 	MoveOrders *MoveOrders `protobuf:"bytes,50,opt,name=move_orders,json=moveOrders,proto3" json:"move_orders,omitempty"`
 	// Oldest first.
 	MoveReports   []*MoveReport `protobuf:"bytes,51,rep,name=move_reports,json=moveReports,proto3" json:"move_reports,omitempty"`
@@ -403,6 +419,20 @@ func (x *ClusterView) GetOverflows() int64 {
 		return x.Overflows
 	}
 	return 0
+}
+
+func (x *ClusterView) GetForming() bool {
+	if x != nil {
+		return x.Forming
+	}
+	return false
+}
+
+func (x *ClusterView) GetFileError() string {
+	if x != nil {
+		return x.FileError
+	}
+	return ""
 }
 
 func (x *ClusterView) GetMoveOrders() *MoveOrders {
@@ -1035,7 +1065,7 @@ var File_understudy_v1_cluster_proto protoreflect.FileDescriptor
 
 const file_understudy_v1_cluster_proto_rawDesc = "" +
 	"\n" +
-	"\x1bunderstudy/v1/cluster.proto\x12\runderstudy.v1\x1a\x1funderstudy/v1/cluster_bus.proto\x1a\x19understudy/v1/slots.proto\"\xd1\x03\n" +
+	"\x1bunderstudy/v1/cluster.proto\x12\runderstudy.v1\x1a\x1funderstudy/v1/cluster_bus.proto\x1a\x19understudy/v1/slots.proto\"\xf6\x03\n" +
 	"\fClusterState\x12\x16\n" +
 	"\x06myself\x18\x01 \x01(\tR\x06myself\x12#\n" +
 	"\rcurrent_epoch\x18\x02 \x01(\x04R\fcurrentEpoch\x12&\n" +
@@ -1043,13 +1073,14 @@ const file_understudy_v1_cluster_proto_rawDesc = "" +
 	"\x05nodes\x18\x04 \x03(\v2\x1a.understudy.v1.ClusterNodeR\x05nodes\x12H\n" +
 	"\tmigrating\x18\x05 \x03(\v2*.understudy.v1.ClusterState.MigratingEntryR\tmigrating\x12H\n" +
 	"\timporting\x18\x06 \x03(\v2*.understudy.v1.ClusterState.ImportingEntryR\timporting\x12\x1a\n" +
-	"\badopting\x18\a \x01(\bR\badopting\x1a<\n" +
+	"\badopting\x18\a \x01(\bR\badopting\x12#\n" +
+	"\rretired_voter\x18F \x01(\tR\fretiredVoter\x1a<\n" +
 	"\x0eMigratingEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\rR\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\x1a<\n" +
 	"\x0eImportingEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\rR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"\xc8\x06\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"\x81\a\n" +
 	"\vClusterView\x12\x16\n" +
 	"\x06myself\x18\x01 \x01(\tR\x06myself\x126\n" +
 	"\amembers\x18\x02 \x03(\v2\x1c.understudy.v1.ClusterMemberR\amembers\x12G\n" +
@@ -1070,7 +1101,10 @@ const file_understudy_v1_cluster_proto_rawDesc = "" +
 	"timeout_ms\x18\x0e \x01(\x03R\ttimeoutMs\x12\x12\n" +
 	"\x04sent\x18\x0f \x03(\x03R\x04sent\x12\x1a\n" +
 	"\breceived\x18\x10 \x03(\x03R\breceived\x12\x1c\n" +
-	"\toverflows\x18\x11 \x01(\x03R\toverflows\x12:\n" +
+	"\toverflows\x18\x11 \x01(\x03R\toverflows\x12\x18\n" +
+	"\aforming\x18F \x01(\bR\aforming\x12\x1d\n" +
+	"\n" +
+	"file_error\x18G \x01(\tR\tfileError\x12:\n" +
 	"\vmove_orders\x182 \x01(\v2\x19.understudy.v1.MoveOrdersR\n" +
 	"moveOrders\x12<\n" +
 	"\fmove_reports\x183 \x03(\v2\x19.understudy.v1.MoveReportR\vmoveReports\x1a<\n" +
@@ -1130,7 +1164,7 @@ const file_understudy_v1_cluster_proto_rawDesc = "" +
 	"\x04view\x18\x03 \x01(\v2\x1a.understudy.v1.ClusterViewR\x04view\"=\n" +
 	"\vClusterDrop\x12.\n" +
 	"\x04kind\x18\x01 \x01(\x0e2\x1a.understudy.v1.ClusterKindR\x04kind\"\x11\n" +
-	"\x0fClusterStepDown*\xf3\x04\n" +
+	"\x0fClusterStepDown*\x96\x05\n" +
 	"\vClusterVerb\x12\x1c\n" +
 	"\x18CLUSTER_VERB_UNSPECIFIED\x10\x00\x12\x15\n" +
 	"\x11CLUSTER_VERB_MEET\x10\x01\x12\x17\n" +
@@ -1151,7 +1185,8 @@ const file_understudy_v1_cluster_proto_rawDesc = "" +
 	"\x15CLUSTER_VERB_FAILOVER\x10\x0f\x12\x1f\n" +
 	"\x1bCLUSTER_VERB_FAILOVER_FORCE\x10\x10\x12\"\n" +
 	"\x1eCLUSTER_VERB_FAILOVER_TAKEOVER\x10\x11\x12\x15\n" +
-	"\x11CLUSTER_VERB_SAVE\x10\x12\x12\x1c\n" +
+	"\x11CLUSTER_VERB_SAVE\x10\x12\x12!\n" +
+	"\x1dCLUSTER_VERB_REPLICATE_NO_ONE\x10F\x12\x1c\n" +
 	"\x18CLUSTER_VERB_START_MOVES\x102\x12\x1d\n" +
 	"\x19CLUSTER_VERB_CANCEL_MOVES\x103BFZDgithub.com/understudy-db/understudy/proto/understudy/v1;understudyv1b\x06proto3"
 

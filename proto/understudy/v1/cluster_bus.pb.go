@@ -132,6 +132,10 @@ type ClusterNode struct {
 	// On a master: the lineage and epoch of its data when it last served any.
 	DataLineage string `protobuf:"bytes,18,opt,name=data_lineage,json=dataLineage,proto3" json:"data_lineage,omitempty"`
 	DataEpoch   uint64 `protobuf:"varint,19,opt,name=data_epoch,json=dataEpoch,proto3" json:"data_epoch,omitempty"`
+	// Set under durability quorum.
+	Voter *ShardVoter `protobuf:"bytes,70,opt,name=voter,proto3" json:"voter,omitempty"`
+	// It cannot write its files. As a master it wants a replica to take over.
+	DiskFailing bool `protobuf:"varint,71,opt,name=disk_failing,json=diskFailing,proto3" json:"disk_failing,omitempty"`
 	// Its release keeps a ledger of slots, and moves them atomically.
 	KeepsLedger bool `protobuf:"varint,50,opt,name=keeps_ledger,json=keepsLedger,proto3" json:"keeps_ledger,omitempty"`
 	// On a master: the revision of the ledger that first had these slots, and the least revision that
@@ -308,6 +312,20 @@ func (x *ClusterNode) GetDataEpoch() uint64 {
 	return 0
 }
 
+func (x *ClusterNode) GetVoter() *ShardVoter {
+	if x != nil {
+		return x.Voter
+	}
+	return nil
+}
+
+func (x *ClusterNode) GetDiskFailing() bool {
+	if x != nil {
+		return x.DiskFailing
+	}
+	return false
+}
+
 func (x *ClusterNode) GetKeepsLedger() bool {
 	if x != nil {
 		return x.KeepsLedger
@@ -368,7 +386,7 @@ type ClusterMessage struct {
 	Subject string `protobuf:"bytes,13,opt,name=subject,proto3" json:"subject,omitempty"`
 	// VOTE_REQUEST and VOTE: the epoch of the election.
 	Epoch uint64 `protobuf:"varint,14,opt,name=epoch,proto3" json:"epoch,omitempty"`
-	// VOTE_REQUEST: the ranges that the sender would take, and whether an operator asked for it.
+	// VOTE_REQUEST: the ranges that the sender would take, and whether an operator asked for it, which VOTE repeats.
 	Slots  []uint32 `protobuf:"varint,18,rep,packed,name=slots,proto3" json:"slots,omitempty"`
 	Forced bool     `protobuf:"varint,15,opt,name=forced,proto3" json:"forced,omitempty"`
 	// SYNC: the terms of the sender's digest.
@@ -377,6 +395,8 @@ type ClusterMessage struct {
 	Batch *ClusterBatch `protobuf:"bytes,17,opt,name=batch,proto3" json:"batch,omitempty"`
 	// PING and PONG within a shard: the sender's position, as INFO gives it.
 	Position string `protobuf:"bytes,19,opt,name=position,proto3" json:"position,omitempty"`
+	// UPDATE within a quorum shard.
+	Note *ShardNote `protobuf:"bytes,70,opt,name=note,proto3" json:"note,omitempty"`
 	// UPDATE: a word on an atomic move.
 	Move *MoveNote `protobuf:"bytes,50,opt,name=move,proto3" json:"move,omitempty"`
 	// On an UPDATE: the sender is about to stop, and asks this replica of its own to take over.
@@ -546,6 +566,13 @@ func (x *ClusterMessage) GetPosition() string {
 		return x.Position
 	}
 	return ""
+}
+
+func (x *ClusterMessage) GetNote() *ShardNote {
+	if x != nil {
+		return x.Note
+	}
+	return nil
 }
 
 func (x *ClusterMessage) GetMove() *MoveNote {
@@ -811,7 +838,7 @@ var File_understudy_v1_cluster_bus_proto protoreflect.FileDescriptor
 
 const file_understudy_v1_cluster_bus_proto_rawDesc = "" +
 	"\n" +
-	"\x1funderstudy/v1/cluster_bus.proto\x12\runderstudy.v1\x1a\x19understudy/v1/slots.proto\"\xaa\x05\n" +
+	"\x1funderstudy/v1/cluster_bus.proto\x12\runderstudy.v1\x1a\x19understudy/v1/slots.proto\x1a\x19understudy/v1/shard.proto\"\xfe\x05\n" +
 	"\vClusterNode\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x18\n" +
 	"\aversion\x18\x02 \x01(\x04R\aversion\x12\x1e\n" +
@@ -836,12 +863,14 @@ const file_understudy_v1_cluster_bus_proto_rawDesc = "" +
 	"\byielding\x18\x11 \x01(\bR\byielding\x12!\n" +
 	"\fdata_lineage\x18\x12 \x01(\tR\vdataLineage\x12\x1d\n" +
 	"\n" +
-	"data_epoch\x18\x13 \x01(\x04R\tdataEpoch\x12!\n" +
+	"data_epoch\x18\x13 \x01(\x04R\tdataEpoch\x12/\n" +
+	"\x05voter\x18F \x01(\v2\x19.understudy.v1.ShardVoterR\x05voter\x12!\n" +
+	"\fdisk_failing\x18G \x01(\bR\vdiskFailing\x12!\n" +
 	"\fkeeps_ledger\x182 \x01(\bR\vkeepsLedger\x12'\n" +
 	"\x0fledger_revision\x183 \x01(\x04R\x0eledgerRevision\x12!\n" +
 	"\fledger_floor\x184 \x01(\x04R\vledgerFloor\x12\x16\n" +
 	"\x06moving\x185 \x01(\bR\x06moving\x12\x1c\n" +
-	"\timporting\x186 \x01(\bR\timporting\"\xa7\x05\n" +
+	"\timporting\x186 \x01(\bR\timporting\"\xd5\x05\n" +
 	"\x0eClusterMessage\x12.\n" +
 	"\x04kind\x18\x01 \x01(\x0e2\x1a.understudy.v1.ClusterKindR\x04kind\x12\x16\n" +
 	"\x06sender\x18\x02 \x01(\tR\x06sender\x12#\n" +
@@ -862,7 +891,8 @@ const file_understudy_v1_cluster_bus_proto_rawDesc = "" +
 	"\x06forced\x18\x0f \x01(\bR\x06forced\x12\x12\n" +
 	"\x04have\x18\x10 \x03(\x06R\x04have\x121\n" +
 	"\x05batch\x18\x11 \x01(\v2\x1b.understudy.v1.ClusterBatchR\x05batch\x12\x1a\n" +
-	"\bposition\x18\x13 \x01(\tR\bposition\x12+\n" +
+	"\bposition\x18\x13 \x01(\tR\bposition\x12,\n" +
+	"\x04note\x18F \x01(\v2\x18.understudy.v1.ShardNoteR\x04note\x12+\n" +
 	"\x04move\x182 \x01(\v2\x17.understudy.v1.MoveNoteR\x04move\x12\x1d\n" +
 	"\n" +
 	"steps_down\x18< \x01(\bR\tstepsDown\"_\n" +
@@ -923,20 +953,24 @@ var file_understudy_v1_cluster_bus_proto_goTypes = []any{
 	(*ClusterBatch)(nil),       // 4: understudy.v1.ClusterBatch
 	(*ClusterFragment)(nil),    // 5: understudy.v1.ClusterFragment
 	(*ClusterPublication)(nil), // 6: understudy.v1.ClusterPublication
-	(*MoveNote)(nil),           // 7: understudy.v1.MoveNote
+	(*ShardVoter)(nil),         // 7: understudy.v1.ShardVoter
+	(*ShardNote)(nil),          // 8: understudy.v1.ShardNote
+	(*MoveNote)(nil),           // 9: understudy.v1.MoveNote
 }
 var file_understudy_v1_cluster_bus_proto_depIdxs = []int32{
-	0, // 0: understudy.v1.ClusterMessage.kind:type_name -> understudy.v1.ClusterKind
-	1, // 1: understudy.v1.ClusterMessage.nodes:type_name -> understudy.v1.ClusterNode
-	3, // 2: understudy.v1.ClusterMessage.bans:type_name -> understudy.v1.ClusterBan
-	4, // 3: understudy.v1.ClusterMessage.batch:type_name -> understudy.v1.ClusterBatch
-	7, // 4: understudy.v1.ClusterMessage.move:type_name -> understudy.v1.MoveNote
-	5, // 5: understudy.v1.ClusterBatch.fragments:type_name -> understudy.v1.ClusterFragment
-	6, // [6:6] is the sub-list for method output_type
-	6, // [6:6] is the sub-list for method input_type
-	6, // [6:6] is the sub-list for extension type_name
-	6, // [6:6] is the sub-list for extension extendee
-	0, // [0:6] is the sub-list for field type_name
+	7, // 0: understudy.v1.ClusterNode.voter:type_name -> understudy.v1.ShardVoter
+	0, // 1: understudy.v1.ClusterMessage.kind:type_name -> understudy.v1.ClusterKind
+	1, // 2: understudy.v1.ClusterMessage.nodes:type_name -> understudy.v1.ClusterNode
+	3, // 3: understudy.v1.ClusterMessage.bans:type_name -> understudy.v1.ClusterBan
+	4, // 4: understudy.v1.ClusterMessage.batch:type_name -> understudy.v1.ClusterBatch
+	8, // 5: understudy.v1.ClusterMessage.note:type_name -> understudy.v1.ShardNote
+	9, // 6: understudy.v1.ClusterMessage.move:type_name -> understudy.v1.MoveNote
+	5, // 7: understudy.v1.ClusterBatch.fragments:type_name -> understudy.v1.ClusterFragment
+	8, // [8:8] is the sub-list for method output_type
+	8, // [8:8] is the sub-list for method input_type
+	8, // [8:8] is the sub-list for extension type_name
+	8, // [8:8] is the sub-list for extension extendee
+	0, // [0:8] is the sub-list for field type_name
 }
 
 func init() { file_understudy_v1_cluster_bus_proto_init() }
@@ -945,6 +979,7 @@ func file_understudy_v1_cluster_bus_proto_init() {
 		return
 	}
 	file_understudy_v1_slots_proto_init()
+	file_understudy_v1_shard_proto_init()
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{

@@ -29,7 +29,12 @@ func (c *Core) Command(now int64, command *pb.ClusterCommand) (status string, er
 		if c.me.isMaster() && command.HasKeys {
 			return "", Refusal("CLUSTER RESET can't be called with master nodes containing keys")
 		}
-		c.reset(verb == pb.ClusterVerb_CLUSTER_VERB_RESET_HARD)
+		err = c.checkMayLeave(command.HasKeys)
+		if err == nil {
+			c.reset(verb == pb.ClusterVerb_CLUSTER_VERB_RESET_HARD)
+		}
+	case pb.ClusterVerb_CLUSTER_VERB_REPLICATE_NO_ONE:
+		err = c.detach(command.HasKeys)
 	case pb.ClusterVerb_CLUSTER_VERB_ADD_SLOTS:
 		err = c.changeSlots(command.Slots, c.me)
 	case pb.ClusterVerb_CLUSTER_VERB_DELETE_SLOTS:
@@ -68,7 +73,30 @@ func (c *Core) replicate(command *pb.ClusterCommand) error {
 	case c.me.isMaster() && (c.me.isVoter() || command.HasKeys):
 		return Refusal("To set a master the node must be empty and without assigned slots.")
 	}
+	if !c.isKin(master) {
+		err := c.checkMayLeave(command.HasKeys)
+		if err != nil {
+			return err
+		}
+	}
 	c.follow(master, true)
+	return nil
+}
+
+// detach makes a replica the master of a new shard without slots. The keyspace drops its keys.
+func (c *Core) detach(hasKeys bool) error {
+	if c.me.isMaster() {
+		return nil
+	}
+	err := c.checkMayLeave(hasKeys)
+	if err != nil {
+		return err
+	}
+	c.notice("CLUSTER REPLICATE NO ONE: this replica leaves its shard, and becomes an empty master.")
+	c.retire()
+	c.election, c.handover, c.local.adopting, c.announceAt = election{}, handover{}, false, 0
+	c.edit(func(own *pb.ClusterNode) { own.MasterId, own.ShardId = "", c.newID() })
+	c.me.deservesReplica = false
 	return nil
 }
 

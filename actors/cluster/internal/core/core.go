@@ -5,6 +5,8 @@
 // masters that own slots are the voters, and a majority of them declares a failure and elects a
 // replica. A voter gives one vote in an epoch, so no two elected claims share one.
 //
+// In a shard with durability quorum, the shard's own voters elect instead. See shard.go.
+//
 // The caller feeds it one event, then calls Flush and obeys the Output in order: save, then send.
 // Times are in milliseconds, never zero, and never go back.
 package core
@@ -35,6 +37,8 @@ type Config struct {
 	AllowMigration, FullCoverage, NoFailover                       bool
 	// BanMs is how long a forgotten node is kept out. Zero is the default.
 	BanMs int64
+	// Quorum is durability quorum, under which a replica with priority 0 is Reluctant.
+	Quorum, Reluctant bool
 	// IP is the announced address. Without it the node learns its own at its first meeting.
 	IP                     string
 	Port, TLSPort, BusPort int64
@@ -51,8 +55,12 @@ type Send struct {
 // Output is what must follow an event.
 type Output struct {
 	// Save asks for State to be on disk before anything else here is acted on.
-	Save  bool
-	Sends []Send
+	Save bool
+	// SaveLater asks for that too, but nothing waits for it.
+	SaveLater bool
+	Sends     []Send
+	// Orders are for the quorum actor.
+	Orders []*pb.ShardOrder
 	// Changed says that View differs in more than its times and offsets.
 	Changed bool
 	Notices []string
@@ -76,6 +84,8 @@ type Core struct {
 	ok                          bool
 	voters                      int
 	suspects                    []string
+	// Since when no majority of the masters has been within reach, and the shard has had no master.
+	unsupportedAt, headlessAt int64
 
 	ownership
 	membership
@@ -83,6 +93,8 @@ type Core struct {
 	local    local
 	election election
 	handover handover
+	shard    shard
+	disk     diskHealth
 }
 
 // schedule is when things are next due.
@@ -141,6 +153,12 @@ func (c *Core) Configure(now int64, config Config) {
 		}
 		own.Port, own.TlsPort, own.BusPort = config.Port, config.TLSPort, config.BusPort
 		own.Hostname, own.Name, own.NoFailover = config.Hostname, config.Name, config.NoFailover
+		if config.Quorum != (own.Voter != nil) {
+			own.Voter = nil
+			if config.Quorum {
+				own.Voter = &pb.ShardVoter{}
+			}
+		}
 	})
 	c.changed()
 }
@@ -156,6 +174,9 @@ func (c *Core) Receive(now int64, message *pb.ClusterMessage) {
 		return
 	}
 	c.absorb(from, message)
+	if message.Note != nil {
+		c.takeNote(from, message.Note)
+	}
 	switch message.Kind {
 	case pb.ClusterKind_CLUSTER_KIND_PING:
 		c.answerPing(from, message)
@@ -201,7 +222,7 @@ func (c *Core) Flush() Output {
 		c.review()
 	}
 	if c.saveAt != 0 && c.due(c.saveAt) || c.out.Save {
-		c.out.Save, c.saveAt = true, 0
+		c.out.SaveLater, c.saveAt = !c.out.Save, 0
 	}
 	out := c.out
 	c.out = Output{}
@@ -210,11 +231,16 @@ func (c *Core) Flush() Output {
 
 func (c *Core) review() {
 	c.resolve()
-	c.followChain()
 	c.tendHandover()
+	c.tendShard()
+	c.resolve()
+	c.followChain()
+	c.breakCircle()
+	c.relieve()
 	c.stand()
 	c.reviewYield()
 	c.describeKeyspace()
+	c.describeDisk()
 	c.nameData()
 	c.judge()
 	c.considerMigration()

@@ -31,7 +31,7 @@ type election struct {
 
 func (c *Core) stand() {
 	e, master := &c.election, c.master()
-	if master == nil || !master.isVoter() || master.failedAt == 0 && !master.Yielding && !c.handover.ready {
+	if master == nil || c.governed() || !master.isVoter() || master.failedAt == 0 && !master.Yielding && !c.handover.ready {
 		*e = election{}
 		return
 	}
@@ -85,6 +85,8 @@ func (c *Core) obstacle(master *node) string {
 	case c.handover.ready:
 	case config.NoFailover:
 		return "cluster-replica-no-failover is set"
+	case c.disk.failing():
+		return "its disk is failing"
 	case c.me.Stalled || status.Loading || c.local.adopting:
 		return "it is not ready to serve its master's data"
 	case unfit != "":
@@ -112,7 +114,7 @@ func (c *Core) exchangeOffsets() {
 func (c *Core) rank() (rank int) {
 	master := c.master()
 	for _, n := range c.list {
-		mayStand := c.isSibling(n) && !n.failing() && !n.NoFailover && !n.Loading && unpromotable(n, master) == ""
+		mayStand := c.isSibling(n) && !n.failing() && !n.NoFailover && !n.Loading && !n.DiskFailing && unpromotable(n, master) == ""
 		if mayStand && c.precedes(n) {
 			rank++
 		}
@@ -154,7 +156,7 @@ func (c *Core) considerVote(candidate *node, request *pb.ClusterMessage) {
 		c.notice("Voted for %s in epoch %d.", candidate.label(), request.Epoch)
 	}
 	vote := c.message(pb.ClusterKind_CLUSTER_KIND_VOTE)
-	vote.Epoch = request.Epoch
+	vote.Epoch, vote.Forced = request.Epoch, request.Forced
 	c.send(candidate, vote)
 }
 

@@ -1,6 +1,10 @@
 package core
 
-import pb "github.com/understudy-db/understudy/proto/understudy/v1"
+import (
+	"cmp"
+
+	pb "github.com/understudy-db/understudy/proto/understudy/v1"
+)
 
 // handoverMs bounds a manual failover. The master pauses for twice as long, so that it cannot
 // take writes again while the replica may still win.
@@ -18,6 +22,8 @@ type handover struct {
 	askAt         int64
 	paused, ready bool
 	offset        int64
+	// relieves says that the master's disk has asked for it, and no operator.
+	relieves bool
 }
 
 // hurried reports that an operator is waiting, so the replica need not wait its turn.
@@ -30,6 +36,8 @@ func (c *Core) failOver(verb pb.ClusterVerb) error {
 		return Refusal("You should send CLUSTER FAILOVER to a replica")
 	case verb == pb.ClusterVerb_CLUSTER_VERB_FAILOVER && (master.failedAt != 0 || master.suspected):
 		return Refusal("Master is down or failed, please use CLUSTER FAILOVER FORCE")
+	case c.governed():
+		return c.failOverByVoters(verb)
 	case verb == pb.ClusterVerb_CLUSTER_VERB_FAILOVER_TAKEOVER:
 		c.notice("CLUSTER FAILOVER TAKEOVER: this node takes its master's slots without a vote.")
 		c.promote(c.currentEpoch + 1)
@@ -38,6 +46,18 @@ func (c *Core) failOver(verb pb.ClusterVerb) error {
 		c.election = election{}
 		c.handover = handover{stamp: c.now, endAt: c.now + handoverMs, ready: verb == pb.ClusterVerb_CLUSTER_VERB_FAILOVER_FORCE}
 	}
+	return nil
+}
+
+// failOverByVoters takes TAKEOVER for FORCE, since neither needs the other masters here.
+func (c *Core) failOverByVoters(verb pb.ClusterVerb) error {
+	err := c.checkMayReplace()
+	if err != nil {
+		return err
+	}
+	c.notice("CLUSTER FAILOVER: this replica asks the shard's voters to make it the master.")
+	c.handover = handover{stamp: c.now, endAt: c.now + handoverMs, ready: verb != pb.ClusterVerb_CLUSTER_VERB_FAILOVER}
+	c.shard.campaign.insistUntil, c.shard.campaign.noteAt = c.handover.endAt, 0
 	return nil
 }
 
@@ -66,7 +86,7 @@ func (c *Core) tendHandover() {
 
 func (c *Core) pauseFor(replica *node, request *pb.ClusterMessage) {
 	h := &c.handover
-	if replica.MasterId != c.me.Id || !c.me.isVoter() {
+	if replica.MasterId != c.me.Id || !c.me.isVoter() && c.me.Voter == nil {
 		return
 	}
 	if h.successor != replica || h.stamp != request.Stamp {
@@ -77,10 +97,15 @@ func (c *Core) pauseFor(replica *node, request *pb.ClusterMessage) {
 	c.confirmPause()
 }
 
-// confirmPause gives the replica the final offset, once the keyspace says that it has paused.
+// confirmPause gives the replica the final offset, once the keyspace says that it has paused. Under
+// durability quorum the last writes must commit first, or their clients would get no answer.
 func (c *Core) confirmPause() {
 	h := &c.handover
-	if h.successor != nil && c.local.status.Pause == h.stamp {
+	if h.successor == nil || c.local.status.Pause != h.stamp {
+		return
+	}
+	h.offset = cmp.Or(h.offset, c.local.status.Offset)
+	if !c.shard.status.Leading || c.shard.report.Commit >= h.offset {
 		paused := c.message(pb.ClusterKind_CLUSTER_KIND_PAUSED)
 		paused.Stamp = h.stamp
 		c.send(h.successor, paused)

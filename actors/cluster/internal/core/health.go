@@ -202,7 +202,7 @@ func (c *Core) acquit(n *node) {
 		c.changed()
 	}
 	timeout := c.config.TimeoutMs
-	contested := n.isVoter() && (c.now-n.votedAt < timeout || c.now-n.failedAt < 2*timeout && c.hasCandidate(n))
+	contested := n.isVoter() && !n.hasLed() && (c.now-n.votedAt < timeout || c.now-n.failedAt < 2*timeout && c.hasCandidate(n))
 	if n.failedAt != 0 && !contested {
 		n.failedAt = 0
 		c.notice("Node %s answers again, and no longer counts as failed.", n.label())
@@ -300,7 +300,8 @@ func (c *Core) judge() {
 		}
 	}
 	// A master that is still asking its replicas might answer reads from an old file.
-	fit := !c.me.Yielding && !c.me.Stalled && c.me.data.Standing == position.Leading
+	fit := !c.me.Yielding && !c.me.Stalled && c.me.data.Standing == position.Leading && !c.usurps()
+	c.lasted(&c.unsupportedAt, support < c.quorum(), 0)
 	ok := fit && support >= c.quorum() && (covered || !c.config.FullCoverage)
 	if ok == c.ok {
 		return

@@ -186,6 +186,7 @@ func (c *Core) remove(gone *node) {
 }
 
 func (c *Core) reset(hard bool) {
+	c.retire()
 	for _, n := range slices.Clone(c.list) {
 		if n != c.me {
 			c.remove(n)

@@ -1,6 +1,7 @@
 package core
 
 import (
+	"cmp"
 	"maps"
 	"slices"
 
@@ -127,7 +128,13 @@ func (c *Core) weighClaims(best *[slots.Count]*node) {
 	for _, n := range c.list {
 		n.beatenBy = nil
 	}
+	leaders := c.leaders()
 	for _, n := range c.list {
+		// Within a quorum shard the voters decide, whatever the config epochs are.
+		n.beatenBy = cmp.Or(leaders.successorOf(n), n.beatenBy)
+		if leaders.successorOf(n) != nil {
+			continue
+		}
 		// A dead node cannot withdraw a claim, so one that has lost must not come back by itself.
 		dormant := n.failing() && !n.freshClaim
 		n.freshClaim = false
@@ -155,7 +162,9 @@ func (c *Core) settleCollision(other *node, informed bool) {
 	if other.ConfigEpoch != me.ConfigEpoch || !other.isMaster() || !me.isMaster() || other.Id < me.Id || me.isVoter() && !informed {
 		return
 	}
-	c.takeNewEpoch()
+	if me.Voter == nil || !c.isKin(other) {
+		c.takeNewEpoch()
+	}
 }
 
 func (c *Core) takeNewEpoch() {
@@ -178,6 +187,9 @@ func (c *Core) bumpEpoch() (bumped bool) {
 func (c *Core) follow(master *node, ordered bool) {
 	c.local.adopting = c.local.adopting || ordered || master.ShardId != c.me.ShardId
 	c.local.following++
+	if !c.isKin(master) {
+		c.retire()
+	}
 	c.election, c.handover = election{}, handover{}
 	clear(c.migrating)
 	clear(c.importing)
@@ -195,10 +207,29 @@ func (c *Core) followChain() {
 		return
 	}
 	above := c.nodes[master.MasterId]
-	if above != nil && above.isMaster() {
+	// A voter takes its shard's data to no other.
+	stays := above != nil && c.me.Voter.GetFormed() && c.local.status.HasKeys && !c.isKin(above)
+	if above != nil && above.isMaster() && !stays {
 		c.notice("This node's master has become a replica of %s, so this node follows that one.", above.label())
 		c.follow(above, false)
 	}
+}
+
+// breakCircle promotes the best of replicas that follow one another, as when a master is back from
+// a copy of its disk on which it was its own replica's replica.
+func (c *Core) breakCircle() {
+	head := c.master()
+	for steps := 0; head != nil && !head.isMaster() && steps < len(c.list); steps++ {
+		head = c.nodes[head.MasterId]
+	}
+	circles := head != nil && !head.isMaster() && !c.governed()
+	fit := func(n *node) bool { return !n.failing() && !n.NoFailover && !n.DiskFailing }
+	ahead := func(n *node) bool { return c.isKin(n) && (n.isMaster() && !n.failing() || fit(n) && c.precedes(n)) }
+	if !c.lasted(&c.headlessAt, circles && c.local.loaded, c.config.TimeoutMs) || !fit(c.me) || slices.ContainsFunc(c.list, ahead) {
+		return
+	}
+	c.notice("The nodes of this shard are all replicas of one another. This one has the latest data, and becomes the master.")
+	c.promote(c.currentEpoch + 1)
 }
 
 // promote makes this replica the owner of its master's slots.

@@ -41,6 +41,7 @@ type node struct {
 	// data is its position, which only the nodes of its shard are told.
 	data      position.Report
 	dataKnown bool
+	word      word
 
 	// The last vote given to one of its replicas.
 	votedAt  int64
@@ -87,7 +88,7 @@ func (c *Core) replace(n *node, record *pb.ClusterNode) {
 		c.out.Save = c.out.Save || c.me != nil && record.MasterId == c.me.Id
 	}
 	if !slices.Equal(old.Slots, record.Slots) || old.ConfigEpoch != record.ConfigEpoch && len(record.Slots) > 0 ||
-		old.MasterId != record.MasterId && n.isVoter() {
+		old.MasterId != record.MasterId && n.isVoter() || old.Voter.GetEpoch() != record.Voter.GetEpoch() {
 		n.freshClaim, c.unresolved = true, true
 	}
 	if old.DataLineage != record.DataLineage || old.DataEpoch != record.DataEpoch {
@@ -188,6 +189,7 @@ func (c *Core) absorb(from *node, message *pb.ClusterMessage) {
 	}
 	from.heard, from.hasData, from.offset = true, message.HasData, message.Offset
 	c.resolve()
+	c.settleEpoch(from, message.Digest == c.digest)
 	c.settleCollision(from, message.Digest == c.digest)
 }
 

@@ -59,7 +59,7 @@ func (c *Core) View() *pb.ClusterView {
 		Migrating: maps.Clone(c.migrating), Importing: maps.Clone(c.importing),
 		CurrentEpoch: c.currentEpoch, Ok: c.ok, Layout: c.layout, TimeoutMs: c.config.TimeoutMs,
 		Following: c.local.following, Adopting: c.local.adopting, Loaded: c.local.loaded,
-		WatchOffset: h.endAt != 0 && h.successor == nil,
+		WatchOffset: h.endAt != 0 && h.successor == nil, Forming: c.forming(), FileError: c.disk.file,
 	}
 	if h.successor != nil {
 		view.Pause = h.stamp
@@ -81,6 +81,7 @@ func (c *Core) State() *pb.ClusterState {
 	state := &pb.ClusterState{
 		Myself: c.me.Id, CurrentEpoch: c.currentEpoch, LastVoteEpoch: c.lastVoteEpoch, Adopting: c.local.adopting,
 		Migrating: maps.Clone(c.migrating), Importing: maps.Clone(c.importing), Nodes: make([]*pb.ClusterNode, len(c.list)),
+		RetiredVoter: c.shard.retired,
 	}
 	for i, n := range c.list {
 		state.Nodes[i] = n.ClusterNode
@@ -102,6 +103,7 @@ func (c *Core) State() *pb.ClusterState {
 
 func (c *Core) restore(state *pb.ClusterState) {
 	c.currentEpoch, c.lastVoteEpoch, c.local.adopting = state.CurrentEpoch, state.LastVoteEpoch, state.Adopting
+	c.shard.retired = state.RetiredVoter
 	maps.Copy(c.migrating, state.Migrating)
 	maps.Copy(c.importing, state.Importing)
 	for _, stored := range state.Nodes {
@@ -109,6 +111,7 @@ func (c *Core) restore(state *pb.ClusterState) {
 		record := proto.CloneOf(stored)
 		record.Version = (max(record.Version, 1) - 1) | 1
 		record.Generation, record.Loading, record.Stalled, record.Yielding = 0, false, false, false
+		record.DiskFailing = false
 		n := c.add(record)
 		if n.Id == state.Myself {
 			c.me = n

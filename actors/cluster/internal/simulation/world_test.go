@@ -268,7 +268,7 @@ func (n *node) meet(other *node) {
 
 func (n *node) flush() {
 	w, out := n.w, n.core.Flush()
-	if out.Save && !w.large {
+	if (out.Save || out.SaveLater) && !w.large {
 		n.file = n.core.State()
 	}
 	for _, notice := range out.Notices {

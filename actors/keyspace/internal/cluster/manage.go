@@ -73,14 +73,19 @@ func (s *Cluster) setSlot(c *engine.Call) error {
 	return s.order(c, order)
 }
 
-func (s *Cluster) reset(c *engine.Call) error {
-	err := s.ordering(clusterview.ParseReset)(c)
-	// Only a former replica gets past the cluster actor with keys, which are its master's.
-	if err == nil && s.hasKeys() {
-		c.Dirty(s.e.Flush(s.e.Databases()...))
-		c.Propagate([]byte("FLUSHALL"))
+// leaving is ordering for a command that may make a replica a master without slots. Its keys are
+// its former master's, and go even if the change could not be stored.
+func (s *Cluster) leaving(parse clusterview.Parser) func(*engine.Call) error {
+	return func(c *engine.Call) error {
+		shard := s.Me.Node.ShardId
+		wasReplica := s.Master != nil
+		err := s.ordering(parse)(c)
+		if wasReplica && s.Master == nil && s.Me.Node.ShardId != shard && s.hasKeys() {
+			c.Dirty(s.e.Flush(s.e.Databases()...))
+			c.Propagate([]byte("FLUSHALL"))
+		}
+		return err
 	}
-	return err
 }
 
 func keySlot(c *engine.Call) error {

@@ -78,6 +78,7 @@ func (c *Commits) viewed(view *pb.VoterView) {
 func (c *Commits) RoleChanged() {
 	if c.e.Mode.Replica {
 		c.endTerm()
+		c.resumePostponed()
 	}
 	c.pause()
 }

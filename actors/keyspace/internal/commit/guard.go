@@ -81,7 +81,9 @@ func (c *Commits) admit(call *engine.Call) error {
 // expectsTerm reports whether the server has just been elected, or has just restarted and may well be.
 func (c *Commits) expectsTerm(now int64) bool {
 	elected := c.view.State == "" && !c.status.Leading
-	return elected || now < c.view.ExpectsElectionUntilMs
+	// In a shard, the view that follows the end of a term says how long to wait for the next.
+	deposed := c.status.Leading && c.e.Settings.Cluster.Enabled
+	return elected || deposed || now < c.view.ExpectsElectionUntilMs
 }
 
 func (c *Commits) postpone() error {

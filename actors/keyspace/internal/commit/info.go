@@ -25,7 +25,7 @@ func (c *Commits) writeInfo(info *redis.Info) {
 		commit = c.term.commit
 	}
 	info.Text("quorum_state", c.state())
-	if !c.e.Mode.Replica && c.view.Refusal != "" {
+	if c.view.Refusal != "" {
 		info.Text("quorum_refusal", c.view.Refusal)
 		info.Text("quorum_way_out", c.view.WayOut)
 	}

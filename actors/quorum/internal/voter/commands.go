@@ -105,7 +105,11 @@ func (v *Voter) greet(answer *pendingAnswer, options []string) error {
 		return refusal("Can't read the replica's quorum status: " + err.Error())
 	}
 	v.greetings[answer.connection] = &greeting{}
+	if v.inCluster() && peer.Promised.Group == "" {
+		v.shard.joinersUntil = v.now + v.timeoutMs()
+	}
 	v.node.Greet(v.now, peer)
+	v.advance()
 	answer.greets, answer.advice = true, v.advise(answer.connection, peer)
 	return nil
 }
@@ -168,6 +172,8 @@ func (v *Voter) remove(id string) error {
 
 func (v *Voter) standOnRequest() error {
 	switch {
+	case v.inCluster():
+		return refusal("In a cluster, use CLUSTER FAILOVER FORCE")
 	case v.node.Term() != nil:
 		return refusal("This server is the master already")
 	case v.node.Short():
@@ -191,6 +197,7 @@ func (v *Voter) recoverGroup(confirmed bool, caller *pb.Caller) error {
 	}
 	v.warn("QUORUM RECOVER from %s: this server starts a new group from the data held here.", describe(caller))
 	v.node.Found(v.now)
+	v.shard.recoveredGroup = v.node.Group()
 	return nil
 }
 
@@ -214,11 +221,14 @@ func describe(caller *pb.Caller) string {
 func parseBallot(words []string) (quorum.Ballot, error) {
 	epoch, err := strconv.ParseInt(words[1], 10, 64)
 	ballot := quorum.Ballot{Group: words[0], Epoch: epoch, Token: words[2]}
-	validEpoch := err == nil && epoch >= 1 && epoch < quorum.MaxEpoch
-	if !validEpoch || !quorum.IsID(ballot.Group) || !quorum.IsID(ballot.Token) {
+	if err != nil || !validBallot(ballot) {
 		return ballot, refusal("Invalid group, epoch or token")
 	}
 	return ballot, nil
+}
+
+func validBallot(b quorum.Ballot) bool {
+	return b.Epoch >= 1 && b.Epoch < quorum.MaxEpoch && quorum.IsID(b.Group) && quorum.IsID(b.Token)
 }
 
 func (v *Voter) lead(words []string) error {

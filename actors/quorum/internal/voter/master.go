@@ -135,7 +135,7 @@ func (v *Voter) advance() {
 	}
 	state := commitState{
 		commit: commit, servesUntil: term.ServesUntil(),
-		refuses: m.isolated || !v.node.Log().Formed(), overdue: m.overdue != 0,
+		refuses: m.isolated || !v.node.Log().Formed() && v.now >= v.shard.joinersUntil, overdue: m.overdue != 0,
 	}
 	if state == m.sent {
 		return

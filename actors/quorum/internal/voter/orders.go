@@ -30,6 +30,9 @@ func (v *Voter) HangUp() { v.Send(tree.Replication, &pb.VoterHangUp{Id: v.nextOr
 func (v *Voter) StepDown(why string) {
 	v.warn("This server stops serving as the master, since %s.", why)
 	v.master.waitingEntry = nil
+	if v.inCluster() {
+		v.expectElection()
+	}
 	v.Send(tree.Keyspace, &pb.CommitEnd{})
 	v.HangUp()
 }

@@ -86,7 +86,7 @@ func (v *Voter) vetMaster(question *pb.VoterVetMaster) {
 		answer.Reason, answer.WayOut = "it belongs to another quorum group", leaveCommand
 	case master.ID == "":
 		answer.Reason, answer.WayOut = "it does not have durability quorum", leaveCommand
-	case v.node.Mark().Exposes(master):
+	case v.node.Mark().Exposes(master) && !v.inCluster():
 		answer.Reason, answer.WayOut = "it has lost writes that it had acknowledged", "QUORUM STAND"
 		answer.RetrySoon = true
 	default:

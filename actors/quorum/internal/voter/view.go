@@ -44,13 +44,19 @@ func (v *Voter) sendView() {
 		return
 	}
 	if now.state == stalled && t.view.state != stalled {
-		v.warn("This master asks the sentinels to replace it, since %s.", v.diskTrouble())
+		v.warn("This master asks to be replaced, since %s.", v.diskTrouble())
 	}
 	t.view, t.stale = now, false
 	log := v.node.Log()
 	view := &pb.VoterView{Status: status.String(), AtMs: v.now, Short: now.short, State: now.state, Entry: log.String()}
-	view.Refusal, view.WayOut = v.refusal(now.state)
-	if v.node.Standing() {
+	if !v.isReplica() {
+		view.Refusal, view.WayOut = v.refusal(now.state)
+	}
+	if v.inCluster() {
+		view.Refusal, view.WayOut = v.shardRefusal(now.state)
+		v.reportToShard(status, now.state)
+	}
+	if v.node.Standing() || v.inCluster() {
 		view.ExpectsElectionUntilMs = v.standing.expectedUntil
 	}
 	term := v.node.Term()

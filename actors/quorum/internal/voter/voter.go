@@ -53,6 +53,7 @@ type Voter struct {
 	master   master
 	replica  replica
 	standing standing
+	shard    shard
 	// greetings has the open connections of the servers that have asked to follow this one.
 	greetings map[uint64]*greeting
 	// answers wait for the orders that their commands have caused.
@@ -115,6 +116,8 @@ func (v *Voter) dispatch(message proto.Message) {
 		v.vetMaster(message)
 	case *pb.VoterVetSnapshot:
 		v.vetSnapshot(message)
+	case *pb.ShardOrder:
+		v.obeyShard(message)
 	case *pb.VoterFacts:
 		v.replica.hearsMaster = message.HearsMaster
 	case *pb.ConnectionClosed:
@@ -149,6 +152,8 @@ func (v *Voter) start(at *pb.DataPosition) {
 	}
 	v.node = v.restart(at)
 	switch {
+	case v.inCluster():
+		v.expectElection()
 	case v.isReplica():
 	case v.node.Group() == "":
 		v.node.Found(v.now)

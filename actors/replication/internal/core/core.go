@@ -17,6 +17,7 @@ import (
 
 	"github.com/understudy-db/understudy/actors/internal/position"
 	"github.com/understudy-db/understudy/actors/internal/quorum"
+	"github.com/understudy-db/understudy/actors/internal/tree"
 	"github.com/understudy-db/understudy/actors/replication/internal/backlog"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
@@ -199,6 +200,9 @@ func (c *Core) warn(format string, args ...any) {
 
 func (c *Core) diskChanged(state *pb.DiskState) {
 	c.disk.state = state
+	if c.settings.Cluster.Enabled {
+		c.host.Send(tree.Cluster, proto.CloneOf(state))
+	}
 	switch {
 	case state.Error == "":
 		c.disk.badSince = 0

@@ -102,7 +102,9 @@ func (c *Core) scheduleFullSync() {
 func (c *Core) gatheringTime(first *replica, waiting int) time.Duration {
 	own := c.own()
 	enough := own.ReplDisklessSyncMaxReplicas > 0 && int64(waiting) >= own.ReplDisklessSyncMaxReplicas
-	if !own.ReplDisklessSync || enough || first.reclaims {
+	// A new quorum shard serves nothing until its replicas have synced, and its snapshot costs nothing.
+	forming := c.voter != nil && c.settings.Cluster.Enabled && c.dataset.position.Empty
+	if !own.ReplDisklessSync || enough || forming || first.reclaims {
 		return 0
 	}
 	return seconds(own.ReplDisklessSyncDelay) - c.since(first.askedAt)

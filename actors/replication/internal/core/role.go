@@ -14,7 +14,7 @@ func (c *Core) isReplica() bool { return c.upstream.host != "" && !c.upstream.re
 // its clients' connections so that they look for the new one. In a cluster, MOVED tells them instead.
 func (c *Core) follow(host string, port int64, trust pb.Trust) {
 	if !c.isReplica() {
-		c.once().ClosesClients = trust == pb.Trust_TRUST_AUTOMATIC && !c.settings.Cluster.Enabled || c.voter != nil
+		c.once().ClosesClients = (trust == pb.Trust_TRUST_AUTOMATIC || c.voter != nil) && !c.settings.Cluster.Enabled
 	}
 	if c.voter != nil {
 		c.voter.leads = false
@@ -66,12 +66,18 @@ func (c *Core) promote(then func()) {
 
 func (c *Core) roleRequested(request *pb.RoleRequest) {
 	done := func() { c.orders.lastRoleRequest = max(c.orders.lastRoleRequest, request.Id) }
-	if request.Host == "" {
+	switch {
+	case request.Host != "":
+		c.follow(request.Host, request.Port, request.Trust)
+		done()
+	case c.voter == nil:
 		c.promote(done)
-		return
+	case c.isReplica():
+		// Only a term gives a voter's data an epoch, and lets its stream go on.
+		c.becomeMaster(func(bool) { done() })
+	default:
+		done()
 	}
-	c.follow(request.Host, request.Port, request.Trust)
-	done()
 }
 
 // leadCommand is the way out for a master that gives way.

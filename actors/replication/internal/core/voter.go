@@ -111,7 +111,7 @@ func (c *Core) stopLeading() {
 	if v.leads {
 		v.leads = false
 		c.disconnectReplicas()
-		c.once().ClosesClients = true
+		c.once().ClosesClients = !c.settings.Cluster.Enabled
 	}
 }
 
