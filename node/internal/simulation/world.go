@@ -89,6 +89,7 @@ type storyEnded struct{}
 func Run(t *testing.T, launch Launcher, story Story, seed uint64) (outcome Outcome) {
 	// The first system makes a channel that all share, and that must belong to no bubble.
 	actors.NewSystem(nil, nil)
+	enlargeStacks()
 	cryptotest.SetGlobalRandom(t, seed)
 	w := &world{launch: launch, seed: seed, root: scratchDirectory(t), lastAddress: netip.MustParseAddr("192.0.2.0")}
 	w.dir = filepath.Join(w.root, "data")
@@ -103,6 +104,22 @@ func Run(t *testing.T, launch Launcher, story Story, seed uint64) (outcome Outco
 	}()
 	synctest.Test(t, func(*testing.T) { w.run(story) })
 	return outcome
+}
+
+// enlargeStacks parks a goroutine with a deep stack. New ones then start with more, since Go goes by
+// the average, and growing a stack at each wake-up of an actor is a fifth of a run's time otherwise.
+var enlargeStacks = sync.OnceFunc(func() {
+	const frames = 96
+	go descend(frames)
+})
+
+func descend(frames int) byte {
+	var frame [32 << 10]byte
+	if frames == 0 {
+		select {}
+	}
+	frame[frames] = descend(frames - 1)
+	return frame[frames/2]
 }
 
 // scratchDirectory prefers memory, since config files are synced at every rewrite.

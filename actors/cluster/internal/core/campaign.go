@@ -45,6 +45,8 @@ type campaign struct {
 	viableAt int64
 	// insistUntil is how long an operator's failover is tried again, if another voter wins it.
 	insistUntil int64
+	// spentHandover is the stamp of the last that has had its election.
+	spentHandover int64
 
 	// The election that this node runs.
 	election        *quorum.Election
@@ -175,7 +177,8 @@ func (c *Core) missesMaster() bool {
 // insist repeats an operator's failover that another voter has won, as one that was further on must.
 func (c *Core) insist() {
 	e, master := &c.shard.campaign, c.master()
-	settled := master != nil && e.complaint == noComplaint && e.election == nil && c.local.status.LinkUp
+	settled := master != nil && e.complaint == noComplaint && e.election == nil && c.local.status.LinkUp &&
+		c.shard.status.Log.Epoch == c.shard.status.Promised.Epoch
 	if c.now < e.insistUntil && c.handover.endAt == 0 && settled {
 		c.handover = handover{stamp: c.now, endAt: c.now + handoverMs}
 		c.changed()
@@ -233,8 +236,9 @@ func willingAmong(words []word) func(quorum.Status) bool {
 }
 
 func (c *Core) considerElection() {
-	e, byHand := &c.shard.campaign, c.byHand()
-	if e.complaint == noComplaint && !byHand || c.me.Voter.Group == "" {
+	e, byHand := &c.shard.campaign, c.byHand() && c.handover.stamp != c.shard.campaign.spentHandover
+	// A node that could not store its own vote would only get in the others' way.
+	if !byHand && (e.complaint == noComplaint || c.disk.data != "") || c.me.Voter.Group == "" {
 		e.viableAt = 0
 		return
 	}
@@ -263,7 +267,10 @@ func (c *Core) considerElection() {
 	c.notice("Asking the shard's voters to choose a master for quorum epoch %d.", ballot.Epoch)
 	e.election, e.openedAt, e.endAt = election, c.now, c.now+e.patienceMs()
 	e.viableAt, e.quietUntil = 0, e.endAt
-	c.setBallot(&pb.ShardBallot{Group: ballot.Group, Epoch: ballot.Epoch, Token: ballot.Token})
+	e.ballot, e.noteAt = &pb.ShardBallot{Group: ballot.Group, Epoch: ballot.Epoch, Token: ballot.Token}, 0
+	if byHand {
+		e.spentHandover = c.handover.stamp
+	}
 }
 
 // lastEpoch returns the highest of the group that this node has heard of.
@@ -279,11 +286,6 @@ func (c *Core) lastEpoch(words []word) (epoch int64) {
 	return epoch
 }
 
-func (c *Core) setBallot(ballot *pb.ShardBallot) {
-	c.shard.campaign.ballot, c.shard.campaign.noteAt = ballot, 0
-	c.obey(ballot)
-}
-
 func (c *Core) runElection() {
 	e, words := &c.shard.campaign, c.electorate()
 	awaited, led := false, false
@@ -293,8 +295,12 @@ func (c *Core) runElection() {
 		led = led || w.status.Log.Epoch >= e.ballot.Epoch
 	}
 	if led || e.election.Outbid() || c.due(e.endAt) {
-		e.election, e.ballot = nil, nil
+		c.endElection()
 		return
+	}
+	// A replica that replaces a live master takes its stream to the end first.
+	if !c.byHand() || !c.local.status.LinkUp || c.due(e.openedAt+turnMs/2) {
+		c.obey(e.ballot)
 	}
 	if e.ballot.Winner != "" || awaited && !c.due(e.openedAt+turnMs) {
 		return
@@ -305,10 +311,18 @@ func (c *Core) runElection() {
 	}
 	if c.byHand() && winner != c.shard.status.ID {
 		c.notice("CLUSTER FAILOVER: another voter is further on, and leads until this one has caught up.")
+	}
+	e.ballot, e.noteAt = &pb.ShardBallot{Group: e.ballot.Group, Epoch: e.ballot.Epoch, Token: e.ballot.Token, Winner: winner, WaitMs: waitMs}, 0
+	c.obey(e.ballot)
+}
+
+func (c *Core) endElection() {
+	e := &c.shard.campaign
+	if c.byHand() && e.ballot.Winner != c.shard.status.ID {
 		c.handover = handover{}
 		c.changed()
 	}
-	c.setBallot(&pb.ShardBallot{Group: e.ballot.Group, Epoch: e.ballot.Epoch, Token: e.ballot.Token, Winner: winner, WaitMs: waitMs})
+	e.election, e.ballot = nil, nil
 }
 
 // compareCandidates orders voters that all have every commit: an operator's choice, then the

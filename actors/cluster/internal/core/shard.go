@@ -205,7 +205,9 @@ func (c *Core) takeOffice() {
 	if leader != nil && !reignsOver(voter, leader.Voter) {
 		return
 	}
-	c.notice("Elected in quorum epoch %d: this node is its shard's master.", voter.Epoch)
+	if voter.Epoch > 1 {
+		c.notice("Elected in quorum epoch %d: this node is its shard's master.", voter.Epoch)
+	}
 	c.edit(func(own *pb.ClusterNode) { own.Voter, own.Yielding = voter, false })
 	c.announceAt = 0
 	master := c.master()
