@@ -56,6 +56,10 @@ func (c *cluster) readmit() error {
 			return fmt.Errorf("%s is a new node, and its shard has no master", m)
 		}
 		_, err := m.ask("CLUSTER", "MEET", master.address.String(), strconv.Itoa(serverPort))
+		if err == nil && !c.quorum && m.info("replication")["connected_slaves"] == "0" {
+			// It may have copied the data back from a replica that took it for its former self.
+			_, err = m.ask("FLUSHALL")
+		}
 		if err == nil {
 			_, err = m.ask("CLUSTER", "REPLICATE", master.clusterID())
 		}

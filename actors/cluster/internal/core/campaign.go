@@ -94,7 +94,9 @@ func (c *Core) obey(ballot *pb.ShardBallot) {
 	}
 }
 
-func (e *campaign) patienceMs() int64 { return min(int64(firstCampaignMs)<<min(e.fences, 8), maxCampaignMs) }
+func (e *campaign) patienceMs() int64 {
+	return min(int64(firstCampaignMs)<<min(e.fences, 8), maxCampaignMs)
+}
 
 // noteFenced leaves an election the time to end, whoever runs it.
 func (c *Core) noteFenced() {

@@ -8,7 +8,8 @@ func (c *Core) StepDown(now int64) {
 	c.now = now
 	var best *node
 	for _, n := range c.nodes {
-		fit := n.MasterId == c.me.Id && n.failedAt == 0 && !n.suspected && !n.NoFailover && !n.Loading
+		fit := n.MasterId == c.me.Id && n.failedAt == 0 && !n.suspected && !n.NoFailover && !n.Loading && !n.DiskFailing &&
+			n.Voter.GetGroup() == c.me.Voter.GetGroup()
 		if fit && (best == nil || n.offset > best.offset || n.offset == best.offset && n.Id < best.Id) {
 			best = n
 		}
