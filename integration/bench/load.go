@@ -33,6 +33,10 @@ type load struct {
 	requests, keys int
 }
 
+func (l load) String() string {
+	return fmt.Sprintf("%s, %d clients, pipeline %d, %d keys", l.command[0], l.clients, l.pipeline, l.keys)
+}
+
 type loadResult struct {
 	requests, perSecond, p99Ms, p999Ms float64
 	cpu                                time.Duration
@@ -47,8 +51,11 @@ func (l load) count(t *trial) int {
 }
 
 func (s *server) generator(ctx context.Context, l load, flags ...string) *exec.Cmd {
+	if s.tlsPort != "" {
+		flags = append(flags, "--tls", "--insecure")
+	}
 	return exec.CommandContext(ctx, loadGenerator, slices.Concat(flags, []string{
-		"-h", loopback, "-p", s.port, "-c", strconv.Itoa(l.clients), "-P", strconv.Itoa(l.pipeline),
+		"-h", loopback, "-p", s.loadPort(), "-c", strconv.Itoa(l.clients), "-P", strconv.Itoa(l.pipeline),
 		"-n", strconv.Itoa(l.count(s.trial)), "-r", strconv.Itoa(s.scaled(l.keys)),
 	}, l.command)...)
 }

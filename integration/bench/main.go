@@ -23,6 +23,7 @@ type options struct {
 	binaries     []string
 	pattern, svg string
 	dir          string
+	ownArguments string
 	repeat       int
 	scale        float64
 	list         bool
@@ -35,6 +36,7 @@ func main() {
 	flag.StringVar(&o.pattern, "run", "", "run the scenarios that match this `regexp` (\".\" for all) instead of the headline set")
 	flag.StringVar(&o.svg, "svg", "", "write a chart of the ratios to this `file`")
 	flag.StringVar(&o.dir, "dir", os.TempDir(), "keep the servers' files under this `directory`")
+	flag.StringVar(&o.ownArguments, "server-args", "", "more `arguments` for Understudy alone, such as \"--gateway-transport epoll\"")
 	flag.IntVar(&o.repeat, "repeat", 3, "runs of each server in each scenario")
 	flag.Float64Var(&o.scale, "scale", 1, "multiply the numbers of keys and requests")
 	flag.BoolVar(&o.list, "list", false, "list the selected scenarios and run nothing")
@@ -102,7 +104,7 @@ func selectScenarios(pattern string) ([]scenario, error) {
 	if err != nil {
 		return nil, fmt.Errorf("-run: %w", err)
 	}
-	all := slices.Concat(speedScenarios(), memoryScenarios(), persistenceScenarios(), quorumScenarios(), largeHashScenarios(), latencyScenarios(), evictionScenarios())
+	all := slices.Concat(speedScenarios(), tlsScenarios(), cacheScenarios(), memoryScenarios(), persistenceScenarios(), quorumScenarios(), largeHashScenarios(), latencyScenarios(), evictionScenarios())
 	all = slices.DeleteFunc(all, func(s scenario) bool { return !matcher.MatchString(s.name) })
 	if len(all) == 0 {
 		return nil, fmt.Errorf("no scenario matches %q; see -list -run with a dot", pattern)

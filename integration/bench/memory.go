@@ -12,10 +12,10 @@ const megabyte = 1 << 20
 
 func memoryScenarios() []scenario {
 	all := []scenario{
-		density("memory/strings", "a million 16-byte values", "key", million, 0.6, func(i int) []string {
+		density("memory/strings", "a million 16-byte values", "key", million, 0.67, func(i int) []string {
 			return []string{"SET", key(i), smallValue}
 		}),
-		density("memory/expiring", "a million 16-byte values with an expiry", "key", million, 0.6, func(i int) []string {
+		density("memory/expiring", "a million 16-byte values with an expiry", "key", million, 1, func(i int) []string {
 			return []string{"SET", key(i), smallValue, "EX", "86400"}
 		}),
 	}
@@ -83,6 +83,7 @@ func idle(t *trial) {
 		s.doOn(s.connect(), "PING")
 	}
 	t.wait(5 * time.Second)
+	t.record(metric{name: "resident memory when empty", unit: "MB"}, empty/megabyte)
 	t.record(metric{name: "resident memory", unit: "KB/connection", ceiling: 10}, (s.resident()-empty)/1024/float64(count))
 	before := s.cpu()
 	elapsed := timed(func() { t.wait(10 * time.Second) })

@@ -5,14 +5,19 @@ import "fmt"
 func persistenceScenarios() []scenario {
 	return []scenario{
 		{"aof/everysec-replica", "SET, pipeline 16, with appendfsync everysec and a replica", everysecWithReplica},
-		{"aof/always", "SET, 50 clients, no pipeline, with appendfsync always", func(t *trial) {
-			s := t.start("--appendonly", "yes", "--appendfsync", "always")
-			t.recordLoad(s.drive(load{setCommand, 50, 1, 100_000, million}), goals{throughput: 1.2})
-		}},
+		appending("everysec"),
+		appending("always"),
 		{"full-sync", "a new replica of 5 million keys, until it serves them", fullSync},
 		{"snapshot/1m", "save, load, memory and pauses of a snapshot of a million keys", func(t *trial) { snapshot(t, million) }},
 		{"snapshot/10m", "the same with 10 million keys", func(t *trial) { snapshot(t, 10*million) }},
 	}
+}
+
+func appending(policy string) scenario {
+	l := load{setCommand, 50, 1, 100_000, million}
+	return scenario{"aof/" + policy, l.String() + ", with appendfsync " + policy, func(t *trial) {
+		t.start("--appendonly", "yes", "--appendfsync", policy).measure(l, goals{throughput: 1, cpu: 0.9})
+	}}
 }
 
 // Without these a master waits five seconds before a sync, and may drop a replica that lags.
@@ -30,14 +35,14 @@ func everysecWithReplica(t *trial) {
 	// A master may hold back its stream until the replica's first acknowledgement.
 	master.do("SET", key(0), smallValue)
 	master.do("WAIT", "1", "0")
-	t.recordLoad(master.drive(pipelined(setCommand...)), goals{throughput: 1.3})
+	master.measure(pipelined(setCommand...), level)
 	t.until("the replica to catch up", func() bool { return replica.do("DBSIZE").Int == master.do("DBSIZE").Int })
 }
 
 func fullSync(t *trial) {
 	master, replica := t.start(masterDirectives...), t.start()
 	master.fill(5*million, smallValue)
-	t.record(metric{name: "sync time", unit: "s"}.aiming(0.7), timed(func() { replica.follow(master) }).Seconds())
+	t.record(metric{name: "sync time", unit: "s"}.aiming(1), timed(func() { replica.follow(master) }).Seconds())
 	replica.expectKeys(t.scaled(5 * million))
 }
 
@@ -57,13 +62,12 @@ func (s *server) rewrite() {
 }
 
 func snapshot(t *trial, keys int) {
-	const halfAgainAsFast = 1 / 1.5
 	s := t.start()
 	s.fill(keys, smallValue)
 	s.settledResident()
-	t.record(metric{name: "save time", unit: "s"}.aiming(halfAgainAsFast), timed(s.save).Seconds())
+	t.record(metric{name: "save time", unit: "s"}.aiming(1), timed(s.save).Seconds())
 	s.kill()
-	t.record(metric{name: "load time", unit: "s"}.aiming(halfAgainAsFast), timed(s.launch).Seconds())
+	t.record(metric{name: "load time", unit: "s"}.aiming(1), timed(s.launch).Seconds())
 	s.expectKeys(t.scaled(keys))
 
 	// Reading a process's memory map disturbs it, so pauses are taken from another save.

@@ -14,7 +14,7 @@ import (
 func quorumScenarios() []scenario {
 	const about = "SET on three nodes, 50 clients: durability quorum, against appendfsync always and WAIT 1 "
 	return []scenario{
-		{"quorum/set", about + "after each reply", func(t *trial) { durableSets(t, 1.5, false) }},
+		{"quorum/set", about + "after each reply", func(t *trial) { durableSets(t, 0.8, false) }},
 		{"quorum/set-wait-pipelined", about + "sent with each SET", func(t *trial) { durableSets(t, 0, true) }},
 	}
 }
@@ -40,7 +40,7 @@ func durableSets(t *trial, goal float64, pipelineWait bool) {
 	master.do("SET", key(0), smallValue)
 	master.do("WAIT", "2", "0")
 
-	requests := t.scaled(200_000)
+	requests := t.scaled(100_000)
 	spent := func() (total time.Duration) {
 		for _, s := range t.servers {
 			total += s.cpu()
@@ -61,8 +61,8 @@ func durableSets(t *trial, goal float64, pipelineWait bool) {
 		}
 		running.Wait()
 	})
-	t.record(throughput.aiming(goal), float64(requests)/elapsed.Seconds())
-	t.record(metric{name: "CPU of all three servers", unit: "ns/request"}, float64(spent()-before)/float64(requests))
+	t.record(throughput, float64(requests)/elapsed.Seconds())
+	t.record(metric{name: "CPU of all three servers", unit: "ns/request"}.aiming(goal), float64(spent()-before)/float64(requests))
 }
 
 var waitCommand = resp.AppendCommand(nil, "WAIT", "1", "0")

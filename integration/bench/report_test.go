@@ -1,6 +1,7 @@
 package main
 
 import (
+	"bufio"
 	"encoding/xml"
 	"strings"
 	"testing"
@@ -65,5 +66,17 @@ Summary:
 	}
 	if _, err := parseGeneratorOutput("Error from server: ERR"); err == nil {
 		t.Error("read figures from an error")
+	}
+}
+
+func TestRepliesAreSkippedWholeAndErrorsFail(t *testing.T) {
+	reader := bufio.NewReader(strings.NewReader("+OK\r\n$-1\r\n*2\r\n$4\r\n-a\r\n\r\n*1\r\n:1\r\n-ERR no\r\n"))
+	err := skipReplies(reader, 3)
+	if err != nil {
+		t.Fatal(err)
+	}
+	err = skipReplies(reader, 1)
+	if err == nil || err.Error() != "ERR no" {
+		t.Errorf("got %v", err)
 	}
 }

@@ -1,7 +1,9 @@
 package main
 
 import (
+	"cmp"
 	"context"
+	"crypto/x509"
 	"fmt"
 	"net"
 	"os"
@@ -25,21 +27,32 @@ type server struct {
 	pid        int
 	kill       func()
 	control    *resp.Client
+	// With a TLS port, loads go there.
+	tlsPort   string
+	authority *x509.CertPool
 }
 
 // start runs a server without persistence, unless directives turn it on.
 func (t *trial) start(directives ...string) *server {
 	s := &server{trial: t, home: filepath.Join(t.dir, strconv.Itoa(len(t.servers))), directives: directives, kill: func() {}}
 	t.servers = append(t.servers, s)
-	listener, err := net.Listen("tcp", loopback+":0")
-	if t.check(err) {
-		s.port = strconv.Itoa(listener.Addr().(*net.TCPAddr).Port)
-		listener.Close()
-		t.check(os.Mkdir(s.home, 0o700))
+	s.port = t.freePort()
+	if t.check(os.Mkdir(s.home, 0o700)) {
 		s.launch()
 	}
 	return s
 }
+
+func (t *trial) freePort() string {
+	listener, err := net.Listen("tcp", loopback+":0")
+	if !t.check(err) {
+		return ""
+	}
+	defer listener.Close()
+	return strconv.Itoa(listener.Addr().(*net.TCPAddr).Port)
+}
+
+func (s *server) loadPort() string { return cmp.Or(s.tlsPort, s.port) }
 
 // launch starts the process and waits until its data is loaded.
 func (s *server) launch() {
@@ -50,7 +63,7 @@ func (s *server) launch() {
 	defer log.Close()
 	args := slices.Concat([]string{"--port", s.port, "--bind", loopback, "--dir", s.home, "--save", ""}, s.directives)
 	if s.side == ours {
-		args = slices.Insert(args, 0, "server")
+		args = slices.Concat([]string{"server"}, args, s.ownArguments)
 	}
 	process := exec.Command(s.binary, args...)
 	process.Stdout, process.Stderr = log, log

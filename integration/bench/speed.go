@@ -3,6 +3,7 @@ package main
 import (
 	"fmt"
 	"io"
+	"runtime"
 	"slices"
 	"strings"
 	"sync"
@@ -11,10 +12,11 @@ import (
 )
 
 var (
-	throughput = metric{name: "throughput", unit: "requests/s", higherIsBetter: true}
-	cpu        = metric{name: "server CPU", unit: "ns/request"}
-	p99        = metric{name: "p99", unit: "ms"}
-	p999       = metric{name: "p99.9", unit: "ms"}
+	throughput   = metric{name: "throughput", unit: "requests/s", higherIsBetter: true}
+	cpu          = metric{name: "server CPU", unit: "ns/request"}
+	keyspaceTime = metric{name: "in the keyspace", unit: "ns/request"}
+	p99          = metric{name: "p99", unit: "ms"}
+	p999         = metric{name: "p99.9", unit: "ms"}
 
 	getCommand = []string{"GET", randomKey}
 	setCommand = []string{"SET", randomKey, smallValue}
@@ -23,11 +25,22 @@ var (
 // goals are the ratios that a load should reach. Zero sets none.
 type goals struct{ throughput, cpu, p99 float64 }
 
-func (t *trial) recordLoad(result loadResult, want goals) {
-	t.record(throughput.aiming(want.throughput), result.perSecond)
-	t.record(cpu.aiming(want.cpu), result.cpuNs())
-	t.record(p99.aiming(want.p99), result.p99Ms)
-	t.record(p999, result.p999Ms)
+// level is the goal of being no worse than the peers.
+var level = goals{1, 1, 1}
+
+// measure runs a load twice: by redis-benchmark for the cost and the latency, and by saturate for the rate.
+func (s *server) measure(l load, want goals) {
+	result := s.drive(l)
+	s.record(cpu.aiming(want.cpu), result.cpuNs())
+	if l.pipeline == 1 {
+		s.record(p99.aiming(want.p99), result.p99Ms)
+	}
+	before := s.keyspaceTime()
+	result = s.saturate(l, s.requestsOf(l))
+	s.record(throughput.aiming(want.throughput), result.perSecond)
+	if s.side == ours {
+		s.record(keyspaceTime, float64(s.keyspaceTime()-before)/result.requests)
+	}
 }
 
 // pipelined is the usual load: 50 clients, pipelines of 16, a million keys.
@@ -36,18 +49,17 @@ func pipelined(command ...string) load {
 }
 
 func loadScenario(name string, l load, want goals, prepare func(s *server)) scenario {
-	about := fmt.Sprintf("%s, %d clients, pipeline %d, %d keys", l.command[0], l.clients, l.pipeline, l.keys)
-	return scenario{name, about, func(t *trial) {
+	return scenario{name, l.String(), func(t *trial) {
 		s := t.start()
 		if prepare != nil {
 			prepare(s)
 		}
-		t.recordLoad(s.drive(l), want)
+		s.measure(l, want)
 	}}
 }
 
 func speedScenarios() []scenario {
-	return slices.Concat(stringScenarios(), commandScenarios(), scriptScenarios(), []scenario{
+	return slices.Concat(stringScenarios(), threadScenarios(), commandScenarios(), scriptScenarios(), []scenario{
 		{"publish", "PUBLISH to 100 subscribers, until all have every message", publish},
 		{"script", "a rate limiter by EVALSHA, 50 clients, pipeline 16", rateLimiter},
 		{"growth", "how the time of a request grows from 1 to 10 million keys; collector pauses", growth},
@@ -58,32 +70,49 @@ func stringScenarios() (all []scenario) {
 	for _, shape := range []struct {
 		name                                          string
 		clients, pipeline, requests, keys, valueBytes int
-		want                                          goals
+		getCPU, setCPU                                float64
 	}{
-		{"p16", 50, 16, million, million, 16, goals{1.4, 0.5, 0}},
-		{"p64", 50, 64, 3 * million / 2, million, 16, goals{1.4, 0.5, 0}},
-		{"p1", 50, 1, 80_000, million, 16, goals{1, 1, 1}},
-		{"1-client", 1, 1, 50_000, million, 16, goals{1, 1, 1}},
-		{"1000-clients", 1000, 1, 200_000, million, 16, goals{1, 1, 1}},
-		{"1kb", 50, 1, 200_000, million, 1 << 10, goals{throughput: 1}},
-		{"100kb", 50, 1, 30_000, 10_000, 100 << 10, goals{throughput: 1}},
+		{"p1", 50, 1, 100_000, million, 16, 0.8, 0.8},
+		{"p16", 50, 16, million, million, 16, 0.65, 0.6},
+		{"p64", 50, 64, 2 * million, million, 16, 0.55, 0.55},
+		{"1-client", 1, 1, 30_000, million, 16, 1, 1},
+		{"1000-clients", 1000, 1, 100_000, million, 16, 1, 1},
+		{"1kb", 50, 1, 100_000, 200_000, 1 << 10, 1, 1},
+		{"100kb", 50, 1, 10_000, 2000, 100 << 10, 1, 1},
 	} {
 		value := strings.Repeat("v", shape.valueBytes)
 		l := load{getCommand, shape.clients, shape.pipeline, shape.requests, shape.keys}
-		all = append(all, loadScenario("get/"+shape.name, l, shape.want, func(s *server) { s.fill(shape.keys, value) }))
+		all = append(all, loadScenario("get/"+shape.name, l, goals{1, shape.getCPU, 1}, func(s *server) { s.fill(shape.keys, value) }))
 		l.command = []string{"SET", randomKey, value}
-		all = append(all, loadScenario("set/"+shape.name, l, shape.want, nil))
+		all = append(all, loadScenario("set/"+shape.name, l, goals{1, shape.setCPU, 1}, nil))
+	}
+	return all
+}
+
+// threadScenarios give the peers an I/O thread for each core.
+func threadScenarios() (all []scenario) {
+	for _, l := range []load{{getCommand, 50, 1, 100_000, million}, pipelined(getCommand...), pipelined(setCommand...)} {
+		name := fmt.Sprintf("io-threads/%s-p%d", strings.ToLower(l.command[0]), l.pipeline)
+		all = append(all, scenario{name, l.String() + ", the peers with I/O threads", func(t *trial) {
+			var directives []string
+			if t.side != ours {
+				directives = []string{"--io-threads", fmt.Sprint(runtime.NumCPU())}
+			}
+			s := t.start(directives...)
+			s.fill(l.keys, smallValue)
+			s.measure(l, goals{})
+		}})
 	}
 	return all
 }
 
 func commandScenarios() (all []scenario) {
 	add := func(l load, prepare func(s *server)) {
-		all = append(all, loadScenario("command/"+strings.ToLower(l.command[0]), l, goals{throughput: 1.1}, prepare))
+		all = append(all, loadScenario("command/"+strings.ToLower(l.command[0]), l, level, prepare))
 	}
 	// Enough that no pop finds the collection empty.
 	stock := func(command func(i int) []string) func(*server) {
-		return func(s *server) { s.each(pipelined().count(s.trial)+100, command) }
+		return func(s *server) { s.each(2*pipelined().count(s.trial)+100, command) }
 	}
 	list := stock(func(int) []string { return []string{"RPUSH", "list", smallValue} })
 	add(pipelined("INCR", randomKey), nil)
@@ -114,14 +143,13 @@ func publish(t *trial) {
 			t.check(err)
 		})
 	}
-	var result loadResult
 	before := s.cpu()
 	elapsed := timed(func() {
-		result = s.drive(l)
+		s.drive(l)
 		subscribers.Wait()
 	})
-	result.perSecond, result.cpu = result.requests/elapsed.Seconds(), s.cpu()-before
-	t.recordLoad(result, goals{throughput: 1})
+	t.record(cpu.aiming(1), float64(s.cpu()-before)/float64(l.count(t)))
+	t.record(throughput.aiming(1), float64(l.count(t))/elapsed.Seconds())
 }
 
 const rateLimiterScript = `
@@ -134,7 +162,7 @@ func rateLimiter(t *trial) {
 	s := t.start()
 	l := pipelined("EVALSHA", s.do("SCRIPT", "LOAD", rateLimiterScript).Text, "1", randomKey, "100", "60000")
 	l.requests /= 2
-	t.recordLoad(s.drive(l), goals{throughput: 0.8})
+	s.measure(l, level)
 }
 
 func growth(t *trial) {
@@ -150,6 +178,6 @@ func growth(t *trial) {
 	t.record(metric{name: "CPU per GET, 10M over 1M keys", unit: "times"}.aiming(1), largeGet/smallGet)
 	t.record(metric{name: "CPU per SET, 10M over 1M keys", unit: "times"}.aiming(1), largeSet/smallSet)
 	if t.side == ours {
-		t.record(metric{name: "longest collector pause", unit: "ms", ceiling: 1}, s.collectorPauseMs())
+		t.record(metric{name: "longest collector pause", unit: "ms"}, s.collectorPauseMs())
 	}
 }

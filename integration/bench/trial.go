@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"os"
+	"strings"
 	"sync"
 	"time"
 )
@@ -12,7 +13,7 @@ import (
 const ours = 0
 
 // The scenarios that run by default.
-const headline = `^(get|set)/p(1|16|64)$|^memory/strings$|^script/`
+const headline = `^(get|set)/p(1|16|64)$|^aof/(everysec|always)$|^quorum/set$|^memory/strings$|^latency/(bgsave|rewrite)$|^script/`
 
 const (
 	million = 1_000_000
@@ -34,6 +35,8 @@ type trial struct {
 	binary string
 	dir    string
 	scale  float64
+	// ownArguments are for Understudy alone.
+	ownArguments []string
 
 	servers    []*server
 	background sync.WaitGroup
@@ -51,7 +54,7 @@ func runTrial(ctx context.Context, o options, side int, s scenario) ([]reading, 
 		return nil, err
 	}
 	defer os.RemoveAll(dir)
-	t := &trial{side: side, binary: o.binaries[side], dir: dir, scale: o.scale}
+	t := &trial{side: side, binary: o.binaries[side], dir: dir, scale: o.scale, ownArguments: strings.Fields(o.ownArguments)}
 	t.ctx, t.fail = context.WithCancelCause(ctx)
 	s.run(t)
 	err = context.Cause(t.ctx)

@@ -11,6 +11,8 @@ import (
 	"time"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/understudy-db/understudy/proto/observe"
 )
 
 // cpu returns the processor time of all the server's threads so far.
@@ -20,6 +22,21 @@ func (s *server) cpu() time.Duration {
 	var spent unix.Timespec
 	s.check(unix.ClockGettime(clock, &spent))
 	return time.Duration(spent.Nano())
+}
+
+// keyspaceTime returns how long Understudy's keyspace has spent on messages, and zero for a peer.
+func (s *server) keyspaceTime() time.Duration {
+	if s.side != ours {
+		return 0
+	}
+	actors, err := observe.ReadTree(s.do("ACTOR", "TREE"))
+	s.check(err)
+	for _, status := range actors.GetActors() {
+		if status.Path == "keyspace" {
+			return time.Duration(status.HandlingTimeUs) * time.Microsecond
+		}
+	}
+	return 0
 }
 
 // procBytes reads a field that /proc gives in kilobytes. A process that has ended has none.
