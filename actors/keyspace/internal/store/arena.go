@@ -6,35 +6,44 @@ import (
 	"slices"
 )
 
-// A ref names a block: a slab number, then an offset in 8-byte units. Slab 0 does not exist,
+// A ref names a block: a slab number, then its place in the slab. Slab 0 does not exist,
 // so no ref is zero.
 type ref uint64
 
 const (
-	slabBytes      = 256 << 10
-	offsetBits     = 15
-	refBits        = 40
-	largestBlock   = 32 << 10
-	classCount     = 16 + 8*8
-	regionBytes    = 32 << 20
-	unclassed      = -1
-	noFreeBlock    = -1
-	keptEmptySlabs = 8
+	slabBytes    = 256 << 10
+	placeBits    = 15
+	refBits      = 40
+	largestBlock = 32 << 10
+	// Blocks up to this size have no spare byte.
+	largestExactBlock = 80
+	classCount        = largestExactBlock + (128-largestExactBlock)/8 + 8*8
+	regionBytes       = 32 << 20
+	unclassed         = -1
+	noFreeBlock       = -1
+	keptEmptySlabs    = 8
 )
 
-func (r ref) slab() int   { return int(r >> offsetBits) }
-func (r ref) offset() int { return int(r&(1<<offsetBits-1)) << 3 }
+func (r ref) slab() int  { return int(r >> placeBits) }
+func (r ref) place() int { return int(r & (1<<placeBits - 1)) }
 
-// classOf rounds a size up: in steps of 8 bytes to 128, then in eight steps per doubling.
+// classOf rounds a size up: not at all if it is small, in steps of 8 bytes to 128, and then in eight
+// steps per doubling.
 func classOf(size int) (class, blockBytes int) {
-	if size <= 128 {
+	const beforeSteps = largestExactBlock - largestExactBlock/8
+	switch {
+	case size <= largestExactBlock:
+		return size - 1, size
+	case size <= 128:
 		steps := (size + 7) >> 3
-		return steps - 1, steps << 3
+		return beforeSteps + steps - 1, steps << 3
 	}
 	shift := bits.Len(uint(size-1)) - 4
 	steps := (size-1)>>shift + 1
-	return (shift-3)*8 + steps - 1, steps << shift
+	return beforeSteps + (shift-3)*8 + steps - 1, steps << shift
 }
+
+func blocksPerSlab(blockBytes int) int { return min(slabBytes/blockBytes, 1<<placeBits) }
 
 // slab is a run of equal blocks, or one block too large for any class.
 type slab struct {
@@ -42,16 +51,17 @@ type slab struct {
 	blockBytes int
 	class      int32
 	live       int32
+	capacity   int32
 	firstFree  int32 // freed blocks link through their first four bytes
-	untouched  int32 // offset of the first block never handed out
+	untouched  int32 // the place of the first block never handed out
 	openIndex  int32 // place in its class's open list, or -1
 	evacuating bool
 	lead       int16 // spare bytes in front of a large block's memory
 }
 
-func (s *slab) full() bool {
-	return s.firstFree == noFreeBlock && int(s.untouched)+s.blockBytes > slabBytes
-}
+func (s *slab) full() bool { return s.live == s.capacity }
+
+func (s *slab) block(place int) []byte { return s.memory[place*s.blockBytes:][:s.blockBytes] }
 
 // arena hands out blocks from memory that the collector never scans.
 type arena struct {
@@ -70,14 +80,16 @@ type arena struct {
 
 func newArena() *arena { return &arena{slabs: make([]slab, 1)} }
 
-// block returns the memory from a block's start; it may run past the block's end.
-func (a *arena) block(r ref) []byte { return a.slabs[r.slab()].memory[r.offset():] }
+func (a *arena) block(r ref) []byte { return a.slabs[r.slab()].block(r.place()) }
 
 func (a *arena) blockBytes(r ref) int { return a.slabs[r.slab()].blockBytes }
 
 // suits reports whether a block holds size bytes without much waste.
 func (a *arena) suits(r ref, size int) bool {
 	have := a.blockBytes(r)
+	if min(size, have) <= largestExactBlock {
+		return size == have
+	}
 	return size <= have && size+8 > have-have/4
 }
 
@@ -91,12 +103,12 @@ func (a *arena) allocate(size int) ref {
 	}
 	number := a.open[class][len(a.open[class])-1]
 	s := &a.slabs[number]
-	offset := s.firstFree
-	if offset != noFreeBlock {
-		s.firstFree = int32(binary.LittleEndian.Uint32(s.memory[offset:]))
+	place := s.firstFree
+	if place != noFreeBlock {
+		s.firstFree = int32(binary.LittleEndian.Uint32(s.block(int(place))))
 	} else {
-		offset = s.untouched
-		s.untouched += int32(blockBytes)
+		place = s.untouched
+		s.untouched++
 	}
 	s.live++
 	if s.full() {
@@ -104,7 +116,7 @@ func (a *arena) allocate(size int) ref {
 	}
 	a.usedBytes += blockBytes
 	a.classedBytes += blockBytes
-	return ref(number)<<offsetBits | ref(offset>>3)
+	return ref(number)<<placeBits | ref(place)
 }
 
 func (a *arena) allocateLarge(size int) ref {
@@ -113,7 +125,7 @@ func (a *arena) allocateLarge(size int) ref {
 	number := a.slabNumber()
 	a.slabs[number] = slab{memory: memory, blockBytes: cap(memory), class: unclassed, lead: leadBytes}
 	a.usedBytes += cap(memory)
-	return ref(number) << offsetBits
+	return ref(number) << placeBits
 }
 
 func (a *arena) free(r ref) {
@@ -126,8 +138,8 @@ func (a *arena) free(r ref) {
 		return
 	}
 	a.classedBytes -= s.blockBytes
-	binary.LittleEndian.PutUint32(s.memory[r.offset():], uint32(s.firstFree))
-	s.firstFree = int32(r.offset())
+	binary.LittleEndian.PutUint32(s.block(r.place()), uint32(s.firstFree))
+	s.firstFree = int32(r.place())
 	s.live--
 	switch {
 	case s.live == 0:
@@ -156,7 +168,7 @@ func (a *arena) openSlab(class, blockBytes int) {
 		a.slabs[number].memory, a.uncarved = a.uncarved[:slabBytes:slabBytes], a.uncarved[slabBytes:]
 	}
 	s := &a.slabs[number]
-	*s = slab{memory: s.memory, blockBytes: blockBytes, class: int32(class), firstFree: noFreeBlock}
+	*s = slab{memory: s.memory, blockBytes: blockBytes, class: int32(class), capacity: int32(blocksPerSlab(blockBytes)), firstFree: noFreeBlock}
 	a.classedSlabs++
 	a.list(number)
 }
@@ -165,7 +177,7 @@ func (a *arena) slabNumber() int32 {
 	if len(a.vacant) > 0 {
 		return pop(&a.vacant)
 	}
-	if len(a.slabs) == 1<<(refBits-offsetBits) {
+	if len(a.slabs) == 1<<(refBits-placeBits) {
 		panic("the store has run out of slab numbers")
 	}
 	a.slabs = append(a.slabs, slab{})

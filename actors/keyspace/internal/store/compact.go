@@ -102,7 +102,7 @@ func (a *arena) chooseEvacuees() bool {
 		if len(open) < 2 {
 			continue
 		}
-		perSlab, live := slabBytes/a.slabs[open[0]].blockBytes, 0
+		perSlab, live := blocksPerSlab(a.slabs[open[0]].blockBytes), 0
 		for _, number := range open {
 			live += int(a.slabs[number].live)
 		}
@@ -130,7 +130,7 @@ func (a *arena) evacuate(r ref) (moved ref, ok bool) {
 	}
 	size := a.blockBytes(r)
 	moved = a.allocate(size)
-	copy(a.block(moved)[:size], a.block(r))
+	copy(a.block(moved), a.block(r))
 	a.free(r)
 	return moved, true
 }

@@ -4,10 +4,12 @@ import "encoding/binary"
 
 // entry is the memory of one key and its value:
 //
+//	exact:  flags(1) access(4) keyLength(1)                [expiry(8)] key value
 //	narrow: flags(1) access(4) keyLength(1) valueLength(1) [expiry(8)] key value
 //	wide:   flags(1) access(4) keyLength(4) valueLength(4)  expiry(8)  key value
 //
-// A wide entry always has room for an expiry, so that EXPIRE never moves a long value.
+// An entry is exact if its block is small enough to have no spare byte; its value then ends with the
+// block. A wide entry always has room for an expiry, so that EXPIRE never moves a long value.
 type entry []byte
 
 const (
@@ -19,6 +21,7 @@ const (
 	flagWide     = 1 << 7
 	layoutMask   = flagExpiry | flagWide
 
+	exactHeader  = 6
 	narrowHeader = 7
 	wideHeader   = 13
 	expiryBytes  = 8
@@ -35,13 +38,23 @@ func layoutFor(keyBytes, valueBytes int, expires bool) (layout byte, size int) {
 	case keyBytes > 255 || valueBytes > 255:
 		return flagWide | flagExpiry, wideHeader + expiryBytes + keyBytes + valueBytes
 	case expires:
-		return flagExpiry, narrowHeader + expiryBytes + keyBytes + valueBytes
+		layout, size = flagExpiry, expiryBytes
 	}
-	return 0, narrowHeader + keyBytes + valueBytes
+	size += exactHeader + keyBytes + valueBytes
+	if size > largestExactBlock {
+		size += narrowHeader - exactHeader
+	}
+	return layout, size
 }
+
+func (e entry) isExact() bool { return len(e) <= largestExactBlock }
 
 // bounds returns where the key starts, where the value starts, and where the value ends.
 func (e entry) bounds() (key, value, end int) {
+	if e.isExact() {
+		key = exactHeader + int(e[0]&flagExpiry)>>3
+		return key, key + int(e[5]), len(e)
+	}
 	if e[0]&flagWide != 0 {
 		key = wideHeader + expiryBytes
 		value = key + int(binary.LittleEndian.Uint32(e[5:]))
@@ -63,16 +76,22 @@ func (e entry) value() []byte {
 }
 
 func (e entry) setLengths(keyBytes, valueBytes int) {
-	if e[0]&flagWide != 0 {
+	switch {
+	case e.isExact():
+		e[5] = byte(keyBytes)
+	case e[0]&flagWide != 0:
 		binary.LittleEndian.PutUint32(e[5:], uint32(keyBytes))
 		binary.LittleEndian.PutUint32(e[9:], uint32(valueBytes))
-	} else {
+	default:
 		e[5], e[6] = byte(keyBytes), byte(valueBytes)
 	}
 }
 
 func (e entry) expiryField() []byte {
-	if e[0]&flagWide != 0 {
+	switch {
+	case e.isExact():
+		return e[exactHeader:]
+	case e[0]&flagWide != 0:
 		return e[wideHeader:]
 	}
 	return e[narrowHeader:]

@@ -248,7 +248,7 @@ func (it *Item) Touch() { it.entry.setAccess(it.db.store.Usage.touch(it.entry.ac
 func (it *Item) Encoding() string { return it.db.store.types[it.Kind()].Encoding(it) }
 
 // slotShareBytes is a slot and its share of the empty ones.
-const slotShareBytes = 11
+const slotShareBytes = 10
 
 // MemoryBytes returns what a present key and its value take.
 func (it *Item) MemoryBytes() int {

@@ -4,7 +4,7 @@ package store
 
 import "unsafe"
 
-// prefetch asks for the 40 bytes at an address without waiting for them, which Go cannot express.
+// prefetch asks for the 40 bytes at each address without waiting for them, which Go cannot express.
 //
 //go:noescape
-func prefetch(address unsafe.Pointer)
+func prefetch(addresses []unsafe.Pointer)

@@ -8,7 +8,6 @@ import (
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
 
-// Probes outlive the slots and slabs that they saw, when commands between their two steps move those.
 func TestLookaheadSurvivesChanges(t *testing.T) {
 	s := New(&pb.KeyspaceSettings{})
 	defer s.Close()

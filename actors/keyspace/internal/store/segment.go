@@ -83,10 +83,10 @@ func (s *segment) remove(at int) {
 	s.count--
 }
 
-// fill lays out count slots, given in tag order with gaps, about two thirds full.
+// fill lays out count slots, given in tag order with gaps, about three quarters full.
 func (s *segment) fill(ordered []slot, count int) {
 	spare := overflowSlots + count/128
-	s.slots = slices.Grow([]slot(nil), count*3/2+5+spare)
+	s.slots = slices.Grow([]slot(nil), count*4/3+5+spare)
 	s.slots = s.slots[:cap(s.slots)]
 	s.homes, s.count, s.volatile = uint32(len(s.slots)-spare), int32(count), 0
 	next := 0

@@ -35,7 +35,7 @@ func TestSizeClassesAreOrderedAndTight(t *testing.T) {
 	lastClass, lastBlock := -1, 0
 	for size := 1; size <= largestBlock; size++ {
 		class, block := classOf(size)
-		if block < size || block-size >= max(8, size/8+1) || block%8 != 0 {
+		if block < size || block-size >= max(8, size/8+1) || size <= largestExactBlock && block != size {
 			t.Fatalf("size %d gets a block of %d", size, block)
 		}
 		if block != lastBlock && class != lastClass+1 || block == lastBlock && class != lastClass {
