@@ -30,6 +30,7 @@ const (
 func Spawn(system *tree.System) error {
 	self := system.PID(tree.Migrate)
 	m := &migrator{system: system, self: self, kept: map[string]keptConnection{}, timer: system.NewTimer(self)}
+	m.transfers = map[uint64]*transfer{}
 	m.running, m.stop = context.WithCancel(context.Background())
 	_, err := system.Spawn(tree.Spec{Name: tree.Migrate, New: func() actor.Actor { return m }})
 	return err
@@ -44,7 +45,8 @@ type migrator struct {
 	timer   *tree.Timer
 	// The keyspace waits for each exchange, so there is one at most. Its goroutine owns it until
 	// the replies arrive here.
-	current *exchange
+	current   *exchange
+	transfers map[uint64]*transfer
 }
 
 type keptConnection struct {
@@ -66,6 +68,14 @@ func (m *migrator) Receive(ctx actor.Context) {
 		m.current = nil
 		m.closeIdle(keptFor)
 		m.system.SendTo(tree.Keyspace, message)
+	case *pb.TransferOpen:
+		m.openTransfer(message)
+	case *pb.TransferBatch:
+		m.queueBatch(message)
+	case *pb.TransferClose:
+		m.closeTransfer(message.Id)
+	case *pb.TransferEnded:
+		m.transferEnded(message)
 	case *pb.Tick:
 		if m.timer.Fired(message) {
 			m.closeIdle(keptFor)

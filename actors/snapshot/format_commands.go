@@ -1,8 +1,10 @@
 package snapshot
 
 import (
+	"github.com/understudy-db/understudy/actors/internal/ledger"
 	"github.com/understudy-db/understudy/proto/aof"
 	"github.com/understudy-db/understudy/proto/rdb"
+	"github.com/understudy-db/understudy/proto/resp"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
 
@@ -19,6 +21,10 @@ type commandFormat struct {
 
 func newCommandFormat(request *pb.SnapshotBegin, write func([]byte) error) *commandFormat {
 	f := &commandFormat{request: request, write: write, db: noDB}
+	slotLedger := rdb.AuxValue(request.Aux, ledger.AuxField)
+	if slotLedger != "" {
+		f.commands = resp.AppendCommand(f.commands, ledger.Command(slotLedger)...)
+	}
 	for _, source := range request.Functions {
 		f.commands = aof.AppendFunction(f.commands, source)
 	}

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/understudy-db/understudy/actors/internal/disk"
+	"github.com/understudy-db/understudy/actors/internal/ledger"
 	"github.com/understudy-db/understudy/actors/internal/tree"
 	"github.com/understudy-db/understudy/proto/rdb"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
@@ -115,6 +116,7 @@ func (l *load) readRDB(source io.Reader) (int64, error) {
 			return 0, err
 		}
 		batch.Functions, batch.Offsets = reader.Functions, append(batch.Offsets, reader.Offsets...)
+		batch.SlotLedger = rdb.AuxValue(reader.Aux, ledger.AuxField)
 		batch.SavedMemory, _ = strconv.ParseInt(rdb.AuxValue(reader.Aux, "used-mem"), 10, 64)
 		err = l.send(batch, reader.Offset())
 		if err != nil {
@@ -145,6 +147,7 @@ func (l *load) nextBatch() (*pb.LoadBatch, error) {
 		return nil, err
 	}
 	batch.Functions, batch.Records.Records, batch.Offsets, batch.Arena = nil, batch.Records.Records[:0], batch.Offsets[:0], emptiedBuffer(batch.Arena)
+	batch.SlotLedger = ""
 	batch.Commands.Args, batch.Commands.ArgCounts = batch.Commands.Args[:0], batch.Commands.ArgCounts[:0]
 	return batch, nil
 }

@@ -11,6 +11,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/understudy-db/understudy/actors/internal/disk"
+	"github.com/understudy-db/understudy/actors/internal/ledger"
 	"github.com/understudy-db/understudy/actors/internal/logdir"
 	"github.com/understudy-db/understudy/actors/snapshot/internal/control"
 	"github.com/understudy-db/understudy/proto/aof"
@@ -145,10 +146,13 @@ func (e environment) summarizePart(path string, summary *pb.FileSummary) error {
 	return err
 }
 
+// hasCommand leaves out the ledger of slots, which a cluster's node logs before it has any data.
 func hasCommand(file io.ReaderAt, from, size int64) bool {
 	reader, err := aof.NewReader(file, from, size, &pb.DataPosition{})
-	if err == nil {
-		_, err = reader.Next()
+	for isEntry := true; err == nil && isEntry; {
+		var args [][]byte
+		args, err = reader.Next()
+		_, isEntry = ledger.InCommand(args)
 	}
 	return !errors.Is(err, io.EOF) && !errors.Is(err, aof.ErrTorn)
 }

@@ -18,6 +18,8 @@ const (
 	maxKeptItems = 32
 	maxAuxFields = 64
 	maxAuxBytes  = 1024
+	// A ledger of slots is the one long field that is of use.
+	slotLedgerField = "understudy-slots"
 )
 
 // skippedValue is the kind of a module's value.
@@ -192,7 +194,7 @@ func expiry(unixMs int64) int64 {
 }
 
 func (r *Reader) keepAux(name, value []byte) {
-	if len(r.Aux) < maxAuxFields && len(name)+len(value) <= maxAuxBytes {
+	if len(r.Aux) < maxAuxFields && (len(name)+len(value) <= maxAuxBytes || string(name) == slotLedgerField) {
 		r.Aux = append(r.Aux, &pb.AuxField{Name: string(name), Value: string(value)})
 	}
 }

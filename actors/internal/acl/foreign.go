@@ -11,7 +11,7 @@ var (
 	foreignCategories = strings.Fields("json search timeseries bloom cuckoo cms topk tdigest vectorset")
 	foreignPrefixes   = strings.Fields("json. ft. _ft. ts. bf. cf. cms. topk. tdigest. search. timeseries.")
 	foreignCommands   = strings.Fields(`vadd vcard vdim vemb vgetattr vinfo vismember vlinks vrandmember vrange vrem vsetattr vsim
-		cluster|syncslots trimslots sflush`)
+		sflush`)
 )
 
 func isForeign(name string) bool {

@@ -53,6 +53,7 @@ func Encode(state *pb.ClusterState) (text []byte) {
 		if voter != nil {
 			text = fmt.Appendf(text, " %s%s.%s.%s.%d.%t %d", voterPrefix, node.Id, voter.Id, voter.Group, voter.Recoveries, voter.Formed, voter.Epoch)
 		}
+		text = appendLedgerVars(text, node)
 		if node.DataLineage != "" {
 			text = fmt.Appendf(text, " %s%s.%s %d", dataPrefix, node.Id, node.DataLineage, node.DataEpoch)
 		}
@@ -108,6 +109,7 @@ func (d *decoder) line(words []string) error {
 		NoFailover: slices.Contains(flags, "nofailover"), Version: d.vars[versionPrefix+words[0]],
 	}
 	node.DataLineage, node.Voter = d.lineages[node.Id], d.voters[node.Id]
+	readLedgerVars(node, d.vars)
 	node.DataEpoch = d.vars[dataPrefix+node.Id+"."+node.DataLineage]
 	var err error
 	node.ConfigEpoch, err = strconv.ParseUint(words[6], 10, 64)

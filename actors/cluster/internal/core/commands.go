@@ -17,8 +17,16 @@ func refuse(format string, args ...any) error { return Refusal(fmt.Sprintf(forma
 func (c *Core) Command(now int64, command *pb.ClusterCommand) (status string, err error) {
 	c.now = now
 	c.changed()
+	err = c.guardMoving(command)
+	if err != nil {
+		return "", err
+	}
 	verb := command.Verb
 	switch verb {
+	case pb.ClusterVerb_CLUSTER_VERB_START_MOVES:
+		return c.startMoves(command.Plans)
+	case pb.ClusterVerb_CLUSTER_VERB_CANCEL_MOVES:
+		return c.cancelMoves(command.Move), nil
 	case pb.ClusterVerb_CLUSTER_VERB_MEET:
 		err = c.meet(command)
 	case pb.ClusterVerb_CLUSTER_VERB_FORGET:
@@ -184,6 +192,9 @@ func (c *Core) giveSlot(slot uint32, to *node, hasKeys bool) {
 	if to == c.me {
 		if c.importing[slot] != "" || from != nil && from != c.me {
 			c.bumpEpoch()
+		}
+		if c.importing[slot] != "" && from != nil && from != c.me {
+			c.taken[slot] = from.ShardId
 		}
 		delete(c.importing, slot)
 	}

@@ -17,6 +17,7 @@ import (
 	"math/rand/v2"
 	"slices"
 
+	"github.com/understudy-db/understudy/actors/cluster/internal/moves"
 	"github.com/understudy-db/understudy/actors/internal/slots"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
@@ -89,6 +90,7 @@ type Core struct {
 
 	ownership
 	membership
+	bookkeeping
 	schedule
 	local    local
 	election election
@@ -118,6 +120,7 @@ func New(stored *pb.ClusterState, config Config, random *rand.Rand, now int64) *
 	c := &Core{random: random, now: now, nodes: map[string]*node{}}
 	c.bans, c.pins = map[string]ban{}, map[uint32]pin{}
 	c.migrating, c.importing = map[uint32]string{}, map[uint32]string{}
+	c.taken, c.book = map[uint32]string{}, moves.New(moveHost{c})
 	c.tickAt, c.tickedAt, c.local.heardAt = now, now, now
 	c.local.status = &pb.ClusterStatus{Loading: true, SilenceMs: -1}
 	if stored == nil {
@@ -153,6 +156,7 @@ func (c *Core) Configure(now int64, config Config) {
 		}
 		own.Port, own.TlsPort, own.BusPort = config.Port, config.TLSPort, config.BusPort
 		own.Hostname, own.Name, own.NoFailover = config.Hostname, config.Name, config.NoFailover
+		own.KeepsLedger = true
 		if config.Quorum != (own.Voter != nil) {
 			own.Voter = nil
 			if config.Quorum {
@@ -176,6 +180,9 @@ func (c *Core) Receive(now int64, message *pb.ClusterMessage) {
 	c.absorb(from, message)
 	if message.Note != nil {
 		c.takeNote(from, message.Note)
+	}
+	if message.Move != nil {
+		c.hearOfMove(from, message.Move)
 	}
 	switch message.Kind {
 	case pb.ClusterKind_CLUSTER_KIND_PING:
@@ -238,6 +245,7 @@ func (c *Core) review() {
 	c.breakCircle()
 	c.relieve()
 	c.stand()
+	c.tendLedger()
 	c.reviewYield()
 	c.describeKeyspace()
 	c.describeDisk()

@@ -31,7 +31,7 @@ type election struct {
 
 func (c *Core) stand() {
 	e, master := &c.election, c.master()
-	if master == nil || c.governed() || !master.isVoter() || master.failedAt == 0 && !master.Yielding && !c.handover.ready {
+	if master == nil || c.governed() || !master.needsHeir() || master.failedAt == 0 && !master.Yielding && !c.handover.ready {
 		*e = election{}
 		return
 	}
@@ -91,6 +91,8 @@ func (c *Core) obstacle(master *node) string {
 		return "it is not ready to serve its master's data"
 	case unfit != "":
 		return unfit
+	case c.lacksMovedSlots(master):
+		return "it lacks the keys of slots that have moved into its shard"
 	case master.Yielding && !status.HasKeys:
 		return "the master has restarted, and this replica has no data to offer"
 	case master.Yielding || config.ValidityFactor == 0:
@@ -164,7 +166,8 @@ func (c *Core) considerVote(candidate *node, request *pb.ClusterMessage) {
 // slot that has left its master.
 func (c *Core) betterClaim(master *node, request *pb.ClusterMessage) *node {
 	known := request.Nodes[1]
-	if known.GetVersion() < master.Version && !slices.Equal(known.GetSlots(), master.Slots) {
+	differs := !slices.Equal(known.GetSlots(), master.Slots) || known.GetLedgerFloor() < master.LedgerFloor
+	if known.GetVersion() < master.Version && differs {
 		return master
 	}
 	for slot := range ranges(request.Slots).All() {
@@ -178,7 +181,7 @@ func (c *Core) betterClaim(master *node, request *pb.ClusterMessage) *node {
 
 func (c *Core) mayVote(candidate, master *node, request *pb.ClusterMessage) bool {
 	switch {
-	case request.Epoch < c.currentEpoch || request.Epoch <= c.lastVoteEpoch || !master.isVoter():
+	case request.Epoch < c.currentEpoch || request.Epoch <= c.lastVoteEpoch || !master.needsHeir():
 		return false
 	case request.Forced:
 		return true

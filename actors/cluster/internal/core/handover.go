@@ -86,7 +86,7 @@ func (c *Core) tendHandover() {
 
 func (c *Core) pauseFor(replica *node, request *pb.ClusterMessage) {
 	h := &c.handover
-	if replica.MasterId != c.me.Id || !c.me.isVoter() && c.me.Voter == nil {
+	if replica.MasterId != c.me.Id || !c.me.needsHeir() && c.me.Voter == nil {
 		return
 	}
 	if h.successor != replica || h.stamp != request.Stamp {

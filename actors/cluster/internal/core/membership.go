@@ -186,6 +186,9 @@ func (c *Core) remove(gone *node) {
 }
 
 func (c *Core) reset(hard bool) {
+	// The shard goes on without this node, if it has others.
+	shared := slices.ContainsFunc(c.list, func(n *node) bool { return n != c.me && n.ShardId == c.me.ShardId })
+	c.closeBook()
 	c.retire()
 	for _, n := range slices.Clone(c.list) {
 		if n != c.me {
@@ -201,7 +204,7 @@ func (c *Core) reset(hard bool) {
 		c.currentEpoch, c.lastVoteEpoch, c.lastVoteFor = 0, 0, ""
 	}
 	c.edit(func(own *pb.ClusterNode) {
-		if hard || own.MasterId != "" {
+		if hard || shared || own.MasterId != "" {
 			own.ShardId = c.newID()
 		}
 		own.MasterId, own.Slots, own.Yielding = "", nil, false

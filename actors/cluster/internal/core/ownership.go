@@ -17,6 +17,8 @@ type ownership struct {
 	assigned             int
 	migrating, importing map[uint32]string
 	pins                 map[uint32]pin
+	// taken has the source's shard for slots imported key by key, while that still claims them.
+	taken map[uint32]string
 	// unresolved is set while claims have changed and owners have not followed.
 	unresolved bool
 	layout     uint64
@@ -32,6 +34,9 @@ type pin struct {
 // assign sets an owner at an operator's command. Finish with adoptOwners.
 func (c *Core) assign(slot uint32, to *node) {
 	from := c.owners[slot]
+	if to != c.me {
+		delete(c.taken, slot)
+	}
 	if from != nil && from != to && from != c.me {
 		c.pins[slot] = pin{from, c.now + pinMs}
 	} else if c.pins[slot].against == to {
@@ -118,7 +123,9 @@ func (c *Core) resolve() {
 	}
 	c.adoptOwners()
 	c.unresolved = false
-	if taker != nil && taker != c.me && !source.isVoter() && (c.config.AllowMigration || taker.ShardId == c.me.ShardId) {
+	// A shard with a move under way has keys that must outlast its claims.
+	mayLeave := c.config.AllowMigration && !source.Moving && !source.Importing
+	if taker != nil && taker != c.me && !source.isVoter() && (mayLeave || taker.ShardId == c.me.ShardId) {
 		c.notice("The slots of this shard now belong to %s, so this node becomes its replica.", taker.label())
 		c.follow(taker, false)
 	}
@@ -237,8 +244,10 @@ func (c *Core) promote(epoch uint64) {
 	for slot := range c.inheritance().All() {
 		c.owners[slot] = c.me
 	}
+	c.edit(func(own *pb.ClusterNode) { own.ConfigEpoch = epoch })
+	c.inheritLedger(c.master())
 	c.recount()
-	c.edit(func(own *pb.ClusterNode) { own.MasterId, own.ConfigEpoch, own.Slots = "", epoch, c.me.owned })
+	c.edit(func(own *pb.ClusterNode) { own.MasterId, own.Slots = "", c.me.owned })
 	c.namePromotedData()
 	c.election, c.handover, c.local.adopting, c.announceAt = election{}, handover{}, false, 0
 	c.resolve()

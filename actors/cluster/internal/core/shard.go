@@ -231,7 +231,7 @@ func (c *Core) takeOffice() {
 func (c *Core) settleEpoch(other *node, informed bool) {
 	s := &c.shard
 	hasSay := c.voters <= 1 || other.isVoter()
-	if s.owesEpoch && informed && hasSay && c.ok && s.status.Leading && c.me.isMaster() && len(c.migrating) == 0 {
+	if s.owesEpoch && informed && hasSay && c.ok && s.status.Leading && c.me.isMaster() && len(c.migrating) == 0 && !c.me.Moving {
 		s.owesEpoch = false
 		c.takeNewEpoch()
 	}

@@ -60,6 +60,7 @@ func (c *Core) View() *pb.ClusterView {
 		CurrentEpoch: c.currentEpoch, Ok: c.ok, Layout: c.layout, TimeoutMs: c.config.TimeoutMs,
 		Following: c.local.following, Adopting: c.local.adopting, Loaded: c.local.loaded,
 		WatchOffset: h.endAt != 0 && h.successor == nil, Forming: c.forming(), FileError: c.disk.file,
+		MoveOrders: c.book.Orders(), MoveReports: c.book.Reports(),
 	}
 	if h.successor != nil {
 		view.Pause = h.stamp

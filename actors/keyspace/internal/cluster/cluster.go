@@ -18,6 +18,7 @@ import (
 	"github.com/understudy-db/understudy/actors/internal/tree"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/moving"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/server/pubsub"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/stream"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
@@ -31,6 +32,7 @@ type Cluster struct {
 	e           *engine.Engine
 	replication *stream.Stream
 	hub         *pubsub.Hub
+	mover       *moving.Mover
 
 	clusterview.Layout
 	// pending is a view that came while a command was suspended.
@@ -53,13 +55,14 @@ type Cluster struct {
 }
 
 // Install adds the commands, and in cluster mode everything else. Otherwise it returns nil.
-func Install(e *engine.Engine, r *stream.Stream, hub *pubsub.Hub) *Cluster {
-	s := &Cluster{e: e, replication: r, hub: hub}
+func Install(e *engine.Engine, hub *pubsub.Hub, parts moving.Parts) *Cluster {
+	s := &Cluster{e: e, replication: parts.Stream, hub: hub}
 	s.addCommands()
 	if !e.Settings.Cluster.Enabled {
 		return nil
 	}
 	e.Store.Shard(slots.Count, slots.Of)
+	s.mover = moving.Install(e, &s.Layout, parts)
 	s.installRouter()
 	s.excuseMigrations()
 	hub.Relay = s.published
@@ -72,26 +75,26 @@ func Install(e *engine.Engine, r *stream.Stream, hub *pubsub.Hub) *Cluster {
 
 // Start tells the cluster actor what the data files held.
 func (s *Cluster) Start() {
-	loaded := &pb.ClusterLoaded{}
 	for _, db := range s.e.Databases()[1:] {
 		if db.Data.Len() > 0 {
 			s.e.Send(tree.Node, &pb.Exit{Error: fmt.Sprintf("You can't have keys in a DB different than DB 0 when in Cluster mode, and DB %d has some.", db.Index)})
 			return
 		}
 	}
-	for slot := range slots.Count {
-		if s.keysIn(slot) > 0 {
-			loaded.Slots = append(loaded.Slots, uint32(slot))
-		}
-	}
 	s.started = true
+	s.mover.Start()
 	s.report()
-	s.e.Send(tree.Cluster, loaded)
+	s.e.Send(tree.Cluster, &pb.ClusterLoaded{Slots: s.occupiedSlots()})
 }
 
 func (s *Cluster) db() *command.Database { return s.e.Databases()[0] }
 
-func (s *Cluster) keysIn(slot int) int { return s.db().Data.ShardLen(slot) }
+func (s *Cluster) keysIn(slot int) int {
+	if s.e.Store.Hidden(slot) {
+		return 0
+	}
+	return s.db().Data.ShardLen(slot)
+}
 
 // report is the keyspace's sign of life, and brings a fresh view.
 func (s *Cluster) report() {
@@ -103,7 +106,7 @@ func (s *Cluster) report() {
 	s.e.ResetClient(s.probe)
 	link := s.replication.Link()
 	s.status = &pb.ClusterStatus{
-		Offset: s.replication.Offset(), HasKeys: s.db().Data.Len() > 0, Loading: s.loading(), LinkUp: link.Up, SilenceMs: -1,
+		Offset: s.replication.Offset(), HasKeys: s.db().Data.Stored() > 0, Loading: s.loading(), LinkUp: link.Up, SilenceMs: -1,
 		Following: s.followed.order, Pause: s.View.GetPause(), NeedsLogin: !s.probe.Has(session.Authenticated),
 		PasswordSha256: s.probe.PasswordHashes(),
 	}
@@ -116,7 +119,9 @@ func (s *Cluster) report() {
 	}
 	s.reported = authorityOf(data)
 	s.traffic.unreported = 0
-	s.e.Send(tree.Cluster, proto.CloneOf(s.status))
+	status := proto.CloneOf(s.status)
+	status.Slots = s.mover.Status()
+	s.e.Send(tree.Cluster, status)
 	s.heartbeat.Stop()
 	s.heartbeat = s.e.After(time.Duration(min(max(s.View.GetTimeoutMs()/4, quickestMs), slowestMs))*time.Millisecond, s.report)
 }
@@ -129,13 +134,14 @@ func (s *Cluster) Tick() {
 		s.report()
 	}
 	s.deleteStrays()
+	s.mover.Release()
 }
 
 func (s *Cluster) statusChanged() bool {
 	last := s.status
 	data, _ := s.replication.Position()
 	return last.Loading != s.loading() || last.LinkUp != s.replication.Link().Up ||
-		last.HasKeys != (s.db().Data.Len() > 0) || s.reported != authorityOf(data)
+		last.HasKeys != (s.db().Data.Stored() > 0) || s.reported != authorityOf(data)
 }
 
 // authority is the part of a position whose change cannot wait for the next sign of life.
@@ -158,7 +164,11 @@ func (s *Cluster) EndMessage() {
 	offsetAwaited := s.View.GetWatchOffset() && s.status.GetOffset() != s.replication.Offset()
 	// A replica's fitness to stand turns on these moments: its first sync, and its master's death.
 	linkChanged := s.e.Mode.Replica && s.status.GetLinkUp() != s.replication.Link().Up
-	if offsetAwaited || linkChanged {
+	if s.mover.Waits() {
+		s.e.After(0, s.obeyMoveOrders)
+	}
+	ledgerChanged := s.mover.EndMessage() && !s.loading()
+	if offsetAwaited || linkChanged || ledgerChanged {
 		s.report()
 	}
 }

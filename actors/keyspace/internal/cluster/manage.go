@@ -17,15 +17,27 @@ import (
 // order has the cluster actor carry out a command. Other clients wait meanwhile, so the keys that
 // the command counted stay as they are, and the next command sees the result.
 func (s *Cluster) order(c *engine.Call, order *pb.ClusterCommand) error {
+	status, err := s.carryOut(c, order)
+	if err == nil {
+		c.Status(status)
+	}
+	return err
+}
+
+// carryOut is order without the reply. A change of slots is the command's effect, and commits as one.
+func (s *Cluster) carryOut(c *engine.Call, order *pb.ClusterCommand) (status string, err error) {
 	if !c.CanSuspend() {
-		return redis.Errorf("CLUSTER %s cannot run while another command is under way", strings.ToUpper(c.Spec.Name))
+		return "", redis.Errorf("CLUSTER %s cannot run while another command is under way", strings.ToUpper(c.Spec.Name))
 	}
 	result := s.ask(c, order)
 	if result.Error != "" {
-		return redis.Error("ERR " + result.Error)
+		return "", redis.Error("ERR " + result.Error)
 	}
-	c.Status(result.Status)
-	return nil
+	if changesLedger(c.Spec) && s.mover.Due() {
+		s.mover.Obey()
+		c.AwaitCommit()
+	}
+	return result.Status, nil
 }
 
 func (s *Cluster) ask(c *engine.Call, order *pb.ClusterCommand) *pb.ClusterResult {
@@ -48,7 +60,7 @@ func (s *Cluster) ApplySettings(c *engine.Call, previous *pb.Settings) {
 	}
 }
 
-func (s *Cluster) hasKeys() bool { return s.db().Data.Len() > 0 }
+func (s *Cluster) hasKeys() bool { return s.db().Data.Stored() > 0 }
 
 func (s *Cluster) ordering(parse clusterview.Parser) func(*engine.Call) error {
 	return func(c *engine.Call) error {

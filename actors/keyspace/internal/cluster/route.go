@@ -62,10 +62,19 @@ func (s *Cluster) Route(c *engine.Call) error {
 	} else {
 		s.collect(c.Spec, c.Args)
 	}
-	if len(s.keys) == 0 {
-		return nil
-	}
 	defer clear(s.keys)
+	if s.mover.Due() && c.Caller == nil && !c.Retried {
+		s.obeyMoveOrders()
+	}
+	if s.mover.Guards() {
+		err := s.mover.CheckWhole(c, len(s.keys) > 0)
+		if err != nil {
+			return err
+		}
+	}
+	if len(s.keys) == 0 {
+		return s.awaitLedger(c)
+	}
 	if c.Caller != nil {
 		return s.guardScript(c)
 	}
@@ -92,7 +101,7 @@ func (s *Cluster) outdated(nowMs int64) bool {
 	if s.e.Suspended() {
 		return false
 	}
-	return s.View == nil || s.pending != nil || s.started != s.View.Loaded || nowMs-s.View.MadeAtMs > s.View.TimeoutMs
+	return s.View == nil || s.pending != nil || s.started != s.View.Loaded || nowMs-s.View.MadeAtMs > s.View.TimeoutMs || s.mover.Unsettled()
 }
 
 func (s *Cluster) hold() error {
@@ -136,32 +145,41 @@ func (s *Cluster) route(c *engine.Call, client *engine.Client) (slot int, err er
 			return slot, errReadsOnly
 		}
 	}
+	if owner == s.Me && s.mover.Guards() {
+		err = s.mover.CheckSlot(c, slot)
+	}
 	switch {
+	case err != nil:
+		return slot, err
 	case owner == s.Me && len(s.View.Migrating) == 0:
 		return slot, nil
 	case owner == s.Me:
-		return slot, s.routeMigrating(c, slot, client)
+		return slot, s.routeMigrating(c, slot, client, s.View.Migrating)
 	case s.View.Importing[uint32(slot)] != "" && (c.Spec == s.migrate || client.Has(engine.AskingOnce) || c.Flags&redis.Asking != 0):
 		if c.Spec != s.migrate && s.severalKeys() && s.missingKeys() > 0 {
 			return slot, errTryAgain
 		}
 		return slot, nil
 	case owner == s.Master && !writes && (s.channels || client.Has(engine.ReadsFromReplica)):
-		return slot, nil
+		return slot, s.routeOnReplica(c, slot, client)
 	}
 	return slot, s.reportFor(client).Redirect("MOVED", slot, owner)
 }
 
-func (s *Cluster) routeMigrating(c *engine.Call, slot int, client *engine.Client) error {
-	destination := s.View.Migrating[uint32(slot)]
-	if destination == "" || c.Spec == s.migrate {
+func (s *Cluster) routeMigrating(c *engine.Call, slot int, client *engine.Client, migrating map[uint32]string) error {
+	id := migrating[uint32(slot)]
+	if id == "" || c.Spec == s.migrate {
 		return nil
 	}
 	switch s.missingKeys() {
 	case 0:
 		return nil
 	case len(s.keys):
-		return s.reportFor(client).Redirect("ASK", slot, s.Member(destination))
+		// A replica may not have heard of the target yet.
+		target := s.Member(id)
+		if target != nil {
+			return s.reportFor(client).Redirect("ASK", slot, target)
+		}
 	}
 	return errTryAgain
 }

@@ -20,7 +20,7 @@ func (s *Cluster) Serves() error {
 
 // Holding returns this node's slots, and whether any slot is on its way in or out.
 func (s *Cluster) Holding() (owned slots.Ranges, moving bool) {
-	return s.Me.GetSlots(), len(s.View.GetMigrating())+len(s.View.GetImporting()) > 0
+	return s.Me.GetSlots(), len(s.View.GetMigrating())+len(s.View.GetImporting()) > 0 || s.mover.Moving()
 }
 
 // KeysOf returns copies of up to limit keys of a slot.

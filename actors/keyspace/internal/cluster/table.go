@@ -1,6 +1,9 @@
 package cluster
 
 import (
+	"slices"
+	"strings"
+
 	"github.com/understudy-db/understudy/actors/internal/clusterview"
 	"github.com/understudy-db/understudy/actors/internal/redis"
 	"github.com/understudy-db/understudy/actors/internal/session"
@@ -73,6 +76,9 @@ func (s *Cluster) addCommands() {
 		{Name: "slots", Arity: 2, Flags: reads | redis.Loading, Tips: varies, Run: s.describing(clusterview.Report.Slots), Since: "3.0.0",
 			Summary: "Lists the ranges of slots, with the nodes that serve each."},
 	}}
+	container.Subcommands = append(container.Subcommands, s.moveCommands()...)
+	slices.SortFunc(container.Subcommands, func(a, b *engine.Spec) int { return strings.Compare(a.Name, b.Name) })
+	trim := s.trimSlotsCommand()
 	const anytime = redis.Loading | redis.Stale | redis.Fast
 	modes := []*engine.Spec{
 		{Name: "asking", Arity: 1, Flags: redis.Fast, Run: setFlag(engine.AskingOnce, true), Since: "3.0.0",
@@ -84,10 +90,11 @@ func (s *Cluster) addCommands() {
 	}
 	s.e.Commands.Add("cluster", 0, container)
 	s.e.Commands.Add("cluster", redis.CatConnection, modes...)
+	s.e.Commands.Add("server", redis.CatKeyspace, trim)
 	drop := engine.DebugCommand{Name: "drop-cluster-packet-filter", Arity: 3, Run: s.dropMessages,
 		Syntax: "type", Summary: "Ignores bus messages of a type, by Redis's numbers. -1 ends that."}
 	if !s.e.Settings.Cluster.Enabled {
-		drop.Run = disabled
+		drop.Run, trim.Run = disabled, disabled
 		for _, spec := range append(modes, container.Subcommands...) {
 			spec.Run = disabled
 		}

@@ -38,6 +38,8 @@ func (s *Cluster) applyPending() {
 func (s *Cluster) apply(view *pb.ClusterView) {
 	before, wasMine := s.View, slots.Ranges(s.Me.GetSlots())
 	moved := s.Update(view)
+	s.mover.Order(view.MoveOrders)
+	s.obeyMoveOrders()
 	if moved {
 		s.findStrays(wasMine)
 	}
@@ -60,9 +62,16 @@ func (s *Cluster) apply(view *pb.ClusterView) {
 	if view.Pause != before.GetPause() || view.WatchOffset != before.GetWatchOffset() || view.TimeoutMs != before.GetTimeoutMs() {
 		s.report()
 	}
+	s.mover.Release()
 	if s.holding {
 		s.holding = false
 		s.e.ResumePostponed()
+	}
+}
+
+func (s *Cluster) obeyMoveOrders() {
+	if !s.e.Suspended() {
+		s.mover.Obey()
 	}
 }
 
@@ -79,7 +88,7 @@ func (s *Cluster) findStrays(wasMine slots.Ranges) {
 
 func (s *Cluster) isStray(slot int) bool {
 	owner := s.Owner(slot)
-	return s.Master == nil && owner != nil && owner != s.Me && s.keysIn(slot) > 0 && s.View.Importing[uint32(slot)] == ""
+	return s.Master == nil && owner != nil && owner != s.Me && s.keysIn(slot) > 0 && s.View.Importing[uint32(slot)] == "" && !s.mover.Keeps(uint32(slot))
 }
 
 // deleteStrays runs DEL, so that replicas, the AOF and clients that track keys all hear of it.
@@ -87,6 +96,7 @@ func (s *Cluster) deleteStrays() {
 	if len(s.strays) == 0 || s.e.Suspended() || !s.e.MayDeleteUnasked() {
 		return
 	}
+	s.mover.Obey()
 	const batchKeys = 256
 	client, deleted := s.e.NewClient(engine.Script), 0
 	for _, slot := range s.strays {
@@ -104,6 +114,9 @@ func (s *Cluster) deleteStrays() {
 
 // keysOf returns copies of up to limit keys of a slot.
 func (s *Cluster) keysOf(slot, limit int) (keys [][]byte) {
+	if s.e.Store.Hidden(slot) {
+		return nil
+	}
 	s.db().Data.InShard(slot, func(key store.KeyView) bool {
 		if len(keys) < limit {
 			keys = append(keys, slices.Clone(key.Key))

@@ -34,7 +34,7 @@ func (c *Commits) Check(call *engine.Call) error {
 // readsUnflagged reports whether a command's reply depends on the data, though Redis's flags do not say so.
 func (c *Commits) readsUnflagged(call *engine.Call) bool {
 	switch call.Spec.FullName {
-	case "function|list", "function|dump":
+	case "function|list", "function|dump", "cluster|countkeysinslot", "cluster|getkeysinslot":
 		return true
 	case "exec":
 		watched, _ := call.Client.Watching()

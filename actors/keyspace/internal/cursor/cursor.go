@@ -123,11 +123,12 @@ func (c *Cursor) open(order *pb.CursorOpen) {
 	if !request.GetNoKeys() {
 		dataset = e.Dataset()
 	}
+	opened.SlotLedger = e.Ledger.Text
 	opened.Features = e.Store.Features(dataset)
 	c.walk = &walk{Snapshot: e.Store.Snapshot(dataset), order: order}
 	for _, db := range dataset {
-		opened.Sizes = append(opened.Sizes, &pb.DatabaseSize{Keys: uint64(db.Len()), Expiring: uint64(db.Volatile())})
-		c.walk.keys += int64(db.Len())
+		opened.Sizes = append(opened.Sizes, &pb.DatabaseSize{Keys: uint64(db.Stored()), Expiring: uint64(db.Volatile())})
+		c.walk.keys += int64(db.Stored())
 	}
 	if request != nil {
 		// From here, so that it takes its place among the effects that the requester gets.

@@ -37,7 +37,7 @@ func (e *Engine) Dataset() []*store.DB {
 func (e *Engine) KeyCount() int {
 	total := 0
 	for _, db := range e.databases {
-		total += db.Data.Len()
+		total += db.Data.Stored()
 	}
 	return total
 }

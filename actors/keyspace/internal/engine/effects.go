@@ -22,6 +22,8 @@ type Effects struct {
 	Written int64
 	// Logged is kept current by whoever feeds the AOF.
 	Logged LogState
+	// Tap, if set, sees each unit's effects, and must copy what it keeps.
+	Tap func(*command.EffectList)
 }
 
 // Sink collects whole units until its owner takes them.
@@ -54,6 +56,9 @@ func (s *Sink) Append(encoded []byte) {
 
 // commit moves a unit's effects to the sinks, and reports whether there were any for them.
 func (f *Effects) commit(list *command.EffectList, atomic bool) bool {
+	if f.Tap != nil {
+		f.Tap(list)
+	}
 	atomic = atomic && len(list.Entries) > 1
 	logged := f.Log.take(list, command.ToLog, atomic)
 	streamed := f.Stream.take(list, command.ToStream, atomic)
@@ -93,7 +98,7 @@ func (s *Sink) take(list *command.EffectList, target command.Targets, atomic boo
 
 // Propagating reports whether anything consumes effects, so that a command can skip building them.
 func (e *Engine) Propagating() bool {
-	return (e.Effects.Log.Enabled || e.Effects.Stream.Enabled) && !e.Mode.Loading
+	return (e.Effects.Log.Enabled || e.Effects.Stream.Enabled || e.Effects.Tap != nil) && !e.Mode.Loading
 }
 
 // Propagate emits an effect. During a command it joins that command's unit; otherwise it stands alone.

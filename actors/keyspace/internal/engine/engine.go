@@ -61,6 +61,7 @@ type Engine struct {
 	Features Features
 	Effects  Effects
 	Mark     Mark
+	Ledger   Ledger
 	Gate     Gate
 	Stats    Stats
 	Events   Events

@@ -12,6 +12,8 @@ import (
 type migration struct {
 	replies     *pb.MigrateReplies
 	connections int64
+	// transfers counts those that run beside commands.
+	transfers uint64
 }
 
 func (e *Engine) installMigration() {
@@ -30,6 +32,12 @@ func (v dataView) Exchange(request *pb.MigrateRequest) (*pb.MigrateReplies, erro
 	e.Send(tree.Migrate, request)
 	v.call.Await(func() bool { return e.migration.replies != nil })
 	return e.migration.replies, nil
+}
+
+// NewTransferID names a transfer of the migrate actor's.
+func (e *Engine) NewTransferID() uint64 {
+	e.migration.transfers++
+	return e.migration.transfers
 }
 
 func (v dataView) NewDB() *store.DB { return v.call.engine.Store.NewDB() }

@@ -42,7 +42,7 @@ func (v dataView) Expired(expireAtMs int64) bool { return v.call.engine.Expired(
 
 func (v dataView) AlreadyPast(expireAtMs int64) bool {
 	e := v.call.engine
-	return expireAtMs <= e.NowMs() && !e.Mode.Loading && !e.LeavesExpiry()
+	return expireAtMs <= e.NowMs() && !e.Mode.Loading && !e.LeavesExpiry() && v.call.Origin().Kind != Master
 }
 
 func (v dataView) NowMs() int64                   { return v.call.engine.NowMs() }

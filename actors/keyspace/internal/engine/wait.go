@@ -2,12 +2,16 @@ package engine
 
 import (
 	"container/list"
+	"errors"
 	"time"
 
 	"github.com/understudy-db/understudy/actors/internal/redis"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/store"
 )
+
+// pauseCheckMs is how soon a command that was to run again, and could not, has its next chance.
+const pauseCheckMs = 20
 
 // Wait describes why a client is left without a reply while others go on.
 type Wait struct {
@@ -91,7 +95,6 @@ func (e *Engine) until(unixMs int64) time.Duration {
 // retryAt signals a wait's keys at a time, in place of any earlier one. The command may then write, so
 // the signal waits for the end of a pause.
 func (e *Engine) retryAt(w *wait, unixMs int64) {
-	const pauseCheckMs = 20
 	w.retry.Stop()
 	if unixMs == 0 {
 		return
@@ -215,9 +218,13 @@ func (e *Engine) goOn(client *Client, w *wait, handler func(*Call) error) {
 		e.invoke(c, handler, e.clock.read())
 	} else {
 		err := c.readmit()
-		if err != nil {
+		switch {
+		case errors.Is(err, ErrPostpone):
+			client.wait = w
+			e.retryAt(w, e.NowMs()+pauseCheckMs)
+		case err != nil:
 			e.reject(c, err)
-		} else {
+		default:
 			e.invoke(c, w.spec.Run, e.clock.read())
 		}
 	}

@@ -39,6 +39,9 @@ func (j *Journal) Seed(requested bool) {
 	j.enable(true)
 }
 
+// Sync has the effects so far put on disk now, whatever appendfsync says. Call it between commands.
+func (j *Journal) Sync() { j.sync(&pb.LogClose{KeepOpen: true}) }
+
 func (j *Journal) close(id uint64) {
 	j.sync(&pb.LogClose{Id: id})
 	j.session++

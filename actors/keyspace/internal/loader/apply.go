@@ -17,6 +17,7 @@ const (
 
 // importer is the part of a load that applies batches.
 type importer struct {
+	slotLedger      string
 	sources         [][]byte
 	compiled        int
 	loaded, skipped int64
@@ -38,6 +39,7 @@ func (l *load) apply(batch *pb.LoadBatch) error {
 	if batch.First {
 		l.closeClient()
 	}
+	l.noteLedger(batch.SlotLedger)
 	l.sources = append(l.sources, batch.Functions...)
 	// Commands that follow may use the libraries of a preamble.
 	if l.staged == nil && l.compiled < len(l.sources) {
@@ -57,6 +59,18 @@ func (l *load) apply(batch *pb.LoadBatch) error {
 		return err
 	}
 	return l.runCommands(batch)
+}
+
+// noteLedger takes an RDB's ledger of slots. That of staged data waits with it, and data that is
+// added to other data has no say.
+func (l *load) noteLedger(text string) {
+	if text == "" || text == l.slotLedger {
+		return
+	}
+	l.slotLedger = text
+	if l.staged == nil && l.order.Target != pb.LoadTarget_LOAD_TARGET_ADD {
+		l.e.AdoptLedger(text)
+	}
 }
 
 func (l *load) importRecords(batch *pb.LoadBatch) error {

@@ -150,6 +150,7 @@ func (l *load) swapIn() {
 	case l.staged != nil:
 		l.functions.Swap(l.libraries)
 		l.e.ReplaceDataset(l.staged)
+		l.e.AdoptLedger(l.slotLedger)
 	case l.aside != nil:
 		l.e.ReplaceDataset(l.exchange(l.aside))
 	}

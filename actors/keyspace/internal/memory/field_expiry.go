@@ -79,6 +79,9 @@ func (f *fieldExpiry) sweep(db *command.Database) (paid bool) {
 	nowMs, budget := f.engine.NowMs(), fieldsPerStep
 	var examined, expired int
 	sweep := db.Data.SweepFields(nowMs, func(key []byte, dueAt int64) int64 {
+		if f.engine.Store.HidesKey(key) {
+			return dueAt
+		}
 		if budget > 0 {
 			f.key = append(f.key[:0], key...)
 			db.Data.Find(f.key, &f.item)

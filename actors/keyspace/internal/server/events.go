@@ -86,6 +86,9 @@ func (s *Server) KeyModified(db *command.Database, key []byte, by *engine.Client
 // DataReplaced empties the clients' caches.
 func (s *Server) DataReplaced() {
 	s.tracking.InvalidateAll()
+	if s.cluster != nil {
+		s.cluster.DataReplaced()
+	}
 	s.imports.DataChanged()
 }
 

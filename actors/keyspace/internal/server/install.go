@@ -30,6 +30,7 @@ import (
 	"github.com/understudy-db/understudy/actors/keyspace/internal/loader"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/logcopy"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/memory"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/moving"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/saving"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/script"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/server/access"
@@ -49,8 +50,9 @@ import (
 
 // Server implements engine.Features.
 type Server struct {
-	engine *engine.Engine
-	memory *memory.Memory
+	engine    *engine.Engine
+	memory    *memory.Memory
+	functions *script.Functions
 
 	journal *journal.Journal
 	loader  *loader.Loader
@@ -104,6 +106,7 @@ func Install(e *engine.Engine, system *tree.System, aclText []byte) (*Server, er
 
 func (s *Server) installPersistence(functions *script.Functions) {
 	e := s.engine
+	s.functions = functions
 	s.journal = journal.Install(e)
 	s.loader = loader.Install(e, functions, s.journal)
 	s.cursor = cursor.Install(e, functions, s.journal, s.loader.HalfLoaded)
@@ -151,7 +154,7 @@ func (s *Server) installReplication(system *tree.System) {
 	if s.commits != nil {
 		s.journal.Hooks.Gathers = s.commits.Gathers
 	}
-	s.cluster = cluster.Install(e, s.stream, s.pubsub)
+	s.cluster = cluster.Install(e, s.pubsub, moving.Parts{Stream: s.stream, Journal: s.journal, Functions: s.functions, Commits: s.commits})
 	s.imports = importing.Install(e, s.cluster)
 	if s.cluster != nil {
 		s.saving.HoldsSlots = s.cluster.HoldsSlots

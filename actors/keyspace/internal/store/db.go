@@ -21,6 +21,7 @@ type DB struct {
 	fieldsDue   *Table // made on first use
 	fieldSweep  uint64
 	tally       *tally // of the shards, once sampled
+	hiddenTally *tally
 }
 
 // NewDB returns an empty database. Its memory is held until Discard.
@@ -30,11 +31,11 @@ func (s *Store) NewDB() *DB {
 	return db
 }
 
-// Len returns the number of keys.
-func (db *DB) Len() int { return db.count }
+// Len returns the number of keys that are not hidden.
+func (db *DB) Len() int { return db.visible().keys }
 
-// Volatile returns the number of keys that expire.
-func (db *DB) Volatile() int { return db.volatile }
+// Volatile returns the number of those that expire.
+func (db *DB) Volatile() int { return db.visible().volatile }
 
 // AverageExpireAt returns the mean expiry time of the keys that have one.
 func (db *DB) AverageExpireAt() int64 {
@@ -127,7 +128,7 @@ func (db *DB) Scan(cursor uint64, count int, visit func(KeyView)) uint64 {
 	number, inner := int(cursor&(1<<shardBits-1)), cursor>>shardBits
 	for count = max(count, 1); number < len(db.shards); number++ {
 		t := db.shards[number]
-		if t == nil || t.count == 0 {
+		if t == nil || t.count == 0 || db.store.Hidden(number) {
 			inner = 0
 			continue
 		}
@@ -148,7 +149,7 @@ func (db *DB) Scan(cursor uint64, count int, visit func(KeyView)) uint64 {
 // All yields every key. The database must not change meanwhile.
 func (db *DB) All(yield func(KeyView) bool) {
 	for number := range db.shards {
-		if !db.InShard(number, yield) {
+		if !db.store.Hidden(number) && !db.InShard(number, yield) {
 			return
 		}
 	}

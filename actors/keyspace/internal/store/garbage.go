@@ -34,7 +34,7 @@ func (s *Store) discardObject(object Object) {
 		}
 		return
 	}
-	if t.count <= freeAtOnceEntries && t.capture == nil {
+	if t.count <= freeAtOnceEntries && !t.frozen() {
 		t.Free()
 		return
 	}
@@ -71,7 +71,7 @@ func (s *Store) Discard(db *DB) {
 // Collect frees a little garbage and reports whether it could.
 func (s *Store) Collect() bool {
 	g := &s.garbage
-	if len(g.queue) == 0 || g.queue[0].table.capture != nil {
+	if len(g.queue) == 0 || g.queue[0].table.frozen() {
 		return false
 	}
 	next := g.queue[0]

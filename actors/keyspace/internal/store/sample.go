@@ -22,7 +22,7 @@ type census struct {
 func (db *DB) Sample(volatileOnly bool) (KeyView, bool) { return db.sample(volatileOnly, rand.IntN) }
 
 func (db *DB) sample(volatileOnly bool, roll dice) (KeyView, bool) {
-	whole := population{db.count, db.volatile}
+	whole := db.visible()
 	if whole.of(volatileOnly) == 0 {
 		return KeyView{}, false
 	}
@@ -48,12 +48,13 @@ func (db *DB) tallyShards() {
 
 // enrol has a shard's table report to the database's tally, if there is one.
 func (db *DB) enrol(number int) {
-	if db.tally == nil {
+	shards := db.tallyOf(number)
+	if shards == nil {
 		return
 	}
 	t := db.shards[number]
-	t.census = &census{shards: db.tally, shard: number}
-	db.tally.set(number, t.population())
+	t.census = &census{shards: shards, shard: number}
+	shards.set(number, t.population())
 }
 
 // Random returns an entry of a table that is not empty.

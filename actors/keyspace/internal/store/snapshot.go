@@ -14,7 +14,7 @@ const (
 )
 
 // Snapshot writes the data as of one instant, without stopping writes. Each key is written once:
-// when the walk reaches it, or just before it changes. Only one snapshot runs at a time.
+// when the walk reaches it, or just before it changes. Several may run at once.
 type Snapshot struct {
 	batch     batch
 	writer    ValueWriter
@@ -28,6 +28,27 @@ type Snapshot struct {
 type frozenTable struct {
 	table *Table
 	walk  Walk
+	// trail is nil if the walk has the table's captured bits.
+	trail *trail
+}
+
+// freezeTable starts a walk of a table, or of an object that has none.
+func freezeTable(t *Table, freeze func() Walk) frozenTable {
+	taken := t != nil && t.capture != nil
+	frozen := frozenTable{table: t, walk: freeze()}
+	if taken {
+		frozen.trail = t.trails[len(t.trails)-1]
+	}
+	return frozen
+}
+
+func (f frozenTable) abandon() {
+	switch {
+	case f.trail != nil:
+		f.trail.end()
+	case f.table != nil:
+		f.table.capture = nil
+	}
 }
 
 // split is a large value on its way out.
@@ -38,20 +59,50 @@ type split struct {
 
 // Snapshot fixes the present instant of the databases, numbered by position.
 func (s *Store) Snapshot(dbs []*DB) *Snapshot {
+	snap := s.newSnapshot()
+	for number, db := range dbs {
+		snap.addTables(db, uint32(number), db.shards)
+	}
+	return snap
+}
+
+// SnapshotShards fixes the present instant of some shards.
+func (db *DB) SnapshotShards(numbers []int) *Snapshot {
+	tables := make([]*Table, len(numbers))
+	for i, number := range numbers {
+		tables[i] = db.shard(number)
+	}
+	snap := db.store.newSnapshot()
+	snap.addTables(db, 0, tables)
+	return snap
+}
+
+// SnapshotKeys fixes the present instant of some keys, which are present and distinct.
+func (db *DB) SnapshotKeys(keys [][]byte) *Snapshot {
+	snap := db.store.newSnapshot()
+	var item Item
+	for _, key := range keys {
+		db.Find(key, &item)
+		snap.save(db, 0, item.entry)
+	}
+	return snap
+}
+
+func (s *Store) newSnapshot() *Snapshot {
 	policy := s.Limits.GetMaxmemoryPolicy()
-	snap := &Snapshot{
+	return &Snapshot{
 		batch:     batch{records: &pb.Records{}},
 		withUsage: strings.HasSuffix(policy, "-lru") || strings.HasSuffix(policy, "-lrm") || strings.HasSuffix(policy, "-lfu"),
 	}
-	for number, db := range dbs {
-		save := func(e entry) { snap.save(db, uint32(number), e) }
-		for _, t := range db.shards {
-			if t != nil && t.count > 0 {
-				snap.tables = append(snap.tables, frozenTable{t, t.freeze(save)})
-			}
+}
+
+func (snap *Snapshot) addTables(db *DB, number uint32, tables []*Table) {
+	save := func(e entry) { snap.save(db, number, e) }
+	for _, t := range tables {
+		if t != nil && t.count > 0 {
+			snap.tables = append(snap.tables, freezeTable(t, func() Walk { return t.freeze(save) }))
 		}
 	}
-	return snap
 }
 
 func (snap *Snapshot) save(db *DB, number uint32, e entry) {
@@ -78,7 +129,7 @@ func (snap *Snapshot) beginSplit(number uint32, e entry, object Object) *pb.Reco
 	w := &next.writer
 	w.begin(&snap.batch, number, e)
 	w.key, w.length, w.splitID = bytes.Clone(w.key), uint64(object.Len()), snap.lastSplit
-	next.table, next.walk = tableOf(object), object.Freeze(w)
+	next.frozenTable = freezeTable(tableOf(object), func() Walk { return object.Freeze(w) })
 	snap.splits = append(snap.splits, next)
 	return w.piece()
 }
@@ -127,9 +178,7 @@ func (snap *Snapshot) Abort() {
 		snap.tables = append(snap.tables, open.frozenTable)
 	}
 	for _, frozen := range snap.tables {
-		if frozen.table != nil {
-			frozen.table.capture = nil
-		}
+		frozen.abandon()
 	}
 	snap.tables, snap.splits = nil, nil
 }

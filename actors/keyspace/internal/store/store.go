@@ -44,7 +44,7 @@ type Object interface {
 	// Export writes the whole value now.
 	Export(w *ValueWriter)
 	// Freeze fixes the value's present instant, cheaply. The walk writes that instant to w in
-	// steps while the object goes on changing. It may be abandoned, and only one runs at a time.
+	// steps while the object goes on changing. It may be abandoned, and several may run at once.
 	Freeze(w *ValueWriter) Walk
 }
 
@@ -78,6 +78,7 @@ type Store struct {
 	types       [kindCount]Type
 	shardOf     func(key []byte) int
 	shardCount  int
+	hidden      []bool // by shard, or nil
 	live        map[*DB]struct{}
 	objectBytes int
 	edited      []*objectCell

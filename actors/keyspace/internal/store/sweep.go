@@ -19,7 +19,7 @@ type Sweep struct {
 func (db *DB) SweepExpired(nowMs int64, expire func(key []byte)) Sweep {
 	for at := &db.sweep; db.volatile > 0 && at.shard < len(db.shards); {
 		t := db.shards[at.shard]
-		if t == nil || t.volatile == 0 {
+		if t == nil || t.volatile == 0 || db.store.Hidden(at.shard) {
 			*at = sweepCursor{shard: at.shard + 1}
 			continue
 		}

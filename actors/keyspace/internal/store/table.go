@@ -28,6 +28,8 @@ type Table struct {
 	version uint64
 	// While a snapshot runs, capture gets each entry of its instant once.
 	capture func(entry)
+	// trails are the further walks that run meanwhile.
+	trails []*trail
 }
 
 func newTable(a *arena) *Table {
@@ -153,6 +155,9 @@ func (t *Table) beforeChange(hash uint64, r ref) {
 	if t.capture != nil {
 		t.captureSlot(t.locate(hash, r))
 	}
+	if len(t.trails) > 0 {
+		t.tellTrails(hash, r, false)
+	}
 }
 
 func (t *Table) captureSlot(s *segment, i int) {
@@ -244,6 +249,9 @@ func (t *Table) insert(hash uint64, r ref, expireAt int64) {
 		s.enter(t.version)
 		value |= slotCaptured
 	}
+	if len(t.trails) > 0 {
+		t.tellTrails(hash, r, true)
+	}
 	t.noteExpiry(s, &value, expireAt)
 	before := s.bytes()
 	s.insert(value)
@@ -262,6 +270,9 @@ func (t *Table) disown(hash uint64, r ref) {
 	s, i := t.locate(hash, r)
 	if t.capture != nil {
 		t.captureSlot(s, i)
+	}
+	if len(t.trails) > 0 {
+		t.tellTrails(hash, r, false)
 	}
 	t.noteExpiry(s, &s.slots[i], 0)
 	s.remove(i)

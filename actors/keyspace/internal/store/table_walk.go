@@ -83,6 +83,9 @@ func (t *Table) Freeze(visit func(key, value []byte)) Walk {
 }
 
 func (t *Table) freeze(capture func(entry)) Walk {
+	if t.capture != nil {
+		return t.layTrail(capture)
+	}
 	t.version++
 	t.capture = capture
 	var cursor uint64

@@ -3,6 +3,7 @@ package stream
 import (
 	"slices"
 
+	"github.com/understudy-db/understudy/actors/internal/ledger"
 	"github.com/understudy-db/understudy/actors/internal/redis"
 	"github.com/understudy-db/understudy/actors/internal/tree"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command"
@@ -129,6 +130,11 @@ func (s *Stream) replconf(c *engine.Call) error {
 			s.acknowledged(c.Client, c.Args[i+1:])
 			return nil
 		case redis.Is(option, "getack"):
+			text, isEntry := ledger.InCommand(c.Args)
+			if isEntry && c.Obeyed() && s.e.Ledger.Adopt != nil {
+				s.e.AdoptLedger(text)
+				s.e.Propagate(engine.AnyDB, command.ToLog, c.Args...)
+			}
 			s.link.ackDue = true
 			if s.Voter != nil && c.Client.Kind == engine.Master {
 				s.Voter.Told(c.Args[i+2:])

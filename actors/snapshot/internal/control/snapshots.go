@@ -7,6 +7,7 @@ import (
 	"strconv"
 	"time"
 
+	"github.com/understudy-db/understudy/actors/internal/ledger"
 	"github.com/understudy-db/understudy/actors/internal/logdir"
 	"github.com/understudy-db/understudy/proto/aof"
 	"github.com/understudy-db/understudy/proto/rdb"
@@ -211,6 +212,9 @@ func auxFields(s *snapshot, instant *pb.CursorOpened) []*pb.AuxField {
 	flag("aof-base", s.purpose == forRewrite)
 	flag(aof.LiveField, s.purpose == forRewrite && !s.foreground)
 	flag(BesideLogField, s.purpose == forRDBFile && instant.LogWhole)
+	if instant.SlotLedger != "" {
+		fields = append(fields, &pb.AuxField{Name: ledger.AuxField, Value: instant.SlotLedger})
+	}
 	return slices.Concat(fields, s.request.GetAux(), rdb.PositionFields(instant.Position))
 }
 
