@@ -20,12 +20,14 @@ func upCommand() *cobra.Command {
 		Short: "Run a master, replicas and sentinels, or a cluster, on this machine",
 		Long: `Run a master, its replicas and their sentinels as separate processes on loopback,
 with the AOF on, and show failovers as they happen. A node that dies is started again.
-With --cluster, run three masters that share the keys, with a replica each.
+With --cluster, run three masters that share the keys, with a replica each,
+or with two under --durability quorum.
 
 Run on the same directory, it resumes with the same data, master and flags.`,
 		Example: `  understudy up
   understudy up --dir /tmp/demo --port 7000 --sentinel-port 27000 --replicas 1
-  understudy up --cluster`,
+  understudy up --cluster
+  understudy up --cluster --durability quorum`,
 		Args: cobra.NoArgs,
 		RunE: func(command *cobra.Command, _ []string) (err error) {
 			// The flags that were given override those that the directory remembers.
@@ -37,6 +39,9 @@ Run on the same directory, it resumes with the same data, master and flags.`,
 			}
 			if given["cluster"] == "true" && !options.Cluster {
 				options.Replicas = 1
+				if given["durability"] == "quorum" {
+					options.Replicas = 2
+				}
 			}
 			for name, value := range given {
 				err := command.Flags().Set(name, value)
@@ -44,7 +49,7 @@ Run on the same directory, it resumes with the same data, master and flags.`,
 					return err
 				}
 			}
-			for name, forCluster := range map[string]bool{"masters": true, "sentinels": false, "sentinel-port": false, "name": false, "durability": false} {
+			for name, forCluster := range map[string]bool{"masters": true, "sentinels": false, "sentinel-port": false, "name": false} {
 				_, set := given[name]
 				if set && forCluster && !options.Cluster {
 					return fmt.Errorf("--%s needs --cluster", name)
@@ -61,7 +66,7 @@ Run on the same directory, it resumes with the same data, master and flags.`,
 	flags.IntVar(&options.Port, "port", options.Port, "first server's port; the others count upward")
 	flags.IntVar(&options.SentinelPort, "sentinel-port", options.SentinelPort, "first sentinel's port; the others count upward")
 	flags.IntVar(&options.AdminPort, "admin-port", options.AdminPort, "port of the live page; the nodes' admin ports count upward from it, and 0 turns all off")
-	flags.IntVar(&options.Replicas, "replicas", options.Replicas, "number of replicas; with --cluster, of each master, and 1 unless given")
+	flags.IntVar(&options.Replicas, "replicas", options.Replicas, "number of replicas; with --cluster, of each master, and unless given 1, or 2 under quorum")
 	flags.BoolVar(&options.Cluster, "cluster", false, "run a cluster, which shards the data and needs no sentinels")
 	flags.IntVar(&options.Masters, "masters", options.Masters, "number of masters in a cluster")
 	flags.IntVar(&options.Sentinels, "sentinels", options.Sentinels, "number of sentinels")

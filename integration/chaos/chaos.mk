@@ -1,6 +1,6 @@
 .PHONY: chaos quorum-simulate
 
-chaos: ## Check clients' histories through 100 failovers of real processes, in both durability modes
+chaos: ## Check clients' histories through 100 failovers of real groups and clusters, in both durability modes
 	UNDERSTUDY_FAILOVERS=100 go test -count=1 -v -timeout 1h ./integration/chaos
 
 quorum-simulate: ## Run the quorum protocol through 20,000 seeds

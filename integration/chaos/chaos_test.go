@@ -1,4 +1,4 @@
-// Package chaos_test fails real groups over under load, and checks what their clients saw.
+// Package chaos_test fails real groups and clusters over under load, and checks what their clients saw.
 package chaos_test
 
 import (
@@ -76,20 +76,23 @@ func (r run) killServers() {
 	}
 }
 
-func (r run) awaitAnswers() {
-	enough := r.clients.answered.Load() + 10*clientCount
-	harness.Eventually(r.t, "the clients to get answers", func() bool { return r.clients.answered.Load() >= enough })
+func (r run) awaitAnswers() { r.clients.awaitAnswers(r.t) }
+
+// wantedFailovers returns UNDERSTUDY_FAILOVERS, or else the quick share.
+func wantedFailovers(quick int) int {
+	n, err := strconv.Atoi(os.Getenv("UNDERSTUDY_FAILOVERS"))
+	if err != nil {
+		return quick
+	}
+	return n
 }
 
 // endure takes a group through failovers, and returns the keys whose histories are not linearizable.
 func endure(t *testing.T, durability string, failovers int) []string {
-	n, err := strconv.Atoi(os.Getenv("UNDERSTUDY_FAILOVERS"))
-	if err == nil {
-		failovers = n
-	}
+	failovers = wantedFailovers(failovers)
 	r := run{group: startGroup(t, durability)}
 	master := r.mend()
-	r.clients = startClients(r.group)
+	r.clients = startClients(t, func(id int) router { return oneMaster{connect(r.group, id)} })
 	struck, done := 0, 0
 	for ; done < failovers; struck++ {
 		r.awaitAnswers()

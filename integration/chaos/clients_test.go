@@ -9,6 +9,7 @@ import (
 	"sync"
 	"sync/atomic"
 	"syscall"
+	"testing"
 	"time"
 
 	"github.com/redis/go-redis/v9"
@@ -38,21 +39,45 @@ type clients struct {
 	records  [clientCount][]operation
 }
 
-func startClients(g *group) *clients {
+// router takes an operation on a key to the server that it believes to have the key.
+type router interface {
+	route(key string, operate func(*redis.Client) error)
+	Close() error
+}
+
+// oneMaster is the router of a group.
+type oneMaster struct{ *redis.Client }
+
+func (m oneMaster) route(_ string, operate func(*redis.Client) error) {
+	_ = operate(m.Client) // the history has the result
+}
+
+func keyName(i int) string { return fmt.Sprint("key", i) }
+
+func startClients(t *testing.T, connect func(id int) router) *clients {
 	ctx, stop := context.WithCancel(context.Background())
 	c := &clients{began: time.Now(), stop: stop}
 	for id := range clientCount {
 		c.running.Go(func() {
-			client := connect(g, id)
-			defer client.Close()
-			for serial := 0; ctx.Err() == nil; serial++ {
-				c.operate(client, id, serial)
+			way, serial := connect(id), 0
+			defer way.Close()
+			for ctx.Err() == nil {
+				key := keyName(rand.IntN(keyCount))
+				way.route(key, func(client *redis.Client) error {
+					serial++
+					return c.operate(client, key, id, serial)
+				})
 				time.Sleep(rand.N(2 * thinkTime))
 			}
 		})
 	}
-	g.t.Cleanup(func() { c.finish() })
+	t.Cleanup(func() { c.finish() })
 	return c
+}
+
+func (c *clients) awaitAnswers(t *testing.T) {
+	enough := c.answered.Load() + 10*clientCount
+	harness.Eventually(t, "the clients to get answers", func() bool { return c.answered.Load() >= enough })
 }
 
 // connect gives odd clients a sentinel's word once per connection and no news afterwards, so they
@@ -102,9 +127,9 @@ func connect(g *group, id int) *redis.Client {
 
 var errReplica = errors.New("the server is a replica")
 
-func (c *clients) operate(client *redis.Client, id, serial int) {
+func (c *clients) operate(client *redis.Client, key string, id, serial int) error {
 	ctx := context.Background()
-	op := operation{client: id, key: fmt.Sprint("key", rand.IntN(keyCount)), wrote: fmt.Sprint(id, "-", serial), began: time.Since(c.began)}
+	op := operation{client: id, key: key, wrote: fmt.Sprint(id, "-", serial), began: time.Since(c.began)}
 	var err error
 	switch rand.IntN(6) {
 	case 0, 1:
@@ -126,13 +151,15 @@ func (c *clients) operate(client *redis.Client, id, serial int) {
 	switch {
 	case err == nil || errors.Is(err, redis.Nil):
 		c.answered.Add(1)
+		err = nil
 	case op.wrote == "" || refused || errors.Is(err, errReplica) || errors.Is(err, syscall.ECONNREFUSED):
 		// If a refused write takes effect, someone sees a value that the history lacks.
-		return
+		return err
 	default:
 		op.unknown = true
 	}
 	c.records[id] = append(c.records[id], op)
+	return err
 }
 
 func (c *clients) finish() (all []operation) {

@@ -2,7 +2,6 @@ package chaos_test
 
 import (
 	"fmt"
-	"net"
 	"slices"
 	"strconv"
 	"strings"
@@ -26,12 +25,6 @@ type group struct {
 }
 
 func startGroup(t *testing.T, durability string) *group {
-	probe, err := net.Listen("tcp", sourceOf(0)+":0")
-	if err != nil {
-		harness.Missing(t, "partitions need more loopback addresses than 127.0.0.1")
-	} else {
-		probe.Close()
-	}
 	g := &group{t: t, network: newNetwork(t)}
 	for i := range serverCount {
 		g.ports = append(g.ports, harness.Port(t))

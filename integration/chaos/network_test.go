@@ -3,14 +3,15 @@ package chaos_test
 import (
 	"fmt"
 	"net"
+	"net/netip"
 	"sync"
 	"testing"
 
 	"github.com/understudy-db/understudy/integration/internal/harness"
 )
 
-// The sentinels count as one party, after the servers.
-const sentinelParty = serverCount
+// The sentinels, and all else that is no server, count as one party, after the servers.
+const sentinelParty = shardCount * serverCount
 
 // network puts a relay in front of each server. A cut holds the bytes back and closes nothing, as a
 // partition does. Servers are told apart by the loopback address that they connect from.
@@ -21,6 +22,12 @@ type network struct {
 }
 
 func newNetwork(t *testing.T) *network {
+	probe, err := net.Listen("tcp", sourceOf(0)+":0")
+	if err != nil {
+		harness.Missing(t, "partitions need more loopback addresses than 127.0.0.1")
+	} else {
+		probe.Close()
+	}
 	n := &network{cuts: map[[2]int]bool{}}
 	n.changed = sync.NewCond(&n.mu)
 	t.Cleanup(n.heal)
@@ -65,13 +72,41 @@ func (n *network) relay(t *testing.T, port, server int, addr string) {
 			if err != nil {
 				return
 			}
-			ends := [2]int{server, sentinelParty}
-			for other := range serverCount {
-				if near.RemoteAddr().(*net.TCPAddr).IP.String() == sourceOf(other) {
-					ends[1] = other
-				}
+			go n.join(near, addr, [2]int{server, partyAt(near.RemoteAddr().(*net.TCPAddr).IP)})
+		}
+	}()
+}
+
+func partyAt(ip net.IP) int {
+	for server := range sentinelParty {
+		if ip.String() == sourceOf(server) {
+			return server
+		}
+	}
+	return sentinelParty
+}
+
+// relayPackets is relay for UDP, which a cut drops.
+func (n *network) relayPackets(t *testing.T, port, server int, addr string) {
+	socket, err := net.ListenUDP("udp", net.UDPAddrFromAddrPort(netip.MustParseAddrPort(harness.Addr(port))))
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { socket.Close() })
+	to := netip.MustParseAddrPort(addr)
+	go func() {
+		packet := make([]byte, 64<<10)
+		for {
+			size, from, err := socket.ReadFromUDP(packet)
+			if err != nil {
+				return
 			}
-			go n.join(near, addr, ends)
+			n.mu.Lock()
+			cut := n.cuts[[2]int{server, partyAt(from.IP)}]
+			n.mu.Unlock()
+			if !cut {
+				_, _ = socket.WriteToUDPAddrPort(packet[:size], to) // it may be lost anyway
+			}
 		}
 	}()
 }

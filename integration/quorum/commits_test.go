@@ -12,7 +12,6 @@ func TestSettingsThatCannotKeepThePromiseAreRefused(t *testing.T) {
 	t.Parallel()
 	for line, reason := range map[string]string{
 		"appendonly no":        "needs appendonly yes",
-		"cluster-enabled yes":  "does not work in cluster mode",
 		"replica-read-only no": "needs replica-read-only yes",
 	} {
 		server := harness.Launch(t, harness.Options{Config: []string{"appendonly yes", "durability quorum", line}})

@@ -39,6 +39,27 @@ func TestVersion1StillOpens(t *testing.T) {
 	}
 }
 
+func TestVotersStillOpen(t *testing.T) {
+	text, err := os.ReadFile("testdata/nodes-v1-quorum.conf")
+	if err != nil {
+		t.Fatal(err)
+	}
+	state, err := Decode(text)
+	leader := &pb.ShardVoter{Id: "1111111111111111", Group: "9999999999999999", Recoveries: 2, Formed: true, Epoch: 5}
+	if err != nil || state.RetiredVoter != "0123456789abcdef" || !proto.Equal(state.Nodes[0].Voter, leader) ||
+		!proto.Equal(state.Nodes[1].Voter, &pb.ShardVoter{Id: "2222222222222222"}) {
+		t.Fatalf("got %v, %v", state, err)
+	}
+	if got := string(Encode(state)); got != string(text) {
+		t.Errorf("the format has changed:\n%s", got)
+	}
+	for _, damage := range [][2]string{{".2.true", ".true"}, {".2.true", ".2.yes"}, {".9999999999999999.", ".99."}} {
+		if _, err := Decode([]byte(strings.Replace(string(text), damage[0], damage[1], 1))); err == nil {
+			t.Errorf("%q was accepted", damage[1])
+		}
+	}
+}
+
 func TestDamageIsNamed(t *testing.T) {
 	for _, test := range []struct{ old, new, want string }{
 		{"understudyFormat 1", "understudyFormat 2", "has format 2"},

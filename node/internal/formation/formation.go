@@ -62,11 +62,13 @@ func Nodes(ctx context.Context, node dial.Target) (lines []Line, err error) {
 }
 
 // Serving reports whether a node finds the cluster in order and, if it is a replica, has synchronised.
+// Under durability quorum a master must have its voters.
 func Serving(ctx context.Context, node dial.Target) bool {
 	state, _ := node.Ask(ctx, "CLUSTER", "INFO")
 	role, _ := node.Ask(ctx, "INFO", "replication")
+	commits := !strings.Contains(role.Text, "durability:quorum") || strings.Contains(role.Text, "quorum_state:serving")
 	return strings.Contains(state.Text, "cluster_state:ok") &&
-		(strings.Contains(role.Text, "role:master") || strings.Contains(role.Text, "master_link_status:up"))
+		(strings.Contains(role.Text, "role:master") && commits || strings.Contains(role.Text, "master_link_status:up"))
 }
 
 // Form makes the first nodes masters, with equal shares of the slots, and the rest their replicas
@@ -83,6 +85,9 @@ func Form(ctx context.Context, nodes []dial.Target, replicasEach int, out io.Wri
 	if inUse {
 		fmt.Fprintln(out, "These nodes have formed a cluster already. Nothing was changed.")
 		return nil
+	}
+	if f.quorum && replicasEach < 2 {
+		return errors.New("durability quorum needs three voters in each shard: give more nodes, and --replicas 2")
 	}
 	for _, step := range []func(context.Context, int) error{f.claim, f.meet, f.awaitAll, f.replicate, f.awaitService} {
 		for i, node := range nodes {
@@ -102,14 +107,20 @@ type formation struct {
 	own     []Line
 	// met is set if some of the nodes know others, which comes after all slots were given out.
 	met bool
+	// quorum is set if some have durability quorum.
+	quorum bool
 }
 
 // survey waits for every node to answer.
 func (f *formation) survey(ctx context.Context) (inUse bool, err error) {
 	var occupied error
 	for _, node := range f.nodes {
-		keys, err := node.Ask(ctx, "DBSIZE")
-		for ; err != nil; keys, err = node.Ask(ctx, "DBSIZE") {
+		// A quorum's master counts its keys for DBSIZE only once it has voters.
+		info, err := node.Ask(ctx, "INFO")
+		for ; err != nil || strings.Contains(info.Text, "\nloading:1"); info, err = node.Ask(ctx, "INFO") {
+			if err == nil {
+				err = errors.New("it is still loading its data")
+			}
 			if !mayPass(err) || !dial.Pause(ctx, 4*pollInterval) {
 				return false, fmt.Errorf("%s: %w", node.Address(), err)
 			}
@@ -122,7 +133,8 @@ func (f *formation) survey(ctx context.Context) (inUse bool, err error) {
 			return false, fmt.Errorf("%s is in the list twice", node.Address())
 		}
 		f.own, f.met = append(f.own, lines[0]), f.met || len(lines) > 1
-		hasKeys := keys.Text != "0"
+		f.quorum = f.quorum || strings.Contains(info.Text, "durability:quorum")
+		hasKeys := strings.Contains(info.Text, ":keys=")
 		if hasKeys && len(lines) == 1 && len(f.nodes) > 1 {
 			occupied = fmt.Errorf("%s is not empty", node.Address())
 		} else if hasKeys || lines[0].Master != "" {

@@ -107,12 +107,20 @@ func (s *shards) writeFiles() error {
 		join = append(join, bus.address())
 	}
 	timeout := []string{"cluster-node-timeout", strconv.FormatInt(s.DownAfter.Milliseconds(), 10)}
+	lines := [][]string{{"cluster-enabled", "yes"}, timeout, join}
+	previous, err := Saved(s.Dir)
+	if err != nil {
+		return err
+	}
+	if s.Durability == "quorum" || previous.Durability == "quorum" {
+		lines = append(lines, []string{"durability", s.Durability})
+	}
 	for _, m := range s.servers {
 		err := m.prepare()
 		if err != nil {
 			return err
 		}
-		err = conf.SetLines(m.configPath(), []string{"cluster-enabled", "yes"}, timeout, join)
+		err = conf.SetLines(m.configPath(), lines...)
 		if err != nil {
 			return err
 		}
@@ -172,10 +180,10 @@ func (s *shards) shardOf(m *member) []*member {
 	return slices.DeleteFunc(slices.Clone(s.servers), func(other *member) bool { return other == m || masterOf(other) != masterOf(m) })
 }
 
-// mayBeReplaced needs a replica, and enough masters for a majority without this one.
+// mayBeReplaced needs a replica and, unless the shard elects by itself, enough masters for a majority without this one.
 func (s *shards) mayBeReplaced(master *member) bool {
 	for m, standing := range s.seen {
-		if s.Masters > 2 && m.running() && standing.Master != "" && standing.Master == s.seen[master].ID {
+		if (s.Masters > 2 || s.Durability == "quorum") && m.running() && standing.Master != "" && standing.Master == s.seen[master].ID {
 			return true
 		}
 	}

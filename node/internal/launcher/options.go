@@ -91,6 +91,10 @@ func (o Options) save() error {
 func (o Options) check() error {
 	const maxPort = 65535
 	switch {
+	case o.Durability != "async" && o.Durability != "quorum":
+		return errors.New("--durability must be async or quorum")
+	case o.Durability == "quorum" && o.Replicas < 2:
+		return errors.New("--durability quorum needs --replicas of at least 2, for three voters")
 	case o.Cluster:
 		return o.checkCluster()
 	case o.Replicas < 0 || o.Replicas > maxMembers:
@@ -107,10 +111,6 @@ func (o Options) check() error {
 		return errors.New("--name may hold only letters, digits, dots, hyphens and underscores")
 	case o.DownAfter < 100*time.Millisecond:
 		return errors.New("--down-after must be at least 100ms")
-	case o.Durability != "async" && o.Durability != "quorum":
-		return errors.New("--durability must be async or quorum")
-	case o.Durability == "quorum" && o.Replicas < 2:
-		return errors.New("--durability quorum needs --replicas of at least 2, for three voters")
 	}
 	return nil
 }

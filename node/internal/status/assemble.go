@@ -270,7 +270,7 @@ func (a *assembly) addQuorum(group *Group) {
 	}
 	for _, line := range info.Series("quorum_voter") {
 		voter := Voter{ID: line["id"], State: line["state"]}
-		i := slices.IndexFunc(members, func(n *Node) bool { return n.ID == voter.ID })
+		i := slices.IndexFunc(members, func(n *Node) bool { return n.reading.info["node_id"] == voter.ID })
 		if i >= 0 {
 			voter.Address = members[i].Address
 		}

@@ -172,7 +172,8 @@ func (a *assembly) judgeCluster(view *reading, slotMaps map[*reading]string) {
 		a.find(warning, "slots-moving", "cluster", "has %s half-way between masters; if nothing is resharding, run redis-cli --cluster fix", count(len(moving), "slot"))
 	}
 	owners := len(slices.DeleteFunc(slices.Clone(a.Groups), func(g *Group) bool { return len(g.Slots) == 0 }))
-	if owners > 0 && owners < 3 {
+	electsByVoters := view.info["durability"] == "quorum"
+	if owners > 0 && owners < 3 && !electsByVoters {
 		a.find(warning, "too-few-masters", "cluster", "has %s with slots; it takes three to elect a replacement for one", count(owners, "master"))
 	}
 }

@@ -78,6 +78,9 @@ func (a *assembly) judgeData(node *Node) {
 	if disk.Failing {
 		a.find(problem, "disk-failing", at, "cannot write to its disk; its log says why")
 	}
+	if info["cluster_config_error"] != "" {
+		a.find(problem, "cluster-file-unwritable", at, "takes no part in the cluster's elections: %s", info["cluster_config_error"])
+	}
 	if node.Role == roleMaster && !disk.AOF && disk.Save != nil && *disk.Save == "" {
 		a.find(warning, "no-persistence", at, "is a master with no AOF and no save rule, so a restart loses its data")
 	}
@@ -179,8 +182,25 @@ func (a *assembly) judgeQuorum(group *Group) {
 		if node.Replication != nil && node.reading.info["durability"] != "quorum" {
 			a.find(warning, "mixed-durability", node.Address, "does not run with durability quorum, as others in %s do", group.Name)
 		}
+		if node.Role == roleReplica && node.reading.info["quorum_refusal"] != "" {
+			a.find(problem, "shard-without-master", node.Address, "finds no master for %s: %s", group.Name, node.reading.info["quorum_refusal"])
+			if a.isFurthestVoter(node, group) {
+				a.advise(node, commandWords(node.reading.info["quorum_way_out"])...)
+			}
+		}
 		if node.reading.info["quorum_lost_writes"] == "1" {
 			a.find(warning, "voter-lost-writes", node.Address, "has less in its AOF than it acknowledged, and must get that back from a master")
 		}
 	}
+}
+
+// isFurthestVoter picks the one node to recover a group from, since two would make two groups.
+func (a *assembly) isFurthestVoter(node *Node, group *Group) bool {
+	return node == slices.MaxFunc(a.members(group), func(x, y *Node) int {
+		first, second := x.reading.info, y.reading.info
+		return cmp.Or(
+			cmp.Compare(first.Int("quorum_epoch"), second.Int("quorum_epoch")),
+			cmp.Compare(first.Int("master_repl_offset"), second.Int("master_repl_offset")),
+		)
+	})
 }

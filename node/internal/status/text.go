@@ -38,6 +38,7 @@ func (r *Report) Text() string {
 		p.line("")
 		r.writeServers(&p, r.Groups)
 		p.line("")
+		r.writeQuorumShards(&p)
 	}
 	for _, group := range r.Groups {
 		if r.Cluster == nil {
@@ -68,6 +69,31 @@ func (r *Report) Text() string {
 		p.line("Healthy.")
 	}
 	return p.String()
+}
+
+func (r *Report) writeQuorumShards(p *page) {
+	rows := [][]string{{"DURABILITY QUORUM", "STATE", "VOTERS ONLINE", "EPOCH", "COMMIT OFFSET"}}
+	for _, group := range r.Groups {
+		q := group.Quorum
+		if q == nil {
+			continue
+		}
+		online := 0
+		for _, voter := range q.Voters {
+			if voter.State != "offline" {
+				online++
+			}
+		}
+		voters := fmt.Sprintf("%d of %d", online, len(q.Voters))
+		if q.State == "unknown" {
+			voters = fmt.Sprintf("? of %d", len(q.Voters))
+		}
+		rows = append(rows, []string{group.Name, q.State, voters, decimal(q.Epoch), decimal(q.CommitOffset)})
+	}
+	if len(rows) > 1 {
+		p.table(rows)
+		p.line("")
+	}
 }
 
 func (r *Report) writeGroup(p *page, group *Group) {

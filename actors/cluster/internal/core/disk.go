@@ -34,7 +34,8 @@ func (c *Core) Saved(problem string) {
 		c.saveSoon()
 	}
 	if problem != c.disk.file {
-		c.disk.file, c.stirred = problem, true
+		c.disk.file = problem
+		c.changed()
 		c.wake(c.now)
 	}
 }

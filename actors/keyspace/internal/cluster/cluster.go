@@ -13,6 +13,7 @@ import (
 
 	"github.com/understudy-db/understudy/actors/internal/clusterview"
 	"github.com/understudy-db/understudy/actors/internal/position"
+	"github.com/understudy-db/understudy/actors/internal/redis"
 	"github.com/understudy-db/understudy/actors/internal/session"
 	"github.com/understudy-db/understudy/actors/internal/slots"
 	"github.com/understudy-db/understudy/actors/internal/tree"
@@ -66,6 +67,7 @@ func Install(e *engine.Engine, hub *pubsub.Hub, parts moving.Parts) *Cluster {
 	s.installRouter()
 	s.excuseMigrations()
 	hub.Relay = s.published
+	e.AddInfo("cluster", s.writeInfo)
 	engine.Handle(e, s.viewArrived)
 	engine.Handle(e, func(result *pb.ClusterResult) { s.result, s.pending = result, nil })
 	engine.Handle(e, s.deliver)
@@ -85,6 +87,12 @@ func (s *Cluster) Start() {
 	s.mover.Start()
 	s.report()
 	s.e.Send(tree.Cluster, &pb.ClusterLoaded{Slots: s.occupiedSlots()})
+}
+
+func (s *Cluster) writeInfo(info *redis.Info) {
+	if s.View.GetFileError() != "" {
+		info.Text("cluster_config_error", s.View.FileError)
+	}
 }
 
 func (s *Cluster) db() *command.Database { return s.e.Databases()[0] }
