@@ -79,7 +79,7 @@ func (w *writer) Receive(ctx actor.Context) {
 		w.appending = len(w.unwritten) == 1
 		w.writeQueued()
 		w.appending = false
-		w.pace.note(w.system.Uptime() - began)
+		w.pace.note(w.system.Uptime()-began, w.policy.Fsync)
 	case *pb.LogSynced:
 		if len(w.background.result) > 0 {
 			w.awaitBackgroundSync()

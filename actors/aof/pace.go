@@ -8,7 +8,9 @@ import (
 
 const (
 	// Beside an append that is slower or larger than this, waking a thread costs little.
-	briefAppendTime  = time.Millisecond
+	briefAppendTime = time.Millisecond
+	// Under always reads wait for the sync wherever it runs, so more is gained by not waking.
+	briefSyncTime    = 8 * time.Millisecond
 	briefAppendBytes = 256 << 10
 	// How many quick appends make up for a slow one, and how many are asked for at most.
 	appendsPerSlowOne = 16
@@ -19,12 +21,16 @@ const (
 type pace struct{ owed int }
 
 // note lets a hiccup pass soon, and a stall or a slow disk count for long.
-func (p *pace) note(took time.Duration) {
-	if took < briefAppendTime {
+func (p *pace) note(took time.Duration, policy string) {
+	brief := briefAppendTime
+	if policy == "always" {
+		brief = briefSyncTime
+	}
+	if took < brief {
 		p.owed = max(p.owed-1, 0)
 		return
 	}
-	p.owed = min(p.owed+appendsPerSlowOne*int(took/briefAppendTime), maxAppendsOwed)
+	p.owed = min(p.owed+appendsPerSlowOne*int(took/brief), maxAppendsOwed)
 }
 
 // isBrief lets a quick disk be written on the goroutine that made the effects. If it stalls there

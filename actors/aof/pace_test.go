@@ -18,10 +18,10 @@ func TestOnlyAQuickDiskIsWrittenOnALentGoroutine(t *testing.T) {
 	expect("at first", true, small)
 	expect("a rotation", false, &pb.LogRotate{})
 	expect("a large append", false, &pb.LogAppend{Data: make([]byte, briefAppendBytes+1)})
-	w.pace.note(time.Hour)
+	w.pace.note(time.Hour, "always")
 	for range maxAppendsOwed {
 		expect("after a stall", false, small)
-		w.pace.note(time.Microsecond)
+		w.pace.note(time.Microsecond, "everysec")
 	}
 	expect("once it is quick again", true, small)
 	w.background.result = make(chan error)

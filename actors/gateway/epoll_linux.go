@@ -9,6 +9,8 @@ import (
 	"unsafe"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/understudy-db/understudy/actors/internal/nap"
 )
 
 const (
@@ -25,7 +27,7 @@ type epoll struct {
 	sockets   []*epollSocket // by descriptor
 	events    [maxEvents]unix.EpollEvent
 	vectors   writeVectors
-	napper    napper
+	napper    nap.Napper
 	lastCount int
 }
 
@@ -69,9 +71,12 @@ func (p *epoll) adopt(conn net.Conn, owner *connection) (socket, int) {
 
 func (p *epoll) wait(until wakeRule, ready func(*connection, readiness)) {
 	var count int
-	if until.events > 0 {
+	switch {
+	case until.orNone:
+		count = p.gather(until.gatherTime)
+	case until.events > 0:
 		count = p.sleep(until)
-	} else {
+	default:
 		count = p.rawWait(0)
 	}
 	p.lastCount = count
@@ -94,15 +99,24 @@ func (p *epoll) wait(until wakeRule, ready func(*connection, readiness)) {
 	}
 }
 
+// gather cannot count sockets in its sleep, so it sleeps half of the limit.
+func (p *epoll) gather(limit time.Duration) int {
+	if p.napper.Begin() {
+		pause(limit / 2)
+	}
+	p.napper.End()
+	return p.rawWait(0)
+}
+
 func (p *epoll) sleep(until wakeRule) (count int) {
-	if p.napper.begin() {
+	if p.napper.Begin() {
 		// After a large batch the next is likely to be there.
 		if until.events > 1 && p.lastCount < until.events {
 			pause(until.gatherTime)
 		}
-		count = p.rawWait(uintptr(napTime.Milliseconds()))
+		count = p.rawWait(uintptr(nap.Longest.Milliseconds()))
 	}
-	p.napper.end()
+	p.napper.End()
 	if count != 0 {
 		return count
 	}

@@ -2,7 +2,6 @@ package gateway
 
 import (
 	"net"
-	"runtime"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -18,8 +17,6 @@ const (
 	tickPeriod = 100 * time.Millisecond
 	// How long a stopping loop waits for clients to take their replies.
 	flushOnStop = time.Second
-	// The longest that a loop leaves its sockets alone while it waits for the disk.
-	maxLinger = time.Millisecond
 )
 
 // loop serves a share of the connections. It is an actor and that actor's dispatcher: the mailbox
@@ -32,9 +29,8 @@ type loop struct {
 	poller poller
 	done   chan struct{}
 
-	woken, asleep, lingering atomic.Bool
-	lingerBell               bellPoller
-	inbox                    inbox
+	woken, asleep atomic.Bool
+	inbox         inbox
 
 	settings    *pb.Settings
 	connections map[uint64]*connection
@@ -43,20 +39,21 @@ type loop struct {
 	overSoftLimit             map[*connection]time.Time
 	committed                 watermarks
 
-	exchange exchange
-	watchdog watchdog
-	updates  updates
-	crowd    crowd
-	buffers  bufferPool
-	outgoing [][]byte
-	notices  []notice
+	exchange  exchange
+	watchdog  watchdog
+	updates   updates
+	returning returning
+	crowd     crowd
+	buffers   bufferPool
+	outgoing  [][]byte
+	notices   []notice
 
 	standingIn, handingBack bool
 	handedBack              chan struct{}
 
-	timer, lingerTimer *time.Timer
-	ticking            bool
-	stopBy             time.Time
+	timer   *time.Timer
+	ticking bool
+	stopBy  time.Time
 }
 
 // inbox is what other goroutines leave for a loop. A connection has at most two notices in it.
@@ -87,8 +84,6 @@ func newLoop(system *tree.System, shared *shared, path string, poller poller, se
 	}
 	l.watchdog.init(l.standIn)
 	l.handedBack = make(chan struct{}, 1)
-	l.lingerBell = make(bellPoller, 1)
-	l.lingerTimer = stoppedTimer(l.lingerBell.ring)
 	l.timer = stoppedTimer(func() {
 		l.inbox.Lock()
 		l.inbox.tick = true
@@ -129,12 +124,8 @@ func (l *loop) post(n notice) {
 
 // wake pairs with poll: each sets its own flag and then reads the other's.
 func (l *loop) wake() {
-	switch {
-	case l.woken.Swap(true):
-	case l.asleep.Load():
+	if !l.woken.Swap(true) && l.asleep.Load() {
 		l.poller.ring()
-	case l.lingering.Load():
-		l.lingerBell.ring()
 	}
 }
 
@@ -188,56 +179,6 @@ func (l *loop) run() (finished bool) {
 			return false
 		}
 	}
-}
-
-func (l *loop) poll(stopping bool, ready func(*connection, readiness)) {
-	away := l.exchange.away
-	hasInput := l.exchange.moreToInspect || !away && (len(l.readable) > 0 || l.updates.urgent)
-	if len(l.writable) > 0 || hasInput && !stopping {
-		l.poller.wait(wakeRule{}, ready)
-		return
-	}
-	if l.exchange.awaitsSync && len(l.gated) > 0 && !away {
-		l.linger()
-		return
-	}
-	if l.system.HasUnstarted() {
-		// The actor that will end the wait may be queued behind this goroutine.
-		before := len(l.readable)
-		l.poller.wait(wakeRule{}, ready)
-		if len(l.readable) > before || len(l.writable) > 0 || l.exchange.moreToInspect {
-			return
-		}
-		runtime.Gosched()
-	}
-	until := l.wakeRule()
-	l.asleep.Store(true)
-	if l.woken.Load() {
-		until = wakeRule{}
-	}
-	l.poller.wait(until, ready)
-	l.asleep.Store(false)
-}
-
-func (l *loop) wakeRule() wakeRule {
-	gatherTime := time.Duration(l.settings.Network.GetGatewayGatherUs()) * time.Microsecond
-	if gatherTime == 0 || l.exchange.away {
-		return wakeRule{events: 1}
-	}
-	return wakeRule{events: l.crowd.worthAwaiting(l.system.Uptime()), gatherTime: gatherTime}
-}
-
-// linger waits for the commit without watching the sockets. What arrives meanwhile would only wait
-// for the next sync, and is cheaper to take in one round than to wake for piece by piece.
-func (l *loop) linger() {
-	l.exchange.awaitsSync = false
-	l.lingering.Store(true)
-	if !l.woken.Load() {
-		l.lingerTimer.Reset(maxLinger)
-		<-l.lingerBell
-		l.lingerTimer.Stop()
-	}
-	l.lingering.Store(false)
 }
 
 func (l *loop) emptyInbox() {

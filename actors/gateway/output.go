@@ -10,8 +10,10 @@ import (
 
 func (l *loop) takeOutput(output *pb.Output) {
 	marks := watermarks{max(l.committed.writes, output.CommittedForWrites), max(l.committed.reads, output.CommittedForReads)}
-	if marks != l.committed {
-		l.committed = marks
+	moved := marks != l.committed
+	l.committed = marks
+	if moved && len(l.gated) > 0 {
+		l.returning.release(len(l.gated), l.system.Uptime(), l.gatherTime())
 		for _, c := range l.gated {
 			c.inGated = false
 			l.queueWrite(c)
@@ -138,6 +140,9 @@ func (l *loop) write(c *connection) {
 	case !rest[0].held(l.committed):
 		l.queueWrite(c)
 	case !c.inGated:
+		if len(l.gated) == 0 {
+			l.returning.heldSince = l.system.Uptime()
+		}
 		c.inGated, l.gated = true, append(l.gated, c)
 	}
 }

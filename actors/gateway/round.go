@@ -23,8 +23,6 @@ type exchange struct {
 	backend *tree.Inline
 	round   *pb.Round
 	away    bool
-	// Every reply of the last round waits for this server's disk alone.
-	awaitsSync bool
 	// The round's arguments point into arena, and into the borrowed buffers of large commands.
 	arena         []byte
 	borrowed      [][]byte
@@ -87,7 +85,6 @@ func (l *loop) finishRound() {
 	for _, c := range x.newcomers {
 		c.known = true
 	}
-	x.awaitsSync = l.commitsBySync() && len(round.Output.Replies) > 0 && !slices.ContainsFunc(round.Output.Replies, ungated)
 	l.takeOutput(round.Output)
 	for _, c := range x.waiting {
 		c.stalled = false
@@ -99,13 +96,6 @@ func (l *loop) finishRound() {
 	round.Output.Replies = round.Output.Replies[:0]
 	l.releaseInput()
 }
-
-// commitsBySync is false for a quorum, whose commits come in by the sockets.
-func (l *loop) commitsBySync() bool {
-	return l.settings.Persistence.GetAppendfsync() == "always" && l.settings.Replication.GetDurability() != "quorum"
-}
-
-func ungated(reply *pb.Reply) bool { return reply.Gate == pb.Gate_GATE_UNSPECIFIED }
 
 func (l *loop) releaseInput() {
 	x, commands := &l.exchange, l.exchange.round.Commands

@@ -71,6 +71,8 @@ type threadBoundPoller interface {
 type wakeRule struct {
 	events     int
 	gatherTime time.Duration
+	// orNone ends the wait after gatherTime in any case.
+	orNone bool
 }
 
 // batchingPoller can make several sockets' writes in one system call.
@@ -95,7 +97,7 @@ func newBellPoller() (poller, error) { return make(bellPoller, 1), nil }
 func (bellPoller) adopt(net.Conn, *connection) (socket, int) { return nil, 0 }
 
 func (b bellPoller) wait(until wakeRule, _ func(*connection, readiness)) {
-	if until.events > 0 {
+	if until.events > 0 && !until.orNone {
 		<-b
 	}
 }

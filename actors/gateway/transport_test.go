@@ -92,3 +92,24 @@ func TestALoopGathersOnlyAmongManyActiveConnections(t *testing.T) {
 		}
 	}
 }
+
+func TestReleasedClientsAreAwaitedNoLongerThanTheirCommitTook(t *testing.T) {
+	const us = time.Microsecond
+	for _, c := range []struct {
+		clients          int
+		took, gatherTime time.Duration
+		want             wakeRule
+	}{
+		{20, 300 * us, 100 * us, wakeRule{15, 300 * us, true}},
+		{20, time.Second, 100 * us, wakeRule{15, maxReturnTime, true}},
+		{minAwaitedClients - 1, time.Second, 100 * us, wakeRule{}},
+		{20, 10 * us, 100 * us, wakeRule{}},
+		{20, time.Second, 0, wakeRule{}},
+	} {
+		var r returning
+		r.release(c.clients, c.took, c.gatherTime)
+		if r.until != c.want {
+			t.Errorf("%+v: got %+v", c, r.until)
+		}
+	}
+}

@@ -8,6 +8,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/understudy-db/understudy/actors/gateway/internal/ring"
+	"github.com/understudy-db/understudy/actors/internal/nap"
 )
 
 const (
@@ -50,7 +51,7 @@ type uring struct {
 	buffers     *bufferPool
 	unreadBytes int
 	vectors     writeVectors
-	napper      napper
+	napper      nap.Napper
 
 	ready    func(*connection, readiness)
 	complete func(ring.Completion)
@@ -101,7 +102,7 @@ func (p *uring) adopt(conn net.Conn, owner *connection) (socket, int) {
 func (p *uring) wait(until wakeRule, ready func(*connection, readiness)) {
 	sleep := until.events > 0
 	if p.away {
-		p.pollDirectly(sleep, ready)
+		p.pollDirectly(sleep && !until.orNone, ready)
 		return
 	}
 	p.ready = ready
@@ -118,15 +119,16 @@ func (p *uring) wait(until wakeRule, ready func(*connection, readiness)) {
 }
 
 func (p *uring) sleep(until wakeRule) {
-	woken := p.napper.begin() && p.nap(until)
-	p.napper.end()
-	if !woken {
+	woken := p.napper.Begin() && p.nap(until)
+	p.napper.End()
+	if !woken && !until.orNone {
 		p.queues.Wait()
 	}
 }
 
 func (p *uring) nap(until wakeRule) (woken bool) {
-	return until.events > 1 && p.queues.Nap(until.events, until.gatherTime) || p.queues.Nap(1, napTime)
+	woken = until.events > 1 && p.queues.Nap(until.events, until.gatherTime)
+	return woken || until.orNone || p.queues.Nap(1, nap.Longest)
 }
 
 func (p *uring) stage(to socket, data []byte) {

@@ -9,7 +9,7 @@ import (
 // A batch costs every voter a sync, whatever its size. So a master's next batch waits for the last to
 // commit, unless that takes this long or the batch has grown this large.
 const (
-	maxGatherTime  = 2 * time.Millisecond
+	maxGatherTime  = 4 * time.Millisecond
 	maxGatherBytes = 64 << 10
 )
 

@@ -15,14 +15,33 @@ const Open = math.MaxUint64
 // gateway for the write watermark, and one that saw data for the read watermark.
 type Gate struct {
 	// Held, if set, hears of each reply that must wait, and of the sequence number that it waits for.
-	Held  func(client *Client, sequence uint64)
-	holds []*Hold
+	Held        func(client *Client, sequence uint64)
+	holds       []*Hold
+	heldReplies uint64
 }
 
 func (g *Gate) noteHeld(client *Client, sequence uint64) {
+	g.heldReplies++
 	if g.Held != nil {
 		g.Held(client, sequence)
 	}
+}
+
+// HeldReplies counts the times that a client has had to wait for a commit. It takes the replies of
+// the present message, which have yet to be marked, for held.
+func (e *Engine) HeldReplies() uint64 {
+	count := e.Gate.heldReplies
+	for _, client := range e.output.clients {
+		if client.Gated() {
+			count++
+		}
+	}
+	return count
+}
+
+// Committed reports whether the writes up to a sequence number may be acknowledged.
+func (e *Engine) Committed(sequence uint64) bool {
+	return e.Gate.watermarks(sequence).writes >= sequence
 }
 
 // Gated reports whether the present message has given the client a reply that must pass the gate.

@@ -56,6 +56,8 @@ type Journal struct {
 	inFlight, inFlightBytes int
 	heardAt                 time.Duration
 	spare                   *pb.LogAppend
+	sentSequence            uint64
+	group                   group
 
 	positions
 	gate
@@ -101,9 +103,10 @@ func (j *Journal) EndMessage() {
 	}
 	j.sendPolicy()
 	j.noteMark()
+	j.noteCommit()
 	pending := j.e.Effects.Log.Pending()
 	ready := j.inFlight == 0 && (pending > 0 || j.positionDue)
-	if ready && (j.Hooks.Gathers == nil || !j.Hooks.Gathers()) {
+	if ready && !j.awaitsClients() && (j.Hooks.Gathers == nil || !j.Hooks.Gathers()) {
 		j.sendBatch()
 	}
 	j.e.Stats.AOFBufferBytes = int64(j.Backlog())
@@ -149,6 +152,10 @@ func (j *Journal) sendBatch() {
 	j.storedMark, j.storedOffset, j.positionDue = e.Mark, batch.Position.Offset, false
 	if j.inFlight == 0 {
 		j.heardAt = e.Elapsed()
+	}
+	j.sentSequence = batch.Sequence
+	if j.policy.Fsync == "always" {
+		j.group.sent(e.HeldReplies(), j.heardAt)
 	}
 	j.inFlight++
 	j.inFlightBytes += len(batch.Data)

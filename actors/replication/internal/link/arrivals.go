@@ -14,7 +14,7 @@ type arrivals struct {
 	source io.Reader
 	// offset is where the bytes read so far end in the stream.
 	offset atomic.Int64
-	// Only the goroutine that writes acknowledgements uses this.
+	// Only whoever is writing acknowledgements uses this.
 	reported int64
 }
 

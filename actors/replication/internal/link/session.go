@@ -12,6 +12,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/understudy-db/understudy/actors/internal/nap"
 	"github.com/understudy-db/understudy/actors/internal/netconf"
 	"github.com/understudy-db/understudy/actors/internal/tree"
 	"github.com/understudy-db/understudy/actors/replication/internal/handshake"
@@ -42,7 +43,8 @@ type session struct {
 	loads       chan uint64
 	loadBuffers chan []byte
 	batches     chan *pb.LinkBatch
-	acks        chan *pb.LinkAck
+	acks        acknowledgements
+	napper      nap.Napper
 	// opened is closed by the first acknowledgement, which says that the keyspace takes the stream.
 	opened chan struct{}
 	// Only the actor uses these two.
@@ -61,7 +63,7 @@ func start(system *tree.System, settings *pb.Settings, attempt *pb.LinkConnect) 
 	s := &session{
 		system: system, keyspace: system.Inline(tree.Keyspace), settings: settings, attempt: attempt,
 		loads: make(chan uint64, 1), loadBuffers: make(chan []byte, loadCredit), batches: make(chan *pb.LinkBatch, batchCredit),
-		acks: make(chan *pb.LinkAck, 1), opened: make(chan struct{}), proceed: make(chan struct{}, 1),
+		acks: acknowledgements{due: make(chan struct{}, 1)}, opened: make(chan struct{}), proceed: make(chan struct{}, 1),
 	}
 	s.ctx, s.cancel = context.WithCancelCause(context.Background())
 	s.timeoutSeconds.Store(settings.Replication.ReplTimeout)
@@ -77,19 +79,6 @@ func (s *session) is(id uint64) bool { return s != nil && s.attempt.Session == i
 
 func (s *session) timeout() time.Duration {
 	return time.Duration(s.timeoutSeconds.Load()) * time.Second
-}
-
-// acknowledge replaces any report that has not left yet.
-func (s *session) acknowledge(ack *pb.LinkAck) {
-	if !s.acknowledged {
-		s.acknowledged = true
-		close(s.opened)
-	}
-	select {
-	case <-s.acks:
-	default:
-	}
-	offer(s.acks, ack)
 }
 
 func (s *session) report(event *pb.LinkEvent) {
@@ -167,6 +156,10 @@ func (s *session) dial() (err error) {
 func (s *session) Read(p []byte) (int, error) {
 	s.reads.Add(1)
 	defer s.reads.Add(1)
+	// A voter has a batch for every sync of its master.
+	if s.arrivals.Load() != nil && !s.system.HasUnstarted() {
+		s.napper.UntilInput(s.conn)
+	}
 	return s.conn.Read(p)
 }
 
@@ -185,25 +178,14 @@ func (s *session) attend() {
 	ticker := time.NewTicker(watchPeriod)
 	defer ticker.Stop()
 	var seen uint64
-	var acknowledged int64
 	var silence time.Duration
 	for {
 		// A failed write shows in the reader, which may have data to finish with first.
 		select {
 		case <-s.ctx.Done():
 			return
-		case ack := <-s.acks:
-			acknowledged = ack.Offset
-			command := []string{"REPLCONF", "ACK", strconv.FormatInt(ack.Offset, 10)}
-			if ack.SyncedOffset >= 0 {
-				command = append(command, "FACK", strconv.FormatInt(ack.SyncedOffset, 10))
-			}
-			if ack.Reluctant {
-				command = append(command, "RELUCTANT-VOTER", ack.Voter)
-			} else if ack.Voter != "" {
-				command = append(command, "VOTER", ack.Voter)
-			}
-			_ = s.write(resp.AppendCommand(nil, command...))
+		case <-s.acks.due:
+			s.writeAck()
 		case <-ticker.C:
 			reads := s.reads.Load()
 			if reads != seen || reads%2 == 0 {
@@ -214,10 +196,7 @@ func (s *session) attend() {
 					s.cancel(errTimeout)
 				}
 			}
-			report := s.arrivals.Load().report(acknowledged)
-			if report != nil {
-				_ = s.write(report)
-			}
+			s.reportArrivals()
 			if s.loading.Load() {
 				_ = s.write([]byte("\n"))
 			}

@@ -33,10 +33,17 @@ func (s *session) receiveStream(source io.Reader, early []byte) error {
 		s.keyspace.Send(batch)
 		// A voter's master waits for its disk anyway. Any other replica reads on while that stalls.
 		if s.arrivals.Load() != nil {
-			s.keyspace.RunErrand()
+			s.syncAndAcknowledge()
 		}
 		s.keyspace.DropErrand()
 	}
+}
+
+func (s *session) syncAndAcknowledge() {
+	s.acks.readerWrites.Store(true)
+	s.keyspace.RunErrand()
+	s.acks.readerWrites.Store(false)
+	s.writeAck()
 }
 
 // splitter cuts the stream between commands, and never inside a transaction. So the offset that a
