@@ -118,7 +118,10 @@ func (p *pair) run(step ...[]string) []resp.Value {
 
 func (p *pair) compareReplies(command []string, ours, theirs resp.Value) {
 	if p.peer != "" {
+		alignLags(command, ours, theirs)
 		ours, theirs = settleForPeer(command, ours), settleForPeer(command, theirs)
+	} else if command[0] == "XINFO" {
+		ours, theirs = withoutFields(ours, streamFieldsCorrected), withoutFields(theirs, streamFieldsCorrected)
 	}
 	p.compare("reply", command, settle(command, ours), settle(command, theirs))
 }

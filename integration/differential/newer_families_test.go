@@ -41,11 +41,13 @@ var newerFamilies = map[string]newerFamily{
 =SET $str $v
 DELIFEQ $str $v
 MSETEX 2 $str $v $str $v [NX|XX] [EX 1000000]
+SET $str $v IFEQ $v [NX|XX]
 =BITCOUNT $str $i
 =RPUSH $list $m`},
 	"comparisons": {peers: inRedis8, templates: `
 =SET $str a|hello|10
-SET $str $v IFEQ|IFNE a|hello|$v [NX|XX] [GET] [KEEPTTL]
+=SET $str $v IFNE a|hello|$v [NX|XX] [GET] [KEEPTTL]
+=SET $str $v IFEQ a|hello|$v [GET]
 =SET $str $v IFDEQ|IFDNE $digest [GET] [EX 1000000]
 SET $str $v IFDEQ|IFDNE $digest
 DELEX $str [IFEQ|IFNE a|hello|$v]
@@ -89,6 +91,11 @@ SCRIPT SHOW 930269f31393d0be681588b6ab08dccee7d6bb67|0123
 =XADD $stream $newid $m $v
 =XTRIM $stream MAXLEN $n
 =XREAD [COUNT $n] STREAMS $stream $stream + +|$id`},
+	"lag": {peers: inValkey, templates: groupTraffic + `
+=XDEL $stream $id
+=XTRIM $stream MAXLEN 3|5|10
+=XINFO GROUPS $stream
+=XINFO GROUPS $stream`},
 	"references": {peers: inRedis8, templates: groupTraffic + `
 XDELEX $stream [KEEPREF|ACKED] IDS 2 $id $id
 XACKDEL $stream $group [$rule] IDS 3 $id $id $id

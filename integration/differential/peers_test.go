@@ -76,10 +76,23 @@ func settleForPeer(command []string, v resp.Value) resp.Value {
 		v.Items[1] = resp.Value{Kind: resp.Status, Text: render(v.Items[1])}
 	case command[0] == "XREADGROUP":
 		return withoutIdleTimes(v)
-	case command[0] == "XINFO":
+	case command[0] == "XINFO" && command[1] == "STREAM":
 		return settleStreamInfo(v)
 	}
 	return v
+}
+
+// alignLags lets us know a group's lag where Valkey does not: once every deleted entry has been trimmed past.
+func alignLags(command []string, ours, theirs resp.Value) {
+	const lag = 11
+	if command[0] != "XINFO" || command[1] != "GROUPS" || len(ours.Items) != len(theirs.Items) {
+		return
+	}
+	for i, group := range theirs.Items {
+		if group.Items[lag].Kind == resp.Null {
+			group.Items[lag] = ours.Items[i].Items[lag]
+		}
+	}
 }
 
 func withoutIdleTimes(v resp.Value) resp.Value {

@@ -1,6 +1,7 @@
 package differential_test
 
 import (
+	"os"
 	"slices"
 	"strconv"
 	"strings"
@@ -75,6 +76,14 @@ func TestRedis70FollowsNewerCommands(t *testing.T) {
 	expectToFollow(t, harness.Start(t), harness.StartOracle(t), isPlain)
 }
 
+func TestTheReleaseFollowsNewerCommands(t *testing.T) {
+	released := os.Getenv("UNDERSTUDY_RELEASED")
+	if released == "" {
+		t.Skip("UNDERSTUDY_RELEASED does not name the release's binary")
+	}
+	expectToFollow(t, harness.Start(t), harness.StartWith(t, harness.Options{Binary: released}), isPlain)
+}
+
 func TestOurReplicaFollowsNewerCommands(t *testing.T) {
 	expectToFollow(t, harness.Start(t), harness.Start(t), func(newerFamily) bool { return true })
 }
@@ -89,6 +98,46 @@ func TestWeFollowPeersNewerCommands(t *testing.T) {
 	harness.EachPeer(t, func(t *testing.T, peer harness.Peer) {
 		expectToFollow(t, harness.StartPeer(t, peer), harness.Start(t), func(family newerFamily) bool { return slices.Contains(family.peers, peer) })
 	})
+}
+
+func TestARetryAddsNothingAfterAFailover(t *testing.T) {
+	ours := func(t *testing.T) *harness.Server { return harness.Start(t) }
+	redis8 := func(t *testing.T) *harness.Server { return harness.StartPeer(t, harness.Redis8) }
+	for name, start := range map[string][2]func(*testing.T) *harness.Server{
+		"between ours": {ours, ours}, "to Redis 8": {ours, redis8}, "from Redis 8": {redis8, ours},
+	} {
+		t.Run(name, func(t *testing.T) {
+			master, replica := start[0](t), start[1](t)
+			synced := strings.Fields("XADD s IDMPAUTO p * b 2 a 1")
+			streamed := strings.Fields("XADD s IDMP p second * f v")
+			client := master.Client()
+			runFamily(t, client, 2, newerFamilies["idempotence"])
+			client.Must("XGROUP", "CREATE", "plain", "g", "0", "MKSTREAM")
+			client.Must("XGROUP", "CREATECONSUMER", "plain", "g", "c")
+			first := client.Must(synced...).Text
+			replica.Do("REPLICAOF", "127.0.0.1", strconv.Itoa(master.Port))
+			replica.WaitForInfo("master_link_status", "up")
+			second := client.Must(streamed...).Text
+			client.Expect("1", "WAIT", "1", "30000")
+			replica.Do("REPLICAOF", "NO", "ONE")
+			replica.Client().Expect(first, synced...)
+			replica.Client().Expect(second, streamed...)
+			expectSameContents(t, name, contents(replica), contents(master))
+		})
+	}
+}
+
+// A retry's reply vouches for the first try, which another connection made.
+func TestWaitAfterARetryCoversTheFirstTry(t *testing.T) {
+	master, replica := harness.Start(t), harness.Start(t)
+	replica.Do("REPLICAOF", "127.0.0.1", strconv.Itoa(master.Port))
+	replica.WaitForInfo("master_link_status", "up")
+	replica.Freeze()
+	add, client := strings.Fields("XADD s IDMP p once * f v"), master.Client()
+	client.Expect(master.Do(add...).Text, add...)
+	client.Expect("0", "WAIT", "1", "50")
+	replica.Thaw()
+	client.Expect("1", "WAIT", "1", "30000")
 }
 
 func TestIdempotenceSurvivesEveryKindOfFile(t *testing.T) {

@@ -17,6 +17,9 @@ const lowestInteger = "-9223372036854775808"
 // 7.2 tells a consumer's last attempt from its last success.
 const streamFieldsSince72 = "inactive active-time"
 
+// On purpose: 7.0 and 7.2 miscount a read that passes deleted entries. Valkey is the oracle for these.
+const streamFieldsCorrected = "entries-read lag"
+
 // reworded pairs an error of 7.0 with what 7.2 says in its place.
 var reworded = [][2]*regexp.Regexp{
 	{regexp.MustCompile(`^ERR Unbalanced XREAD list`), regexp.MustCompile(`^ERR Unbalanced 'xread(group)?' list`)},

@@ -65,7 +65,8 @@ func (g polygon) cells(centre point) []cell {
 	var east, north float64
 	for _, corner := range g {
 		east = max(east, math.Abs(corner.longitude-centre.longitude))
-		north = max(north, math.Abs(corner.latitude-centre.latitude))
+		// Sizing the grid as for the circle around the polygon keeps the order of a circle's results.
+		north = max(north, math.Abs(corner.latitude-centre.latitude), metersBetween(centre, corner)/earthRadiusMeters/radiansPerDegree)
 	}
 	return cover(centre, east, north)
 }

@@ -97,3 +97,17 @@ func TestBlockedReaders(t *testing.T) {
 	s.Expect("DEL s")
 	second.Expect("=> (error) NOGROUP...")
 }
+
+func TestAGroupThatHasReadAllHasNoLag(t *testing.T) {
+	for _, removal := range []string{"XDEL s 2", "XTRIM s MAXLEN 1"} {
+		newServer(t).Expect(`
+			XGROUP CREATE s g 0 MKSTREAM
+			XADD s 1 f v
+			XREADGROUP GROUP g c NOACK STREAMS s >
+			XADD s 2 f v
+			XADD s 3 f v
+			` + removal + `
+			XREADGROUP GROUP g c NOACK STREAMS s >
+			XINFO GROUPS s => [[name g consumers 1 pending 0 last-delivered-id 3-0 entries-read 3 lag 0]]`)
+	}
+}

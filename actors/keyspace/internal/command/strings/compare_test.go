@@ -1,6 +1,11 @@
 package strings
 
-import "testing"
+import (
+	"bytes"
+	"testing"
+
+	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
+)
 
 func TestComparisons(t *testing.T) {
 	s := newServer(t)
@@ -14,7 +19,8 @@ func TestComparisons(t *testing.T) {
 		SET k 1 IFDEQ AA19E6DDF2F9B697 GET PXAT 4102444800000 => g
 		SET k 2 IFEQ 0 GET => 1
 		SET k get IFEQ 1 KEEPTTL => OK
-		SET k 3 IFEQ get NX => nil
+		SET k 3 IFNE 0 NX => nil
+		SET k 3 IFEQ get XX => (error) ERR syntax error
 		SET k 3 XX IFEQ get => (error) ERR syntax error
 		SET k 3 IFEQ get IFNE 1 => (error) ERR syntax error
 		SET k 3 IFEQ => (error) ERR syntax error
@@ -27,6 +33,16 @@ func TestComparisons(t *testing.T) {
 		SET k v
 		DELEX k => 1`)
 	s.ExpectEffects("SELECT 0; SET k g; SET k 1 PXAT 4102444800000; SET k get KEEPTTL; DEL k; SET k v; DEL k")
+}
+
+func TestAMasterMayAddXXToIFEQ(t *testing.T) {
+	s := newServer(t)
+	s.Expect("SET k old")
+	err := s.Engine.Execute(s.Engine.NewClient(engine.Master), bytes.Fields([]byte("SET k new IFEQ old XX")))
+	if err != nil {
+		t.Fatal(err)
+	}
+	s.Expect("GET k => new")
 }
 
 func TestMSetEx(t *testing.T) {

@@ -81,7 +81,7 @@ func (o *options) parseExpiry(form expiryForm, args [][]byte, of owner) (rest []
 	return args, nil
 }
 
-// parseCondition refuses a comparison after NX or XX. Redis lets them follow one, and propagates that.
+// parseCondition refuses a comparison after NX or XX. Redis lets them follow one.
 func (o *options) parseCondition(how comparison, args [][]byte) (rest [][]byte, err error) {
 	conflicts := o.ifMissing || o.ifPresent || o.condition.how != uncompared && o.condition.how != how
 	if how == uncompared || conflicts || len(args) == 0 {

@@ -27,6 +27,10 @@ func set(c *command.Call) error {
 	if err != nil {
 		return err
 	}
+	// Beside IFEQ, NX can never hold and XX says nothing. Valkey refuses both, but Redis may propagate XX.
+	if o.condition.how == ifEqual && (o.ifMissing || o.ifPresent) && !c.Obeyed() {
+		return redis.ErrSyntax
+	}
 	return setWith(c, c.Args[2], &o)
 }
 

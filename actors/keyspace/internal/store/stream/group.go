@@ -136,7 +136,9 @@ func (g *Group) Acknowledge(p *Pending) {
 // Advance records the delivery of the entry that follows LastID.
 func (g *Group) Advance(id ID) {
 	s := g.stream
-	if g.EntriesRead != Unknown && !s.hasGapFrom(id) {
+	// Entries that were trimmed or deleted unread count as read, so adding one would leave a lag for ever.
+	mayHaveSkipped := g.LastID.Before(s.firstID) || s.hasGapFrom(g.LastID)
+	if g.EntriesRead != Unknown && !mayHaveSkipped {
 		g.EntriesRead++
 	} else if s.EntriesAdded > 0 {
 		g.EntriesRead = s.ordinal(id)
