@@ -105,11 +105,15 @@ func (v *victims) takeStock() bool {
 }
 
 // sample gives every eligible key the same chance, whatever the size of its database.
+// The database is nil if it withholds all its keys.
 func (v *victims) sample() (*command.Database, store.KeyView) {
 	nth := 1 + rand.IntN(v.stocked[len(v.stocked)-1].upTo)
 	at, _ := slices.BinarySearchFunc(v.stocked, nth, func(s stock, nth int) int { return cmp.Compare(s.upTo, nth) })
 	db := v.stocked[at].db
-	key, _ := db.Data.Sample(v.volatileOnly)
+	key, found := db.Data.Sample(v.volatileOnly)
+	if !found {
+		return nil, key
+	}
 	return db, key
 }
 
@@ -118,9 +122,13 @@ func (v *victims) refill() (found bool) {
 		return false
 	}
 	for range v.engine.Settings.Keyspace.MaxmemorySamples {
-		v.offer(v.sample())
+		db, key := v.sample()
+		if db != nil {
+			v.offer(db, key)
+			found = true
+		}
 	}
-	return true
+	return found
 }
 
 func (v *victims) offer(db *command.Database, key store.KeyView) {
@@ -146,7 +154,9 @@ func (v *victims) nextAtRandom(item *store.Item) *command.Database {
 		return nil
 	}
 	db, key := v.sample()
-	v.chosen = append(v.chosen[:0], key.Key...)
-	db.Data.Find(v.chosen, item)
+	if db != nil {
+		v.chosen = append(v.chosen[:0], key.Key...)
+		db.Data.Find(v.chosen, item)
+	}
 	return db
 }
