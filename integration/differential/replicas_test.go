@@ -127,6 +127,18 @@ func TestARetryAddsNothingAfterAFailover(t *testing.T) {
 	}
 }
 
+func TestRedis8KeepsAnEntryWhoseIDItStillRemembers(t *testing.T) {
+	master, replica := harness.Start(t, "stream-idmp-maxsize 1"), harness.StartPeer(t, harness.Redis8)
+	replica.Do("REPLICAOF", "127.0.0.1", strconv.Itoa(master.Port))
+	replica.WaitForInfo("master_link_status", "up")
+	client := master.Client()
+	for _, id := range []string{"a", "b", "a"} {
+		client.Must("XADD", "s", "IDMP", "p", id, "*", "f", "v")
+	}
+	client.Expect("1", "WAIT", "1", "30000")
+	replica.Client().Expect("3", "XLEN", "s")
+}
+
 // A retry's reply vouches for the first try, which another connection made.
 func TestWaitAfterARetryCoversTheFirstTry(t *testing.T) {
 	master, replica := harness.Start(t), harness.Start(t)

@@ -63,7 +63,7 @@ type adding struct {
 func (a *adding) parseOptions(args [][]byte) (err error) {
 	for a.idAt = 2; a.idAt < len(args) && err == nil; {
 		rest := args[a.idAt:]
-		length := a.idempotence.optionLength(rest)
+		length := idempotenceLength(rest)
 		switch {
 		case length > 0:
 			err = a.idempotence.parse(rest[:length])
@@ -86,7 +86,7 @@ func (a *adding) parse(c *command.Call) error {
 	err := a.parseOptions(c.Args)
 	if err == nil && a.idAt < len(c.Args) {
 		a.wanted, err = parseWantedID(c.Args[a.idAt])
-		if err == nil && a.idempotence.option != nil && !a.wanted.anyMs && !c.Obeyed() {
+		if err == nil && a.idempotence.given() && !a.wanted.anyMs && !c.Obeyed() {
 			err = redis.Error("ERR syntax error, IDMP/IDMPAUTO can be used only with auto-generated IDs")
 		}
 	}
@@ -123,12 +123,12 @@ func add(c *command.Call) error {
 	if redis.ArgBytes(items) > maxEntryBytes {
 		return redis.Error("ERR Elements are too large to be stored")
 	}
-	var producer, producersID []byte
-	if a.idempotence.option != nil {
-		producer, producersID = a.idempotence.producerAndID(items)
-		if answerRetry(c, stream.Edit(item), producer, producersID, a.wanted) {
-			return nil
-		}
+	once := &a.idempotence
+	if once.automatic {
+		once.id = contentID(items)
+	}
+	if once.given() && once.answerRetry(c, stream.Edit(item), a.wanted) {
+		return nil
 	}
 	s := stream.Ensure(item) // no id fails on a new stream
 	id, err := a.wanted.after(s.LastID, c.NowMs())
@@ -136,8 +136,8 @@ func add(c *command.Call) error {
 		return err
 	}
 	s.Append(id, items, c.Limits())
-	if producer != nil {
-		stream.EnsureProducers(item).Remember(producer, producersID, id)
+	if once.given() {
+		stream.EnsureProducers(item).Remember(once.producer, once.id, id)
 	}
 	if s.Idempotent() {
 		s.Producers().ForgetOutdated(c.NowMs(), forgottenPerAdd)
@@ -152,8 +152,8 @@ func add(c *command.Call) error {
 
 func (a *adding) trimAndPropagate(c *command.Call, s *stream.Stream, id stream.ID) (trimmed int) {
 	t := &a.trim
-	if t.references != unstated {
-		c.Propagate(slices.Concat(c.Args[:2], a.idempotence.option, [][]byte{id.Append(nil)}, c.Args[a.idAt+1:])...)
+	if t.references != unstated || a.idempotence.given() {
+		a.propagatePlainly(c, id)
 		if t.thresholdAt == 0 {
 			return 0
 		}
@@ -169,4 +169,17 @@ func (a *adding) trimAndPropagate(c *command.Call, s *stream.Stream, id stream.I
 		c.Propagate(effect...)
 	}
 	return trimmed
+}
+
+// propagatePlainly emits the entry without any option. A producer's id follows by itself: given IDMP, a Redis
+// replica that still remembers an id which is outdated here would drop the entry.
+func (a *adding) propagatePlainly(c *command.Call, id stream.ID) {
+	if !c.Propagating() {
+		return
+	}
+	idText := id.Append(nil)
+	c.Propagate(slices.Concat(c.Args[:2], [][]byte{idText}, c.Args[a.idAt+1:])...)
+	if a.idempotence.given() {
+		c.Propagate([]byte("XIDMPRECORD"), c.Args[1], a.idempotence.producer, a.idempotence.id, idText)
+	}
 }

@@ -19,12 +19,15 @@ const forgottenPerAdd = 32
 
 // idempotence is XADD's IDMP or IDMPAUTO.
 type idempotence struct {
-	// option is its arguments, or nil: the word, the producer and, for IDMP, the producer's id for the entry.
-	option [][]byte
+	// id is the producer's for the entry. If automatic, it follows from the entry's content.
+	producer, id []byte
+	automatic    bool
 }
 
-// optionLength returns how many arguments the option at the start of args takes, or zero if it is another.
-func (*idempotence) optionLength(args [][]byte) int {
+func (i *idempotence) given() bool { return i.producer != nil }
+
+// idempotenceLength returns how many arguments the option at the start of args takes, or zero if it is another.
+func idempotenceLength(args [][]byte) int {
 	switch {
 	case len(args) > 2 && redis.Is(args[0], "idmp"):
 		return 3
@@ -37,7 +40,7 @@ func (*idempotence) optionLength(args [][]byte) int {
 func (i *idempotence) parse(option [][]byte) error {
 	automatic := len(option) == 2
 	switch {
-	case i.option != nil:
+	case i.given():
 		return redis.Error("ERR syntax error, IDMP/IDMPAUTO specified multiple times")
 	case automatic && len(option[1]) == 0:
 		return redis.Error("ERR syntax error, IDMPAUTO requires a non-empty producer ID")
@@ -46,15 +49,11 @@ func (i *idempotence) parse(option [][]byte) error {
 	case !automatic && len(option[2]) == 0:
 		return redis.Error("ERR syntax error, IDMP requires a non-empty idempotent ID")
 	}
-	i.option = option
-	return nil
-}
-
-func (i *idempotence) producerAndID(items [][]byte) (producer, id []byte) {
-	if len(i.option) == 2 {
-		return i.option[1], contentID(items)
+	i.producer, i.automatic = option[1], automatic
+	if !automatic {
+		i.id = option[2]
 	}
-	return i.option[1], i.option[2]
+	return nil
 }
 
 // contentID is IDMPAUTO's id for an entry, the same in any order of its fields. It must equal Redis's,
@@ -74,12 +73,12 @@ func contentID(items [][]byte) []byte {
 }
 
 // answerRetry replies to an XADD that must add nothing, and reports whether this is one. A master's
-// word counts for more than what is remembered here: it sends a retry with "*", and a new entry with its id.
-func answerRetry(c *command.Call, s *stream.Stream, producer, id []byte, wanted wantedID) bool {
+// word counts for more than what is remembered here: Redis sends a retry with "*", and a new entry with its id.
+func (i *idempotence) answerRetry(c *command.Call, s *stream.Stream, wanted wantedID) bool {
 	var entry stream.ID
 	var found bool
 	if s != nil && s.Idempotent() {
-		entry, found = s.Producers().Find(producer, id, c.NowMs())
+		entry, found = s.Producers().Find(i.producer, i.id, c.NowMs())
 	}
 	isRetry := found
 	if c.Obeyed() {

@@ -28,13 +28,15 @@ func TestARetryAddsNothing(t *testing.T) {
 		XADD s IDMP p a 9000000000001 f v => (error) ERR syntax error, IDMP/IDMPAUTO can be used only with auto-generated IDs
 		XADD s IDMP p a * f v => 9000000000000-1
 		XADD s IDMP p a MAXLEN 0 * f other => 9000000000000-1
-		XADD s IDMP q a * f v => 9000000000000-2
+		XADD s IDMP q a MAXLEN 2 * f v => 9000000000000-2`)
+	s.ExpectEffects("MULTI; XADD s 9000000000000-1 f v; XIDMPRECORD s p a 9000000000000-1; EXEC; " +
+		"MULTI; XADD s 9000000000000-2 f v; XIDMPRECORD s q a 9000000000000-2; XTRIM s MAXLEN 2; EXEC")
+	s.Expect(`
 		XADD s IDMPAUTO p * a 1 b 2 => 9000000000000-3
 		XADD s IDMPAUTO p * b 2 a 1 => 9000000000000-3
 		XCFGSET s IDMP-DURATION 100
 		COPY s t
 		XADD t IDMP p a * f v => 9000000000000-1`)
-	s.ExpectEffects("XADD s IDMP p a 9000000000000-1 f v; XADD s IDMP q a 9000000000000-2 f v; XADD s IDMPAUTO p 9000000000000-3 a 1 b 2; COPY s t")
 	expectInInfo(t, s, "idmp-duration 100 idmp-maxsize 100 pids-tracked 2 iids-tracked 3 iids-added 3 iids-duplicates 2 groups 0")
 	s.Expect(`
 		XCFGSET s IDMP-MAXSIZE 0 => (error) ERR IDMP-MAXSIZE must be between 1 and 10000 entries

@@ -95,8 +95,8 @@ func (t *trimming) makeExact(args [][]byte, s *stream.Stream) {
 	}
 }
 
-// applyByRule trims for a command that says what to do about references, and propagates the outcome
-// without that word. It returns how many entries went.
+// applyByRule trims as the rule for references says, and propagates the outcome in effects of its own.
+// It returns how many entries went.
 func (t *trimming) applyByRule(c *command.Call, key []byte, s *stream.Stream) (count int) {
 	r := newRemoval(s)
 	switch t.references {
