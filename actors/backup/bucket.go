@@ -162,6 +162,27 @@ func (b *bucket) list(ctx context.Context) (files []string, err error) {
 	return files, ctx.Err()
 }
 
+// folders returns the bucket once for each folder at or below its prefix that holds backups.
+func (b *bucket) folders(ctx context.Context) (found []store, err error) {
+	err = b.signIn(ctx)
+	if err != nil {
+		return nil, err
+	}
+	seen := map[string]bool{}
+	for object := range b.client.ListObjectsIter(ctx, b.name, minio.ListObjectsOptions{Prefix: b.prefix, Recursive: true}) {
+		if object.Err != nil {
+			return nil, b.failure("listing", "", object.Err)
+		}
+		prefix, file := path.Split(object.Key)
+		if isDescription(file) && !seen[prefix] {
+			folder := *b
+			folder.prefix, seen[prefix] = prefix, true
+			found = append(found, &folder)
+		}
+	}
+	return found, ctx.Err()
+}
+
 func (b *bucket) open(ctx context.Context, file string) (io.ReadCloser, error) {
 	d := &download{ctx: ctx, from: b, file: file}
 	err := d.connect()

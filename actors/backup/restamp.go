@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/understudy-db/understudy/actors/internal/disk"
+	"github.com/understudy-db/understudy/actors/internal/ledger"
 	"github.com/understudy-db/understudy/proto/rdb"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
@@ -29,8 +30,9 @@ func auxOf(snapshot io.Reader) ([]*pb.AuxField, error) {
 	return reader.Aux, err
 }
 
-// restamp copies a verified snapshot, with another position and a checksum to match.
-func restamp(to io.Writer, from disk.File, at *pb.DataPosition) error {
+// restamp copies a verified snapshot, with another position and a checksum to match. Its ledger of
+// slots is replaced too, by none if the text is empty.
+func restamp(to io.Writer, from disk.File, at *pb.DataPosition, slotLedger string) error {
 	size, err := from.Size()
 	if err != nil {
 		return err
@@ -40,7 +42,12 @@ func restamp(to io.Writer, from disk.File, at *pb.DataPosition) error {
 		return err
 	}
 	former := rdb.PositionFields(rdb.PositionIn(aux))
-	aux = slices.DeleteFunc(aux, func(field *pb.AuxField) bool { return rdb.AuxValue(former, field.Name) != "" })
+	aux = slices.DeleteFunc(aux, func(field *pb.AuxField) bool {
+		return rdb.AuxValue(former, field.Name) != "" || field.Name == ledger.AuxField
+	})
+	if slotLedger != "" {
+		aux = append(aux, &pb.AuxField{Name: ledger.AuxField, Value: slotLedger})
+	}
 	header := new(rdb.Encoder).AppendHeader(nil, append(aux, rdb.PositionFields(at)...), nil)
 
 	content := bufio.NewReader(io.NewSectionReader(from, 0, size-checksumBytes))

@@ -11,9 +11,11 @@ import (
 	"time"
 
 	"github.com/understudy-db/understudy/actors/internal/disk"
+	"github.com/understudy-db/understudy/actors/internal/ledger"
 	"github.com/understudy-db/understudy/actors/internal/logdir"
 	"github.com/understudy-db/understudy/actors/internal/position"
 	"github.com/understudy-db/understudy/proto/archive"
+	"github.com/understudy-db/understudy/proto/rdb"
 	"github.com/understudy-db/understudy/proto/resp"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
@@ -38,6 +40,11 @@ type restore struct {
 	reachedUs int64
 	writes    int64
 	position  *pb.DataPosition
+	// slotLedger is a shard's, as text.
+	slotLedger string
+
+	// late, if set, adds writes to the staged log and counts them.
+	late func(io.Writer) (int64, error)
 }
 
 // Restore puts the data as of a time into the settings' dir. The result is an RDB file and no AOF,
@@ -95,27 +102,31 @@ func (r *restore) unstageAllBut(kept string) {
 	}
 }
 
+// build returns the name of the staged RDB file that holds the data as of the target.
+func (r *restore) build(ctx context.Context, chosen archive.Backup, spawn Spawner) (result string, base archive.Backup, err error) {
+	base, err = r.stageSoundSnapshot(ctx, chosen)
+	if err == nil {
+		err = r.stageLog(ctx, base, chosen)
+	}
+	if err != nil || r.writes == 0 {
+		return stagedSnapshot, base, err
+	}
+	err = r.replay(ctx, base, r.writes, spawn)
+	if err != nil {
+		return "", base, fmt.Errorf("can't replay the log: %w", err)
+	}
+	return stagedResult, base, nil
+}
+
 func (r *restore) run(ctx context.Context, chosen archive.Backup, spawn Spawner) error {
-	base, err := r.stageSoundSnapshot(ctx, chosen)
+	result, found, err := r.build(ctx, chosen, spawn)
+	if err == nil && result != stagedSnapshot {
+		found, err = inspect(ctx, r.staging, result, io.Discard)
+	}
 	if err != nil {
 		return err
 	}
-	err = r.stageLog(ctx, base, chosen)
-	if err != nil {
-		return err
-	}
-	result, keys := stagedSnapshot, base.Keys
-	if r.writes > 0 {
-		err := r.replay(ctx, base, r.writes, spawn)
-		if err != nil {
-			return fmt.Errorf("can't replay the log: %w", err)
-		}
-		found, err := inspect(ctx, r.staging, stagedResult, io.Discard)
-		if err != nil {
-			return err
-		}
-		result, keys = stagedResult, found.Keys
-	}
+	keys := found.Keys
 	err = cmp.Or(r.mark(result), ctx.Err())
 	if err != nil {
 		return err
@@ -126,6 +137,9 @@ func (r *restore) run(ctx context.Context, chosen archive.Backup, spawn Spawner)
 	}
 	r.say("Restored %d keys to %s, as of %s.", keys, r.data.file(r.Settings.Persistence.Dbfilename), instant(r.reachedUs))
 	r.warnOfOtherData(chosen, keys)
+	if r.slotLedger != "" {
+		r.say("Note: this is one shard of a cluster. If its slots have moved since, use 'understudy cluster restore'.")
+	}
 	return nil
 }
 
@@ -152,9 +166,11 @@ func (r *restore) stageSnapshot(ctx context.Context, from store, b archive.Backu
 	progress := r.startProgress(fmt.Sprintf("Reading the backup %s of %s from %s", b.Name(), plain(b.Source), from), b.Size)
 	defer progress.stop()
 	err = r.stage(stagedSnapshot, func(file io.Writer) error { return checkSnapshot(ctx, from, b, io.MultiWriter(file, progress)) })
-	if err == nil {
-		r.position, err = positionOf(ctx, r.staging, stagedSnapshot)
+	if err != nil {
+		return err
 	}
+	aux, err := readAux(ctx, r.staging, stagedSnapshot)
+	r.position, r.slotLedger = rdb.PositionIn(aux), rdb.AuxValue(aux, ledger.AuxField)
 	return err
 }
 
@@ -186,6 +202,11 @@ func (r *restore) stageLog(ctx context.Context, base, chosen archive.Backup) err
 	if len(segments) > 0 {
 		err = r.stage(stagedLog, func(file io.Writer) (err error) {
 			excluded, err = r.copyWrites(ctx, file, segments)
+			if err != nil || r.late == nil {
+				return err
+			}
+			added, err := r.late(file)
+			r.writes += added
 			return err
 		})
 	}
@@ -215,6 +236,10 @@ func (r *restore) copyWrites(ctx context.Context, file io.Writer, segments []arc
 	var encoded []byte
 	for _, segment := range segments {
 		read, err := readSegment(ctx, r.from, segment, r.to, func(w *write) error {
+			text, isLedger := ledger.InCommand(w.args)
+			if isLedger {
+				r.slotLedger = text
+			}
 			encoded = resp.AppendCommand(encoded[:0], w.args...)
 			_, err := file.Write(encoded)
 			return err
@@ -241,7 +266,12 @@ func (r *restore) mark(result string) error {
 		return err
 	}
 	defer file.Close()
-	return r.stage(stagedMarked, func(to io.Writer) error { return restamp(to, file, position.MarkRestored(r.position)) })
+	// A ledger from the past would have the node take up moves that are long over.
+	slotLedger := ""
+	if r.to == (target{throughUs: latest}) {
+		slotLedger = r.slotLedger
+	}
+	return r.stage(stagedMarked, func(to io.Writer) error { return restamp(to, file, position.MarkRestored(r.position), slotLedger) })
 }
 
 // warnOfOtherData points past the backups of a server that came up empty after losing its files.

@@ -13,6 +13,7 @@ import (
 	"github.com/understudy-db/understudy/actors/backup/internal/when"
 	"github.com/understudy-db/understudy/proto/archive"
 	"github.com/understudy-db/understudy/proto/glob"
+	"github.com/understudy-db/understudy/proto/resp"
 )
 
 // Query says which archived writes to find. What is left empty does not narrow it.
@@ -122,7 +123,7 @@ func (s *search) visit(w *write) error {
 		s.db = string(w.args[1])
 		return nil
 	}
-	if w.is("MULTI") || w.is("EXEC") || w.timeUs < s.sinceUs || !s.matches(w) {
+	if !w.changesData() || w.timeUs < s.sinceUs || !s.matches(w) {
 		return nil
 	}
 	if s.found == s.query.Limit && s.found > 0 {
@@ -144,7 +145,7 @@ func (s *search) matches(w *write) bool {
 func writtenKeys(args [][]byte) (keys [][]byte) {
 	between := func(first, last int) [][]byte { return args[min(first, len(args)):min(last+1, len(args))] }
 	switch strings.ToUpper(string(args[0])) {
-	case "FLUSHALL", "FLUSHDB", "SWAPDB", "FUNCTION", "SCRIPT":
+	case "FLUSHALL", "FLUSHDB", "SWAPDB", "FUNCTION", "SCRIPT", "REPLCONF", "SELECT", "CLUSTER", "TRIMSLOTS":
 		return nil
 	case "DEL", "UNLINK":
 		return args[1:]
@@ -154,6 +155,12 @@ func writtenKeys(args [][]byte) (keys [][]byte) {
 		return between(2, 2)
 	case "MSET", "MSETNX":
 		for i := 1; i < len(args); i += 2 {
+			keys = append(keys, args[i])
+		}
+		return keys
+	case "MSETEX":
+		count, _ := resp.ParseInt(args[min(1, len(args)-1)])
+		for i := 2; i < len(args) && int64(len(keys)) < count; i += 2 {
 			keys = append(keys, args[i])
 		}
 		return keys

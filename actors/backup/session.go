@@ -162,7 +162,7 @@ func (s *session) begin(mark *pb.BackupBegin) error {
 	if err != nil {
 		return err
 	}
-	s.begun = archive.Backup{Version: archive.Version, TimeMs: mark.TimeMs, Source: s.source, Requested: mark.Requested, Databases: mark.Databases}
+	s.begun = archive.Backup{TimeMs: mark.TimeMs, Source: s.source, Requested: mark.Requested, Databases: mark.Databases}
 	if mark.LogMs == 0 {
 		return nil
 	}
@@ -216,6 +216,8 @@ func (s *session) store(b archive.Backup, tempPath string) (archive.Backup, erro
 		err = disk.Publish(files, tempPath, s.dir.file(b.SnapshotFile()))
 	}
 	b.Size, b.SHA256, b.Keys, b.Lineage = found.Size, found.SHA256, found.Keys, found.Lineage
+	b.Shard, b.Slots = found.Shard, found.Slots
+	b.Version = b.OldestVersion()
 	if err == nil {
 		err = disk.WriteAtomically(files, s.dir.file(b.DescriptionFile()), b.Bytes())
 	}

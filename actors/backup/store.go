@@ -12,7 +12,9 @@ import (
 	"path/filepath"
 
 	"github.com/understudy-db/understudy/actors/internal/disk"
+	"github.com/understudy-db/understudy/actors/internal/ledger"
 	"github.com/understudy-db/understudy/actors/internal/position"
+	"github.com/understudy-db/understudy/actors/internal/slots"
 	"github.com/understudy-db/understudy/proto/archive"
 	"github.com/understudy-db/understudy/proto/rdb"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
@@ -153,6 +155,10 @@ func inspect(ctx context.Context, from store, file string, copyTo io.Writer) (fo
 		return found, &damage{file, err}
 	}
 	found.Lineage = position.ParseStamp(rdb.PositionIn(reader.Aux).Lineage).Lineage
+	owned, err := ledger.Parse(rdb.AuxValue(reader.Aux, ledger.AuxField))
+	if err == nil {
+		found.Shard, found.Slots = owned.Shard, slots.Ranges(owned.Owned).Join(",")
+	}
 	found.Size, found.SHA256 = source.size, hex.EncodeToString(digest.Sum(nil))
 	return found, nil
 }
@@ -204,14 +210,18 @@ func fetchSegment(ctx context.Context, from store, s archive.Segment) ([]byte, e
 	return nil, err
 }
 
-// positionOf reads the position at the start of a snapshot.
-func positionOf(ctx context.Context, from store, file string) (*pb.DataPosition, error) {
+// readAux reads the fields at the start of a snapshot.
+func readAux(ctx context.Context, from store, file string) ([]*pb.AuxField, error) {
 	content, err := from.open(ctx, file)
 	if err != nil {
 		return nil, err
 	}
 	defer content.Close()
-	aux, err := auxOf(content)
+	return auxOf(content)
+}
+
+func positionOf(ctx context.Context, from store, file string) (*pb.DataPosition, error) {
+	aux, err := readAux(ctx, from, file)
 	if err != nil {
 		return nil, err
 	}

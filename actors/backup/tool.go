@@ -62,9 +62,18 @@ func (t Tool) List(ctx context.Context) error {
 	}
 	catalog := held.catalog
 	table := tabwriter.NewWriter(t.Out, 0, 0, 2, ' ', 0)
-	_, _ = fmt.Fprintln(table, "NAME\tTIME\tKEYS\tBYTES\tSOURCE\tLOG")
+	heading := "NAME\tTIME\tKEYS\tBYTES\tSOURCE\tLOG"
+	ofShards := slices.ContainsFunc(catalog.Backups, func(b archive.Backup) bool { return b.Shard != "" })
+	if ofShards {
+		heading += "\tSLOTS"
+	}
+	_, _ = fmt.Fprintln(table, heading)
 	for _, b := range catalog.Backups {
-		_, _ = fmt.Fprintf(table, "%s\t%s\t%d\t%d\t%s\t%s\n", b.Name(), moment(b.TimeMs/1000), b.Keys, b.Size, plain(b.Source), reach(catalog, b))
+		row := fmt.Sprintf("%s\t%s\t%d\t%d\t%s\t%s", b.Name(), moment(b.TimeMs/1000), b.Keys, b.Size, plain(b.Source), reach(catalog, b))
+		if ofShards {
+			row += "\t" + showSlots(slotsOf(b))
+		}
+		_, _ = fmt.Fprintln(table, row)
 	}
 	err = table.Flush()
 	for _, problem := range catalog.Unreadable {

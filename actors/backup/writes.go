@@ -24,6 +24,10 @@ type write struct {
 
 func (w *write) is(name string) bool { return bytes.EqualFold(w.args[0], []byte(name)) }
 
+func (w *write) changesData() bool {
+	return !w.is("MULTI") && !w.is("EXEC") && !w.is("SELECT") && !w.is("REPLCONF")
+}
+
 // reading is how far a segment has been read.
 type reading struct {
 	writes int64

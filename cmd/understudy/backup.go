@@ -170,6 +170,16 @@ func addArchiveFlags(command *cobra.Command) *archiveFlags {
 	a, flags := &archiveFlags{}, command.Flags()
 	flags.StringVar(&a.config, "config", "", "the server's config `file`, for whatever the other flags leave out")
 	flags.StringVar(&a.dir, "backup-dir", "", "directory of the backups")
+	flags.StringVar(&a.source, "source", "", "only the backups of this `HOST:PORT`, as listed")
+	a.addBucketFlags(command)
+	for _, other := range []string{"from-bucket", "s3-endpoint", "s3-bucket", "s3-prefix", "s3-region"} {
+		command.MarkFlagsMutuallyExclusive("backup-dir", other)
+	}
+	return a
+}
+
+func (a *archiveFlags) addBucketFlags(command *cobra.Command) {
+	flags := command.Flags()
 	flags.BoolVar(&a.fromBucket, "from-bucket", false, "read the config file's bucket, not its backup-dir")
 	flags.StringVar(&a.endpoint, "s3-endpoint", "", "S3 host or URL; the keys come from --config, or AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY")
 	flags.StringVar(&a.bucket, "s3-bucket", "", "S3 bucket")
@@ -177,11 +187,6 @@ func addArchiveFlags(command *cobra.Command) *archiveFlags {
 	flags.StringVar(&a.region, "s3-region", "", "S3 region")
 	flags.StringVar(&a.credentials, "s3-credentials", "", "where S3 credentials come from: keys, file, instance, container or web-identity")
 	flags.StringVar(&a.addressing, "s3-addressing", "", "how the bucket is named in a URL: auto, path or host")
-	flags.StringVar(&a.source, "source", "", "only the backups of this `HOST:PORT`, as listed")
-	for _, other := range []string{"from-bucket", "s3-endpoint", "s3-bucket", "s3-prefix", "s3-region"} {
-		command.MarkFlagsMutuallyExclusive("backup-dir", other)
-	}
-	return a
 }
 
 func (a *archiveFlags) tool(command *cobra.Command) (tool backup.Tool, err error) {

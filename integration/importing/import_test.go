@@ -70,6 +70,7 @@ func survivesTheSource(t *testing.T, kind harness.Options) {
 	source[0].Do("BITOP", "NOT", "{bar}inverse", "{bar}3string")
 	if kind.Peer != "" {
 		source[0].Do("HSETEX", "{bar}3hash", "EX", "50000", "FIELDS", "1", "new", "1")
+		source[0].Do("MSETEX", "2", "{bar}a", "1", "{bar}b", "2", "EX", "50000")
 	}
 	i.after(func() { source[0].Do("CLIENT", "KILL", "TYPE", "replica") }, "where the link broke.")
 	source[2].WaitForInfo("master_link_status", "up")
@@ -145,6 +146,19 @@ func TestAnImportSurvivesWhatHappensToTheTarget(t *testing.T) {
 	})
 }
 
+func TestAnImportSurvivesAnElectionInAQuorumShard(t *testing.T) {
+	t.Parallel()
+	source, target := form(t, debian, 1, 0), ours(t, 1, 2, "appendonly yes", "durability quorum")
+	w := startWriter(t, source[0])
+	i := startImport(t, source[0], target[0])
+	i.after(target[0].Kill, "Going on with the target's")
+	i.target = target[1]
+	w.goOn()
+	w.stop()
+	i.finish()
+	i.expectNot("Starting over")
+}
+
 func TestAnImportStartsOverWhenTheTargetRestartsOrReshards(t *testing.T) {
 	t.Parallel()
 	source, target := form(t, debian, 1, 0), ours(t, 2, 0, "appendonly yes")
@@ -154,6 +168,7 @@ func TestAnImportStartsOverWhenTheTargetRestartsOrReshards(t *testing.T) {
 	i.awaitCaughtUp()
 	i.after(func() { moveByKey(firstSlot, target[0], target[1]) }, "Starting over")
 	i.awaitCaughtUp()
+	i.after(func() { target[0].Do("CLUSTER", "MIGRATESLOTS", "SLOTSRANGE", "0", "4000", "NODE", id(target[1])) }, "Starting over")
 	w.goOn()
 	w.stop()
 	i.finish()

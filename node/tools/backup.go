@@ -27,7 +27,9 @@ func BackupNow(ctx context.Context, target Target) (string, error) {
 
 // Restore puts the data as of a time into the directory that the tool's settings name.
 func Restore(ctx context.Context, tool backup.Tool, when string) error {
-	return tool.Restore(ctx, when, func(system *actors.System, files backup.Files, settings *pb.Settings) error {
-		return errors.Join(aof.SpawnOn(system, files), snapshot.SpawnOn(system, files), keyspace.Spawn(system, settings))
-	})
+	return tool.Restore(ctx, when, spawnReplay)
+}
+
+func spawnReplay(system *actors.System, files backup.Files, settings *pb.Settings) error {
+	return errors.Join(aof.SpawnOn(system, files), snapshot.SpawnOn(system, files), keyspace.Spawn(system, settings))
 }

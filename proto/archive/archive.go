@@ -11,8 +11,9 @@ import (
 	"time"
 )
 
-// Version is the format that this release writes, and the newest that it reads.
-const Version = 1
+// Version is the newest format that this release reads. It adds a shard's slots to version 1, which
+// is still written where there is no shard.
+const Version = 2
 
 // MaxDescriptionBytes bounds what is read of a description.
 const MaxDescriptionBytes = 64 << 10
@@ -48,6 +49,17 @@ type Backup struct {
 	// Log names the log that goes on from the snapshot, from FirstSegment on. It is empty without one.
 	Log          string `json:"log"`
 	FirstSegment int64  `json:"first_segment"`
+	// Shard is the id of a cluster's shard, and Slots those that it owned, as in 0-99,200.
+	Shard string `json:"shard,omitempty"`
+	Slots string `json:"slots,omitempty"`
+}
+
+// OldestVersion returns the first format that holds all of the description.
+func (b Backup) OldestVersion() int {
+	if b.Shard == "" {
+		return 1
+	}
+	return Version
 }
 
 // Name returns the backup's name.

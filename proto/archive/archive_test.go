@@ -106,7 +106,7 @@ func TestOtherServersAndUnreadableBackupsAreSpared(t *testing.T) {
 	old := s.add(Backup{TimeMs: start, Source: "lost"}, 0)
 	s.add(Backup{TimeMs: start + 1, Source: "lost"}, 0)
 	newer := s.add(Backup{TimeMs: start + 2, Log: Name(start + 2), FirstSegment: 1}, 1)
-	s[newer.DescriptionFile()] = []byte(`{"version": 2, "time_ms": "soon"}`)
+	s[newer.DescriptionFile()] = []byte(`{"version": 3, "time_ms": "soon"}`)
 	s.add(Backup{TimeMs: start + hourMs, Source: "here"}, 0)
 	r := Retention{Source: "here"}
 	expired := r.Expired(s.catalog())
@@ -116,7 +116,7 @@ func TestOtherServersAndUnreadableBackupsAreSpared(t *testing.T) {
 	s.add(Backup{TimeMs: start + 3*dayMs, Source: "here"}, 0)
 	c := s.catalog()
 	expired = r.Expired(c)
-	if len(expired) != 4 || expired[0] != old.DescriptionFile() || !strings.Contains(c.Unreadable[0].Error(), "version 2") {
+	if len(expired) != 4 || expired[0] != old.DescriptionFile() || !strings.Contains(c.Unreadable[0].Error(), "version 3") {
 		t.Errorf("%v, %v", expired, c.Unreadable)
 	}
 }

@@ -26,8 +26,8 @@ const (
 
 // Line is a line of CLUSTER NODES.
 type Line struct {
-	ID, BusPort, Master, Slots string
-	Myself, Failed             bool
+	ID, Address, BusPort, Master, Slots string
+	Myself, Failed                      bool
 }
 
 // Nodes returns the nodes that one knows, itself first.
@@ -47,9 +47,9 @@ func Nodes(ctx context.Context, node dial.Target) (lines []Line, err error) {
 		}
 		flags := strings.Split(words[2], ",")
 		address, _, _ := strings.Cut(words[1], ",")
-		_, bus, _ := strings.Cut(address, "@")
+		address, bus, _ := strings.Cut(address, "@")
 		lines = append(lines, Line{
-			ID: words[0], BusPort: bus, Master: strings.TrimPrefix(words[3], "-"), Slots: strings.Join(words[fixedFields:], " "),
+			ID: words[0], Address: address, BusPort: bus, Master: strings.TrimPrefix(words[3], "-"), Slots: strings.Join(words[fixedFields:], " "),
 			Myself: slices.Contains(flags, "myself"), Failed: slices.Contains(flags, "fail"),
 		})
 	}
