@@ -42,7 +42,7 @@ func TestATransactionIsRedirectedIfItsSlotLeavesBeforeExec(t *testing.T) {
 	mustContain(t, reply.Text, "keys that do not hash to the same slot")
 }
 
-// This follows the steps in docs/cluster.md.
+// Each shard is restored by itself, beside its nodes.conf.
 func TestAClusterIsRestoredFromBackups(t *testing.T) {
 	t.Parallel()
 	var c cluster

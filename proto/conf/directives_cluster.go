@@ -25,6 +25,7 @@ func clusterDirectives() []*directive {
 		integer("cluster-announce-bus-port", "0", 0, maxPort),
 		text("cluster-announce-hostname", "", checkHostname),
 		text("cluster-announce-human-nodename", "", checkNodeName),
+		normalized("cluster-slot-stats-enabled", "no", normalizeSlotMetrics).with(manyWords),
 		choice("cluster-preferred-endpoint-type", "ip", "ip", "hostname", "unknown-endpoint"),
 	), withoutEffect(
 		size("cluster-link-sendbuf-limit", "0", 0, maxLong),

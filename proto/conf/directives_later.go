@@ -34,7 +34,6 @@ func laterInternalsDirectives() []*directive {
 		choice("cluster-config-save-behavior", "sync", "sync", "best-effort"),
 		integer("cluster-compatibility-sample-ratio", "0", 0, 100),
 		integer("cluster-message-gossip-perc", "10", 1, 100).with(hidden),
-		normalized("cluster-slot-stats-enabled", "no", normalizeSlotMetrics).with(manyWords),
 		integer("cluster-slot-migration-log-max-len", "1000", 0, maxLong),
 		number("slot-migration-max-failover-repl-bytes", "0", parseSizeOrOff, decimal),
 		size("cluster-slot-migration-handoff-max-lag-bytes", "1048576", 0, maxLong),

@@ -76,7 +76,7 @@ func section(part protoreflect.Name, prefix string, directives ...*directive) []
 			panic(fmt.Sprintf("conf: the %s settings have no field for %s", part, d.name))
 		}
 		d.set = func(s *pb.Settings, words []string) error {
-			value, err := d.scalar.parse(words[0])
+			value, err := d.scalar.parse(strings.Join(words, " "))
 			if err == nil {
 				s.ProtoReflect().Mutable(parent).Message().Set(field, value)
 			}

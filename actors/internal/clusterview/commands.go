@@ -49,7 +49,8 @@ func excerpt(arg []byte) string {
 	return string(arg[:min(len(arg), longest)])
 }
 
-func parseSlot(arg []byte) (uint32, error) {
+// ParseSlot reads one slot.
+func ParseSlot(arg []byte) (uint32, error) {
 	slot, err := redis.IntegerIn(arg, 0, slots.Count-1, errBadSlot)
 	return uint32(slot), err
 }
@@ -63,7 +64,7 @@ func ParseSlots(verb pb.ClusterVerb, step int) Parser {
 		bounds := make([]uint32, len(c.Args)-2)
 		for i := range bounds {
 			var err error
-			bounds[i], err = parseSlot(c.Args[2+i])
+			bounds[i], err = ParseSlot(c.Args[2+i])
 			if err != nil {
 				return nil, err
 			}
@@ -87,7 +88,7 @@ func ParseSlots(verb pb.ClusterVerb, step int) Parser {
 
 // ParseSetSlot reads CLUSTER SETSLOT.
 func ParseSetSlot(c *redis.Call) (*pb.ClusterCommand, error) {
-	slot, err := parseSlot(c.Args[2])
+	slot, err := ParseSlot(c.Args[2])
 	if err != nil {
 		return nil, err
 	}

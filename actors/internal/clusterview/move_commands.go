@@ -66,9 +66,9 @@ func parsePlan(args [][]byte) (plan *pb.MovePlan, rest [][]byte, err error) {
 }
 
 func parseSpan(args [][]byte) (first, last uint32, err error) {
-	first, err = parseSlot(args[0])
+	first, err = ParseSlot(args[0])
 	if err == nil {
-		last, err = parseSlot(args[1])
+		last, err = ParseSlot(args[1])
 	}
 	return first, last, err
 }
@@ -125,7 +125,7 @@ func ParseMigration(c *redis.Call) (*pb.ClusterCommand, error) {
 
 // ParseFlushSlot reads CLUSTER FLUSHSLOT.
 func ParseFlushSlot(c *redis.Call) (uint32, error) {
-	slot, err := parseSlot(c.Args[2])
+	slot, err := ParseSlot(c.Args[2])
 	knownMode := len(c.Args) == 3 || len(c.Args) == 4 && (redis.Is(c.Args[3], "sync") || redis.Is(c.Args[3], "async"))
 	if err == nil && !knownMode {
 		err = redis.ErrSyntax

@@ -43,6 +43,7 @@ type ClusterSettings struct {
 	AnnounceHumanNodename    string                 `protobuf:"bytes,17,opt,name=announce_human_nodename,json=announceHumanNodename,proto3" json:"announce_human_nodename,omitempty"`
 	PreferredEndpointType    string                 `protobuf:"bytes,18,opt,name=preferred_endpoint_type,json=preferredEndpointType,proto3" json:"preferred_endpoint_type,omitempty"`
 	BlacklistTtl             int64                  `protobuf:"varint,60,opt,name=blacklist_ttl,json=blacklistTtl,proto3" json:"blacklist_ttl,omitempty"`
+	SlotStatsEnabled         string                 `protobuf:"bytes,70,opt,name=slot_stats_enabled,json=slotStatsEnabled,proto3" json:"slot_stats_enabled,omitempty"`
 	unknownFields            protoimpl.UnknownFields
 	sizeCache                protoimpl.SizeCache
 }
@@ -210,11 +211,18 @@ func (x *ClusterSettings) GetBlacklistTtl() int64 {
 	return 0
 }
 
+func (x *ClusterSettings) GetSlotStatsEnabled() string {
+	if x != nil {
+		return x.SlotStatsEnabled
+	}
+	return ""
+}
+
 var File_understudy_v1_cluster_settings_proto protoreflect.FileDescriptor
 
 const file_understudy_v1_cluster_settings_proto_rawDesc = "" +
 	"\n" +
-	"$understudy/v1/cluster_settings.proto\x12\runderstudy.v1\"\xd6\x06\n" +
+	"$understudy/v1/cluster_settings.proto\x12\runderstudy.v1\"\x84\a\n" +
 	"\x0fClusterSettings\x12\x18\n" +
 	"\aenabled\x18\x01 \x01(\bR\aenabled\x12\x1f\n" +
 	"\vconfig_file\x18\x02 \x01(\tR\n" +
@@ -237,7 +245,8 @@ const file_understudy_v1_cluster_settings_proto_rawDesc = "" +
 	"\x11announce_hostname\x18\x10 \x01(\tR\x10announceHostname\x126\n" +
 	"\x17announce_human_nodename\x18\x11 \x01(\tR\x15announceHumanNodename\x126\n" +
 	"\x17preferred_endpoint_type\x18\x12 \x01(\tR\x15preferredEndpointType\x12#\n" +
-	"\rblacklist_ttl\x18< \x01(\x03R\fblacklistTtlBFZDgithub.com/understudy-db/understudy/proto/understudy/v1;understudyv1b\x06proto3"
+	"\rblacklist_ttl\x18< \x01(\x03R\fblacklistTtl\x12,\n" +
+	"\x12slot_stats_enabled\x18F \x01(\tR\x10slotStatsEnabledBFZDgithub.com/understudy-db/understudy/proto/understudy/v1;understudyv1b\x06proto3"
 
 var (
 	file_understudy_v1_cluster_settings_proto_rawDescOnce sync.Once

@@ -51,6 +51,7 @@ type Cluster struct {
 	heartbeat *engine.Timer
 	probe     *engine.Client
 	traffic   traffic
+	stats     slotStats
 
 	router
 }
@@ -143,6 +144,7 @@ func (s *Cluster) Tick() {
 	}
 	s.deleteStrays()
 	s.mover.Release()
+	s.forgetLostSlots()
 }
 
 func (s *Cluster) statusChanged() bool {

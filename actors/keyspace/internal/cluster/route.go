@@ -26,6 +26,8 @@ type router struct {
 	// The keys of the command or transaction at hand, and whether any is a shard channel.
 	keys     [][]byte
 	channels bool
+	// cursors counts those of CLUSTERSCAN among them.
+	cursors int
 	// scriptSlot is the slot that the running script is bound to.
 	scriptSlot int
 	// holding is set while commands are postponed until the next view.
@@ -53,7 +55,7 @@ func (s *Cluster) Route(c *engine.Call) error {
 	if c.Spec == s.psync || c.Spec == s.sync {
 		return s.guardSync()
 	}
-	s.keys, s.channels = s.keys[:0], false
+	s.keys, s.channels, s.cursors = s.keys[:0], false, 0
 	if c.Spec == s.exec {
 		queue, _ := c.Client.Queue()
 		for _, queued := range queue {
@@ -91,7 +93,14 @@ func (s *Cluster) Route(c *engine.Call) error {
 func (s *Cluster) collect(spec *engine.Spec, args [][]byte) {
 	s.refs, _ = spec.AppendKeys(s.refs[:0], args)
 	for _, ref := range s.refs {
-		s.keys, s.channels = append(s.keys, args[ref.Index]), s.channels || ref.Use&redis.NotKey != 0
+		s.keys = append(s.keys, args[ref.Index])
+		switch {
+		case ref.Use&redis.NotKey == 0:
+		case spec.Flags&redis.PubSub != 0:
+			s.channels = true
+		default:
+			s.cursors++
+		}
 	}
 }
 
@@ -194,7 +203,7 @@ func (s *Cluster) severalKeys() bool {
 }
 
 func (s *Cluster) missingKeys() (missing int) {
-	if s.channels {
+	if s.channels || s.cursors == len(s.keys) {
 		return 0
 	}
 	var item store.Item

@@ -77,8 +77,9 @@ func (s *Cluster) addCommands() {
 			Summary: "Lists the ranges of slots, with the nodes that serve each."},
 	}}
 	container.Subcommands = append(container.Subcommands, s.moveCommands()...)
+	container.Subcommands = append(container.Subcommands, s.slotStatsSpec())
 	slices.SortFunc(container.Subcommands, func(a, b *engine.Spec) int { return strings.Compare(a.Name, b.Name) })
-	trim := s.trimSlotsCommand()
+	trim, scan := s.trimSlotsCommand(), s.scanSpec()
 	const anytime = redis.Loading | redis.Stale | redis.Fast
 	modes := []*engine.Spec{
 		{Name: "asking", Arity: 1, Flags: redis.Fast, Run: setFlag(engine.AskingOnce, true), Since: "3.0.0",
@@ -91,10 +92,11 @@ func (s *Cluster) addCommands() {
 	s.e.Commands.Add("cluster", 0, container)
 	s.e.Commands.Add("cluster", redis.CatConnection, modes...)
 	s.e.Commands.Add("server", redis.CatKeyspace, trim)
+	s.e.Commands.Add("cluster", 0, scan)
 	drop := engine.DebugCommand{Name: "drop-cluster-packet-filter", Arity: 3, Run: s.dropMessages,
 		Syntax: "type", Summary: "Ignores bus messages of a type, by Redis's numbers. -1 ends that."}
 	if !s.e.Settings.Cluster.Enabled {
-		drop.Run, trim.Run = disabled, disabled
+		drop.Run, trim.Run, scan.Run = disabled, disabled, disabled
 		for _, spec := range append(modes, container.Subcommands...) {
 			spec.Run = disabled
 		}

@@ -67,6 +67,9 @@ func (s *Server) AfterCommand(c *engine.Call) {
 	if s.hotkeys.Active() {
 		s.hotkeys.AfterCommand(c)
 	}
+	if s.cluster.CountsSlots() {
+		s.cluster.CountCommand(c)
+	}
 	if s.monitors.Active() {
 		s.monitors.AfterCommand(c)
 	}
@@ -151,6 +154,9 @@ func (s *Server) followSettings() {
 	s.pubsub.FollowSettings()
 	s.slowlog.FollowSettings(s.engine.Settings.Keyspace)
 	s.latency.FollowSettings(s.engine.Settings.Keyspace)
+	if s.cluster != nil {
+		s.cluster.FollowSettings()
+	}
 }
 
 // RoleChanged follows a promotion or a demotion.
@@ -168,6 +174,7 @@ func (s *Server) ResetStats() {
 	s.journal.ResetStats()
 	s.saving.ResetStats()
 	s.stream.ResetStats()
+	s.cluster.ResetStats()
 	s.stats.Reset()
 	clear(s.sessions.Denials.Counts[:])
 }

@@ -146,6 +146,11 @@ func (db *DB) Scan(cursor uint64, count int, visit func(KeyView)) uint64 {
 	return 0
 }
 
+// ShardAt returns the shard that a cursor of Scan goes on in. A shard's number is the cursor of its beginning.
+func (db *DB) ShardAt(cursor uint64) int {
+	return int(cursor & (1<<bits.Len(uint(db.store.shardCount-1)) - 1))
+}
+
 // All yields every key. The database must not change meanwhile.
 func (db *DB) All(yield func(KeyView) bool) {
 	for number := range db.shards {

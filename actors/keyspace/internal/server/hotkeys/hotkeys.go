@@ -139,7 +139,7 @@ func (t *Tracker) AfterCommand(c *engine.Call) {
 		return
 	}
 	r := t.run
-	spent := cost{c.Duration, int64(encodedBytes(c.Args) + max(0, len(c.Buf)-c.ReplyStart))}
+	spent := cost{c.Duration, redis.EncodedBytes(c.Args) + int64(max(0, len(c.Buf)-c.ReplyStart))}
 	r.all.add(spent)
 	t.refs, _ = c.Spec.AppendKeys(t.refs[:0], c.Args)
 	if len(t.refs) == 0 || t.refs[0].Use&redis.NotKey != 0 {
@@ -162,20 +162,4 @@ func (t *Tracker) AfterCommand(c *engine.Call) {
 			r.byBytes.add(c.Args[ref.Index], spent.bytes/keys)
 		}
 	}
-}
-
-// encodedBytes returns the size of a command in RESP.
-func encodedBytes(args [][]byte) int {
-	header := func(n int) int {
-		size := len("$0\r\n")
-		for ; n >= 10; n /= 10 {
-			size++
-		}
-		return size
-	}
-	total := header(len(args))
-	for _, arg := range args {
-		total += header(len(arg)) + len(arg) + len("\r\n")
-	}
-	return total
 }
