@@ -57,9 +57,9 @@ func TestEveryMomentOfAMoveIsRestoredWholeWhicheverClockIsAhead(t *testing.T) {
 	c.push("a")
 	run(t, 0, words("cluster", "backup", c.nodes[0].Addr))
 	before := c.now("before")
-	c.moveAtomically(c.nodes[0], c.nodes[1], "0", "6000")
-	beginMove(c.nodes[1], c.nodes[0])
-	finishMove(c.nodes[1], c.nodes[0])
+	c.moveAtomically(c.nodes[1], c.nodes[0], "10000", "13000")
+	beginMove(c.nodes[0], c.nodes[1])
+	finishMove(c.nodes[0], c.nodes[1])
 	c.stop()
 
 	target := formCluster(t, 1, 0, "")

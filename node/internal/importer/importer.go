@@ -85,7 +85,7 @@ func (j *job) run(ctx context.Context, fill func(context.Context, *target) error
 	if err == nil || !j.touched {
 		return err
 	}
-	return fmt.Errorf("%w\nThe target has an incomplete copy, and is read-only. Run this again with --replace, "+
+	return fmt.Errorf("%w\nThe target's copy is incomplete, and its shards stay read-only. Run this again with --replace, "+
 		"or keep what it has with IMPORT CANCEL on each of its masters", err)
 }
 
