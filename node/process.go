@@ -8,12 +8,14 @@ import (
 	"log/slog"
 	"os"
 	"os/signal"
+	"runtime/debug"
 	"sync/atomic"
 	"syscall"
 
 	"github.com/understudy-db/understudy/actors/snapshot"
 	"github.com/understudy-db/understudy/node/internal/collector"
 	"github.com/understudy-db/understudy/node/internal/daemon"
+	"github.com/understudy-db/understudy/node/internal/resident"
 	"github.com/understudy-db/understudy/proto/conf"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
@@ -66,6 +68,9 @@ func (p *process) run(arguments []string, sentinel bool) error {
 	}
 	p.log, p.supervisor = i.log, supervisor
 	p.warn("Not supervised", supervisorErr)
+	// Before there is data, which would make the process's mappings slow to read.
+	debug.FreeOSMemory()
+	resident.ReleaseBinary()
 	i.start()
 	return i.output.Discreet(p.serve(i, signals))
 }

@@ -45,7 +45,7 @@ func memoryScenarios() []scenario {
 func density(name, about, item string, items int, goal float64, command func(i int) []string) scenario {
 	return scenario{name, about, func(t *trial) {
 		s, count := t.start(), t.scaled(items)
-		empty := s.resident()
+		empty := s.settledResident()
 		s.each(count, command)
 		full := s.settledResident()
 		t.record(metric{name: "resident memory", unit: "bytes/" + item}.aiming(goal), (full-empty)/float64(count))

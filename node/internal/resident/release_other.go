@@ -1,0 +1,6 @@
+//go:build !linux
+
+package resident
+
+// ReleaseBinary does something only on Linux.
+func ReleaseBinary() {}
