@@ -33,8 +33,8 @@ func TestEveryDirectiveOfTheOracleHasItsDefaultAndItsRefusals(t *testing.T) {
 	ours, oracle := harness.Start(t).Client(), harness.StartOracle(t).Client()
 	// The harness chooses the first two, and 7.2 hides the third.
 	differs := []string{"port", "dir", "aof-disable-auto-gc"}
-	// 7.2 added a choice to loglevel and 8.6 two to maxmemory-policy, and sizes here end at the largest int64.
-	wordedOtherwise := []string{"loglevel", "maxmemory-policy", "maxmemory", "cluster-link-sendbuf-limit"}
+	// Later servers added choices to the first three, and sizes here end at the largest int64.
+	wordedOtherwise := []string{"loglevel", "maxmemory-policy", "repl-diskless-load", "maxmemory", "cluster-link-sendbuf-limit"}
 	for pair := range slices.Chunk(oracle.Must("CONFIG", "GET", "*").Items, 2) {
 		name, value := pair[0].Text, pair[1].Text
 		if slices.Contains(differs, name) {

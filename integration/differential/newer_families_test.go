@@ -4,8 +4,10 @@ import "github.com/understudy-db/understudy/integration/internal/harness"
 
 // newerFamily is the templates of commands that came after Redis 7.2, and the peers that have them.
 type newerFamily struct {
-	peers     []harness.Peer
-	templates string
+	peers []harness.Peer
+	// lostByPeers marks a family with changes that its peers keep from their replicas.
+	lostByPeers bool
+	templates   string
 	// beyondOlderServers marks a family whose effects only Redis 8 can apply.
 	beyondOlderServers bool
 }
@@ -101,7 +103,10 @@ XDELEX $stream [KEEPREF|ACKED] IDS 2 $id $id
 XACKDEL $stream $group [$rule] IDS 3 $id $id $id
 XTRIM $stream [$rule] MAXLEN 5|10|20
 XTRIM $stream MINID $id $rule
-=XADD $stream $rule MAXLEN 10|20 $newid $m $v
+=XADD $stream $rule MAXLEN 10|20 $newid $m $v`},
+	// Redis 8.6 propagates nothing if this only ends pending entries.
+	"references to deleted entries": {peers: inRedis8, lostByPeers: true, templates: groupTraffic + `
+=XDEL $stream $id
 =XDELEX $stream DELREF IDS 2 $id $id`},
 	"idle entries": {peers: inRedis8, templates: groupTraffic + `
 =XCLAIM $stream $group $reader 0 $id TIME $moment

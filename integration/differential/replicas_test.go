@@ -96,7 +96,9 @@ func TestPeersFollowNewerCommands(t *testing.T) {
 
 func TestWeFollowPeersNewerCommands(t *testing.T) {
 	harness.EachPeer(t, func(t *testing.T, peer harness.Peer) {
-		expectToFollow(t, harness.StartPeer(t, peer), harness.Start(t), func(family newerFamily) bool { return slices.Contains(family.peers, peer) })
+		expectToFollow(t, harness.StartPeer(t, peer), harness.Start(t), func(family newerFamily) bool {
+			return slices.Contains(family.peers, peer) && !family.lostByPeers
+		})
 	})
 }
 
