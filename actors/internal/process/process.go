@@ -37,7 +37,8 @@ func operatingSystem() string {
 // CPUTimes returns the processor time that the process has used, or zeros if the system will not say.
 func CPUTimes() (user, system time.Duration) {
 	var usage unix.Rusage
-	if unix.Getrusage(unix.RUSAGE_SELF, &usage) != nil {
+	err := unix.Getrusage(unix.RUSAGE_SELF, &usage)
+	if err != nil {
 		return 0, 0
 	}
 	return time.Duration(usage.Utime.Nano()), time.Duration(usage.Stime.Nano())

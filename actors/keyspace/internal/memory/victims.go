@@ -87,8 +87,7 @@ func (v *victims) stillQualifies(item *store.Item, rank int64) bool {
 	return v.rank(&v.engine.Store.Usage, item.Access(), item.ExpireAt()) >= rank-clockSlack
 }
 
-// takeStock reports whether any key is eligible.
-func (v *victims) takeStock() bool {
+func (v *victims) takeStock() {
 	v.stocked = v.stocked[:0]
 	total := 0
 	for _, db := range v.engine.Databases() {
@@ -101,7 +100,6 @@ func (v *victims) takeStock() bool {
 			v.stocked = append(v.stocked, stock{db, total})
 		}
 	}
-	return total > 0
 }
 
 // sample gives every eligible key the same chance, whatever the size of its database.
@@ -118,7 +116,8 @@ func (v *victims) sample() (*command.Database, store.KeyView) {
 }
 
 func (v *victims) refill() (found bool) {
-	if !v.takeStock() {
+	v.takeStock()
+	if len(v.stocked) == 0 {
 		return false
 	}
 	for range v.engine.Settings.Keyspace.MaxmemorySamples {
@@ -150,7 +149,8 @@ func (v *victims) offer(db *command.Database, key store.KeyView) {
 }
 
 func (v *victims) nextAtRandom(item *store.Item) *command.Database {
-	if !v.takeStock() {
+	v.takeStock()
+	if len(v.stocked) == 0 {
 		return nil
 	}
 	db, key := v.sample()

@@ -134,7 +134,8 @@ func bitOp(c *command.Call) error {
 		if op.onlyInRedis8 {
 			c.Propagate([]byte("SET"), target.Key(), result)
 		}
-	} else if target.Delete() {
+	} else if target.Exists() {
+		target.Delete()
 		c.Changed(target, 1, command.EventGeneric, "del")
 		if op.onlyInRedis8 {
 			c.Propagate(command.DeleteVerb(false), target.Key())

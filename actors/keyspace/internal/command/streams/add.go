@@ -127,8 +127,11 @@ func add(c *command.Call) error {
 	if once.automatic {
 		once.id = contentID(items)
 	}
-	if once.given() && once.answerRetry(c, stream.Edit(item), a.wanted) {
-		return nil
+	if once.given() {
+		answered := once.answerRetry(c, stream.Edit(item), a.wanted)
+		if answered {
+			return nil
+		}
 	}
 	s := stream.Ensure(item) // no id fails on a new stream
 	id, err := a.wanted.after(s.LastID, c.NowMs())
@@ -144,7 +147,8 @@ func add(c *command.Call) error {
 	}
 	writeID(c, id)
 	c.Changed(item, 1, command.EventStream, "xadd")
-	if a.trimAndPropagate(c, s, id) > 0 {
+	trimmed := a.trimAndPropagate(c, s, id)
+	if trimmed > 0 {
 		c.Notify(command.EventStream, "xtrim", item.Key())
 	}
 	return nil

@@ -86,7 +86,8 @@ func (r *removal) delete(id stream.ID, rule references) (outcome int64) {
 	if rule == deleteReferences {
 		r.acknowledge(id, nil)
 	}
-	if !r.stream.Delete(id) {
+	existed := r.stream.Delete(id)
+	if !existed {
 		return notFound
 	}
 	r.deleted = append(r.deleted, id)
@@ -154,7 +155,8 @@ func acknowledgeAndDelete(c *command.Call) error {
 	}
 	group := stream.Of(item).Group(c.Args[2])
 	return removeEach(c, item, group != nil, c.Args[3:], func(r *removal, id stream.ID, rule references) int64 {
-		if !r.acknowledge(id, group) {
+		wasPending := r.acknowledge(id, group)
+		if !wasPending {
 			return notFound
 		}
 		// An entry that was gone already counts as deleted.

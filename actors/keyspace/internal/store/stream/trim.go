@@ -58,7 +58,8 @@ func (s *Stream) TrimEach(t Trim, through ID, goes func(ID) bool) int {
 			if !more {
 				break
 			}
-			if goes(entry.id) {
+			leaving := goes(entry.id)
+			if leaving {
 				s.markDeleted(c, entry.start)
 			}
 		}
