@@ -12,7 +12,6 @@ import (
 	"github.com/understudy-db/understudy/actors/internal/disk"
 	"github.com/understudy-db/understudy/actors/internal/logdir"
 	"github.com/understudy-db/understudy/actors/internal/tree"
-	"github.com/understudy-db/understudy/proto/aof"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
 
@@ -24,7 +23,7 @@ func Spawn(system *tree.System) error { return SpawnOn(system, system.Disk()) }
 func SpawnOn(system *tree.System, files disk.FS) error {
 	self := system.PID(tree.AOF)
 	w := &writer{
-		system: system, self: self, keyspace: system.PID(tree.Keyspace), dir: logdir.Dir{Files: files},
+		system: system, self: self, keyspace: system.PID(tree.Keyspace), catalog: catalog{log: system.Log(), dir: logdir.Dir{Files: files}},
 		policy: &pb.LogPolicy{}, syncTimer: system.NewTimer(self), retryTimer: system.NewTimer(self),
 	}
 	w.guest.Brief = w.isBrief
@@ -39,12 +38,8 @@ type writer struct {
 	guest          tree.Guest
 	pace           pace
 
-	dir      logdir.Dir
-	manifest aof.Manifest
-	// doubtful says that a restart might find another manifest, so nothing may be deleted.
-	doubtful bool
-	// The numbers last used. They may be ahead of the manifest after a failed attempt to write it.
-	lastBase, lastIncremental int64
+	catalog
+	installing *installation
 	// Sizes of the base, and of all the data files before the current one.
 	baseSize, earlierSize int64
 
@@ -81,6 +76,9 @@ func (w *writer) Receive(ctx actor.Context) {
 		w.appending = false
 		w.pace.note(w.system.Uptime()-began, w.policy.Fsync)
 	case *pb.LogSynced:
+		if w.installationEnded() {
+			w.awaitInstallation()
+		}
 		if len(w.background.result) > 0 {
 			w.awaitBackgroundSync()
 			w.applyPolicy()
@@ -92,10 +90,18 @@ func (w *writer) Receive(ctx actor.Context) {
 		} else if w.retryTimer.Fired(message) {
 			w.writeQueued()
 		}
+	default:
+		w.awaitInstallation()
+		w.obey(message)
+	}
+}
+
+func (w *writer) obey(order any) {
+	switch message := order.(type) {
 	case *pb.LogPolicy:
 		w.policy = message
 		w.applyPolicy()
-		w.retireHistory()
+		w.retireHistory(message.KeepHistory)
 		w.report(nil)
 	case *pb.LogOpen:
 		err := w.open(message)

@@ -38,6 +38,6 @@ func (p *pace) note(took time.Duration, policy string) {
 func (w *writer) isBrief(message any) bool {
 	batch, isAppend := message.(*pb.LogAppend)
 	// A write may have to wait for a sync of the same file.
-	undisturbed := w.background.result == nil && len(w.unwritten) == 0
+	undisturbed := w.background.result == nil && w.installing == nil && len(w.unwritten) == 0
 	return isAppend && undisturbed && w.pace.owed == 0 && len(batch.Data) <= briefAppendBytes
 }
