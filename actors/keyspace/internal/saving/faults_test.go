@@ -318,6 +318,28 @@ func TestStalledSyncHoldsWritesButNotReads(t *testing.T) {
 	}
 }
 
+func TestWritesGoOnWhileABaseIsPutInForce(t *testing.T) {
+	files, reached, stall := filesWith(t, nil), make(chan struct{}), make(chan struct{})
+	r := start(t, files, logging("always"))
+	release, reach := sync.OnceFunc(func() { close(stall) }), sync.OnceFunc(func() { close(reached) })
+	defer release()
+	files.Intercept(func(op disk.Operation) error {
+		if op.Kind == "rename" && strings.Contains(op.Path, ".base.") {
+			reach()
+			<-stall
+		}
+		return nil
+	})
+	r.expect("RPUSH list 1", "1")
+	r.do("BGREWRITEAOF")
+	within(t, reached)
+	r.expect("RPUSH list 2", "2")
+	expectCount(t, files, disk.LoseUnsynced, 2)
+	release()
+	r.awaitRewrite()
+	expectCount(t, files, disk.LoseUnsynced, 2)
+}
+
 func TestFailedSaveRefusesWritesUntilOneSucceeds(t *testing.T) {
 	t.Parallel()
 	files := filesWith(t, nil)
