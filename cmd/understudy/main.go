@@ -70,7 +70,7 @@ redis-check-rdb, or the same with valkey-, it takes that program's arguments.`,
 	root.AddCommand(clusterCommand())
 	root.AddCommand(checkCommands()...)
 	root.AddCommand(backupCommands()...)
-	root.AddCommand(rescueCommand(), compareCommand())
+	root.AddCommand(rescueCommand(), checkMoveCommand(), compareCommand())
 	return root
 }
 

@@ -31,6 +31,8 @@ type Source struct {
 	Sentinel bool
 	// DirMayBeLost is for tools that must work when the data directory is gone.
 	DirMayBeLost bool
+	// KeepGoing collects the faults of lines in Config.Faults, instead of stopping at the first.
+	KeepGoing bool
 }
 
 // Config is a loaded configuration.
@@ -40,6 +42,8 @@ type Config struct {
 	SentinelLines []Line
 	// Warnings are about lines that were accepted but may not mean what their writer meant.
 	Warnings []string
+	// Faults are the lines that were refused, with Source.KeepGoing.
+	Faults []*Error
 }
 
 // Load reads and checks a configuration. A fault in a line comes back as an *Error.
@@ -48,7 +52,7 @@ func Load(source Source) (*Config, error) {
 	if err != nil {
 		return nil, err
 	}
-	l.dirMayBeLost = source.DirMayBeLost
+	l.dirMayBeLost, l.keepGoing = source.DirMayBeLost, source.KeepGoing
 	if source.File != "" {
 		l.Settings.Process.ConfigFile = Resolve(l.Settings, source.File)
 		if err := l.file(l.Settings.Process.ConfigFile); err != nil {
@@ -83,6 +87,7 @@ type loader struct {
 	Config
 	sentinel     bool
 	dirMayBeLost bool
+	keepGoing    bool
 	open         []os.FileInfo // the chain of includes being read
 	filesRead    int
 	sawSave      bool
@@ -137,24 +142,31 @@ func (l *loader) text(file string, data []byte) error {
 
 func (l *loader) lines(file string, lines []string) error {
 	for i, text := range lines {
-		line, err := parseLine(file, i+1, text)
-		if err != nil {
+		err := l.textLine(file, i+1, text)
+		fault, placed := errors.AsType[*Error](err)
+		if placed && l.keepGoing {
+			l.Faults = append(l.Faults, fault)
+		} else if err != nil {
 			return err
-		}
-		if len(line.Words) == 0 {
-			continue
-		}
-		if !utf8.ValidString(text) {
-			l.Warnings = append(l.Warnings, line.failWithFix(errNotUTF8, "If clients send it as UTF-8, save the file as UTF-8.").Error())
-		}
-		if err := l.line(line); err != nil {
-			if _, placed := errors.AsType[*Error](err); placed {
-				return err
-			}
-			return line.Fail(err)
 		}
 	}
 	return nil
+}
+
+func (l *loader) textLine(file string, number int, text string) error {
+	line, err := parseLine(file, number, text)
+	if err != nil || len(line.Words) == 0 {
+		return err
+	}
+	if !utf8.ValidString(text) {
+		l.Warnings = append(l.Warnings, line.failWithFix(errNotUTF8, "If clients send it as UTF-8, save the file as UTF-8.").Error())
+	}
+	err = l.line(line)
+	_, placed := errors.AsType[*Error](err)
+	if err == nil || placed {
+		return err
+	}
+	return line.Fail(err)
 }
 
 func (l *loader) line(line Line) error {

@@ -6,5 +6,5 @@ var (
 	// Understudy is this program's own version.
 	Understudy = "0.1.0"
 	// Redis is the version of Redis whose behaviour it offers.
-	Redis = "7.2.6"
+	Redis = "7.4.0"
 )

@@ -45,7 +45,7 @@ with r.monitor() as monitor:
     while monitor.next_command()["command"] != "GET watched":
         pass
 
-assert r.info()["redis_version"].startswith("7.2.") and r.info("keyspace")["db1"]["keys"] == r.dbsize()
+assert r.info()["redis_version"].startswith("7.4.") and r.info("keyspace")["db1"]["keys"] == r.dbsize()
 assert r.client_info()["name"] == "app" and "app" in [client["name"] for client in r.client_list()]
 assert r.acl_setuser("reader", enabled=True, passwords=["+pw"], categories=["+@read"], keys=["*"])
 assert "+@read" in r.acl_getuser("reader")["categories"]

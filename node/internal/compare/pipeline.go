@@ -146,7 +146,7 @@ func (r *reading) receive(c *connection) error {
 func (r *reading) follow(redirection string) {
 	endpoint := redirection[strings.LastIndexByte(redirection, ' ')+1:]
 	colon := strings.LastIndexByte(endpoint, ':')
-	r.address = r.side.locate(strings.Trim(endpoint[:max(0, colon)], "[]"), endpoint[colon+1:])
+	r.address = r.side.seed.Locate(strings.Trim(endpoint[:max(0, colon)], "[]"), endpoint[colon+1:])
 	r.asking = strings.HasPrefix(redirection, "ASK ")
 	r.redirects++
 	r.side.redirected = true

@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"net"
 	"slices"
 	"strconv"
 	"strings"
@@ -15,8 +14,6 @@ import (
 	"github.com/understudy-db/understudy/node/internal/dial"
 	"github.com/understudy-db/understudy/proto/resp"
 )
-
-const slotCount = 16384
 
 // side is a server, or the masters of a cluster.
 type side struct {
@@ -123,27 +120,12 @@ func (s *side) readOwners(ctx context.Context) ([]string, error) {
 	if err != nil {
 		return nil, err
 	}
-	owners := make([]string, slotCount)
-	for _, span := range reply.Items {
-		master := item(span, 2)
-		address := s.locate(item(master, 0).Text, item(master, 1).Text)
-		for slot := max(0, item(span, 0).Int); slot <= min(item(span, 1).Int, slotCount-1); slot++ {
-			owners[slot] = address
-		}
-	}
+	owners := s.seed.SlotOwners(reply)
 	unserved := slices.Index(owners, "")
 	if unserved >= 0 {
 		return nil, fmt.Errorf("no node of the cluster at %s serves slot %d; repair the cluster, or compare a node with --one-node", s.seed.Address(), unserved)
 	}
 	return owners, nil
-}
-
-// locate completes an address that a node gave. One that knows no host means that of the seed.
-func (s *side) locate(host, port string) string {
-	if host == "" || host == "?" {
-		host = s.seed.Host
-	}
-	return net.JoinHostPort(host, port)
 }
 
 func (s *side) owner(key string) string {
@@ -234,22 +216,14 @@ func (s *side) scan(ctx context.Context, pattern string, visit func(keys []strin
 			if err != nil {
 				return err
 			}
-			cursor = item(page, 0).Text
-			err = cmp.Or(visit(texts(item(page, 1).Items)), ctx.Err())
+			cursor = dial.Item(page, 0).Text
+			err = cmp.Or(visit(texts(dial.Item(page, 1).Items)), ctx.Err())
 			if err != nil {
 				return err
 			}
 		}
 	}
 	return nil
-}
-
-// item returns an element of a reply, or nothing if the reply is too short.
-func item(reply resp.Value, index int) resp.Value {
-	if index >= len(reply.Items) {
-		return resp.Value{}
-	}
-	return reply.Items[index]
 }
 
 func texts(values []resp.Value) []string {

@@ -14,8 +14,8 @@ import (
 func (s *summary) readStream(r *reading) {
 	content, count := newDigester(), strconv.Itoa(pieceElements)
 	pageByID(func(from string) resp.Value { return r.ask("XRANGE", r.key, from, "+", "COUNT", count) }, func(entry resp.Value) {
-		fields := texts(item(entry, 1).Items)
-		content.add(item(entry, 0).Text, strconv.Itoa(len(fields)))
+		fields := texts(dial.Item(entry, 1).Items)
+		content.add(dial.Item(entry, 0).Text, strconv.Itoa(len(fields)))
 		content.add(fields...)
 		s.length++
 	})
@@ -44,9 +44,9 @@ func (s *summary) readGroups(r *reading, groups []resp.Value) {
 			consumers.mix(digestOf(name, dial.Fields(consumer)["name"]))
 		}
 		pageByID(func(from string) resp.Value { return r.ask("XPENDING", r.key, name, from, "+", count) }, func(entry resp.Value) {
-			id := item(entry, 0).Text
-			pending.mix(digestOf(name, id, item(entry, 1).Text))
-			deliveries.mix(digestOf(name, id, item(entry, 3).Text))
+			id := dial.Item(entry, 0).Text
+			pending.mix(digestOf(name, id, dial.Item(entry, 1).Text))
+			deliveries.mix(digestOf(name, id, dial.Item(entry, 3).Text))
 		})
 	}
 	s.details = slices.Concat(s.details, []detail{
@@ -68,7 +68,7 @@ func pageByID(fetch func(from string) resp.Value, visit func(entry resp.Value)) 
 		if len(page) < pieceElements {
 			return
 		}
-		from = idAfter(item(page[len(page)-1], 0).Text)
+		from = idAfter(dial.Item(page[len(page)-1], 0).Text)
 	}
 }
 

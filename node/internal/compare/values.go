@@ -7,6 +7,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/understudy-db/understudy/node/internal/dial"
 	"github.com/understudy-db/understudy/proto/resp"
 )
 
@@ -148,8 +149,8 @@ func canonicalScore(text string) string {
 func scanMembers(r *reading, command string, visit func(page []resp.Value)) {
 	for cursor, more := "0", true; more; more = cursor != "0" && cursor != "" {
 		reply := r.ask(command, r.key, cursor, "COUNT", strconv.Itoa(pieceElements))
-		cursor = item(reply, 0).Text
-		visit(item(reply, 1).Items)
+		cursor = dial.Item(reply, 0).Text
+		visit(dial.Item(reply, 1).Items)
 	}
 }
 
@@ -175,7 +176,7 @@ func (s *summary) readHash(r *reading) {
 		expiries := fieldExpiries(r, page)
 		for i := 0; i+1 < len(page); i += 2 {
 			const gone = -2
-			name, expiryMs := digestOf(page[i].Text), item(expiries, i/2).Int
+			name, expiryMs := digestOf(page[i].Text), dial.Item(expiries, i/2).Int
 			if seen[name] || expiryMs == gone {
 				continue
 			}

@@ -14,9 +14,9 @@ func TestGreetings(t *testing.T) {
 		PING => PONG
 		PING a b => (error) ERR wrong number of arguments for 'ping' command
 		ECHO hi => hi
-		HELLO 3 SETNAME me => [server redis version 7.2.6 proto 3 id 1 mode standalone role master modules []]
+		HELLO 3 SETNAME me => [server redis version 7.4.0 proto 3 id 1 mode standalone role master modules []]
 		HELLO 2 SETNAME other AUTH nobody x => (error) WRONGPASS...
-		HELLO => [server redis version 7.2.6 proto 3...
+		HELLO => [server redis version 7.4.0 proto 3...
 		CLIENT GETNAME => me
 		MODULE LOAD x => (error) ERR modules are not supported...`)
 	s.Send([]string{"QUIT"}, []string{"SET", "k", "v"})

@@ -71,7 +71,7 @@ func TestInfoSections(t *testing.T) {
 	s := start(t)
 	s.Expect("SET a 1 EX 1000\nSET b 1\nGET a\nGET missing\nLPUSH a x => (error) WRONGTYPE...\nGET => (error) ERR...")
 	usual := s.Do("INFO")
-	s.contains(usual, "# Server\r\nredis_version:7.2.6\r\n", "\r\n\r\n# Clients\r\nconnected_clients:1\r", "keyspace_hits:1\r", "keyspace_misses:1\r",
+	s.contains(usual, "# Server\r\nredis_version:7.4.0\r\n", "\r\n\r\n# Clients\r\nconnected_clients:1\r", "keyspace_hits:1\r", "keyspace_misses:1\r",
 		"errorstat_WRONGTYPE:count=1\r", "db0:keys=2,expires=1,avg_ttl=", "used_cpu_user:", "cluster_enabled:0\r")
 	s.lacks(usual, "cmdstat_")
 	s.contains(s.Do("INFO ALL"), "cmdstat_get:calls=2,", "rejected_calls=1,failed_calls=0", "latency_percentiles_usec_set:p50=")
