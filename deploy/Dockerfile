@@ -1,6 +1,6 @@
-# The context is a directory that holds a static Linux binary named understudy, and the NOTICES of its
-# dependencies: a release archive, or what "make image" builds. Nothing is pulled. The binary has the
-# time zones and the CA certificates built in.
+# The context is a directory that holds a static Linux binary named understudy, the links to it in
+# names/, and the NOTICES of its dependencies: a release archive, or what "make image" builds. Nothing is
+# pulled. The binary has the time zones and the CA certificates built in.
 
 # There is no shell to make a directory with, so this stage lends an empty one.
 FROM scratch AS empty
@@ -9,8 +9,9 @@ WORKDIR /empty
 FROM scratch
 COPY --from=empty --chown=65532:65532 /empty /data
 COPY understudy /usr/local/bin/understudy
+COPY names /usr/local/bin/names
 COPY NOTICES /usr/share/doc/understudy/NOTICES
-ENV PATH=/usr/local/bin
+ENV PATH=/usr/local/bin:/usr/local/bin/names
 USER 65532:65532
 WORKDIR /data
 VOLUME /data

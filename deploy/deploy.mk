@@ -5,6 +5,7 @@ IMAGE ?= understudy
 image: ## Build the container image, tagged IMAGE
 	CGO_ENABLED=0 GOOS=linux go build -trimpath -ldflags '-s -w $(LDFLAGS)' -o bin/image/understudy ./cmd/understudy
 	deploy/notices.sh bin/image/understudy >bin/image/NOTICES
+	deploy/names.sh bin/image/names ../understudy
 	docker build --tag '$(IMAGE)' --file deploy/Dockerfile bin/image
 
 dist: ## Write archives, Debian packages and checksums to dist/

@@ -35,6 +35,8 @@ archive() {
 package() {
 	local binary=$1 arch=$2 root=$stage/deb-$2
 	install -D -m 755 -t "$root/usr/bin" "$binary"
+	# Not in /usr/bin, where they would keep Redis and Valkey from being installed beside it.
+	deploy/names.sh "$root/usr/lib/understudy/names" ../../../bin/understudy
 	install -D -m 644 -t "$root/etc/understudy" deploy/config/{server,sentinel}.conf
 	install -D -m 644 -t "$root/lib/systemd/system" deploy/systemd/*.service
 	install -D -m 644 -t "$root/usr/share/doc/understudy" "${binary%/*}/NOTICES" README.md docs/*.md deploy/prometheus/alerts.yaml
@@ -55,6 +57,7 @@ for platform in $platforms; do
 	CGO_ENABLED=0 GOOS=$os GOARCH=$arch go build -trimpath -o "$stage/$name/understudy" \
 		-ldflags "-s -w -X github.com/understudy-db/understudy/proto/version.Understudy=$version" ./cmd/understudy
 	deploy/notices.sh "$stage/$name/understudy" >"$stage/$name/NOTICES"
+	deploy/names.sh "$stage/$name/names" ../understudy
 	archive "$name"
 	if [[ $os == linux ]]; then
 		package "$stage/$name/understudy" "$arch"

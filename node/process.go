@@ -8,7 +8,9 @@ import (
 	"log/slog"
 	"os"
 	"os/signal"
+	"path/filepath"
 	"runtime/debug"
+	"strings"
 	"sync/atomic"
 	"syscall"
 
@@ -46,6 +48,7 @@ func (p *process) run(arguments []string, sentinel bool) error {
 	var stdin bytes.Buffer
 	source := conf.ParseArguments(arguments, io.TeeReader(os.Stdin, &stdin))
 	source.Sentinel = source.Sentinel || sentinel
+	source.NamedValkey = strings.HasPrefix(filepath.Base(os.Args[0]), "valkey-")
 	config, err := conf.Load(source)
 	if err != nil {
 		return err

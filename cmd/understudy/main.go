@@ -21,6 +21,10 @@ type exitStatus int
 func (s exitStatus) Error() string { return fmt.Sprintf("exit status %d", int(s)) }
 
 func main() {
+	// A container's command follows the image's entry point: "understudy valkey-server --port 7000".
+	if len(os.Args) > 1 && len(impliedCommand(os.Args[1])) > 0 {
+		os.Args = os.Args[1:]
+	}
 	root := rootCommand()
 	root.SetArgs(append(impliedCommand(os.Args[0]), os.Args[1:]...))
 	err := root.Execute()

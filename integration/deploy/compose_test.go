@@ -35,6 +35,10 @@ func TestContainers(t *testing.T) {
 			t.Errorf("the processes are %v", users)
 		}
 		ask(server, "SET", "key", "value")
+		value := harness.Docker(t, "exec", server, "valkey-cli", "GET", "key")
+		if strings.TrimSpace(value) != "value" {
+			t.Errorf("valkey-cli printed %q", value)
+		}
 		harness.Docker(t, "restart", server)
 		harness.Eventually(t, "the key to be back", func() bool { return ask(server, "GET", "key") == "value" })
 	})

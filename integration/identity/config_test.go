@@ -143,3 +143,16 @@ func TestTheBinaryAnswersToValkeysNames(t *testing.T) {
 		contains(t, output, call[len(call)-1])
 	}
 }
+
+func TestInValkeysPlaceTheLogHidesUsersDataUnasked(t *testing.T) {
+	t.Parallel()
+	addr, file := harness.Addr(harness.Port(t)), filepath.Join(t.TempDir(), "valkey.conf")
+	_, number, _ := strings.Cut(addr, ":")
+	must(t, os.WriteFile(file, []byte("bind 127.0.0.1\nport "+number+"\ndir "+filepath.Dir(file)+"\n"), 0o600))
+	harness.Spawn(t, exec.Command(harness.Binary(t), "valkey-server", file)).WaitForLog("Ready to accept")
+	client := harness.Dial(t, addr)
+	client.Expect("[hide-user-data-from-log yes]", "CONFIG", "GET", "hide-*")
+	contains(t, client.Must("INFO", "config").Text, "config_drift:\r")
+	client.Must("CONFIG", "REWRITE")
+	lacks(t, read(t, file), "hide-user-data-from-log")
+}

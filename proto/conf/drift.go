@@ -14,7 +14,7 @@ func Reload(running *pb.Settings) (*pb.Settings, error) {
 	if info, err := os.Stat(process.GetConfigFile()); err == nil && !info.Mode().IsRegular() {
 		return nil, errors.New("the config file is not a regular file")
 	}
-	config, err := Load(Source{File: process.GetConfigFile(), Arguments: process.GetOverrides()})
+	config, err := Load(Source{File: process.GetConfigFile(), Arguments: process.GetOverrides(), NamedValkey: process.GetNamedValkey()})
 	if err != nil {
 		return nil, err
 	}

@@ -29,6 +29,8 @@ type Source struct {
 	Arguments []string
 	// Sentinel allows "sentinel" lines, and gives a sentinel's defaults.
 	Sentinel bool
+	// NamedValkey gives Valkey's default for hide-user-data-from-log, to a program that has taken its place.
+	NamedValkey bool
 	// DirMayBeLost is for tools that must work when the data directory is gone.
 	DirMayBeLost bool
 	// KeepGoing collects the faults of lines in Config.Faults, instead of stopping at the first.
@@ -48,7 +50,7 @@ type Config struct {
 
 // Load reads and checks a configuration. A fault in a line comes back as an *Error.
 func Load(source Source) (*Config, error) {
-	l, err := newLoader(source.Sentinel)
+	l, err := newLoader(source.Sentinel, source.NamedValkey)
 	if err != nil {
 		return nil, err
 	}
@@ -95,16 +97,17 @@ type loader struct {
 	userFiles    map[string]string
 }
 
-func newLoader(sentinel bool) (*loader, error) {
-	l := &loader{Config: Config{Settings: defaultsFor(sentinel)}, sentinel: sentinel, userFiles: map[string]string{}}
+func newLoader(sentinel, namedValkey bool) (*loader, error) {
+	l := &loader{Config: Config{Settings: defaultsFor(sentinel, namedValkey)}, sentinel: sentinel, userFiles: map[string]string{}}
 	if err := setDir(l.Settings, []string{"."}); err != nil {
 		return nil, fmt.Errorf("can't use the working directory: %w", err)
 	}
 	return l, nil
 }
 
-func defaultsFor(sentinel bool) *pb.Settings {
+func defaultsFor(sentinel, namedValkey bool) *pb.Settings {
 	s := Default()
+	s.Process.NamedValkey, s.Process.HideUserDataFromLog = namedValkey, namedValkey
 	if sentinel {
 		s.Network.Port, s.Security.ProtectedMode = sentinelPort, false
 	}

@@ -32,7 +32,7 @@ func Rewrite(s *pb.Settings, options RewriteOptions) error {
 	if err != nil {
 		return err
 	}
-	initial := defaultsFor(options.Sentinel)
+	initial := defaultsFor(options.Sentinel, s.Process.NamedValkey)
 	present := file.keys(settingsKey)
 	var lines [][]string
 	for _, d := range table() {
@@ -112,7 +112,7 @@ func overrideIncludes(file *document, s *pb.Settings, sentinel bool) {
 	if !file.keys(func(words []string) string { return strings.ToLower(words[0]) })["include"] {
 		return
 	}
-	l, err := newLoader(sentinel)
+	l, err := newLoader(sentinel, s.Process.NamedValkey)
 	if err != nil || l.lines(file.path, file.lines) != nil {
 		// The next start reports the broken include. What the server knows is still worth saving.
 		return

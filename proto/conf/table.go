@@ -169,6 +169,7 @@ func (d *directive) apply(s *pb.Settings, words []string) error {
 	}
 	err := d.set(s, words)
 	if err == nil && d.wayOut != "" && d.get(s) != d.initial {
+		delete(s.WithoutEffect, d.name)
 		return fmt.Errorf("this is not supported, and ignoring it would not be safe. %s", d.wayOut)
 	}
 	return err

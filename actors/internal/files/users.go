@@ -34,6 +34,8 @@ func (u unreadable) Error() string {
 	return fmt.Sprintf("Error loading ACLs, opening file '%s': %v", u.path, u.cause)
 }
 
+func (u unreadable) Unwrap() error { return u.cause }
+
 // WriteUsers replaces the ACL file, atomically and durably, keeping its permissions.
 func WriteUsers(settings *pb.Settings, text []byte) error {
 	path := session.UsersPath(settings)

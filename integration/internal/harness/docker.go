@@ -30,6 +30,7 @@ func Image(t testing.TB) string {
 	dir, tag := t.TempDir(), uniqueName()
 	writeStaticBinary(t, filepath.Join(dir, "understudy"))
 	mustRun(t, dir, nil, "sh", "-c", `"$0" understudy >NOTICES`, filepath.Join(Root(t), "deploy", "notices.sh"))
+	mustRun(t, dir, nil, filepath.Join(Root(t), "deploy", "names.sh"), "names", "../understudy")
 	Docker(t, "build", "--quiet", "--force-rm", "--tag", tag, "--file", filepath.Join(Root(t), "deploy", "Dockerfile"), dir)
 	t.Cleanup(func() { Docker(t, "rmi", "--force", tag) })
 	return tag

@@ -54,7 +54,7 @@ func (c *checker) checkConfig(path string) {
 	c.findInFile("users", err)
 	c.checkNamedData(settings)
 	if c.valkey && !settings.Process.HideUserDataFromLog {
-		c.find(note, "directives", "Valkey hides users' data from its log unless told not to. For the same here, add 'hide-user-data-from-log yes'.")
+		c.find(note, "directives", "Valkey hides users' data from its log unless told not to. For the same here, add 'hide-user-data-from-log yes', or start Understudy as valkey-server.")
 	}
 }
 

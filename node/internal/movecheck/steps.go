@@ -64,15 +64,19 @@ func (c *checker) steps() []string {
 }
 
 func (c *checker) clusterSteps(file string) []string {
+	node := "OLD-ADDRESS"
+	if c.live {
+		node = c.Source
+	}
 	return []string{
 		"With a stop: open the bus ports to UDP, stop every node with SHUTDOWN SAVE, keep a copy of the directories, " +
 			"and start 'understudy server " + file + "' on each node's config file.",
-		"Without a stop: form an empty cluster of Understudy, and run 'understudy cluster import', as docs/moving.md describes.",
+		"Without a stop: form an empty cluster of Understudy, and run 'understudy cluster import --from " + node + " NEW-ADDRESS'.",
 	}
 }
 
 func (c *checker) replicationSteps() []string {
-	start := "Start Understudy with a copy of the config file, and a port and a directory of its own."
+	start := "Start Understudy with a copy of the config file, with its own port, dir, pidfile and logfile."
 	if c.secured {
 		start += " Give it the users, and what it needs to log in there: masterauth, masteruser, tls-replication."
 	}

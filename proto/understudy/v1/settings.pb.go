@@ -271,8 +271,10 @@ type ProcessSettings struct {
 	LogTimestampFormat  string   `protobuf:"bytes,61,opt,name=log_timestamp_format,json=logTimestampFormat,proto3" json:"log_timestamp_format,omitempty"`
 	RedisVersion        string   `protobuf:"bytes,62,opt,name=redis_version,json=redisVersion,proto3" json:"redis_version,omitempty"`
 	AvailabilityZone    string   `protobuf:"bytes,63,opt,name=availability_zone,json=availabilityZone,proto3" json:"availability_zone,omitempty"`
-	unknownFields       protoimpl.UnknownFields
-	sizeCache           protoimpl.SizeCache
+	// No directive: the program was started under one of Valkey's names.
+	NamedValkey   bool `protobuf:"varint,64,opt,name=named_valkey,json=namedValkey,proto3" json:"named_valkey,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *ProcessSettings) Reset() {
@@ -450,6 +452,13 @@ func (x *ProcessSettings) GetAvailabilityZone() string {
 		return x.AvailabilityZone
 	}
 	return ""
+}
+
+func (x *ProcessSettings) GetNamedValkey() bool {
+	if x != nil {
+		return x.NamedValkey
+	}
+	return false
 }
 
 // NetworkSettings concern the gateway.
@@ -1351,7 +1360,7 @@ const file_understudy_v1_settings_proto_rawDesc = "" +
 	"soft_bytes\x18\x02 \x01(\x03R\tsoftBytes\x12!\n" +
 	"\fsoft_seconds\x18\x03 \x01(\x03R\vsoftSeconds\"\x1d\n" +
 	"\x05Words\x12\x14\n" +
-	"\x05words\x18\x01 \x03(\tR\x05words\"\xec\x05\n" +
+	"\x05words\x18\x01 \x03(\tR\x05words\"\x8f\x06\n" +
 	"\x0fProcessSettings\x12\x1f\n" +
 	"\vconfig_file\x18\x01 \x01(\tR\n" +
 	"configFile\x12\x10\n" +
@@ -1380,7 +1389,8 @@ const file_understudy_v1_settings_proto_rawDesc = "" +
 	"\x17hide_user_data_from_log\x18< \x01(\bR\x13hideUserDataFromLog\x120\n" +
 	"\x14log_timestamp_format\x18= \x01(\tR\x12logTimestampFormat\x12#\n" +
 	"\rredis_version\x18> \x01(\tR\fredisVersion\x12+\n" +
-	"\x11availability_zone\x18? \x01(\tR\x10availabilityZone\"\xb2\a\n" +
+	"\x11availability_zone\x18? \x01(\tR\x10availabilityZone\x12!\n" +
+	"\fnamed_valkey\x18@ \x01(\bR\vnamedValkey\"\xb2\a\n" +
 	"\x0fNetworkSettings\x12\x12\n" +
 	"\x04port\x18\x01 \x01(\x03R\x04port\x12\x12\n" +
 	"\x04bind\x18\x02 \x03(\tR\x04bind\x12(\n" +
