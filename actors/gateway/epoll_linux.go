@@ -22,7 +22,7 @@ const (
 
 // epoll watches sockets, edge-triggered so that leaving one unread costs nothing.
 type epoll struct {
-	bell
+	bell      bell
 	fd        int
 	sockets   []*epollSocket // by descriptor
 	events    [maxEvents]unix.EpollEvent
@@ -37,7 +37,7 @@ func newEpoll() (poller, error) {
 		return nil, fmt.Errorf("create an epoll instance: %w", err)
 	}
 	p := &epoll{fd: fd}
-	err = p.open()
+	err = p.bell.open()
 	if err == nil {
 		err = p.watch(unix.EPOLL_CTL_ADD, descriptor(p.bell.fd), unix.EPOLLIN|unix.EPOLLET)
 	}
@@ -144,6 +144,8 @@ func (p *epoll) rawWait(timeoutMs uintptr) int {
 	}
 	return int(count)
 }
+
+func (p *epoll) ring() { p.bell.ring() }
 
 func (p *epoll) close() {
 	p.bell.close()

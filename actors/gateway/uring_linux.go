@@ -39,7 +39,7 @@ const (
 // uring has the kernel read sockets as their input comes, so that waiting and reading are one
 // system call. Replies leave by plain calls, which cost no more.
 type uring struct {
-	bell
+	bell    bell
 	queues  *ring.Ring
 	sockets []*uringSocket // by descriptor
 	serial  uint32
@@ -66,7 +66,7 @@ func newUring() (poller, error) {
 	}
 	p := &uring{queues: queues}
 	p.complete = p.takeCompletion
-	err = p.open()
+	err = p.bell.open()
 	if err != nil {
 		queues.Close()
 		return nil, err
@@ -212,7 +212,7 @@ func (p *uring) pollDirectly(sleep bool, ready func(*connection, readiness)) {
 		panic(fmt.Errorf("poll: %w", err))
 	}
 	if watched[0].Revents != 0 {
-		p.silence()
+		p.bell.silence()
 	}
 	for _, entry := range watched[1:] {
 		if entry.Revents != 0 {
@@ -221,6 +221,8 @@ func (p *uring) pollDirectly(sleep bool, ready func(*connection, readiness)) {
 		}
 	}
 }
+
+func (p *uring) ring() { p.bell.ring() }
 
 func (p *uring) close() {
 	p.bell.close()

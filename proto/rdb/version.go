@@ -2,6 +2,7 @@ package rdb
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
 	"strconv"
 
@@ -131,8 +132,8 @@ func (r *Reader) refuseUnknown(code byte, key []byte) {
 		return
 	}
 	// What was taken for a key may be no such thing, so a failure to read it means nothing.
-	problem, ours := r.err.(*Error) //nolint:errorlint // the reader never wraps its own errors
-	if ours && problem.Class == ErrCorrupt {
+	problem, ours := errors.AsType[*Error](r.err)
+	if ours && errors.Is(problem.Class, ErrCorrupt) {
 		r.err = nil
 	}
 	subject := fmt.Sprintf("the type or opcode %d", code)

@@ -88,7 +88,8 @@ func hyperLogLogRegisters(value string) []byte {
 		return registers
 	}
 	for encoding == 1 && body != "" && len(registers) < count {
-		code, run, register := body[0], 0, byte(0)
+		code, register := body[0], byte(0)
+		var run int
 		switch {
 		case code&0x80 != 0:
 			run, register, body = int(code&3)+1, code>>2&31+1, body[1:]

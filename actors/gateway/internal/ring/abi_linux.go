@@ -79,7 +79,8 @@ type waitArgument struct {
 	timeout uint64
 }
 
-type timespec struct{ seconds, nanoseconds int64 }
+// timespec holds less than a second.
+type timespec struct{ _, nanoseconds int64 }
 
 // providedBuffer is an entry of the buffer ring. The first one's tail is the ring's.
 type providedBuffer struct {
