@@ -23,7 +23,7 @@ var ClusterChaos = Story{"cluster", func(w *world) {
 	w.journal.count(mode, 1)
 	c := newChaos(cl.group)
 	c.cluster = cl
-	moves := pick(plan, [][]moveKind{nil, nil})
+	moves := pick(plan, [][]moveKind{nil, {byKey}, {atomically}, {byKey, atomically}, {byKey, atomically}})
 	cl.startClients(clientCount, clusterClientPause, moves...)
 	c.wreak(plan, clusterFaults)
 	cl.settle()

@@ -18,6 +18,7 @@ import (
 	"github.com/understudy-db/understudy/actors/internal/slots"
 	"github.com/understudy-db/understudy/actors/internal/tree"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/commit"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/moving"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/server/pubsub"
@@ -34,6 +35,8 @@ type Cluster struct {
 	replication *stream.Stream
 	hub         *pubsub.Hub
 	mover       *moving.Mover
+	// commits is nil without durability quorum.
+	commits *commit.Commits
 
 	clusterview.Layout
 	// pending is a view that came while a command was suspended.
@@ -58,7 +61,7 @@ type Cluster struct {
 
 // Install adds the commands, and in cluster mode everything else. Otherwise it returns nil.
 func Install(e *engine.Engine, hub *pubsub.Hub, parts moving.Parts) *Cluster {
-	s := &Cluster{e: e, replication: parts.Stream, hub: hub}
+	s := &Cluster{e: e, replication: parts.Stream, hub: hub, commits: parts.Commits}
 	s.addCommands()
 	if !e.Settings.Cluster.Enabled {
 		return nil

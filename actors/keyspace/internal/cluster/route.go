@@ -80,11 +80,12 @@ func (s *Cluster) Route(c *engine.Call) error {
 	if c.Caller != nil {
 		return s.guardScript(c)
 	}
-	if !c.Retried && s.outdated(c.NowMs()) {
+	// A command that has waited for a quorum's term must go by that term's ledger.
+	if s.outdated(c.NowMs()) && (!c.Retried || s.Master == nil && s.mover.Unsettled()) {
 		return s.hold()
 	}
 	_, err := s.route(c, c.Client)
-	if err != nil && c.Spec == s.exec {
+	if err != nil && c.Spec == s.exec && !errors.Is(err, engine.ErrPostpone) {
 		return engine.Redirection{Reply: err}
 	}
 	return err
@@ -180,10 +181,18 @@ func (s *Cluster) routeMigrating(c *engine.Call, slot int, client *engine.Client
 	if id == "" || c.Spec == s.migrate {
 		return nil
 	}
-	switch s.missingKeys() {
-	case 0:
+	missing := s.missingKeys()
+	if missing == 0 {
 		return nil
-	case len(s.keys):
+	}
+	if s.commits != nil {
+		// That a key has left is a read, which a deposed master would get wrong.
+		err := s.commits.Check(c)
+		if err != nil {
+			return err
+		}
+	}
+	if missing == len(s.keys) {
 		// A replica may not have heard of the target yet.
 		target := s.Member(id)
 		if target != nil {
