@@ -14,6 +14,7 @@ import (
 	"strconv"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/understudy-db/understudy/actors"
 	"github.com/understudy-db/understudy/node/internal/simulation"
@@ -70,7 +71,10 @@ func simulate(t *testing.T, story simulation.Story, count int) {
 	defer debug.SetGCPercent(debug.SetGCPercent(400))
 	totals := map[string]int{}
 	for seed := first; seed <= last; seed++ {
+		// Simulated time stands still while any goroutine spins.
+		watchdog := time.AfterFunc(2*time.Minute, func() { panic(fmt.Sprintf("UNDERSTUDY_SEED=%d does not end", seed)) })
 		outcome := simulation.Run(t, launchSimulated, story, seed)
+		watchdog.Stop()
 		failed := len(outcome.Violations) > 0
 		if replayed() {
 			fmt.Print(outcome.Log)

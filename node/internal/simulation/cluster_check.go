@@ -76,7 +76,7 @@ func (c *cluster) checkList(owner *machine, key string) (lost writeSet) {
 
 // checkAsynchronous gives a slot that has stayed where it was the promise of a group. A move is a
 // write at its target, so what counts for one that has moved is that it is whole: it has its
-// founding writes. Only a key that MIGRATE has handed to a master alone may share that one's fate.
+// founding writes, unless a disk has lost them. A key that MIGRATE has handed to a master alone may also share that one's fate.
 func (c *cluster) checkAsynchronous(s *slot, owner *machine, lost writeSet) {
 	if !s.movedAtomically && !s.movedByKey {
 		c.checkRescued(c.shardOf(owner), owner, lost)
@@ -84,10 +84,10 @@ func (c *cluster) checkAsynchronous(s *slot, owner *machine, lost writeSet) {
 		return
 	}
 	damaged := slices.ContainsFunc(c.servers, func(m *machine) bool { return m.ledger.disksReplaced > 0 })
-	missing := lost.where(func(write int) bool { return c.founding[write] })
+	missing := lost.where(func(write int) bool { return c.founding[write] && !damaged })
 	if s.movedByKey {
 		rescued := c.rescued()
-		missing = missing.where(func(write int) bool { return !rescued[write] && !damaged && c.layout.servers[0] == logAlways })
+		missing = missing.where(func(write int) bool { return !rescued[write] && c.layout.servers[0] == logAlways })
 	}
 	if len(missing) > 0 && !c.overridden {
 		c.world.failf("slot %v is not whole: its owner %s lacks %v", s, owner, missing)

@@ -37,10 +37,63 @@ func (c *cluster) settle() {
 }
 
 func (c *cluster) finishMove() error {
+	if c.move == nil && !c.quorum {
+		c.findOpenMove()
+	}
 	if c.move == nil {
 		return nil
 	}
 	return mover{c, c.world.operator}.finish()
+}
+
+// findOpenMove looks for the marks of a move by key whose last steps a failure has undone, as it
+// can without durability quorum. A slot that is importing alone has only stale copies.
+func (c *cluster) findOpenMove() {
+	var importers []func()
+	for _, shard := range c.shards {
+		master := masterOf(shard)
+		for _, s := range c.slots {
+			mark := c.markOn(master, s)
+			target, migrates := strings.CutPrefix(mark, "->-")
+			to := slices.IndexFunc(c.servers, func(m *machine) bool { return migrates && m.clusterID() == target })
+			switch {
+			case to >= 0:
+				c.move = &move{s, shard, c.shardOf(c.servers[to])}
+				return
+			case mark != "" && !migrates:
+				importers = append(importers, func() {
+					c.world.journal.notef("%s is left importing slot %v", master, s)
+					_, _ = master.ask("CLUSTER", "FLUSHSLOT", s.String()) // it is tried until the mark is gone
+					_, _ = master.ask("CLUSTER", "SETSLOT", s.String(), "STABLE")
+				})
+			}
+		}
+	}
+	whole := !slices.ContainsFunc(c.servers, func(m *machine) bool {
+		state, _ := m.ask("CLUSTER", "INFO")
+		return !strings.Contains(state.Text, "cluster_state:ok") || m.info("replication")["master_link_status"] == "down"
+	})
+	for _, closeSlot := range importers {
+		if whole {
+			closeSlot()
+		}
+	}
+}
+
+// markOn returns "->-" or "-<-" and the other node's id, or nothing.
+func (c *cluster) markOn(master *machine, s *slot) string {
+	if master == nil || !s.movedByKey && !s.movedAtomically {
+		return ""
+	}
+	for _, own := range master.members() {
+		for _, word := range own.open {
+			mark, found := strings.CutPrefix(word, "["+s.String()+"-")
+			if found {
+				return "-" + strings.TrimSuffix(mark, "]")
+			}
+		}
+	}
+	return ""
 }
 
 // readmit has a node that knows no other take the place of the one that it was.
