@@ -209,7 +209,7 @@ func (c *Core) takeOffice() {
 		c.notice("Elected in quorum epoch %d: this node is its shard's master.", voter.Epoch)
 	}
 	c.edit(func(own *pb.ClusterNode) { own.Voter, own.Yielding = voter, false })
-	c.announceAt = 0
+	c.announceAt, c.handover = 0, handover{}
 	master := c.master()
 	if master == nil {
 		return

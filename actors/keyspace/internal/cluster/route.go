@@ -80,8 +80,7 @@ func (s *Cluster) Route(c *engine.Call) error {
 	if c.Caller != nil {
 		return s.guardScript(c)
 	}
-	// A command that has waited for a quorum's term must go by that term's ledger.
-	if s.outdated(c.NowMs()) && (!c.Retried || s.Master == nil && s.mover.Unsettled()) {
+	if !c.Retried && s.outdated(c.NowMs()) {
 		return s.hold()
 	}
 	_, err := s.route(c, c.Client)
@@ -114,11 +113,14 @@ func (s *Cluster) outdated(nowMs int64) bool {
 	return s.View == nil || s.pending != nil || s.started != s.View.Loaded || nowMs-s.View.MadeAtMs > s.View.TimeoutMs || s.mover.Unsettled()
 }
 
+// hold postpones a command until the next view. It asks for one only if the last is old: for any other
+// cause one comes by itself, and asking each time would spin.
 func (s *Cluster) hold() error {
-	if !s.holding {
-		s.holding = true
+	old := s.View == nil || s.e.NowMs()-s.View.MadeAtMs > s.View.TimeoutMs
+	if old && !s.holding {
 		s.report()
 	}
+	s.holding = true
 	return engine.ErrPostpone
 }
 
