@@ -55,6 +55,7 @@ type Client struct {
 	weighedBytes int
 	running      bool
 	transaction  transaction
+	failure      *Failure
 	wait         *wait
 	backlog      backlog
 	attachments  []any

@@ -15,7 +15,7 @@ const maxKeptItems = 1024
 // Execute runs a command of the master or of a file to its end, and returns the error that it
 // replied with. The master's commands must wait while Holding says so.
 func (e *Engine) Execute(client *Client, args [][]byte) error {
-	spec, problem := e.Commands.Resolve(args, true)
+	spec, problem := e.resolveObeyed(args)
 	err := e.process(client, spec, args, problem)
 	client.Out.Buf = client.Out.Buf[:0]
 	return err

@@ -57,6 +57,8 @@ type Engine struct {
 	Settings *pb.Settings
 	Store    *store.Store
 	Commands Table
+	// Foreign has the forms that only other servers' streams and AOFs may use.
+	Foreign  Table
 	Mode     Mode
 	Features Features
 	Effects  Effects

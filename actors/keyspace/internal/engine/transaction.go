@@ -150,7 +150,10 @@ func exec(c *Call) error {
 			c.WriteError(err)
 			continue
 		}
-		_ = nested.Run() // an error is one element of the reply
+		err = nested.Run() // an error is one element of the reply
+		if err != nil {
+			c.Client.noteFailure(queued.Spec, err)
+		}
 		// A client that is dropped for its replies still has its transaction run to the end.
 		if c.Client.Kind == Connection && e.overflowing(c.Client) {
 			c.Client.Out.Buf = c.Client.Out.Buf[:replyStart]

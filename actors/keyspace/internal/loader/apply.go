@@ -141,6 +141,10 @@ func (l *load) runCommands(batch *pb.LoadBatch) error {
 		command := args[:count:count]
 		args = args[count:]
 		err := e.Execute(l.client, command)
+		inside := l.client.TakeFailure()
+		if err == nil && inside != nil && engine.NotUnderstood(inside.Err) {
+			command, err = [][]byte{[]byte(inside.Name)}, inside.Err
+		}
 		if err != nil {
 			fatal := l.judge(command, err, fmt.Sprintf("in the AOF file %s at offset %d", batch.File, batch.Offsets[i]))
 			if fatal != nil {
@@ -165,6 +169,8 @@ func (l *load) judge(command [][]byte, err error, where string) error {
 		return fmt.Errorf("this server has no command '%s', which is %s; check rename-command, or take it out of the file", quoted[1:len(quoted)-1], where)
 	case spec.Name == "select" || spec.Name == "exec" || spec.Name == "restore" || spec.Name == "function":
 		return fmt.Errorf("%s failed %s: %s", spec.Name, where, e.ErrorForLog(err))
+	case engine.NotUnderstood(err):
+		return fmt.Errorf("this server does not understand the %s that is %s (%s); upgrade it, or take that command out of the file", spec.Name, where, e.ErrorForLog(err))
 	}
 	l.commandErrors++
 	if l.commandErrors <= maxLoggedErrors {

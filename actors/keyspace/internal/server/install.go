@@ -25,6 +25,7 @@ import (
 	"github.com/understudy-db/understudy/actors/keyspace/internal/commit"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/cursor"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/foreign"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/importing"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/journal"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/loader"
@@ -148,6 +149,7 @@ func (s *Server) installHotkeys() {
 
 func (s *Server) installReplication(system *tree.System) {
 	e := s.engine
+	foreign.Install(e)
 	s.stream = stream.Install(e, s.pubsub)
 	s.cursor.FlushStream = s.stream.Flush
 	s.commits = commit.Install(e, s.stream, system.Uptime)

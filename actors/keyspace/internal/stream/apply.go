@@ -33,7 +33,7 @@ func (s *Stream) apply(batch *pb.LinkBatch) {
 		err := e.Execute(client, command)
 		changed := e.Stats.Changes != changes
 		if err != nil || e.Stats.ErrorReplies > failures {
-			halt := s.failed(command, err)
+			halt := s.failed(command, err, client.TakeFailure())
 			if halt != nil {
 				halt.PartlyApplied = changed
 				s.halt(batch, whole, halt)
@@ -81,22 +81,24 @@ func encodedSize(args [][]byte, counts []uint32) (size int64) {
 
 // failed reports a command that worked on the master and failed here, and returns why the stream
 // must stop, or nil. It goes on only where the cause can be this replica's own writes, as in Redis.
-func (s *Stream) failed(command [][]byte, err error) *pb.StreamHalted {
+func (s *Stream) failed(command [][]byte, err error, inside *engine.Failure) *pb.StreamHalted {
 	s.traffic.unexpectedErrors++
-	quoted := fmt.Sprintf("%.64q", bytes.ToUpper(command[0][:min(len(command[0]), 64)]))
+	word, cause := command[0], err
+	if err == nil && inside != nil {
+		word, cause = []byte(inside.Name), inside.Err
+	}
+	quoted := fmt.Sprintf("%.64q", bytes.ToUpper(word[:min(len(word), 64)]))
 	name := quoted[1 : len(quoted)-1]
-	text := "a command of its transaction failed"
-	if err != nil {
-		text = s.e.ErrorForLog(err)
+	text := "a command inside it failed"
+	if cause != nil {
+		text = s.e.ErrorForLog(cause)
 	}
 	readOnly := s.settings().ReplicaReadOnly
 	policy := s.settings().PropagationErrorBehavior
 	if policy != "ignore" && readOnly {
 		s.e.Fatal(fmt.Errorf("the master's %s failed here (%.256s), and propagation-error-behavior is %s", name, text, policy))
 	}
-	_, unknown := s.e.Commands.Resolve(command, true)
-	notUnderstood := unknown != nil || errors.Is(err, redis.ErrSyntax)
-	if notUnderstood || readOnly && !errors.Is(err, redis.ErrWrongType) {
+	if engine.NotUnderstood(cause) || readOnly && !errors.Is(err, redis.ErrWrongType) {
 		return &pb.StreamHalted{Command: name, Error: text[:min(len(text), 256)]}
 	}
 	s.e.Log.Warn(fmt.Sprintf("The master's %s failed here, so this replica's data differs from the master's: %.256s", name, text))
