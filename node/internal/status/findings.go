@@ -125,6 +125,8 @@ func (a *assembly) judgeLink(node *Node) {
 		a.find(problem, "too-few-replicas", at, "refuses writes: min-replicas-to-write is %d, and %s are keeping up", wanted, info["min_slaves_good_slaves"])
 	case info.Has("master_sync_refused"):
 		a.find(problem, "master-refused", at, "refuses to follow %s, which does not hold the group's data", link.Master)
+	case info.Has("master_snapshot_error"):
+		a.find(problem, "link-down", at, "cannot load the snapshot of %s: %s", link.Master, info["master_snapshot_error"])
 	case link.Link == "down":
 		a.find(problem, "link-down", at, "has lost its link to %s", link.Master)
 		a.adviseLostReplica(node)

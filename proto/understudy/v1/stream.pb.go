@@ -438,8 +438,10 @@ type ReplicationView struct {
 	DiskFailing      bool        `protobuf:"varint,15,opt,name=disk_failing,json=diskFailing,proto3" json:"disk_failing,omitempty"`
 	ShutdownEndsAtMs int64       `protobuf:"varint,16,opt,name=shutdown_ends_at_ms,json=shutdownEndsAtMs,proto3" json:"shutdown_ends_at_ms,omitempty"`
 	Counts           *SyncCounts `protobuf:"bytes,17,opt,name=counts,proto3" json:"counts,omitempty"`
-	unknownFields    protoimpl.UnknownFields
-	sizeCache        protoimpl.SizeCache
+	// Why the master's last snapshot could not be loaded.
+	SnapshotError string `protobuf:"bytes,25,opt,name=snapshot_error,json=snapshotError,proto3" json:"snapshot_error,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *ReplicationView) Reset() {
@@ -589,6 +591,13 @@ func (x *ReplicationView) GetCounts() *SyncCounts {
 		return x.Counts
 	}
 	return nil
+}
+
+func (x *ReplicationView) GetSnapshotError() string {
+	if x != nil {
+		return x.SnapshotError
+	}
+	return ""
 }
 
 // ReplicaView is a connected replica.
@@ -1470,7 +1479,7 @@ const file_understudy_v1_stream_proto_rawDesc = "" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x120\n" +
 	"\x05point\x18\x02 \x01(\v2\x1a.understudy.v1.StreamPointR\x05point\x12+\n" +
 	"\x12master_heard_at_ms\x18\x03 \x01(\x03R\x0fmasterHeardAtMs\x12%\n" +
-	"\x0ehandover_heard\x18\x04 \x01(\bR\rhandoverHeard\"\x84\x05\n" +
+	"\x0ehandover_heard\x18\x04 \x01(\bR\rhandoverHeard\"\xab\x05\n" +
 	"\x0fReplicationView\x126\n" +
 	"\breplicas\x18\x01 \x03(\v2\x1a.understudy.v1.ReplicaViewR\breplicas\x12\x1d\n" +
 	"\n" +
@@ -1491,7 +1500,8 @@ const file_understudy_v1_stream_proto_rawDesc = "" +
 	"\bposition\x18\x0e \x01(\tR\bposition\x12!\n" +
 	"\fdisk_failing\x18\x0f \x01(\bR\vdiskFailing\x12-\n" +
 	"\x13shutdown_ends_at_ms\x18\x10 \x01(\x03R\x10shutdownEndsAtMs\x121\n" +
-	"\x06counts\x18\x11 \x01(\v2\x19.understudy.v1.SyncCountsR\x06counts\"k\n" +
+	"\x06counts\x18\x11 \x01(\v2\x19.understudy.v1.SyncCountsR\x06counts\x12%\n" +
+	"\x0esnapshot_error\x18\x19 \x01(\tR\rsnapshotError\"k\n" +
 	"\vReplicaView\x12\x1e\n" +
 	"\n" +
 	"connection\x18\x01 \x01(\x04R\n" +

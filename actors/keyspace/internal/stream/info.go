@@ -168,6 +168,9 @@ func (s *Stream) writeLink(info *redis.Info) {
 	if view.HaltedAt != "" {
 		info.Text("master_stream_halted_at", view.HaltedAt)
 	}
+	if view.SnapshotError != "" {
+		info.Text("master_snapshot_error", view.SnapshotError)
+	}
 	info.Int("slave_priority", own.ReplicaPriority)
 	info.Flag("slave_read_only", own.ReplicaReadOnly)
 	info.Flag("replica_announced", own.ReplicaAnnounced)

@@ -88,12 +88,17 @@ func (c *Core) changeID(command call) {
 }
 
 func (c *Core) replicaOf(command call) error {
+	overridden := command.from.acceptsLoss
 	args, trust := command.Args, command.trust()
 	c.seek.over = true
 	if c.failover.stage != noFailover {
 		return redis.Errorf("REPLICAOF not allowed while failing over.")
 	}
 	if redis.Is(args[1], "no") && redis.Is(args[2], "one") {
+		if c.hasHalted() && !overridden {
+			return redis.Errorf("This replica has stopped at a %s that it cannot apply, and lacks its master's writes from there on. "+
+				"To make it the master regardless, run REPLCONF accept-loss lead", c.upstream.haltedAt)
+		}
 		c.lead(command)
 		return nil
 	}
@@ -124,6 +129,8 @@ func (c *Core) replicaOf(command call) error {
 	c.answerStatus(command, "OK")
 	return nil
 }
+
+func (c *Core) hasHalted() bool { return c.isReplica() && c.upstream.haltedAt != "" }
 
 // followAfresh is follow, but a replica that has halted does not resume where it would halt again.
 func (c *Core) followAfresh(host string, port int64, trust pb.Trust) {

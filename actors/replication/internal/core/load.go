@@ -90,6 +90,7 @@ func (c *Core) loadFailed(why string) {
 	// The first few may be bad luck.
 	const promptRetries = 3
 	u.failedLoads++
+	u.unloadable = why
 	if u.failedLoads > promptRetries {
 		u.retryDelay = min(lastRetryDelay<<min(u.failedLoads-promptRetries, 6), lastSnapshotRetryDelay)
 	}

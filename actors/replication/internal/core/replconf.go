@@ -71,13 +71,14 @@ func (c *Core) toldEpoch(from *replica, value []byte) error {
 }
 
 // acceptLoss lends a sentinel's next REPLICAOF an operator's authority. It is also the operator's
-// way out in a cluster, which has no REPLICAOF.
+// way out in a cluster, which has no REPLICAOF, and for a replica that has halted.
 func (c *Core) acceptLoss(command call, value []byte) error {
 	u := &c.upstream
+	elects := c.voter != nil || c.settings.Cluster.Enabled
 	switch {
 	case redis.Is(value, "yes"):
 		command.from.acceptsLoss = true
-	case redis.Is(value, "lead") && c.givesWay():
+	case redis.Is(value, "lead") && (c.givesWay() || c.hasHalted() && !elects):
 		c.lead(command)
 		return nil
 	case redis.Is(value, "follow") && c.isReplica() && u.refusal.reason != "":

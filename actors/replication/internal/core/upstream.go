@@ -56,6 +56,8 @@ type upstream struct {
 	refusal refusal
 	// haltedAt is the command at which the stream has stopped. It lasts until a link is up again.
 	haltedAt string
+	// unloadable is why its last snapshot could not be loaded. It lasts until a link is up, or the master changes.
+	unloadable string
 	// needsSnapshot says that resuming would only meet the same bytes.
 	needsSnapshot bool
 	// offer is the end of the handshake, and master what the master said in it.
@@ -74,6 +76,7 @@ func (u *upstream) aim(host string, port int64, trust pb.Trust) {
 	u.aims++
 	u.reclaims, u.needsSnapshot = false, false
 	u.refusal, u.lastProblem = refusal{}, ""
+	u.unloadable = ""
 	u.retryDelay, u.failedLoads = 0, 0
 	if host == "" {
 		u.haltedAt = ""
@@ -232,6 +235,7 @@ func (c *Core) linkUp() {
 	u.stage, u.trust, u.lastMaster = connected, pb.Trust_TRUST_AUTOMATIC, u.master.Node
 	u.offer, u.incoming = nil, incoming{}
 	u.refusal, u.lastProblem, u.haltedAt = refusal{}, "", ""
+	u.unloadable = ""
 	u.retryDelay, u.failedLoads, u.needsSnapshot = 0, 0, false
 	if u.master.Node == c.dataset.stamp.Node && c.voter == nil {
 		// This replica began as a copy of its master's files.

@@ -22,6 +22,7 @@ func (c *Core) view() *pb.ReplicationView {
 		LinkDownAtMs:  u.downAtMs,
 		SyncRefused:   u.refusal.kind,
 		HaltedAt:      u.haltedAt,
+		SnapshotError: u.unloadable,
 		FailoverState: failoverNames[c.failover.stage],
 		ReplicationId: c.stream.id,
 		SecondOffset:  -1,

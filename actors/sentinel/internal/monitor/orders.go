@@ -62,6 +62,9 @@ func (c *Core) promote(target *instance, acceptLoss bool) {
 		c.command(target, forQuorum, "QUORUM", "RECOVER", "ACCEPT-DATA-LOSS")
 	} else {
 		c.tellEpoch(target, c.highestEpoch)
+		if acceptLoss && target.report.Halted {
+			c.command(target, forNothing, "REPLCONF", "accept-loss", "yes")
+		}
 		c.command(target, forReplicaOf, "SLAVEOF", "NO", "ONE")
 	}
 	c.finishReassigning(target)
