@@ -138,14 +138,20 @@ func follow(replica *harness.Server, port int) {
 	replica.Do("REPLICAOF", "127.0.0.1", strconv.Itoa(port))
 }
 
+// isLinked fails the test if waiting is of no use.
+func isLinked(t *testing.T, replica *harness.Server) bool {
+	t.Helper()
+	info := replica.Info("replication")
+	if trouble := info["master_stream_halted_at"] + info["master_snapshot_error"]; trouble != "" {
+		t.Fatalf("the replica cannot follow: %s", trouble)
+	}
+	return info["master_link_status"] == "up"
+}
+
 func awaitOffset(t *testing.T, replica *harness.Server, offset int64) {
 	t.Helper()
 	harness.Eventually(t, fmt.Sprint("the replica to reach the offset ", offset), func() bool {
-		info := replica.Info("replication")
-		if info["master_stream_halted_at"] != "" {
-			t.Fatalf("the replica has halted at %s", info["master_stream_halted_at"])
-		}
-		return info["master_link_status"] == "up" && info.Int("slave_repl_offset") >= offset
+		return isLinked(t, replica) && replica.Info("replication").Int("slave_repl_offset") >= offset
 	})
 }
 

@@ -97,7 +97,7 @@ func TestStreamOfEveryForm(t *testing.T) {
 		populate(t, source, peer, 20)
 		between := newTap(t, source)
 		follow(ours, between.port)
-		ours.WaitForInfo("master_link_status", "up")
+		awaitOffset(t, ours, 0)
 		for round := range 5 {
 			writeRound(t, source.Client(), peer, round)
 		}

@@ -60,7 +60,7 @@ func syncUnderWrites(t *testing.T, master, replica *harness.Server, port int, pe
 	harness.Eventually(t, "the replica to sync", func() bool {
 		writeRound(t, c, peer, round)
 		round++
-		return replica.Info("replication")["master_link_status"] == "up"
+		return isLinked(t, replica)
 	})
 	c.Must("CONFIG", "SET", "rdb-key-save-delay", "0")
 	for range 5 {

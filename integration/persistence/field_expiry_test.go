@@ -44,7 +44,7 @@ func TestSnapshotOfExpiringFieldsIsOfItsInstant(t *testing.T) {
 				redis.call('HEXPIRE', key, 500, 'FIELDS', 1, 'f' .. i + 2) redis.call('HSETEX', key, 'PX', 1, 'FIELDS', 1, 'new' .. i, i)
 			end end`, "0")
 			c.Must("DEBUG", "SET-ACTIVE-EXPIRE", "1")
-			harness.Eventually(t, "fields to expire", func() bool { return s.Info("stats").Int("expired_subkeys") >= 6003 })
+			harness.Eventually(t, "fields to expire", func() bool { return s.Info("stats").Int("expired_subkeys") >= 7003 })
 			c.Must("RENAME", "large", "renamed")
 			c.Must("DEL", "huge")
 			s.WaitForInfo("rdb_bgsave_in_progress", "1")
