@@ -141,9 +141,9 @@ func sameTime(name, ours, theirs string) bool {
 	switch {
 	case !isOurs || !isTheirs || least <= 0:
 		return false
-	case name == "TTL" || name == "EXPIRETIME" && least < firstExactSecond:
+	case isOneOf(name, "TTL HTTL") || isOneOf(name, "EXPIRETIME HEXPIRETIME") && least < firstExactSecond:
 		return gap <= slackSeconds
-	case name == "PTTL" || least > 1e12 && least < firstExactSecond*1000:
+	case isOneOf(name, "PTTL HPTTL") || least > 1e12 && least < firstExactSecond*1000:
 		return gap <= slackSeconds*1000
 	}
 	return false

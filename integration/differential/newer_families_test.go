@@ -10,6 +10,8 @@ type newerFamily struct {
 	templates   string
 	// beyondOlderServers marks a family whose effects only Redis 8 can apply.
 	beyondOlderServers bool
+	// expiresFields marks one whose effects both peers can apply, but not Redis 7.0.
+	expiresFields bool
 }
 
 var (
@@ -30,6 +32,20 @@ const groupTraffic = `
 =XRANGE $stream - +`
 
 var newerFamilies = map[string]newerFamily{
+	"Redis's fields": {peers: inRedis8, expiresFields: true, templates: fieldTraffic + `
+HEXPIRE $hash $seconds FIELDS 2 $m $m
+HPEXPIRE $hash $ms FIELDS 1 $m
+HEXPIREAT $hash $at [NX|XX|GT|LT] FIELDS 2 $m $m
+HPEXPIREAT $hash $atms FIELDS 2 $m $m [NX|XX|GT|LT]
+HTTL|HPTTL|HEXPIRETIME|HPEXPIRETIME|HPERSIST|HGETDEL $hash FIELDS 2 $m $m
+HGETEX $hash FIELDS 2 $m $m [PERSIST]
+HGETEX $hash PXAT $atms FIELDS 2 $m $m
+=HSETEX $hash FIELDS 1|1|2|0 $m $v [FNX|FXX] EXAT $at
+=HSETEX $hash [KEEPTTL] EX $seconds FIELDS 2 $m $v other $v`},
+	"Valkey's fields": {peers: inValkey, expiresFields: true, templates: fieldTraffic + `
+=HSETEX $hash NX|XX [FNX|FXX] EXAT 7000000000 FIELDS 3 $m $v $m $v $m $v
+=HEXPIREAT $hash 7000000000|7100000000 XX GT|LT FIELDS 2 $m $m
+=HTTL|HPTTL $hash FIELDS 2 $m $m`},
 	"equality": {peers: inBoth, templates: `
 =SET $str $v
 =SET $str $v IFEQ $v [GET] [KEEPTTL]

@@ -43,6 +43,9 @@ func TestNewerCommandsMatchPeers(t *testing.T) {
 			lines = append(lines, "notify-keyspace-events AEmnoc")
 		}
 		theirs, ours := harness.StartPeer(t, peer, lines...), harness.Start(t, lines...)
+		if peer == harness.Valkey {
+			ours.Do("CONFIG", "SET", "rdb-dialect", "valkey")
+		}
 		p := &pair{t: t, peer: peer, reported: map[string]bool{}, theirs: observe(t, theirs, "2"), ours: observe(t, ours, "2")}
 		eachNewerFamily(func(seed uint64, name string, family newerFamily) {
 			if !slices.Contains(family.peers, peer) {

@@ -19,6 +19,9 @@ func contents(server *harness.Server) map[string]string {
 		read := strings.Fields(readWhole[client.Must("TYPE", key.Text).Text])
 		read[slices.Index(read, "?")] = key.Text
 		value := settle(read, client.Must(read...))
+		if read[0] == "HGETALL" {
+			value = withFieldTimes(client, key.Text, value)
+		}
 		if read[0] == "XINFO" {
 			highestDeleted := value.Items[slices.IndexFunc(value.Items, func(v resp.Value) bool { return v.Text == "max-deleted-entry-id" })+1]
 			value = withoutFields(settleStreamInfo(value), "iids-added iids-duplicates consumers")
@@ -70,7 +73,7 @@ func expectToFollow(t *testing.T, master, replica *harness.Server, suits func(ne
 	}
 }
 
-func isPlain(family newerFamily) bool { return !family.beyondOlderServers }
+func isPlain(family newerFamily) bool { return !family.beyondOlderServers && !family.expiresFields }
 
 func TestRedis70FollowsNewerCommands(t *testing.T) {
 	expectToFollow(t, harness.Start(t), harness.StartOracle(t), isPlain)
@@ -90,7 +93,7 @@ func TestOurReplicaFollowsNewerCommands(t *testing.T) {
 
 func TestPeersFollowNewerCommands(t *testing.T) {
 	harness.EachPeer(t, func(t *testing.T, peer harness.Peer) {
-		expectToFollow(t, harness.Start(t), harness.StartPeer(t, peer), func(family newerFamily) bool { return isPlain(family) || peer == harness.Redis8 })
+		expectToFollow(t, harness.Start(t), harness.StartPeer(t, peer), func(family newerFamily) bool { return !family.beyondOlderServers || peer == harness.Redis8 })
 	})
 }
 

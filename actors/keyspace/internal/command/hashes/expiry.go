@@ -1,11 +1,14 @@
 package hashes
 
 import (
+	"slices"
+
 	"github.com/understudy-db/understudy/actors/internal/redis"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command/collection"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/store"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/store/hash"
+	"github.com/understudy-db/understudy/actors/keyspace/internal/store/packed"
 )
 
 // What the commands on expiry answer for a field.
@@ -254,7 +257,10 @@ func hsetex(c *command.Call) error {
 		change.finish()
 	case options.expireAt != 0:
 		c.Notify(command.EventHash, "hexpire", h.Key())
-		propagateWithFields(c, pairs, count, wordHSetEx, h.Key(), wordPxAt, redis.Digits(options.expireAt))
+		if c.Propagating() {
+			pairs = withoutRepeats(pairs)
+		}
+		propagateWithFields(c, pairs, len(pairs)/2, wordHSetEx, h.Key(), wordPxAt, redis.Digits(options.expireAt))
 	case options.timeless:
 		propagateWithFields(c, pairs, count, wordHSetEx, h.Key(), wordKeepTTL)
 	default:
@@ -262,6 +268,27 @@ func hsetex(c *command.Call) error {
 	}
 	c.Int(1)
 	return nil
+}
+
+// withoutRepeats gives each field once, with its last value. A replica of Redis 8.6 crashes if
+// HSETEX gives one field a time twice.
+func withoutRepeats(pairs [][]byte) [][]byte {
+	const fewPairs = 128
+	if len(pairs) == 2 || len(pairs) <= 2*fewPairs && packed.Distinct(pairs, 2) {
+		return pairs
+	}
+	places := make(map[string]int, len(pairs)/2)
+	distinct := make([][]byte, 0, len(pairs))
+	for pair := range slices.Chunk(pairs, 2) {
+		at, seen := places[string(pair[0])]
+		if seen {
+			distinct[at+1] = pair[1]
+			continue
+		}
+		places[string(pair[0])] = len(distinct)
+		distinct = append(distinct, pair...)
+	}
+	return distinct
 }
 
 // allow reports whether the conditions of HSETEX hold.

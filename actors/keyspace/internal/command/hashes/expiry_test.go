@@ -121,7 +121,7 @@ func TestWritesDeleteExpiredFieldsFirst(t *testing.T) {
 func TestExpiryOutcomes(t *testing.T) {
 	s := collectiontest.New(t, Install)
 	s.ExpectOutcome(`
-		HSETEX h FIELDS 3 a 1 b 2 c 3 NX FNX EXAT 4102444800
+		HSETEX h FIELDS 4 a 0 b 2 a 1 c 3 NX FNX EXAT 4102444800
 		HEXPIREAT h 4102444900 GT FIELDS 2 a z
 		HINCRBYFLOAT h a 1
 		HGETEX h PERSIST FIELDS 2 b z
@@ -132,7 +132,7 @@ func TestExpiryOutcomes(t *testing.T) {
 		Events: "new h; hset h; hexpire h; hexpire h; hincrbyfloat h; hpersist h; hdel h; hdel h; hset h; hdel h; del h",
 		Effects: "HSETEX h PXAT 4102444800000 FIELDS 3 a 1 b 2 c 3; HPEXPIREAT h 4102444900000 FIELDS 1 a; " +
 			"MULTI; HSET h a 2; HPEXPIREAT h 4102444900000 FIELDS 1 a; EXEC; HPERSIST h FIELDS 1 b; HDEL h b; HDEL h c; HDEL h a",
-		Changes: 10,
+		Changes: 11,
 	})
 }
 
