@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"cmp"
 	"strings"
 
 	"github.com/understudy-db/understudy/actors/internal/redis"
@@ -9,7 +10,7 @@ import (
 // resolveObeyed finds a command of the master or of a file, where the foreign forms come first.
 func (e *Engine) resolveObeyed(args [][]byte) (*Spec, error) {
 	spec, problem := e.Commands.Resolve(args, true)
-	if problem == nil && spec.Group != "cluster" {
+	if problem == nil && !e.hasForeignForm(spec) {
 		return spec, nil
 	}
 	foreign, unknown := e.Foreign.Resolve(args, true)
@@ -17,6 +18,14 @@ func (e *Engine) resolveObeyed(args [][]byte) (*Spec, error) {
 		return foreign, nil
 	}
 	return spec, problem
+}
+
+func (e *Engine) hasForeignForm(spec *Spec) bool {
+	// Commands on data are spared the look-up.
+	if spec.Group != "cluster" && spec.Group != "server" {
+		return false
+	}
+	return e.Foreign.Callable()[cmp.Or(spec.Parent, spec).Name] != nil
 }
 
 // Failure is a command that has failed inside a transaction.

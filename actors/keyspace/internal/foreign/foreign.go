@@ -1,5 +1,5 @@
 // Package foreign obeys what the masters of a Redis or Valkey cluster put in their streams and AOFs
-// about slots. Clients cannot call these forms.
+// about slots. These forms work outside cluster mode too, and clients cannot call them.
 //
 // A server that follows such a master is no member of its cluster, so news of a slot's move means
 // nothing here. The move's effect on the data does: keys arrive as ordinary writes, and a slot that
