@@ -60,6 +60,7 @@ type place struct {
 }
 
 func (f *feed) start(ctx context.Context) {
+	f.noteTrouble(nil)
 	ctx, cancel := context.WithCancel(ctx)
 	stopped := make(chan struct{})
 	f.stop = func() {
@@ -87,6 +88,12 @@ func (f *feed) reach(sent place) {
 	f.mutex.Lock()
 	defer f.mutex.Unlock()
 	f.sent, f.trouble = sent, nil
+}
+
+func (f *feed) noteTrouble(cause error) {
+	f.mutex.Lock()
+	defer f.mutex.Unlock()
+	f.trouble = cause
 }
 
 // status returns how far the target holds the stream, and why the link is down if it is.
@@ -118,9 +125,7 @@ func (f *feed) run(ctx context.Context) error {
 		if began {
 			f.target.say("Lost the link to %v", cause)
 		}
-		f.mutex.Lock()
-		f.trouble = cause
-		f.mutex.Unlock()
+		f.noteTrouble(cause)
 		dial.Pause(ctx, retryPause)
 	}
 }
