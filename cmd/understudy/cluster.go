@@ -9,6 +9,6 @@ func clusterCommand() *cobra.Command {
 		Args:  cobra.NoArgs,
 		RunE:  func(command *cobra.Command, _ []string) error { return command.Help() },
 	}
-	command.AddCommand(clusterImportCommand(), clusterBackupCommand(), clusterRestoreCommand())
+	command.AddCommand(clusterRebalanceCommand(), clusterDrainCommand(), clusterImportCommand(), clusterBackupCommand(), clusterRestoreCommand())
 	return command
 }

@@ -17,7 +17,7 @@ func formCommand() *cobra.Command {
 masters with equal shares of the slots, and the rest their replicas in turn.
 
 It waits for nodes that are still starting, and changes nothing in a cluster that is in
-use, so it is safe to run at every deployment. For all else, use redis-cli --cluster.`,
+use, so it is safe to run at every deployment. For all else, use understudy cluster or redis-cli --cluster.`,
 		Example: "  understudy form --replicas 1 db1:6379 db2:6379 db3:6379 db4:6379 db5:6379 db6:6379",
 		Args:    cobra.MinimumNArgs(1),
 	}
