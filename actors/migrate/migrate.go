@@ -1,20 +1,15 @@
-// Package migrate is the actor that carries MIGRATE's commands to another server, and keeps the
-// connection for the next time.
+// Package migrate is the actor that carries keys to another server: those of MIGRATE, and those of
+// an atomic move of slots. It takes them as the records of a snapshot, and does the encoding.
+//
+// Each transfer has a goroutine and a connection of its own. MIGRATE's connection is kept for the next time.
 package migrate
 
 import (
 	"context"
-	"errors"
-	"maps"
-	"net"
-	"os"
-	"slices"
 	"time"
 
 	"github.com/asynkron/protoactor-go/actor"
 
-	"github.com/understudy-db/understudy/actors/internal/netconf"
-	"github.com/understudy-db/understudy/actors/internal/network"
 	"github.com/understudy-db/understudy/actors/internal/tree"
 	"github.com/understudy-db/understudy/proto/resp"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
@@ -23,59 +18,45 @@ import (
 const (
 	maxKeptConnections = 64
 	keptFor            = 10 * time.Second
-	writeBytes         = 64 << 10
 )
 
 // Spawn starts the actor.
 func Spawn(system *tree.System) error {
 	self := system.PID(tree.Migrate)
-	m := &migrator{system: system, self: self, kept: map[string]keptConnection{}, timer: system.NewTimer(self)}
-	m.transfers = map[uint64]*transfer{}
+	m := &migrator{system: system, self: self, kept: map[string]connection{}, transfers: map[uint64]*transfer{}, timer: system.NewTimer(self)}
 	m.running, m.stop = context.WithCancel(context.Background())
 	_, err := system.Spawn(tree.Spec{Name: tree.Migrate, New: func() actor.Actor { return m }})
 	return err
 }
 
 type migrator struct {
-	system  *tree.System
-	self    *actor.PID
-	running context.Context
-	stop    context.CancelFunc
-	kept    map[string]keptConnection
-	timer   *tree.Timer
-	// The keyspace waits for each exchange, so there is one at most. Its goroutine owns it until
-	// the replies arrive here.
-	current   *exchange
+	system    *tree.System
+	self      *actor.PID
+	running   context.Context
+	stop      context.CancelFunc
 	transfers map[uint64]*transfer
+	// kept has the idle connections, by address.
+	kept  map[string]connection
+	timer *tree.Timer
 }
 
-type keptConnection struct {
-	*resp.Client
-	usedAt time.Time
+type connection struct {
+	client *resp.Client
+	// selected is its database.
+	selected int64
+	usedAt   time.Time
 }
 
 func (m *migrator) Receive(ctx actor.Context) {
 	switch message := ctx.Message().(type) {
-	case *pb.MigrateRequest:
-		current := &exchange{network: m.system.Network(), request: message, client: m.kept[message.Address].Client}
-		m.current = current
-		delete(m.kept, message.Address)
-		go func() { m.system.Send(m.self, current.run(m.running)) }()
-	case *pb.MigrateReplies:
-		if m.current.client != nil {
-			m.kept[m.current.request.Address] = keptConnection{m.current.client, time.Now()}
-		}
-		m.current = nil
-		m.closeIdle(keptFor)
-		m.system.SendTo(tree.Keyspace, message)
 	case *pb.TransferOpen:
-		m.openTransfer(message)
+		m.open(message)
 	case *pb.TransferBatch:
-		m.queueBatch(message)
+		m.queue(message)
 	case *pb.TransferClose:
-		m.closeTransfer(message.Id)
+		m.cancel(message.Id)
 	case *pb.TransferEnded:
-		m.transferEnded(message)
+		m.end(message)
 	case *pb.Tick:
 		if m.timer.Fired(message) {
 			m.closeIdle(keptFor)
@@ -87,11 +68,63 @@ func (m *migrator) Receive(ctx actor.Context) {
 	}
 }
 
+func (m *migrator) open(open *pb.TransferOpen) {
+	t := &transfer{
+		system: m.system, open: open, batches: make(chan *pb.TransferBatch, transferQueueLength),
+		ended: &pb.TransferEnded{Id: open.Id},
+	}
+	if open.Restore != nil {
+		t.connection = m.kept[open.Address]
+		delete(m.kept, open.Address)
+	}
+	ctx, cancel := context.WithCancel(m.running)
+	t.cancel, m.transfers[open.Id] = cancel, t
+	go func() {
+		t.run(ctx)
+		m.system.Send(m.self, t.ended)
+	}()
+}
+
+func (m *migrator) queue(batch *pb.TransferBatch) {
+	t := m.transfers[batch.Id]
+	if t == nil {
+		return
+	}
+	select {
+	case t.batches <- batch:
+	default:
+		t.cancel()
+	}
+}
+
+func (m *migrator) cancel(id uint64) {
+	t := m.transfers[id]
+	if t != nil {
+		t.cancel()
+	}
+}
+
+func (m *migrator) end(ended *pb.TransferEnded) {
+	t := m.transfers[ended.Id]
+	delete(m.transfers, ended.Id)
+	t.cancel()
+	address := t.open.Address
+	switch {
+	case t.client == nil:
+	case m.kept[address].client == nil:
+		t.usedAt = time.Now()
+		m.kept[address] = t.connection
+	default:
+		_ = t.client.Close()
+	}
+	m.closeIdle(keptFor)
+	m.system.SendTo(tree.Keyspace, ended)
+}
+
 func (m *migrator) closeIdle(limit time.Duration) {
-	for _, address := range slices.Collect(maps.Keys(m.kept)) {
-		connection := m.kept[address]
-		if time.Since(connection.usedAt) >= limit || len(m.kept) > maxKeptConnections {
-			_ = connection.Close()
+	for address, idle := range m.kept {
+		if time.Since(idle.usedAt) >= limit || len(m.kept) > maxKeptConnections {
+			_ = idle.client.Close()
 			delete(m.kept, address)
 		}
 	}
@@ -99,84 +132,4 @@ func (m *migrator) closeIdle(limit time.Duration) {
 		m.timer.Reset(time.Second)
 	}
 	m.system.SendTo(tree.Keyspace, &pb.MigrateConnections{Count: int64(len(m.kept))})
-}
-
-type exchange struct {
-	network network.Network
-	request *pb.MigrateRequest
-	client  *resp.Client
-}
-
-func (x *exchange) run(ctx context.Context) *pb.MigrateReplies {
-	for {
-		reused := x.client != nil
-		replies, err := x.attempt(ctx)
-		if err == nil {
-			return replies
-		}
-		if x.client != nil {
-			_ = x.client.Close()
-			x.client = nil
-		}
-		// The other side may have closed a kept connection meanwhile.
-		if !reused || len(replies.Errors) > 0 || errors.Is(err, os.ErrDeadlineExceeded) {
-			return replies
-		}
-	}
-}
-
-func (x *exchange) attempt(ctx context.Context) (*pb.MigrateReplies, error) {
-	timeout, replies := time.Duration(x.request.TimeoutMs)*time.Millisecond, &pb.MigrateReplies{FailedStep: "connecting to"}
-	if x.client == nil {
-		conn, err := x.dial(ctx, timeout)
-		if err != nil {
-			return replies, err
-		}
-		x.client = resp.NewClient(conn, timeout)
-	}
-	client := x.client
-	defer context.AfterFunc(ctx, func() { _ = client.Close() })()
-	client.Timeout, replies.FailedStep = timeout, "writing to"
-	for part := range slices.Chunk(x.request.Commands, writeBytes) {
-		err := client.Conn.SetWriteDeadline(time.Now().Add(timeout))
-		if err != nil {
-			return replies, err
-		}
-		_, err = client.Conn.Write(part)
-		if err != nil {
-			return replies, err
-		}
-	}
-	replies.FailedStep = "reading to"
-	for range x.request.CommandCount {
-		reply, err := client.Receive()
-		if err != nil {
-			return replies, err
-		}
-		replies.Errors = append(replies.Errors, refusalIn(reply))
-	}
-	replies.FailedStep = ""
-	return replies, nil
-}
-
-// refusalIn takes only OK for consent, since the key is then deleted here.
-func refusalIn(reply resp.Value) string {
-	switch {
-	case reply.Err() != nil && reply.Text != "":
-		return reply.Text
-	case reply.Text != "OK":
-		return "ERR unexpected reply"
-	}
-	return ""
-}
-
-func (x *exchange) dial(ctx context.Context, timeout time.Duration) (conn net.Conn, err error) {
-	dialer := netconf.Dialer{Network: x.network, Timeout: timeout, SourceAddress: x.request.SourceAddress}
-	if x.request.Tls != nil {
-		dialer.TLS, err = netconf.ClientTLS(x.request.Tls, x.request.Dir)
-		if err != nil {
-			return nil, err
-		}
-	}
-	return dialer.Dial(ctx, x.request.Address)
 }

@@ -1,6 +1,7 @@
 package migrate
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"net"
@@ -13,8 +14,11 @@ import (
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
 
-// Room for every batch that the credit allows.
-const transferQueueLength = 4
+const (
+	// Room for every batch that the credit allows.
+	transferQueueLength = 4
+	writeBytes          = 256 << 10
+)
 
 var errRefused = errors.New("refused")
 
@@ -26,59 +30,25 @@ type transfer struct {
 	cancel  context.CancelFunc
 
 	// The goroutine owns these until its TransferEnded arrives.
-	client *resp.Client
-	ended  *pb.TransferEnded
+	connection
+	ended *pb.TransferEnded
 }
 
-func (m *migrator) openTransfer(open *pb.TransferOpen) {
-	t := &transfer{
-		system: m.system, open: open, batches: make(chan *pb.TransferBatch, transferQueueLength),
-		ended: &pb.TransferEnded{Id: open.Id},
-	}
-	ctx, cancel := context.WithCancel(m.running)
-	t.cancel, m.transfers[open.Id] = cancel, t
-	go func() {
-		t.run(ctx)
-		m.system.Send(m.self, t.ended)
-	}()
-}
-
-func (m *migrator) queueBatch(batch *pb.TransferBatch) {
-	t := m.transfers[batch.Id]
-	if t == nil {
-		return
-	}
-	select {
-	case t.batches <- batch:
-	default:
-		t.cancel()
-	}
-}
-
-func (m *migrator) closeTransfer(id uint64) {
-	t := m.transfers[id]
-	if t != nil {
-		t.cancel()
-	}
-}
-
-func (m *migrator) transferEnded(ended *pb.TransferEnded) {
-	t := m.transfers[ended.Id]
-	delete(m.transfers, ended.Id)
-	t.cancel()
-	if t.client != nil {
-		_ = t.client.Close()
-	}
-	m.system.SendTo(tree.Keyspace, ended)
-}
-
+// run leaves a connection only if that is fit to be used again.
 func (t *transfer) run(ctx context.Context) {
-	err := t.sendSlots(ctx)
-	switch {
-	case err == nil, errors.Is(err, errRefused):
+	send := t.sendSlots
+	if t.open.Restore != nil {
+		send = t.sendKeys
+	}
+	err := send(ctx)
+	if err == nil || errors.Is(err, errRefused) {
 		t.ended.FailedStep = ""
-	default:
+	} else {
 		t.ended.Error = err.Error()
+	}
+	if t.client != nil && (t.ended.FailedStep != "" || t.open.Restore == nil || ctx.Err() != nil) {
+		_ = t.client.Close()
+		t.client = nil
 	}
 }
 
@@ -95,7 +65,7 @@ func (t *transfer) connect(ctx context.Context) (err error) {
 	}
 	conn, err := dialer.Dial(ctx, t.open.Address)
 	if err == nil {
-		t.client = resp.NewClient(conn, t.timeout())
+		t.connection = connection{client: resp.NewClient(conn, t.timeout())}
 	}
 	return err
 }
@@ -107,7 +77,7 @@ func closeOnCancel(ctx context.Context, conn net.Conn) (stop func() bool) {
 
 func (t *transfer) write(data []byte) error {
 	t.ended.FailedStep = "writing to"
-	for part := range slices.Chunk(data, 4*writeBytes) {
+	for part := range slices.Chunk(data, writeBytes) {
 		err := t.client.Conn.SetWriteDeadline(time.Now().Add(t.timeout()))
 		if err != nil {
 			return err
@@ -120,21 +90,31 @@ func (t *transfer) write(data []byte) error {
 	return nil
 }
 
-// expectOK reads a reply, and returns errRefused for any but OK.
-func (t *transfer) expectOK() error {
+// receive takes only OK for consent, since keys are then deleted here.
+func (t *transfer) receive() (refusal string, err error) {
 	t.ended.FailedStep = "reading from"
 	reply, err := t.client.Receive()
-	if err != nil {
-		return err
+	switch {
+	case err != nil:
+		return "", err
+	case reply.Err() != nil && reply.Text != "":
+		return reply.Text, nil
+	case reply.Text != "OK":
+		return "ERR unexpected reply", nil
 	}
-	refusal := refusalIn(reply)
-	if refusal == "" {
-		return nil
+	return "", nil
+}
+
+func (t *transfer) noteRefusal(refusal string) { t.ended.Refusal = cmp.Or(t.ended.Refusal, refusal) }
+
+// expectOK reads a reply, and returns errRefused for any but OK.
+func (t *transfer) expectOK() error {
+	refusal, err := t.receive()
+	if refusal != "" {
+		t.noteRefusal(refusal)
+		return errRefused
 	}
-	if t.ended.Refusal == "" {
-		t.ended.Refusal = refusal
-	}
-	return errRefused
+	return err
 }
 
 func (t *transfer) ask(command ...string) error {

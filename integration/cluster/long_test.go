@@ -64,9 +64,11 @@ func TestAHugeKeyMovesWithoutAFailure(t *testing.T) {
 	}
 	c[1].Do("CLUSTER", "SETSLOT", firstSlot, "IMPORTING", id(c[0]))
 	client.Must("CLUSTER", "SETSLOT", firstSlot, "MIGRATING", id(c[1]))
+	source, target := watchPings(t, c[0]), watchPings(t, c[1])
 	started := time.Now()
 	client.Expect("OK", "MIGRATE", "127.0.0.1", strconv.Itoa(c[1].Port), firstKey, "0", "600000")
 	t.Logf("MIGRATE took %v, with a node timeout of %v", time.Since(started), timeout)
+	t.Logf("the slowest PING took %v on the source and %v on the target", source(), target())
 	c[1].Do("CLUSTER", "SETSLOT", firstSlot, "NODE", id(c[1]))
 	c[1].Client().Expect(strconv.Itoa(members), "ZCARD", firstKey)
 	writeReplicated(c[1], "{bar}after", "1")
@@ -74,5 +76,30 @@ func TestAHugeKeyMovesWithoutAFailure(t *testing.T) {
 		if log := node.Log(); strings.Contains(log, "as failing") || strings.Contains(log, "has not answered") {
 			t.Errorf("%s took the move for a failure", node.Addr)
 		}
+	}
+}
+
+// watchPings pings a node until the returned function is called, which gives the slowest reply.
+func watchPings(t *testing.T, node *harness.Server) func() time.Duration {
+	client, stop, result := node.Client(), make(chan struct{}), make(chan time.Duration, 1)
+	go func() {
+		var slowest time.Duration
+		for {
+			began := time.Now()
+			_, _ = client.Do("PING")
+			slowest = max(slowest, time.Since(began))
+			select {
+			case <-time.After(time.Millisecond):
+			case <-t.Context().Done():
+				return
+			case <-stop:
+				result <- slowest
+				return
+			}
+		}
+	}()
+	return func() time.Duration {
+		close(stop)
+		return <-result
 	}
 }

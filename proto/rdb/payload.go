@@ -46,12 +46,15 @@ func openPayload(payload []byte, ignoreChecksum bool) (*Reader, error) {
 		r.Dialect = valkeyDialect
 	}
 	stored := binary.LittleEndian.Uint64(payload[end+2:])
-	// Redis 8 leaves the checksum out of the payloads of its slot migrations.
-	leftOut := stored == 0 && r.Dialect == redisDialect && r.Version >= fieldExpiryVersion
-	if !ignoreChecksum && !leftOut && stored != Checksum(0, payload[:end+2]) {
+	if !ignoreChecksum && !r.checksumLeftOut(stored) && stored != Checksum(0, payload[:end+2]) {
 		return nil, ErrPayload
 	}
 	return r, nil
+}
+
+// checksumLeftOut recognises the payloads of Redis 8's slot migrations, which have none.
+func (r *Reader) checksumLeftOut(stored uint64) bool {
+	return stored == 0 && r.Dialect == redisDialect && r.Version >= fieldExpiryVersion
 }
 
 // IsLaterPayload reports whether a payload is of a version that may have types which are not known here.
@@ -67,6 +70,11 @@ func ParsePayload(key, payload []byte, ignoreChecksum bool) (*pb.Record, error) 
 		return nil, err
 	}
 	record := &pb.Record{}
+	r.beginPayload(key)
+	return record, r.payloadPiece(record, math.MaxInt/2)
+}
+
+func (r *Reader) beginPayload(key []byte) {
 	r.value.key = key
 	format := r.byte()
 	if format == opKeyMetadata && r.Dialect == redisDialect {
@@ -74,18 +82,22 @@ func ParsePayload(key, payload []byte, ignoreChecksum bool) (*pb.Record, error) 
 		format = r.byte()
 	}
 	r.beginValue(format)
+}
+
+func (r *Reader) payloadPiece(record *pb.Record, targetBytes int) error {
 	if r.err == nil {
-		r.piece(record, math.MaxInt/2)
+		r.piece(record, targetBytes)
 	}
 	switch {
 	case len(r.Modules) > 0:
 		r.refuseModules()
-	case isEmpty(record):
+	case record.More:
+	case record.SplitId == 0 && isEmpty(record):
 		r.corrupt("an empty value")
 	case r.isLater() && r.has(1):
 		r.fail(ErrUnsupported, "the value in %s has a part that is newer than this release: upgrade Understudy", r.versionName())
 	}
-	return record, r.err
+	return r.err
 }
 
 // ParseFunctionsPayload returns the libraries' sources in what FUNCTION DUMP returned.

@@ -2110,7 +2110,7 @@ func (*LogSynced) Descriptor() ([]byte, []int) {
 	return file_understudy_v1_persistence_proto_rawDescGZIP(), []int{26}
 }
 
-// MigrateRequest makes the migrate actor send commands to another server and read their replies.
+// MigrateRequest is not sent any more: TransferOpen has taken its place.
 type MigrateRequest struct {
 	state        protoimpl.MessageState `protogen:"open.v1"`
 	Address      string                 `protobuf:"bytes,1,opt,name=address,proto3" json:"address,omitempty"`

@@ -188,14 +188,13 @@ func (x *TransferOpen) GetRestore() *TransferRestore {
 
 // TransferRestore says how MIGRATE's keys are restored.
 type TransferRestore struct {
-	state      protoimpl.MessageState `protogen:"open.v1"`
-	Db         int64                  `protobuf:"varint,1,opt,name=db,proto3" json:"db,omitempty"`
-	Replace    bool                   `protobuf:"varint,2,opt,name=replace,proto3" json:"replace,omitempty"`
-	Asking     bool                   `protobuf:"varint,3,opt,name=asking,proto3" json:"asking,omitempty"`
-	Compress   bool                   `protobuf:"varint,4,opt,name=compress,proto3" json:"compress,omitempty"`
-	RdbDialect string                 `protobuf:"bytes,5,opt,name=rdb_dialect,json=rdbDialect,proto3" json:"rdb_dialect,omitempty"`
+	state    protoimpl.MessageState `protogen:"open.v1"`
+	Db       int64                  `protobuf:"varint,1,opt,name=db,proto3" json:"db,omitempty"`
+	Replace  bool                   `protobuf:"varint,2,opt,name=replace,proto3" json:"replace,omitempty"`
+	Asking   bool                   `protobuf:"varint,3,opt,name=asking,proto3" json:"asking,omitempty"`
+	Compress bool                   `protobuf:"varint,4,opt,name=compress,proto3" json:"compress,omitempty"`
 	// Expiry times count from here.
-	NowMs         int64 `protobuf:"varint,6,opt,name=now_ms,json=nowMs,proto3" json:"now_ms,omitempty"`
+	NowMs         int64 `protobuf:"varint,5,opt,name=now_ms,json=nowMs,proto3" json:"now_ms,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -258,13 +257,6 @@ func (x *TransferRestore) GetCompress() bool {
 	return false
 }
 
-func (x *TransferRestore) GetRdbDialect() string {
-	if x != nil {
-		return x.RdbDialect
-	}
-	return ""
-}
-
 func (x *TransferRestore) GetNowMs() int64 {
 	if x != nil {
 		return x.NowMs
@@ -272,7 +264,7 @@ func (x *TransferRestore) GetNowMs() int64 {
 	return 0
 }
 
-// TransferBatch comes back to the keyspace as credit.
+// TransferBatch comes back to the keyspace as credit. For MIGRATE's keys an empty one does.
 type TransferBatch struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Id    uint64                 `protobuf:"varint,1,opt,name=id,proto3" json:"id,omitempty"`
@@ -490,15 +482,13 @@ const file_understudy_v1_transfer_proto_rawDesc = "" +
 	"\x03dir\x18\x06 \x01(\tR\x03dir\x12 \n" +
 	"\vcredentials\x18\a \x03(\tR\vcredentials\x12\x12\n" +
 	"\x04move\x18\b \x01(\tR\x04move\x128\n" +
-	"\arestore\x18\t \x01(\v2\x1e.understudy.v1.TransferRestoreR\arestore\"\xa7\x01\n" +
+	"\arestore\x18\t \x01(\v2\x1e.understudy.v1.TransferRestoreR\arestore\"\x86\x01\n" +
 	"\x0fTransferRestore\x12\x0e\n" +
 	"\x02db\x18\x01 \x01(\x03R\x02db\x12\x18\n" +
 	"\areplace\x18\x02 \x01(\bR\areplace\x12\x16\n" +
 	"\x06asking\x18\x03 \x01(\bR\x06asking\x12\x1a\n" +
-	"\bcompress\x18\x04 \x01(\bR\bcompress\x12\x1f\n" +
-	"\vrdb_dialect\x18\x05 \x01(\tR\n" +
-	"rdbDialect\x12\x15\n" +
-	"\x06now_ms\x18\x06 \x01(\x03R\x05nowMs\"\xbc\x01\n" +
+	"\bcompress\x18\x04 \x01(\bR\bcompress\x12\x15\n" +
+	"\x06now_ms\x18\x05 \x01(\x03R\x05nowMs\"\xbc\x01\n" +
 	"\rTransferBatch\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12\x1c\n" +
 	"\tfunctions\x18\x02 \x03(\fR\tfunctions\x120\n" +

@@ -46,6 +46,8 @@ type Cluster struct {
 	started bool
 	// followed is the master's address and the order under which replication was last aimed.
 	followed target
+	// pause is the view's, once it is in force.
+	pause int64
 	// strays are the slots whose keys are to be deleted, since another master has taken them.
 	strays []int
 
@@ -119,7 +121,7 @@ func (s *Cluster) report() {
 	link := s.replication.Link()
 	s.status = &pb.ClusterStatus{
 		Offset: s.replication.Offset(), HasKeys: s.db().Data.Stored() > 0, Loading: s.loading(), LinkUp: link.Up, SilenceMs: -1,
-		Following: s.followed.order, Pause: s.View.GetPause(), NeedsLogin: !s.probe.Has(session.Authenticated),
+		Following: s.followed.order, Pause: s.pause, NeedsLogin: !s.probe.Has(session.Authenticated),
 		PasswordSha256: s.probe.PasswordHashes(),
 	}
 	if link.Heard {
@@ -177,6 +179,9 @@ func (s *Cluster) EndMessage() {
 	offsetAwaited := s.View.GetWatchOffset() && s.status.GetOffset() != s.replication.Offset()
 	// A replica's fitness to stand turns on these moments: its first sync, and its master's death.
 	linkChanged := s.e.Mode.Replica && s.status.GetLinkUp() != s.replication.Link().Up
+	if s.pauseDue() && !s.e.Suspended() {
+		s.e.After(0, s.takePause)
+	}
 	if s.mover.Waits() {
 		s.e.After(0, s.obeyMoveOrders)
 	}

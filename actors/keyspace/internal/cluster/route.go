@@ -80,7 +80,7 @@ func (s *Cluster) Route(c *engine.Call) error {
 	if c.Caller != nil {
 		return s.guardScript(c)
 	}
-	if !c.Retried && s.outdated(c.NowMs()) {
+	if !c.Retried && (s.outdated(c.NowMs()) || c.Spec == s.migrate && s.View.Pause != 0) {
 		return s.hold()
 	}
 	_, err := s.route(c, c.Client)

@@ -52,14 +52,8 @@ func (s *Cluster) apply(view *pb.ClusterView) {
 	s.takeRole()
 	s.deleteStrays()
 	// The pause ends after the role has changed, so that the writes it held are redirected.
-	if view.Pause != before.GetPause() {
-		level := engine.PauseWrites
-		if view.Pause == 0 {
-			level = engine.NotPaused
-		}
-		s.e.Pause(pauseOwner, level)
-	}
-	if view.Pause != before.GetPause() || view.WatchOffset != before.GetWatchOffset() || view.TimeoutMs != before.GetTimeoutMs() {
+	s.takePause()
+	if view.WatchOffset != before.GetWatchOffset() || view.TimeoutMs != before.GetTimeoutMs() {
 		s.report()
 	}
 	s.mover.Release()
@@ -67,6 +61,25 @@ func (s *Cluster) apply(view *pb.ClusterView) {
 		s.holding = false
 		s.e.ResumePostponed()
 	}
+}
+
+// pauseDue lets a MIGRATE that is under way delete its keys first, or a successor would have them too.
+func (s *Cluster) pauseDue() bool {
+	wanted := s.View.GetPause()
+	return wanted != s.pause && (wanted == 0 || !s.e.Shipping())
+}
+
+func (s *Cluster) takePause() {
+	if !s.pauseDue() {
+		return
+	}
+	s.pause = s.View.Pause
+	level := engine.PauseWrites
+	if s.pause == 0 {
+		level = engine.NotPaused
+	}
+	s.e.Pause(pauseOwner, level)
+	s.report()
 }
 
 func (s *Cluster) obeyMoveOrders() {

@@ -67,9 +67,31 @@ type Data interface {
 	CanWait() bool
 	// WaitForKeys leaves the client waiting. The command then returns nil without having written a reply.
 	WaitForKeys(why Wait) error
-	// Exchange sends commands to another server. All clients wait for its replies, so the command
-	// needs the Suspends flag.
-	Exchange(request *pb.MigrateRequest) (*pb.MigrateReplies, error)
+	// Ship sends keys to another server, and ends the command. No client changes them meanwhile. All
+	// clients may have to wait for that, so the command needs the Suspends flag.
+	Ship(what Shipment) error
+	// Prepare leaves the client waiting for long work, and ends the command. It needs CanWait.
+	Prepare(work Preparation) error
+}
+
+// Shipment is keys for another server.
+type Shipment struct {
+	Open *pb.TransferOpen
+	// Keys are present and distinct, and Bytes is the memory that they take.
+	Keys  [][]byte
+	Bytes int
+	// Finish is the rest of the command. It may get another call, even if the client has gone.
+	Finish func(c *Call, ended *pb.TransferEnded) error
+}
+
+// Preparation is work that no client sees, done in steps between other commands.
+type Preparation struct {
+	// Step gets a lasting copy of the command's arguments, and should take well under a millisecond.
+	Step func(args [][]byte) (done bool)
+	// Finish is the rest of the command, unless that has been refused or its client has gone.
+	Finish func(c *Call) error
+	// Release comes last in any case.
+	Release func()
 }
 
 // Wait describes what a blocking command waits for. When one of Keys changes and holds a value of

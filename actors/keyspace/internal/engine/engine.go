@@ -156,6 +156,9 @@ func (e *Engine) Receive(message proto.Message) {
 func (e *Engine) finishMessage() {
 	for {
 		e.continueSuspended()
+		if e.Shipping() {
+			e.tendShipments()
+		}
 		e.serveReadyKeys()
 		if len(e.resumable) == 0 {
 			break

@@ -52,6 +52,7 @@ func (e *Engine) SetReplica(replica bool) {
 	}
 	e.Mode.Replica = replica
 	if replica {
+		e.abandonShipments()
 		for _, client := range e.Clients() {
 			if client.wait != nil && !client.wait.SurvivesDemotion {
 				e.Resume(client, func(*Call) error { return errDemoted })

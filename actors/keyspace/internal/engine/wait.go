@@ -45,6 +45,8 @@ type wait struct {
 	timer  *Timer
 	retry  *Timer
 	spent  time.Duration
+	// redacted has the arguments that must stay out of logs.
+	redacted uint64
 }
 
 // waitQueue is the clients that wait on one key, first come first.
@@ -77,7 +79,7 @@ func (c *Call) Wait(why Wait) error {
 	for _, key := range why.Keys {
 		e.join(w, client, string(key))
 	}
-	w.Keys = nil
+	w.Keys, w.redacted = nil, c.Redacted
 	if why.DeadlineMs != 0 {
 		w.timer = e.After(e.until(why.DeadlineMs), func() { e.TimeOut(client) })
 	}
@@ -212,7 +214,7 @@ func (e *Engine) goOn(client *Client, w *wait, handler func(*Call) error) {
 	e.noteOutput(client)
 	outer := e.beginUnit(client)
 	c := e.newCall(client, w.spec, w.args)
-	c.Retried, c.Duration = true, w.spent
+	c.Retried, c.Duration, c.Redacted = true, w.spent, w.redacted
 	replyStart := len(client.Out.Buf)
 	if handler != nil {
 		e.invoke(c, handler, e.clock.read())

@@ -80,6 +80,10 @@ func (m *Mover) installExports() {
 	engine.Handle(m.e, m.takeBack)
 	engine.Handle(m.e, m.transferEnded)
 	m.e.AddInfo("cluster", func(info *redis.Info) {
+		hidden := m.db().Data.Stored() - m.db().Data.Len()
+		if hidden > 0 {
+			info.Count("slot_hidden_keys", hidden)
+		}
 		for i, x := range m.exports.running {
 			info.Format("slot_export"+strconv.Itoa(i), "id=%s,keys_sent=%d,keys=%d,backlog_bytes=%d", x.order.Id, x.keysSent, max(x.keys, x.keysSent), x.backlog())
 		}

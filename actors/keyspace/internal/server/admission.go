@@ -18,8 +18,8 @@ func (s *Server) Admit(c *engine.Call) error {
 	if err == nil {
 		err = s.access.CheckPermitted(c)
 	}
-	if err == nil && s.cluster != nil {
-		err = s.cluster.Route(c)
+	if err == nil {
+		err = s.checkKeys(c)
 	}
 	if err == nil {
 		err = s.memory.Eviction.Check(c)
@@ -48,6 +48,15 @@ func (s *Server) Admit(c *engine.Call) error {
 	return err
 }
 
+// checkKeys asks whether the command's keys are served here, and now.
+func (s *Server) checkKeys(c *engine.Call) error {
+	err := s.engine.CheckHeldKeys(c)
+	if err == nil && s.cluster != nil {
+		err = s.cluster.Route(c)
+	}
+	return err
+}
+
 // checkReplicas asks whether the replicas, or the voters, allow the command now.
 func (s *Server) checkReplicas(c *engine.Call) error {
 	err := s.stream.CheckWrites(c)
@@ -72,9 +81,7 @@ func (s *Server) Check(stage engine.Stage, c *engine.Call) error {
 	case engine.StageACL:
 		return s.access.CheckPermitted(c)
 	case engine.StageCluster:
-		if s.cluster != nil {
-			return s.cluster.Route(c)
-		}
+		return s.checkKeys(c)
 	case engine.StageMemory:
 		return s.memory.Eviction.Check(c)
 	case engine.StageDisk:

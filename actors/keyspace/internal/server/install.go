@@ -155,6 +155,7 @@ func (s *Server) installReplication(system *tree.System) {
 	s.commits = commit.Install(e, s.stream, system.Uptime)
 	if s.commits != nil {
 		s.journal.Hooks.Gathers = s.commits.Gathers
+		e.ShipOnlyCommitted(s.commits.Committed)
 	}
 	s.cluster = cluster.Install(e, s.pubsub, moving.Parts{Stream: s.stream, Journal: s.journal, Functions: s.functions, Commits: s.commits})
 	s.imports = importing.Install(e, s.cluster)

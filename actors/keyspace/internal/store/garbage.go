@@ -68,6 +68,9 @@ func (s *Store) Discard(db *DB) {
 	}
 }
 
+// Discard is Store.Discard.
+func (db *DB) Discard() { db.store.Discard(db) }
+
 // Collect frees a little garbage and reports whether it could.
 func (s *Store) Collect() bool {
 	g := &s.garbage

@@ -5,17 +5,12 @@
 package transfer
 
 import (
-	"errors"
-	"math"
-
 	"github.com/understudy-db/understudy/actors/internal/redis"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/store"
 	"github.com/understudy-db/understudy/proto/rdb"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
-
-const errBadData = redis.Error("ERR Bad data format")
 
 type transfers struct {
 	encoder rdb.Encoder
@@ -69,114 +64,4 @@ func (t *transfers) dump(c *command.Call) error {
 		c.Bulk(payload)
 	}
 	return err
-}
-
-type restoreOptions struct {
-	replace, absolute bool
-	// Plus one, as in a record.
-	idle, frequency int64
-}
-
-func parseRestoreOptions(args [][]byte) (o restoreOptions, err error) {
-	number := func(most int64, outOfRange redis.Error) (n int64) {
-		args = args[1:]
-		n, err = redis.Integer(args[0])
-		if err == nil && (n < 0 || n > most) {
-			err = outOfRange
-		}
-		return min(n, math.MaxInt64-1) + 1
-	}
-	for ; len(args) > 0 && err == nil; args = args[1:] {
-		switch option := args[0]; {
-		case redis.Is(option, "replace"):
-			o.replace = true
-		case redis.Is(option, "absttl"):
-			o.absolute = true
-		case redis.Is(option, "idletime") && len(args) > 1 && o.frequency == 0:
-			o.idle = number(math.MaxInt64, "ERR Invalid IDLETIME value, must be >= 0")
-		case redis.Is(option, "freq") && len(args) > 1 && o.idle == 0:
-			o.frequency = number(math.MaxUint8, "ERR Invalid FREQ value, must be >= 0 and <= 255")
-		default:
-			err = redis.ErrSyntax
-		}
-	}
-	return o, err
-}
-
-func (t *transfers) restore(c *command.Call) error {
-	options, err := parseRestoreOptions(c.Args[4:])
-	if err != nil {
-		return err
-	}
-	key := c.Args[1]
-	item := c.Write(key)
-	if item.Exists() && !options.replace {
-		return redis.Error("BUSYKEY Target key name already exists.")
-	}
-	expireAt, err := redis.Integer(c.Args[2])
-	if err != nil {
-		return err
-	}
-	if expireAt < 0 {
-		return redis.Error("ERR Invalid TTL value, must be >= 0")
-	}
-	relative := expireAt != 0 && !options.absolute
-	if relative {
-		expireAt = min(expireAt, math.MaxInt64-c.NowMs()) + c.NowMs()
-	}
-	if c.Settings().Persistence.RdbVersionCheck == "strict" && !c.Obeyed() && rdb.IsLaterPayload(c.Args[3]) {
-		return payloadError(rdb.ErrPayload)
-	}
-	record, err := rdb.ParsePayload(key, c.Args[3], t.ignoreChecksum || c.Obeyed())
-	if err != nil {
-		return payloadError(err)
-	}
-	record.ExpireAtMs, record.IdleSecondsPlusOne, record.FrequencyPlusOne = expireAt, uint64(options.idle), uint32(options.frequency)
-	if expireAt != 0 && c.AlreadyPast(expireAt) {
-		if item.Delete() {
-			c.Changed(item, 1, command.EventGeneric, "del")
-			c.Propagate(command.DeleteVerb(c.Limits().LazyfreeLazyServerDel), key)
-		}
-		c.OK()
-		return nil
-	}
-	was := item.Kind()
-	if !t.put(c, item, record) {
-		return errBadData
-	}
-	c.Changed(item, 1, command.EventGeneric, "restore")
-	c.Overwrote(c.DB(), item, was)
-	if relative {
-		effect := append([][]byte{c.Args[0], key, redis.Digits(expireAt)}, c.Args[3:]...)
-		c.Propagate(append(effect, []byte("ABSTTL"))...)
-	}
-	c.OK()
-	return nil
-}
-
-func payloadError(err error) error {
-	switch {
-	case errors.Is(err, rdb.ErrPayload):
-		return redis.Error("ERR DUMP payload version or checksum are wrong")
-	case errors.Is(err, rdb.ErrUnsupported):
-		return redis.Error(string(errBadData) + ": " + err.Error())
-	}
-	return errBadData
-}
-
-// put reports whether the record was sound. If not, the key is as it was.
-func (t *transfers) put(c *command.Call, item *store.Item, record *pb.Record) bool {
-	if !item.Exists() {
-		return item.Import(record) == nil && item.Exists()
-	}
-	if t.scratch == nil {
-		t.scratch = c.NewDB()
-	}
-	var built store.Item
-	t.scratch.Find(item.Key(), &built)
-	if built.Import(record) != nil || !built.Exists() {
-		return false
-	}
-	built.MoveTo(item)
-	return true
 }

@@ -1,19 +1,13 @@
 package transfer
 
 import (
-	"cmp"
 	"math"
 	"net"
-	"slices"
-	"strconv"
-	"strings"
 
 	"google.golang.org/protobuf/proto"
 
 	"github.com/understudy-db/understudy/actors/internal/redis"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command"
-	"github.com/understudy-db/understudy/proto/rdb"
-	"github.com/understudy-db/understudy/proto/resp"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
 
@@ -77,193 +71,86 @@ func findMigratedKeys(args [][]byte) (refs []redis.KeyRef) {
 	return refs
 }
 
-// migrate keeps other clients away until the target has answered, so a key is never changed here
-// after it was sent.
+// migrate sends keys that no client can change until the target has answered.
 func (t *transfers) migrate(c *command.Call) error {
 	m, err := parseMigration(c.Args, c.Redact)
 	if err != nil {
 		return err
 	}
-	timeoutMs, err := redis.Integer(c.Args[5])
+	open, err := m.opening(c)
 	if err != nil {
 		return err
 	}
-	db, err := redis.Integer(c.Args[4])
-	if err != nil {
-		return err
+	shipment, named := command.Shipment{Open: open, Finish: m.finish}, map[string]bool{}
+	for _, key := range c.Args[m.keysFrom:m.keysTo] {
+		item := c.Read(key)
+		if item.Exists() && !named[string(key)] {
+			named[string(key)] = true
+			shipment.Keys = append(shipment.Keys, key)
+			shipment.Bytes += item.MemoryBytes()
+		}
 	}
-	first, err := t.encodeKeys(c, c.Args[m.keysFrom:m.keysTo], m.replace, pb.RdbDialect_RDB_DIALECT_REDIS)
-	switch {
-	case err != nil:
-		return err
-	case len(first.keys) == 0:
+	if len(shipment.Keys) == 0 {
 		c.Status("NOKEY")
 		return nil
 	}
-	// A refused AUTH or SELECT would not stop the commands behind it, which would then land in the
-	// wrong database. So the keys leave only when both are answered.
-	var greeting []byte
-	greetings := 1
-	if m.authTo > 0 {
-		greeting, greetings = resp.AppendCommand(nil, append([][]byte{[]byte("AUTH")}, c.Args[m.authFrom:m.authTo]...)...), 2
-	}
-	greeting = resp.AppendCommand(greeting, "SELECT", strconv.FormatInt(db, 10))
-	if m.authTo > 0 || db != 0 {
-		replies, err := exchange(c, greeting, greetings, timeoutMs)
-		if err == nil {
-			err = outcomeOf(replies)
-		}
-		if err != nil {
-			return err
-		}
-	}
-	to := target{greeting: greeting, greetings: greetings, timeoutMs: timeoutMs}
-	replies, err := to.send(c, first, m.keep)
+	return c.Ship(shipment)
+}
+
+func (m migration) opening(c *command.Call) (*pb.TransferOpen, error) {
+	timeoutMs, err := redis.Integer(c.Args[5])
 	if err != nil {
-		return err
+		return nil, err
 	}
-	again := first.takeUnread(replies, greetings)
-	if len(again) > 0 {
-		err = t.resend(c, to, m, again)
+	if timeoutMs <= 0 {
+		timeoutMs = usualTimeoutMs
 	}
-	err = cmp.Or(outcomeOf(replies), err)
+	db, err := redis.Integer(c.Args[4])
 	if err != nil {
-		return err
+		return nil, err
+	}
+	settings := c.Settings()
+	open := &pb.TransferOpen{
+		Address: net.JoinHostPort(string(c.Args[1]), string(c.Args[2])), TimeoutMs: min(timeoutMs, math.MaxInt32),
+		SourceAddress: settings.Network.BindSourceAddr, Dir: settings.Process.Dir,
+		Restore: &pb.TransferRestore{
+			Db: db, Replace: m.replace, Asking: c.InCluster(), Compress: settings.Persistence.Rdbcompression, NowMs: c.NowMs(),
+		},
+	}
+	for _, word := range c.Args[m.authFrom:m.authTo] {
+		open.Credentials = append(open.Credentials, string(word))
+	}
+	if settings.Tls.Cluster {
+		open.Tls = proto.CloneOf(settings.Tls)
+	}
+	return open, nil
+}
+
+func (m migration) finish(c *command.Call, ended *pb.TransferEnded) error {
+	if !m.keep {
+		deleteMigrated(c, ended.Restored)
+	}
+	switch {
+	case ended.Refusal != "":
+		return redis.Errorf("Target instance replied with error: %s", ended.Refusal)
+	case ended.FailedStep == "reading from":
+		// Clients know the error by Redis's words.
+		return redis.Error("IOERR error or timeout reading to target instance")
+	case ended.FailedStep != "":
+		return redis.Error("IOERR error or timeout " + ended.FailedStep + " target instance")
 	}
 	c.OK()
 	return nil
 }
 
-// resend tries Valkey's format, which the target may read if it does not read Redis's.
-func (t *transfers) resend(c *command.Call, to target, m migration, keys [][]byte) error {
-	second, err := t.encodeKeys(c, keys, m.replace, pb.RdbDialect_RDB_DIALECT_VALKEY)
-	if err != nil {
-		return err
-	}
-	replies, err := to.send(c, second, m.keep)
-	if err != nil {
-		return err
-	}
-	return outcomeOf(replies)
-}
-
-// target is how the other server is spoken to.
-type target struct {
-	greeting  []byte
-	greetings int
-	timeoutMs int64
-}
-
-// shipment is the RESTORE commands for keys that exist.
-type shipment struct {
-	commands []byte
-	keys     [][]byte
-	// newer marks those whose payloads need more than the version that every server reads.
-	newer []bool
-}
-
-// send deletes the keys that arrive, unless it is to keep them.
-func (to target) send(c *command.Call, load shipment, keep bool) (*pb.MigrateReplies, error) {
-	// The connection may be a new one, so it is greeted again.
-	replies, err := exchange(c, slices.Concat(to.greeting, load.commands), to.greetings+len(load.keys), to.timeoutMs)
-	if err != nil {
-		return nil, err
-	}
-	greeted := replies.Errors[:min(to.greetings, len(replies.Errors))]
-	if !keep && firstRefusal(greeted) == "" {
-		deleteMigrated(c, load.keys, replies.Errors[len(greeted):])
-	}
-	return replies, nil
-}
-
-// takeUnread returns the keys that were refused for their format, and takes those refusals out of the replies.
-func (s shipment) takeUnread(replies *pb.MigrateReplies, greetings int) (keys [][]byte) {
-	if replies.FailedStep != "" || firstRefusal(replies.Errors[:greetings]) != "" {
-		return nil
-	}
-	refusals := replies.Errors[greetings:]
-	for i, refusal := range refusals {
-		if s.newer[i] && (strings.Contains(refusal, "payload version") || strings.Contains(refusal, "Bad data format")) {
-			keys = append(keys, s.keys[i])
-			refusals[i] = ""
-		}
-	}
-	return keys
-}
-
-func (t *transfers) encodeKeys(c *command.Call, keys [][]byte, replace bool, dialect pb.RdbDialect) (load shipment, err error) {
-	name := "RESTORE"
-	if c.InCluster() {
-		name = "RESTORE-ASKING"
-	}
-	for _, key := range keys {
-		item := c.Read(key)
-		if !item.Exists() {
-			continue
-		}
-		var ttl int64
-		at := item.ExpireAt()
-		if at != 0 {
-			ttl = max(at-c.NowMs(), 1)
-		}
-		payload, err := t.payload(c, item, dialect)
-		if err != nil {
-			return shipment{}, err
-		}
-		restore := [][]byte{[]byte(name), key, redis.Digits(ttl), payload}
-		if replace {
-			restore = append(restore, []byte("REPLACE"))
-		}
-		load.commands = resp.AppendCommand(load.commands, restore...)
-		load.keys = append(load.keys, key)
-		load.newer = append(load.newer, t.encoder.Version > rdb.WrittenVersion)
-	}
-	return load, nil
-}
-
-func exchange(c *command.Call, commands []byte, count int, timeoutMs int64) (*pb.MigrateReplies, error) {
-	settings := c.Settings()
-	if timeoutMs <= 0 {
-		timeoutMs = usualTimeoutMs
-	}
-	request := &pb.MigrateRequest{
-		Address: net.JoinHostPort(string(c.Args[1]), string(c.Args[2])), Commands: commands, CommandCount: uint32(count),
-		TimeoutMs: min(timeoutMs, math.MaxInt32), SourceAddress: settings.Network.BindSourceAddr, Dir: settings.Process.Dir,
-	}
-	if settings.Tls.Cluster {
-		request.Tls = proto.CloneOf(settings.Tls)
-	}
-	return c.Exchange(request)
-}
-
-func firstRefusal(refusals []string) string {
-	for _, refusal := range refusals {
-		if refusal != "" {
-			return refusal
-		}
-	}
-	return ""
-}
-
-func outcomeOf(replies *pb.MigrateReplies) error {
-	refusal := firstRefusal(replies.Errors)
-	if refusal != "" {
-		return redis.Errorf("Target instance replied with error: %s", refusal)
-	}
-	if replies.FailedStep != "" {
-		return redis.Error("IOERR error or timeout " + replies.FailedStep + " target instance")
-	}
-	return nil
-}
-
 // deleteMigrated removes the keys that the target has confirmed.
-func deleteMigrated(c *command.Call, keys [][]byte, refusals []string) {
+func deleteMigrated(c *command.Call, keys [][]byte) {
 	effect := [][]byte{command.DeleteVerb(false)}
-	for i, refusal := range refusals {
-		item := c.Write(keys[i])
-		if refusal == "" && item.Delete() {
+	for _, key := range keys {
+		item := c.Write(key)
+		if item.Delete() {
 			c.Changed(item, 1, command.EventGeneric, "del")
-			effect = append(effect, keys[i])
+			effect = append(effect, key)
 		}
 	}
 	if len(effect) > 1 {
