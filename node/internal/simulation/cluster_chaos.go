@@ -39,6 +39,16 @@ func randomClusterLayout(random *rand.Rand) clusterLayout {
 		{shards: 2, nodesPerShard: 3, storage: voter},
 		{shards: 3, nodesPerShard: 3, storage: voter},
 	})
+	// Most of what a run costs is idle nodes, so most runs have few, that tick rarely.
+	if l.nodesPerShard == 3 && l.storage != voter && random.IntN(2) == 0 {
+		l.nodesPerShard = 2
+	}
+	if l.shards == 3 && l.storage == voter && random.IntN(3) == 0 {
+		l.shards = 2
+	}
+	if random.IntN(8) > 0 {
+		l.directives = append(l.directives, "hz 2")
+	}
 	l.byName = random.IntN(2) == 0
 	l.nodeTimeout = pick(random, []time.Duration{time.Second, time.Second, 2 * time.Second})
 	for _, directive := range []string{

@@ -1,6 +1,7 @@
 package simulation
 
 import (
+	"path/filepath"
 	"slices"
 	"time"
 
@@ -19,6 +20,9 @@ var ClusterScenarios = []Story{
 	{"QuorumShardMasterDiskFull", func(w *world) { clusterMasterDiskFails(w, voter, simdisk.Health{Full: true}) }},
 	{"QuorumShardMasterDiskStalls", func(w *world) { clusterMasterDiskFails(w, voter, simdisk.Health{SyncsStall: true, WritesStall: true}) }},
 	{"QuorumShardMasterFileFails", func(w *world) { clusterMasterDiskFails(w, voter, simdisk.Health{FailsIn: "nodes.conf"}) }},
+	{"MigratingMasterLoadsSlowly", migratingMasterLoadsSlowly},
+	{"QuorumVoterLosesClusterFile", quorumVoterLosesClusterFile},
+	{"QuorumShardElectsWithoutOtherMasters", quorumShardElectsWithoutOtherMasters},
 	{"ClusterReplicaDiskFull", func(w *world) { clusterReplicaDiskFull(w, logEverysec) }},
 	{"QuorumShardReplicaDiskFull", func(w *world) { clusterReplicaDiskFull(w, voter) }},
 }
@@ -86,6 +90,53 @@ func clusterReplicaDiskFull(w *world, kind storage) {
 	next := c.awaitFailover(master)
 	if next != fit || !sick.running() {
 		w.failf("%s is the master, and %s runs: %v", next, sick, sick.running())
+	}
+	c.heal()
+	c.expectNothingLost()
+}
+
+// migratingMasterLoadsSlowly must not send clients to the target for keys that it has yet to read.
+func migratingMasterLoadsSlowly(w *world) {
+	c := w.formCluster(clusterLayout{shards: 2, nodesPerShard: 3, storage: voter, nodeTimeout: 10 * time.Second})
+	source, target, s := c.shards[0][0], c.shards[1][0], c.slots[0]
+	target.do("CLUSTER", "SETSLOT", s.String(), "IMPORTING", source.clusterID())
+	source.do("CLUSTER", "SETSLOT", s.String(), "MIGRATING", target.clusterID())
+	s.movedByKey, c.move = true, &move{s, c.shards[0], c.shards[1]}
+	source.kill()
+	source.setHealth(simdisk.Health{ReadDelay: 200 * time.Millisecond})
+	source.start()
+	within(5*time.Second, func() bool { return c.tryWrite(source.endpoint(), s.keys[0], 0) == nil })
+	c.heal()
+	c.expectNothingLost()
+}
+
+// quorumVoterLosesClusterFile has it come back as a new master that claims the slots of its keys.
+func quorumVoterLosesClusterFile(w *world) {
+	c := w.formCluster(threeShards(voter))
+	c.startClients(1, clusterClientPause)
+	lost, other := c.shards[0][0], c.shards[1][0]
+	lost.kill()
+	files := lost.disk.Files()
+	delete(files, filepath.Join(w.dir, "nodes.conf"))
+	lost.replaceDisk(files)
+	lost.ledger.disksLost++
+	lost.start()
+	next := c.awaitFailover(lost)
+	lost.do("CLUSTER", "BUMPEPOCH")
+	lost.do("CLUSTER", "MEET", other.address.String(), "6379")
+	w.await(time.Minute, "it follows its group's master", func() bool { return lost.info("replication")["master_host"] == next.address.String() })
+	c.expectNothingLost()
+}
+
+// quorumShardElectsWithoutOtherMasters loses every master at once, which no vote of masters could mend.
+func quorumShardElectsWithoutOtherMasters(w *world) {
+	c := w.formCluster(threeShards(voter))
+	c.startClients(2, clusterClientPause)
+	for _, shard := range c.shards {
+		shard[0].cutPower()
+	}
+	for _, shard := range c.shards {
+		c.awaitFailover(shard[0])
 	}
 	c.heal()
 	c.expectNothingLost()

@@ -240,7 +240,7 @@ func willingAmong(words []word) func(quorum.Status) bool {
 func (c *Core) considerElection() {
 	e, byHand := &c.shard.campaign, c.byHand() && c.handover.stamp != c.shard.campaign.spentHandover
 	// A node that could not store its own vote would only get in the others' way.
-	if !byHand && (e.complaint == noComplaint || c.disk.data != "") || c.me.Voter.Group == "" {
+	if !byHand && (e.complaint == noComplaint || c.disk.data != "" || !c.shard.status.Stored) || c.me.Voter.Group == "" {
 		e.viableAt = 0
 		return
 	}
@@ -290,11 +290,17 @@ func (c *Core) lastEpoch(words []word) (epoch int64) {
 
 func (c *Core) runElection() {
 	e, words := &c.shard.campaign, c.electorate()
-	awaited, led := false, false
+	awaited, led, storing := false, false, false
 	for _, w := range words {
 		e.election.Observe(w.status)
 		awaited = awaited || !e.election.Fenced(w.status.ID)
+		storing = storing || w.status.Promised.Token == e.ballot.Token && !w.status.Stored
 		led = led || w.status.Log.Epoch >= e.ballot.Epoch
+	}
+	// To start over would only make a slow disk begin again.
+	storing = storing && c.now < e.openedAt+maxCampaignMs
+	if storing {
+		e.endAt = max(e.endAt, c.now+firstCampaignMs)
 	}
 	if led || e.election.Outbid() || c.due(e.endAt) {
 		c.endElection()

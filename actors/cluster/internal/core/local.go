@@ -100,10 +100,16 @@ func (c *Core) reviewYield() {
 			c.editLightly(func(own *pb.ClusterNode) { own.Yielding = true })
 		}
 	case !c.me.Yielding:
-	case !mayYield || !c.me.data.Empty && c.due(l.yieldUntil):
+	case !mayYield || c.holdsShardsData() && c.due(l.yieldUntil):
 		c.notice("No replica within reach has taken over with more data, so this master no longer asks for that.")
 		c.editLightly(func(own *pb.ClusterNode) { own.Yielding = false })
 	}
+}
+
+// holdsShardsData tells a master whose keys were all deleted or moved from one that has lost them.
+func (c *Core) holdsShardsData() bool {
+	data := c.me.data
+	return !data.Empty || data.Lineage != "" && data.Lineage == c.me.DataLineage && data.Epoch >= c.me.DataEpoch
 }
 
 // describeKeyspace keeps the own record's account of the keyspace current.

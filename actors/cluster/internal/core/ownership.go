@@ -123,6 +123,13 @@ func (c *Core) resolve() {
 	}
 	c.adoptOwners()
 	c.unresolved = false
+	if taker != nil && source.Voter == nil {
+		// Its last slot may have gone elsewhere after a successor took the others.
+		heir := c.shardMaster(c.me.ShardId)
+		if heir != nil && heir.isVoter() {
+			taker = heir
+		}
+	}
 	// A shard with a move under way has keys that must outlast its claims.
 	mayLeave := c.config.AllowMigration && !source.Moving && !source.Importing
 	if taker != nil && taker != c.me && !source.isVoter() && (mayLeave || taker.ShardId == c.me.ShardId) {

@@ -49,6 +49,9 @@ func (c *Core) VoterReported(now int64, report *pb.ShardReport) {
 	if status.Promised != before.Promised && status.Promised.Token != "" {
 		c.noteFenced()
 	}
+	if status.Stored && !before.Stored && status.Promised.Token != "" {
+		s.campaign.quietUntil = max(s.campaign.quietUntil, now+firstCampaignMs)
+	}
 	if stateChanged || status.ID != before.ID || status.Promised != before.Promised || status.Stored != before.Stored ||
 		status.Leading != before.Leading || status.Log.Epoch != before.Log.Epoch || len(status.Log.Voters) != len(before.Log.Voters) {
 		c.stirred, s.campaign.noteAt, s.orderAt = true, 0, min(s.orderAt, now+beatMs)

@@ -55,6 +55,8 @@ type node struct {
 	core  *core.Core
 	timer *sim.Timer
 	file  *pb.ClusterState
+	// voter is nil without durability quorum.
+	voter *voter
 
 	offset, syncedAt, pause int64
 	stalled                 bool
@@ -173,7 +175,10 @@ func (w *world) converged() bool {
 func (n *node) id() string     { return n.core.Myself().Id }
 func (n *node) isMaster() bool { return n.core.Myself().MasterId == "" }
 func (n *node) master() *node  { return n.w.byID[n.core.Myself().MasterId] }
-func (n *node) serves() bool   { return n.Up() && n.core.OK() && len(n.core.Myself().Slots) > 0 }
+
+func (n *node) serves() bool {
+	return n.Up() && n.core.OK() && len(n.core.Myself().Slots) > 0 && (n.voter == nil || n.voter.leads())
+}
 
 func (n *node) boot() {
 	w, stored := n.w, n.file
@@ -185,7 +190,9 @@ func (n *node) boot() {
 		}
 	}
 	n.Start()
-	n.core = core.New(stored, w.config, rand.New(rand.NewPCG(w.Rand.Uint64(), 2)), w.Now())
+	config := w.config
+	config.Quorum = n.voter != nil
+	n.core = core.New(stored, config, rand.New(rand.NewPCG(w.Rand.Uint64(), 2)), w.Now())
 	n.syncedAt, n.pause, n.stalled, w.byID[n.id()] = 0, 0, false, n
 	n.timer = n.NewTimer(func() {
 		if w.Now() >= n.core.NextTick() {
@@ -200,6 +207,9 @@ func (n *node) boot() {
 	}
 	n.core.Loaded(w.Now(), occupied)
 	n.keepReporting()
+	if n.voter != nil {
+		n.voter.boot()
+	}
 }
 
 func (n *node) keepReporting() {
@@ -279,6 +289,9 @@ func (n *node) flush() {
 	}
 	if out.Changed && !w.large {
 		w.checkClaim(n)
+	}
+	for _, order := range out.Orders {
+		n.After(0, func() { n.voter.obey(order) })
 	}
 	var sized *pb.ClusterMessage
 	var size int

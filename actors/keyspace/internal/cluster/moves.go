@@ -7,6 +7,7 @@ import (
 	"github.com/understudy-db/understudy/actors/internal/ledger"
 	"github.com/understudy-db/understudy/actors/internal/redis"
 	"github.com/understudy-db/understudy/actors/internal/slots"
+	"github.com/understudy-db/understudy/actors/internal/tree"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
@@ -137,5 +138,17 @@ func (s *Cluster) occupiedSlots() (occupied []uint32) {
 	return occupied
 }
 
-// DataReplaced follows a flush or a load.
-func (s *Cluster) DataReplaced() { s.mover.DataReplaced() }
+// DataReplaced follows a flush or a load. A master that has copied its data back from a replica may
+// find keys outside its slots, as after a restart.
+func (s *Cluster) DataReplaced() {
+	s.mover.DataReplaced()
+	if !s.started || s.e.Mode.Replica || !s.hasKeys() {
+		return
+	}
+	s.e.After(0, func() {
+		occupied := s.occupiedSlots()
+		if len(occupied) > 0 {
+			s.e.Send(tree.Cluster, &pb.ClusterLoaded{Slots: occupied})
+		}
+	})
+}

@@ -180,7 +180,8 @@ func (s *Cluster) route(c *engine.Call, client *engine.Client) (slot int, err er
 
 func (s *Cluster) routeMigrating(c *engine.Call, slot int, client *engine.Client, migrating map[uint32]string) error {
 	id := migrating[uint32(slot)]
-	if id == "" || c.Spec == s.migrate {
+	// Keys that have yet to be loaded have not left. A later check refuses the command.
+	if id == "" || c.Spec == s.migrate || s.e.Mode.Loading {
 		return nil
 	}
 	missing := s.missingKeys()

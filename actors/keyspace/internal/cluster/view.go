@@ -101,7 +101,9 @@ func (s *Cluster) findStrays(wasMine slots.Ranges) {
 
 func (s *Cluster) isStray(slot int) bool {
 	owner := s.Owner(slot)
-	return s.Master == nil && owner != nil && owner != s.Me && s.keysIn(slot) > 0 && s.View.Importing[uint32(slot)] == "" && !s.mover.Keeps(uint32(slot))
+	// What a successor has taken stays until the sync with it, which rescues the writes that it lacks.
+	elsewhere := owner != nil && owner.Node.ShardId != s.Me.Node.ShardId
+	return s.Master == nil && elsewhere && s.keysIn(slot) > 0 && s.View.Importing[uint32(slot)] == "" && !s.mover.Keeps(uint32(slot))
 }
 
 // deleteStrays runs DEL, so that replicas, the AOF and clients that track keys all hear of it.
