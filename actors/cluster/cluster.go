@@ -70,17 +70,16 @@ func (n *node) open() error {
 	n.courier = courier.New(rand.Uint64(), n.sendBatch)
 	n.bus.init(n.settings)
 	n.checkOwnAddress()
-	err = n.save(true)
-	if stored != nil {
-		// It has an identity, and can do without the disk for now.
-		return nil
+	if stored == nil {
+		return n.file.save(n.core.State(), endlessPatience)
 	}
-	return err
+	_ = n.save(stallTime) // it has an identity, and can do without the disk for now
+	return nil
 }
 
-// save reports why the file is not known to be current. Only an urgent one waits for the disk.
-func (n *node) save(urgent bool) error {
-	err := n.file.save(n.core.State(), urgent)
+// save reports why the file is not known to be current.
+func (n *node) save(patience time.Duration) error {
+	err := n.file.save(n.core.State(), patience)
 	if errors.Is(err, errSaving) {
 		n.core.SavePending()
 		return nil
@@ -189,7 +188,14 @@ func (n *node) reconfigure(now int64, settings *pb.Settings) {
 func (n *node) flush(now int64, result *pb.ClusterResult, viewDue bool) {
 	out := n.core.Flush()
 	if out.Save || out.SaveLater {
-		err := n.save(out.Save)
+		patience := stallTime
+		switch {
+		case !out.Save:
+			patience = noWait
+		case result != nil && !n.unsaved:
+			patience = commandPatience
+		}
+		err := n.save(patience)
 		if err != nil && out.Save && result != nil && result.Error == "" {
 			result.Error = "This is in force, but a restart would undo it until the disk works again: " + err.Error()
 		}
@@ -255,7 +261,7 @@ func (n *node) describe() {
 
 func (n *node) stop() {
 	n.timer.Stop()
-	err := errors.Join(n.file.save(n.core.State(), true), n.file.close())
+	err := errors.Join(n.file.save(n.core.State(), stallTime), n.file.close())
 	if err != nil {
 		n.system.Log().Warn(err.Error())
 	}

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math"
 	"path/filepath"
 	"time"
 
@@ -13,8 +14,15 @@ import (
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
 
-// maxWriteTime is when a disk counts as stalled, as it does for the AOF.
-const maxWriteTime = 2 * time.Second
+// How long a write may take before the node goes on without it.
+const (
+	noWait = 0
+	// stallTime is when a disk counts as stalled, as it does for the AOF.
+	stallTime = 2 * time.Second
+	// An operator had rather wait than be told of a slow disk, and a new node has no id without one.
+	commandPatience = 10 * time.Second
+	endlessPatience = math.MaxInt64
+)
 
 var (
 	errSaving  = errors.New("the cluster config file is being written")
@@ -64,14 +72,14 @@ func (f *stateFile) open(settings *pb.Settings) (*pb.ClusterState, error) {
 	return state, nil
 }
 
-// save writes the state, unless the file has it. An urgent save waits for that, but not for a disk that
-// has stalled. Any other returns errSaving until a later call finds it done.
-func (f *stateFile) save(state *pb.ClusterState, urgent bool) error {
+// save writes the state, unless the file has it. It waits until a write has taken as long as its
+// patience. Without any it returns errSaving until a later call finds it done.
+func (f *stateFile) save(state *pb.ClusterState, patience time.Duration) error {
 	text := nodetable.Encode(state)
 	if f.writing != nil {
 		same := bytes.Equal(text, f.writing.text)
-		err := f.await(urgent)
-		if f.writing != nil || same && err == nil || !urgent && err != nil {
+		err := f.await(patience)
+		if f.writing != nil || same && err == nil || patience == noWait && err != nil {
 			return err
 		}
 	}
@@ -79,7 +87,7 @@ func (f *stateFile) save(state *pb.ClusterState, urgent bool) error {
 	unchanged := bytes.Equal(text, f.saved)
 	f.writing = current
 	go func() { current.done <- f.write(text, unchanged) }()
-	return f.await(urgent)
+	return f.await(patience)
 }
 
 func (f *stateFile) write(text []byte, unchanged bool) error {
@@ -91,16 +99,16 @@ func (f *stateFile) write(text []byte, unchanged bool) error {
 }
 
 // await takes the outcome of the write that is under way.
-func (f *stateFile) await(waits bool) error {
+func (f *stateFile) await(patience time.Duration) error {
 	current := f.writing
-	left := maxWriteTime - time.Since(current.began)
+	left := max(patience, stallTime) - time.Since(current.began)
 	var err error
 	switch {
 	case len(current.done) > 0:
 		err = <-current.done
 	case left <= 0:
 		return errStalled
-	case !waits:
+	case patience == noWait:
 		return errSaving
 	default:
 		select {

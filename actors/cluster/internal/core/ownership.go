@@ -238,7 +238,10 @@ func (c *Core) breakCircle() {
 	}
 	circles := head != nil && !head.isMaster() && !c.governed()
 	fit := func(n *node) bool { return !n.failing() && !n.NoFailover && !n.DiskFailing }
-	ahead := func(n *node) bool { return c.isKin(n) && (n.isMaster() && !n.failing() || fit(n) && c.precedes(n)) }
+	ahead := func(n *node) bool {
+		mayHaveMore := n.data.Loading || !n.dataKnown && n.Loading || c.precedes(n)
+		return c.isKin(n) && (n.isMaster() && !n.failing() || fit(n) && mayHaveMore)
+	}
 	if !c.lasted(&c.headlessAt, circles && c.local.loaded, c.config.TimeoutMs) || !fit(c.me) || slices.ContainsFunc(c.list, ahead) {
 		return
 	}
