@@ -47,6 +47,9 @@ func (c *Core) probe() {
 		case c.me.isVoter() && n.isVoter():
 			// These answers are the right to take writes, so they need more slack.
 			period = timeout / 3
+		case n.Id == c.me.MasterId && n.hasLed():
+			// Only its own voters notice that a quorum shard's master has gone.
+			period = min(timeout/3, idleMs)
 		case !c.watches(n):
 			continue
 		}
