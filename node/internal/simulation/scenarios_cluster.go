@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/understudy-db/understudy/node/internal/simulation/simdisk"
+	"github.com/understudy-db/understudy/node/internal/simulation/simnet"
 )
 
 // ClusterScenarios are scripted stories of clusters.
@@ -21,6 +22,7 @@ var ClusterScenarios = []Story{
 	{"QuorumShardMasterDiskStalls", func(w *world) { clusterMasterDiskFails(w, voter, simdisk.Health{SyncsStall: true, WritesStall: true}) }},
 	{"QuorumShardMasterFileFails", func(w *world) { clusterMasterDiskFails(w, voter, simdisk.Health{FailsIn: "nodes.conf"}) }},
 	{"MigratingMasterLoadsSlowly", migratingMasterLoadsSlowly},
+	{"BlankQuorumMasterGivesNoSlotAway", blankQuorumMasterGivesNoSlotAway},
 	{"QuorumVoterLosesClusterFile", quorumVoterLosesClusterFile},
 	{"QuorumShardElectsWithoutOtherMasters", quorumShardElectsWithoutOtherMasters},
 	{"ClusterReplicaDiskFull", func(w *world) { clusterReplicaDiskFull(w, logEverysec) }},
@@ -106,6 +108,29 @@ func migratingMasterLoadsSlowly(w *world) {
 	source.setHealth(simdisk.Health{ReadDelay: 200 * time.Millisecond})
 	source.start()
 	within(5*time.Second, func() bool { return c.tryWrite(source.endpoint(), s.keys[0], 0) == nil })
+	c.heal()
+	c.expectNothingLost()
+}
+
+// blankQuorumMasterGivesNoSlotAway must not tell a mover that a slot has no keys left.
+func blankQuorumMasterGivesNoSlotAway(w *world) {
+	c := w.formCluster(clusterLayout{shards: 2, nodesPerShard: 3, storage: voter})
+	blank, s := c.shards[0][0], c.slots[0]
+	target := c.shards[1][0].clusterID()
+	w.partition([]*simnet.Host{blank.host}, []*simnet.Host{c.shards[0][1].host, c.shards[0][2].host})
+	blank.loseData()
+	blank.start()
+	w.await(formTime, "it has started", func() bool { return blank.info("replication")["quorum_status"] != "" })
+	_, err := blank.ask("CLUSTER", "SETSLOT", s.String(), "MIGRATING", target)
+	if err == nil {
+		w.failf("%s has begun a move that it cannot commit", blank)
+	}
+	c.awaitFailover(blank)
+	w.await(formTime, "it is a replica", func() bool { return blank.info("replication")["role"] == "slave" })
+	keys, err := blank.ask("CLUSTER", "GETKEYSINSLOT", s.String(), "1")
+	if err == nil && len(keys.Items) == 0 {
+		w.failf("%s says that slot %v is empty", blank, s)
+	}
 	c.heal()
 	c.expectNothingLost()
 }

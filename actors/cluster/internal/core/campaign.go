@@ -144,7 +144,7 @@ func (c *Core) agrees(master word) bool {
 	case isolated:
 		return c.due(max(master.since, c.shard.readyAt) + linkGraceMs)
 	case cutOff:
-		return c.unsupportedAt == 0 && c.due(master.since+c.config.TimeoutMs)
+		return c.supportedAt != 0 && c.due(max(master.since, c.supportedAt)+c.config.TimeoutMs)
 	}
 	return master.Complaint == noMaster
 }

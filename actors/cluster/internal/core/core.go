@@ -85,8 +85,8 @@ type Core struct {
 	ok                          bool
 	voters                      int
 	suspects                    []string
-	// Since when no majority of the masters has been within reach, and the shard has had no master.
-	unsupportedAt, headlessAt int64
+	// Since when a majority of the masters has been within reach, or has not, and the shard has had no master.
+	supportedAt, unsupportedAt, headlessAt int64
 
 	ownership
 	membership

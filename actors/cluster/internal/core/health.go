@@ -304,6 +304,7 @@ func (c *Core) judge() {
 	}
 	// A master that is still asking its replicas might answer reads from an old file.
 	fit := !c.me.Yielding && !c.me.Stalled && c.me.data.Standing == position.Leading && !c.usurps()
+	c.lasted(&c.supportedAt, support >= c.quorum(), 0)
 	c.lasted(&c.unsupportedAt, support < c.quorum(), 0)
 	ok := fit && support >= c.quorum() && (covered || !c.config.FullCoverage)
 	if ok == c.ok {

@@ -41,6 +41,8 @@ type Commits struct {
 	paused  bool
 	// postponed says that commands wait for a lease.
 	postponed bool
+	// demoted lasts from when a cluster's master becomes a replica until it has synced.
+	demoted bool
 }
 
 // Install adds the QUORUM command, and under durability quorum all the rest. Otherwise it returns nil.
@@ -76,6 +78,7 @@ func (c *Commits) viewed(view *pb.VoterView) {
 
 // RoleChanged ends the term of a master that has become a replica.
 func (c *Commits) RoleChanged() {
+	c.demoted = c.e.Mode.Replica && c.e.Settings.Cluster.Enabled && c.view.Status != ""
 	if c.e.Mode.Replica {
 		c.endTerm()
 		c.resumePostponed()
@@ -102,6 +105,7 @@ func (c *Commits) EndTurn() {
 	if c.leads() && !c.e.Effects.Stream.Enabled {
 		c.endTerm()
 	}
+	c.demoted = c.demoted && !c.stream.Link().Up
 	c.noteEntry()
 	c.kept.note(c.e)
 	if c.leads() {

@@ -36,6 +36,11 @@ func (c *Commits) readsUnflagged(call *engine.Call) bool {
 	switch call.Spec.FullName {
 	case "function|list", "function|dump", "cluster|countkeysinslot", "cluster|getkeysinslot":
 		return true
+	case "cluster|setslot":
+		// A step of a move counts only if it commits. A shard that has never served has no keys to
+		// lose, and is told of other shards' moves.
+		forming := c.leads() && !c.log.Formed()
+		return !forming && !c.e.Mode.Replica
 	case "exec":
 		watched, _ := call.Client.Watching()
 		return watched > 0
@@ -58,7 +63,8 @@ func (c *Commits) admit(call *engine.Call) error {
 	sees, writes := call.Flags&seesData != 0, call.Flags&redis.Write != 0
 	if mode.Replica {
 		wasMaster := c.log.Group != "" && c.log.Master() == c.status.ID
-		if sees && !writes && wasMaster {
+		// A master that had lost its files has no log to say that it was one.
+		if sees && !writes && (wasMaster || c.demoted) {
 			return errDeposed
 		}
 		return nil
