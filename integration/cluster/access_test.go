@@ -73,6 +73,10 @@ func TestAClusterOverTLS(t *testing.T) {
 	// Each client is sent on to the kind of port that it came by.
 	c[0].Client().Expect("-MOVED "+lastSlot+" "+c[1].Addr, "GET", lastKey)
 	succeed(t, harness.Binary(t), append(append([]string{"cli", "-p", ports[0]}, tls...), "SET", lastKey, "1")...)
+	c[0].Do("SET", firstKey, "moved")
+	startMove(c[0], c[1], firstSlot, firstSlot)
+	awaitMove(t, c[1], "success")
+	awaitValue(t, c[1], firstKey, "moved")
 	c[0].Do("CLUSTER", "SETSLOT", lastSlot, "IMPORTING", id(c[1]))
 	c[1].Client().Expect("OK", "MIGRATE", "127.0.0.1", ports[0], lastKey, "0", "60000")
 }

@@ -94,6 +94,15 @@ func (c *Core) knownMarks(marks map[uint32]string) map[uint32]string {
 	return known
 }
 
+// slotsInMoves returns the slots that the keyspace's ledger leaves to atomic moves.
+func (c *Core) slotsInMoves() slots.Ranges {
+	found := c.local.status.Slots.GetLedger()
+	if found.GetShard() != c.me.ShardId {
+		return nil
+	}
+	return ledger.Moving(found)
+}
+
 // lacksMovedSlots reports whether this replica is from before slots that have moved into its shard.
 func (c *Core) lacksMovedSlots(master *node) bool {
 	found := c.local.status.Slots.GetLedger()

@@ -52,11 +52,11 @@ func (c *Core) Loaded(now int64, occupied []uint32) {
 		c.local.yieldUntil = now + c.config.TimeoutMs
 		c.editLightly(func(own *pb.ClusterNode) { own.Yielding = true })
 	}
-	claimed, marked := 0, 0
+	claimed, marked, moving := 0, 0, c.slotsInMoves()
 	for _, slot := range occupied {
 		owner := c.owners[slot]
 		switch {
-		case owner == c.me || c.importing[slot] != "":
+		case owner == c.me || c.importing[slot] != "" || moving.Has(slot):
 		case owner == nil:
 			c.owners[slot] = c.me
 			claimed++
