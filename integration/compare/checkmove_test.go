@@ -82,6 +82,8 @@ func TestDataFilesAreChecked(t *testing.T) {
 		{"function.rdb", "REDIS0010\xf5\x0c#!js name=x\n" + endWithoutChecksum, 1, "Engine 'js' not found"},
 		{"packed.rdb", "\x1f\x8b\x08\x00", 2, "unpack it first"},
 		{"module.aof", set + string(resp.AppendCommand(nil, "json.set", "k", "$", "1")), 1, "JSON.SET (1)"},
+		{"empty.conf", "", 2, "is empty"},
+		{"text.aof", strings.ReplaceAll(set, "\r", ""), 2, "line ends have been converted"},
 		{"torn", set + set[:20], 0, "unfinished write"},
 		{"a.manifest", "file gone.aof seq 1 type i\n", 1, "gone.aof, which is missing"},
 	} {

@@ -110,8 +110,9 @@ func (c *checker) checkNamedData(settings *pb.Settings) {
 	}
 	for _, name := range names {
 		path := conf.Resolve(settings, name)
-		_, err := os.Stat(path)
-		if errors.Is(err, fs.ErrNotExist) {
+		info, err := os.Stat(path)
+		emptyLog := err == nil && info.Size() == 0 && name == p.Appendfilename
+		if errors.Is(err, fs.ErrNotExist) || emptyLog {
 			continue
 		}
 		c.findInFile("data", c.checkPath(path))

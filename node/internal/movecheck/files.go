@@ -28,7 +28,8 @@ const (
 
 // How each kind of file begins, after any comments.
 var (
-	logStart      = regexp.MustCompile(`^(#[^\n]*\n)*\*\d+\r?\n\$`)
+	logStart      = regexp.MustCompile(`^(#[^\n]*\n)*\*\d+\r\n\$`)
+	convertedLog  = regexp.MustCompile(`^(#[^\n]*\n)*\*\d+(\n|\r|\r\r\n)\$`)
 	manifestStart = regexp.MustCompile(`(?m)^\s*file\s.*\sseq\s`)
 	nodesStart    = regexp.MustCompile(`(?m)^[0-9a-f]{40} \S*:\d`)
 )
@@ -40,6 +41,8 @@ func (c *checker) checkPath(path string) error {
 		return err
 	case info.IsDir():
 		return c.checkDirectory(path)
+	case info.Mode().IsRegular() && info.Size() == 0:
+		return fmt.Errorf("%s is empty", path)
 	case !info.Mode().IsRegular():
 		return fmt.Errorf("%s is not a regular file: save it as one first", path)
 	}
@@ -49,6 +52,8 @@ func (c *checker) checkPath(path string) error {
 	}
 	text := conf.PlainText(start)
 	switch extension := strings.ToLower(filepath.Ext(path)); {
+	case convertedLog.Match(start):
+		return fmt.Errorf("%s is an AOF whose line ends have been converted. Copy it again, as a binary file", path)
 	case rdb.HasMagic(start) || logStart.Match(start) || extension == ".aof":
 		return c.checkData(path, true)
 	case extension == ".manifest" || manifestStart.Match(text):

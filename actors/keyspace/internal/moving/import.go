@@ -183,7 +183,7 @@ func (m *Mover) runCommand(in *session, args [][]byte) error {
 		// The target's own library of that name, or with that function, stays.
 		return nil
 	}
-	return fmt.Errorf("the source's %s failed on the target: %.200s", spec.FullName, err.Error())
+	return fmt.Errorf("the source's %s failed on the target: %.200s", spec.FullName, m.e.ErrorForLog(err))
 }
 
 func (m *Mover) belongs(in *session, spec *engine.Spec, args [][]byte) bool {
