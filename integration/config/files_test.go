@@ -34,7 +34,7 @@ func TestEveryDirectiveOfTheOracleHasItsDefaultAndItsRefusals(t *testing.T) {
 	// The harness chooses the first two, and 7.2 hides the third.
 	differs := []string{"port", "dir", "aof-disable-auto-gc"}
 	// Later servers added choices to the first three, and sizes here end at the largest int64.
-	wordedOtherwise := []string{"loglevel", "maxmemory-policy", "repl-diskless-load", "maxmemory", "cluster-link-sendbuf-limit"}
+	wordedOtherwise := []string{"loglevel", "maxmemory-policy", "repl-diskless-load", "shutdown-on-sigint", "shutdown-on-sigterm", "maxmemory", "cluster-link-sendbuf-limit"}
 	for pair := range slices.Chunk(oracle.Must("CONFIG", "GET", "*").Items, 2) {
 		name, value := pair[0].Text, pair[1].Text
 		if slices.Contains(differs, name) {

@@ -107,7 +107,7 @@ func TestStandsInForRedisServer(t *testing.T) {
 	if err := os.Symlink(harness.Binary(t), link); err != nil {
 		t.Fatal(err)
 	}
-	if out, status := harness.Run(t, link, "--version"); status != 0 || !strings.HasPrefix(strings.Fields(out)[2], "v=7.2.") {
+	if out, status := harness.Run(t, link, "--version"); status != 0 || !strings.HasPrefix(strings.Fields(out)[2], "v=7.4.") {
 		t.Errorf("--version gave %q", out)
 	}
 	if out, status := harness.RunWithInput(t, "port none\n", link, "-"); status != 1 || !strings.Contains(out, "standard input, line 1: 'port none'") {

@@ -70,7 +70,12 @@ func (s *Sessions) matching(c Call, options [][]byte) ([]*Client, error) {
 		if err != nil {
 			return nil, err
 		}
+		earlier := all[option]
 		all[option] = func(client *Client) bool { return match(client) != negated }
+		if option == "not-id" && earlier != nil {
+			// Every client that is named is spared.
+			all[option] = func(client *Client) bool { return earlier(client) && !match(client) }
+		}
 		options = options[1+values:]
 	}
 	clients := s.host.Clients()

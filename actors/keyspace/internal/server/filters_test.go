@@ -18,7 +18,7 @@ func TestClientFilters(t *testing.T) {
 	ids := regexp.MustCompile(`(?m)^id=(\d+)`)
 	for filters, want := range map[string]string{
 		"NAME two": "2", "NOT-NAME two": "13", "LIB-NAME glide DB 3": "2", "NOT-DB 3 SKIPME yes": "3", "CAPA r": "2",
-		"FLAGS P": "3", "FLAGS N": "12", "NOT-FLAGS N": "3", "ID 1 3 TYPE normal": "1", "NOT-ID 1 2": "3",
+		"FLAGS P": "3", "FLAGS N": "12", "NOT-FLAGS N": "3", "ID 1 3 TYPE normal": "1", "NOT-ID 1 2": "3", "NOT-ID 1 NOT-ID 2": "3",
 		"TYPE primary": "", "MAXAGE 1000": "", "IDLE 1000": "", "USER default NOT-TYPE pubsub": "12", "IP 10.9.9.9": "",
 	} {
 		got := ""

@@ -3,6 +3,7 @@ package sorting
 import (
 	"bytes"
 
+	"github.com/understudy-db/understudy/actors/internal/slots"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/store"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/store/hash"
@@ -43,4 +44,15 @@ func (p *pattern) follow(c *command.Call, element packed.Element) (value packed.
 		}
 	}
 	return value, false
+}
+
+// staysInSlotOf reports whether every key that the pattern can name is in a key's slot: its hash tag must be
+// complete before the star.
+func (p *pattern) staysInSlotOf(key []byte) bool {
+	if !p.namesKey {
+		return true
+	}
+	_, rest, _ := bytes.Cut(p.prefix, []byte("{"))
+	tag, _, closed := bytes.Cut(rest, []byte("}"))
+	return closed && len(tag) > 0 && slots.Of(p.prefix) == slots.Of(key)
 }

@@ -79,11 +79,14 @@ func parse(c *command.Call) (r *request, err error) {
 			if bytes.IndexByte(args[0], '*') < 0 {
 				r.unsorted = true
 			} else {
-				r.by, err = parsePattern(args[0]), mayFollowPatterns(c, "BY")
+				r.by = parsePattern(args[0])
+				err = mayFollow(c, r.by, "BY")
 			}
 		case redis.Is(word, "get") && len(args) > 1:
 			args = args[1:]
-			r.gets, err = append(r.gets, parsePattern(args[0])), mayFollowPatterns(c, "GET")
+			get := parsePattern(args[0])
+			r.gets = append(r.gets, get)
+			err = mayFollow(c, get, "GET")
 		default:
 			err = redis.ErrSyntax
 		}
@@ -91,9 +94,9 @@ func parse(c *command.Call) (r *request, err error) {
 	return r, err
 }
 
-// mayFollowPatterns guards the options that read keys which neither routing nor ACL rules have seen.
-func mayFollowPatterns(c *command.Call, option string) error {
-	if c.InCluster() {
+// mayFollow guards the options that read keys which neither routing nor ACL rules have seen.
+func mayFollow(c *command.Call, p *pattern, option string) error {
+	if c.InCluster() && !p.staysInSlotOf(c.Args[1]) {
 		return redis.Errorf("%s option of SORT denied in Cluster mode.", option)
 	}
 	if !c.MayReadAllKeys() {

@@ -62,8 +62,16 @@ func TestPatternsAreGuarded(t *testing.T) {
 	s.Expect(`
 		SORT l BY nosort LIMIT 0 1 => [3]
 		SORT l BY w* => (error) ERR BY option of SORT denied due to insufficient ACL permissions.`)
+	s.Engine.Features = engine.NoFeatures{}
 	s.Engine.Settings.Cluster.Enabled = true
-	s.Expect(`SORT l GET # => (error) ERR GET option of SORT denied in Cluster mode.`)
+	s.Expect(`
+		RPUSH {a}l 1 2
+		MSET {a}w1 9 {a}w2 8
+		SORT {a}l BY {a}w* GET # GET {a}w* => [2 8 1 9]
+		SORT {a}l BY {b}w* => (error) ERR BY option of SORT denied in Cluster mode.
+		SORT {a}l GET *{a} => (error) ERR GET option of SORT denied in Cluster mode.
+		SORT {a}l GET {a*} => (error) ERR GET option of SORT denied in Cluster mode.
+		SORT a GET a* => (error) ERR GET option of SORT denied in Cluster mode.`)
 }
 
 func TestTheLastDestinationIsTheKey(t *testing.T) {
