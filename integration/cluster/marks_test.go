@@ -113,3 +113,21 @@ func TestAReplicaRedirectsReadsOfKeysThatHaveMoved(t *testing.T) {
 	client.Must("READONLY")
 	client.Expect("-ASK "+firstSlot+" "+c[1].Addr, "GET", firstKey)
 }
+
+func TestAReplicaThatMissedAMoveDeletesTheOldKeysWhenItLeads(t *testing.T) {
+	t.Parallel()
+	c := form(t, 2, 1, "appendonly yes")
+	writeReplicated(c[0], firstKey, "1")
+	c[2].Stop()
+	c[1].Do("CLUSTER", "SETSLOT", firstSlot, "IMPORTING", id(c[0]))
+	c[0].Do("CLUSTER", "SETSLOT", firstSlot, "MIGRATING", id(c[1]))
+	migrateSome(c[0], c[1], firstSlot, 1)
+	c[1].Do("CLUSTER", "SETSLOT", firstSlot, "NODE", id(c[1]))
+	c[0].Kill()
+	c[2].Restart()
+	harness.Eventually(t, "the replica to hear of the move", func() bool { return slices.Contains(line(c[2], id(c[1])), firstSlot) })
+	c[2].Client().Expect("1", "DBSIZE")
+	c[2].Do("CLUSTER", "FAILOVER", "TAKEOVER")
+	c[2].WaitForInfo("db0", "")
+	c[1].Client().Expect("1", "DBSIZE")
+}

@@ -159,7 +159,8 @@ func (c *Core) closeBook() {
 
 func (c *Core) adoptLedger(status *pb.LedgerStatus) {
 	fileIsOlder := status.Ledger.GetConfigEpoch() > c.me.ConfigEpoch && c.me.LedgerRevision != 0
-	if c.succession == nil && (fileIsOlder || c.config.Quorum) {
+	promoted := c.succession != nil
+	if !promoted && (fileIsOlder || c.config.Quorum) {
 		c.succession = &succession{c.me.Slots, c.me.LedgerRevision}
 	}
 	if c.succession != nil {
@@ -170,6 +171,11 @@ func (c *Core) adoptLedger(status *pb.LedgerStatus) {
 	}
 	c.book.Adopt(c.now, status, max(c.me.LedgerRevision, c.me.LedgerFloor))
 	moving := c.book.Moving()
+	if promoted && status.Ledger.GetShard() == c.me.ShardId {
+		// These left the shard in a part of the stream that this node has missed.
+		departed := moveHost{c}.SlotsOutside(c.me.ShardId).Intersect(status.Ledger.Owned)
+		c.book.Discard(departed.Minus(moving))
+	}
 	maps.DeleteFunc(c.migrating, func(slot uint32, _ string) bool { return c.owners[slot] != c.me || moving.Has(slot) })
 	maps.DeleteFunc(c.importing, func(slot uint32, _ string) bool { return c.owners[slot] == c.me || moving.Has(slot) })
 	c.entered, c.out.Save = nil, true

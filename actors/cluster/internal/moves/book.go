@@ -104,6 +104,9 @@ func (b *Book) Moving() (set slots.Ranges) {
 // Repeat has the ledger entered again, for a replica that may have ignored it so far.
 func (b *Book) Repeat() { b.due = true }
 
+// Discard has the keys of slots deleted that the shard does not own.
+func (b *Book) Discard(set slots.Ranges) { b.stale = b.stale.Union(set) }
+
 // Adopt goes on from the ledger that a master's data has, with revisions above a given one.
 func (b *Book) Adopt(now int64, status *pb.LedgerStatus, above uint64) {
 	b.Resign(now, "its data was loaded again")
