@@ -1,7 +1,6 @@
 package core
 
 import (
-	"cmp"
 	"maps"
 	"slices"
 
@@ -145,8 +144,9 @@ func (c *Core) weighClaims(best *[slots.Count]*node) {
 	leaders := c.leaders()
 	for _, n := range c.list {
 		// Within a quorum shard the voters decide, whatever the config epochs are.
-		n.beatenBy = cmp.Or(leaders.successorOf(n), n.beatenBy)
-		if leaders.successorOf(n) != nil {
+		successor := leaders.successorOf(n)
+		if successor != nil && n.isMaster() {
+			n.beatenBy = successor
 			continue
 		}
 		// A dead node cannot withdraw a claim, so one that has lost must not come back by itself.
