@@ -1,6 +1,7 @@
 package simulation
 
 import (
+	"errors"
 	"path/filepath"
 	"slices"
 	"time"
@@ -23,6 +24,7 @@ var ClusterScenarios = []Story{
 	{"QuorumShardMasterFileFails", func(w *world) { clusterMasterDiskFails(w, voter, simdisk.Health{FailsIn: "nodes.conf"}) }},
 	{"MigratingMasterLoadsSlowly", migratingMasterLoadsSlowly},
 	{"BlankQuorumMasterGivesNoSlotAway", blankQuorumMasterGivesNoSlotAway},
+	{"TargetTakesSlotWithoutItsVoters", targetTakesSlotWithoutItsVoters},
 	{"QuorumVoterLosesClusterFile", quorumVoterLosesClusterFile},
 	{"QuorumShardElectsWithoutOtherMasters", quorumShardElectsWithoutOtherMasters},
 	{"ClusterReplicaDiskFull", func(w *world) { clusterReplicaDiskFull(w, logEverysec) }},
@@ -131,6 +133,23 @@ func blankQuorumMasterGivesNoSlotAway(w *world) {
 	if err == nil && len(keys.Items) == 0 {
 		w.failf("%s says that slot %v is empty", blank, s)
 	}
+	c.heal()
+	c.expectNothingLost()
+}
+
+// targetTakesSlotWithoutItsVoters has the source give way to a claim that never commits.
+func targetTakesSlotWithoutItsVoters(w *world) {
+	c := w.formCluster(clusterLayout{shards: 2, nodesPerShard: 3, storage: voter})
+	operator, s := mover{c, w.operator}, c.slots[0]
+	source, sourceErr := operator.master(c.shards[0])
+	target, targetErr := operator.master(c.shards[1])
+	w.must(errors.Join(sourceErr, targetErr))
+	w.must(operator.carryKeys(s, source, target))
+	s.movedByKey = true
+	hosts := c.hosts()
+	w.partition(hosts[:4], hosts[4:])
+	c.send(target.address, "CLUSTER", "SETSLOT", s.String(), "NODE", target.id)
+	w.await(time.Minute, "the target is replaced", func() bool { return masterOf(c.shards[1][1:]) != nil })
 	c.heal()
 	c.expectNothingLost()
 }

@@ -47,7 +47,7 @@ func (c *Core) Loaded(now int64, occupied []uint32) {
 	}
 	// The cluster's file may be all that is left to say who its replicas are, as after an upgrade or
 	// the loss of a data disk. Then replication has nobody to ask.
-	if len(occupied) == 0 && c.me.needsHeir() && c.me.Voter.GetGroup() == "" && c.hasHeir() {
+	if len(occupied) == 0 && c.me.needsHeir() && c.me.Voter.GetGroup() == "" && !c.holdsShardsData() && c.hasHeir() {
 		c.notice("This master has started without data. It serves nothing until a replica with data has taken over, or none turns out to have any.")
 		c.local.yieldUntil = now + c.config.TimeoutMs
 		c.editLightly(func(own *pb.ClusterNode) { own.Yielding = true })
