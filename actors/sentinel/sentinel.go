@@ -67,7 +67,7 @@ func Spawn(system *tree.System, settings *pb.Settings, lines []conf.Line) error 
 	if err != nil {
 		return err
 	}
-	s.front.Section, s.front.UsersChanged = s.writeInfo, s.usersChanged
+	s.front.Section, s.front.StoreUsers = s.writeInfo, s.usersChanged
 	s.scripts = scripts.Queue{
 		Dir:    settings.Process.Dir,
 		Ended:  func(ended *pb.SentinelScriptEnded) { system.SendTo(tree.Sentinel, ended) },

@@ -148,6 +148,7 @@ func TestLoadingShowsProgressAndStopsWithoutSaving(t *testing.T) {
 		return harness.ParseInfo(reply.Text).Int("loading_loaded_bytes") > 0
 	})
 	s.Client().Expect("-LOADING Redis is loading the dataset in memory", "GET", "key:1")
+	s.Client().Expect("-LOADING Redis is loading the dataset in memory", "CONFIG", "SET", "dir", t.TempDir())
 	s.Stop()
 	s.Restart()
 	s.Client().Expect("5000", "DBSIZE")

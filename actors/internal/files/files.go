@@ -68,6 +68,6 @@ func tryDirectives(request *pb.FileRequest) (*pb.Settings, error) {
 	for _, word := range request.Directives {
 		pairs = append(pairs, string(word))
 	}
-	next, _, err := conf.Set(request.Settings, conf.Caller{Local: request.Local}, pairs...)
+	next, _, err := conf.Set(request.Settings, conf.Caller{Local: request.Local, Loading: request.Loading}, pairs...)
 	return next, err
 }

@@ -98,9 +98,10 @@ type FileRequest struct {
 	Settings *Settings `protobuf:"bytes,3,opt,name=settings,proto3" json:"settings,omitempty"`
 	// What to write to the ACL file.
 	Users []byte `protobuf:"bytes,4,opt,name=users,proto3" json:"users,omitempty"`
-	// The arguments of a CONFIG SET, and whether its client is on this machine.
+	// The arguments of a CONFIG SET, whether its client is on this machine, and whether data is loading.
 	Directives    [][]byte `protobuf:"bytes,5,rep,name=directives,proto3" json:"directives,omitempty"`
 	Local         bool     `protobuf:"varint,6,opt,name=local,proto3" json:"local,omitempty"`
+	Loading       bool     `protobuf:"varint,7,opt,name=loading,proto3" json:"loading,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -173,6 +174,13 @@ func (x *FileRequest) GetDirectives() [][]byte {
 func (x *FileRequest) GetLocal() bool {
 	if x != nil {
 		return x.Local
+	}
+	return false
+}
+
+func (x *FileRequest) GetLoading() bool {
+	if x != nil {
+		return x.Loading
 	}
 	return false
 }
@@ -269,7 +277,7 @@ var File_understudy_v1_files_proto protoreflect.FileDescriptor
 
 const file_understudy_v1_files_proto_rawDesc = "" +
 	"\n" +
-	"\x19understudy/v1/files.proto\x12\runderstudy.v1\x1a\x1cunderstudy/v1/settings.proto\"\xcb\x01\n" +
+	"\x19understudy/v1/files.proto\x12\runderstudy.v1\x1a\x1cunderstudy/v1/settings.proto\"\xe5\x01\n" +
 	"\vFileRequest\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12+\n" +
 	"\x04task\x18\x02 \x01(\x0e2\x17.understudy.v1.FileTaskR\x04task\x123\n" +
@@ -278,7 +286,8 @@ const file_understudy_v1_files_proto_rawDesc = "" +
 	"\n" +
 	"directives\x18\x05 \x03(\fR\n" +
 	"directives\x12\x14\n" +
-	"\x05local\x18\x06 \x01(\bR\x05local\"\xc7\x01\n" +
+	"\x05local\x18\x06 \x01(\bR\x05local\x12\x18\n" +
+	"\aloading\x18\a \x01(\bR\aloading\"\xc7\x01\n" +
 	"\n" +
 	"FileAnswer\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12\x14\n" +

@@ -30,8 +30,8 @@ const errProtected = "DENIED Redis is running in protected mode because protecte
 // Frontend holds the clients and runs their commands.
 type Frontend struct {
 	*session.Sessions
-	// UsersChanged is called after an ACL command has changed a user.
-	UsersChanged func()
+	// StoreUsers is called after an ACL command has changed a user.
+	StoreUsers func()
 	// Section writes the sentinel section of INFO.
 	Section func(*Info)
 	// GatewayInfo is the gateway's lines in the server section of INFO.
@@ -52,7 +52,7 @@ func New(system *tree.System, settings *pb.Settings, commands []*Command) (*Fron
 	f.Sessions = session.New(host{f})
 	f.UsersChanged = func() {
 		f.ShareObservers()
-		f.UsersChanged()
+		f.StoreUsers()
 	}
 	f.addCommands(commands)
 	aclText, err := files.ReadUsers(settings)

@@ -53,6 +53,7 @@ func prepare(c *engine.Call, pairs []string) (proposal, error) {
 		Task:       pb.FileTask_FILE_TASK_TRY_DIRECTIVES,
 		Directives: redis.CloneArgs(c.Args[2:]),
 		Local:      c.Client.Peer.Local,
+		Loading:    callerOf(c).Loading,
 	})
 	if err != nil {
 		return proposal{}, err
@@ -63,11 +64,15 @@ func prepare(c *engine.Call, pairs []string) (proposal, error) {
 	return proposal{pairs: others, dir: answer.Settings.Process.Dir}, nil
 }
 
+func callerOf(c *engine.Call) conf.Caller {
+	mode := c.Engine().Mode
+	return conf.Caller{Local: c.Client.Peer.Local, Loading: mode.Loading || mode.AsyncLoading}
+}
+
 // settings returns the running settings with the proposal, and the names of its directives.
 func (p proposal) settings(c *engine.Call) (*pb.Settings, []string, error) {
 	e := c.Engine()
-	caller := conf.Caller{Local: c.Client.Peer.Local, Loading: e.Mode.Loading || e.Mode.AsyncLoading}
-	next, names, err := conf.Set(e.Settings, caller, p.pairs...)
+	next, names, err := conf.Set(e.Settings, callerOf(c), p.pairs...)
 	if err != nil {
 		return nil, nil, redis.Error(err.Error())
 	}
