@@ -89,7 +89,9 @@ func TestReadsHideExpiredFields(t *testing.T) {
 			HRANDFIELD all => nil
 			HRANDFIELD all -2 => []
 			SORT keys BY nosort GET *->gone GET *->kept => [nil 2]
+			HDEL h gone => 0
 			HLEN h => 2`, collectiontest.Outcome{})
+		s.ExpectOutcome("HDEL h gone kept => 1", collectiontest.Outcome{Events: "hdel h", Effects: "HDEL h kept", Changes: 1})
 	})
 }
 
@@ -100,7 +102,6 @@ func TestWritesDeleteExpiredFieldsFirst(t *testing.T) {
 		"HINCRBY h a 5 => 5":                     "MULTI; HDEL h a; HINCRBY h a 5; EXEC",
 		"HINCRBYFLOAT h a 5 => 5":                "MULTI; HDEL h a; HSET h a 5; EXEC",
 		"HSETEX h FNX KEEPTTL FIELDS 1 a 5 => 1": "MULTI; HDEL h a; HSETEX h KEEPTTL FIELDS 1 a 5; EXEC",
-		"HDEL h a => 0":                          "HDEL h a",
 		"HEXPIRE h 100 FIELDS 1 a => [-2]":       "HDEL h a",
 		"HPERSIST h FIELDS 1 a => [-2]":          "HDEL h a",
 		"HGETEX h PERSIST FIELDS 1 a => [nil]":   "HDEL h a",

@@ -2,8 +2,9 @@
 //
 // An emptied hash is deleted. HINCRBYFLOAT is propagated as the setting of its result.
 //
-// A field past its time is gone for every command but HLEN. Reads only hide it. A write that names
-// it deletes it first, and propagates that. Times are propagated as absolute, and conditions never.
+// A field past its time is gone for every command but HLEN. Reads and HDEL only hide it. Any
+// other write that names it deletes it first, and propagates that. Times are propagated as
+// absolute, and conditions never.
 package hashes
 
 import (

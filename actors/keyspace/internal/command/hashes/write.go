@@ -132,7 +132,10 @@ func hdel(c *command.Call) error {
 	if err != nil {
 		return err
 	}
-	reapNamed(c, h, c.Args[2:], 1)
+	if mayHaveExpired(c, h) {
+		deleteLive(c, h, c.Args[2:])
+		return nil
+	}
 	count := 0
 	for _, field := range c.Args[2:] {
 		if h.Remove(field) {
@@ -142,4 +145,17 @@ func hdel(c *command.Call) error {
 	collection.Removed(c, h.Item, count, h.Len(), command.EventHash, "hdel")
 	c.Count(count)
 	return nil
+}
+
+// deleteLive leaves expired fields to expire, and so must not name them to replicas.
+func deleteLive(c *command.Call, h hash.Hash, fields [][]byte) {
+	var deleted [][]byte
+	for _, field := range fields {
+		if isLive(c, h, field) {
+			h.Remove(field)
+			deleted = append(deleted, field)
+		}
+	}
+	removed(c, h, deleted)
+	c.Count(len(deleted))
 }
