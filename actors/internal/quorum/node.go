@@ -49,6 +49,8 @@ type Node struct {
 	// At most one of these is set.
 	term      *Term
 	candidacy *Election
+	// caution is nil unless the latest candidacy is a wary one.
+	caution *caution
 }
 
 // New returns a node that belongs to no group.
@@ -216,7 +218,7 @@ func (n *Node) Resign(now int64, why string) {
 func (n *Node) Stand(now int64) {
 	n.Resign(now, "it stands for a new epoch")
 	n.host.Stand()
-	n.candidacy = NewElection(n.host.NewID(), 0)
+	n.candidacy, n.caution = NewElection(n.host.NewID(), 0), nil
 	n.campaign(now)
 }
 
@@ -225,14 +227,14 @@ func (n *Node) campaign(now int64) {
 	if election == nil || !n.host.Settled() {
 		return
 	}
-	self := func(s Status) bool { return s.ID == n.ID() }
 	election.Observe(n.Status(now))
+	self := n.contender(now)
 	ballot, open := election.Open(self)
 	if open && ballot.Epoch > n.promise.Epoch {
 		n.raise(ballot)
 	}
 	_, waitMs, won := election.Decide(self, Compare)
-	if !won {
+	if !won || n.givesWay(now) {
 		return
 	}
 	err := n.Lead(now, ballot, waitMs)
@@ -244,18 +246,22 @@ func (n *Node) campaign(now int64) {
 // Successor returns the furthest of the nodes that have greeted this candidate, if that one has
 // more than this one and the others would elect it.
 func (n *Node) Successor(now int64) (id string, found bool) {
-	if n.candidacy == nil {
-		return "", false
-	}
-	own, seen := n.Status(now), n.candidacy.seen
-	better := slices.DeleteFunc(slices.Clone(seen), func(s Status) bool {
-		hasMore := n.short || Compare(s, own) > 0
-		return s.ID == own.ID || !hasMore || !electable(s, seen)
-	})
+	better := n.successors(now)
 	if len(better) == 0 {
 		return "", false
 	}
 	return slices.MaxFunc(better, Compare).ID, true
+}
+
+func (n *Node) successors(now int64) []Status {
+	if n.candidacy == nil {
+		return nil
+	}
+	own, seen := n.Status(now), n.candidacy.seen
+	return slices.DeleteFunc(slices.Clone(seen), func(s Status) bool {
+		hasMore := n.short || Compare(s, own) > 0
+		return s.ID == own.ID || !hasMore || !electable(s, seen)
+	})
 }
 
 // Greet takes the status of a node that wants to follow this one.
@@ -268,6 +274,7 @@ func (n *Node) Greet(now int64, peer Status) {
 		n.Resign(now, fmt.Sprintf("a replica has been fenced at epoch %d", peer.Promised.Epoch))
 	case n.candidacy != nil && peer.ID != n.ID():
 		n.candidacy.Observe(peer)
+		n.noteGreeting(now, peer.ID)
 		n.campaign(now)
 	}
 }

@@ -232,9 +232,11 @@ func (x *VoterLead) GetFounds() bool {
 
 // VoterSettled says that the keyspace has carried out an order, and all before it.
 type VoterSettled struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Id            uint64                 `protobuf:"varint,1,opt,name=id,proto3" json:"id,omitempty"`
-	Point         *StreamPoint           `protobuf:"bytes,2,opt,name=point,proto3" json:"point,omitempty"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Id    uint64                 `protobuf:"varint,1,opt,name=id,proto3" json:"id,omitempty"`
+	Point *StreamPoint           `protobuf:"bytes,2,opt,name=point,proto3" json:"point,omitempty"`
+	// Sentinels watch the server, so its clients can find another master.
+	Watched       bool `protobuf:"varint,3,opt,name=watched,proto3" json:"watched,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -281,6 +283,13 @@ func (x *VoterSettled) GetPoint() *StreamPoint {
 		return x.Point
 	}
 	return nil
+}
+
+func (x *VoterSettled) GetWatched() bool {
+	if x != nil {
+		return x.Watched
+	}
+	return false
 }
 
 // VoterDemoted tells the quorum actor that the server has been told to follow another.
@@ -654,10 +663,11 @@ const file_understudy_v1_voter_proto_rawDesc = "" +
 	"\tVoterLead\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12\x14\n" +
 	"\x05epoch\x18\x02 \x01(\x04R\x05epoch\x12\x16\n" +
-	"\x06founds\x18\x03 \x01(\bR\x06founds\"P\n" +
+	"\x06founds\x18\x03 \x01(\bR\x06founds\"j\n" +
 	"\fVoterSettled\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x120\n" +
-	"\x05point\x18\x02 \x01(\v2\x1a.understudy.v1.StreamPointR\x05point\"\x0e\n" +
+	"\x05point\x18\x02 \x01(\v2\x1a.understudy.v1.StreamPointR\x05point\x12\x18\n" +
+	"\awatched\x18\x03 \x01(\bR\awatched\"\x0e\n" +
 	"\fVoterDemoted\"Z\n" +
 	"\fVoterConsult\x12\x18\n" +
 	"\asession\x18\x01 \x01(\x04R\asession\x120\n" +

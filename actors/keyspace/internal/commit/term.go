@@ -16,6 +16,9 @@ const (
 	markOption   = "quorum-mark"
 )
 
+// tellMarkMs is the least time between two tellings of the mark outside the beats. Each costs the voters a sync.
+const tellMarkMs = 50
+
 // term is this server's time as master, as the quorum actor has last described it.
 type term struct {
 	// number is zero while there is none.
@@ -25,6 +28,7 @@ type term struct {
 	refuses, overdue bool
 	// The server's own mark, and what the replicas have been told of it.
 	mark, toldMark int64
+	toldMarkAt     int64
 }
 
 func (c *Commits) leads() bool { return c.term.number != 0 }
@@ -69,8 +73,12 @@ func (c *Commits) endTerm() {
 // ask appends a beat: something that every replica answers at once.
 func (c *Commits) ask(option, value string) {
 	c.reports.beatAt = c.nowMs()
-	c.e.Effects.Stream.Append(resp.AppendCommand(nil, "REPLCONF", "GETACK", "*", option, value))
+	c.tell(option, value)
 	c.reports.beatEnd = c.stream.Offset()
+}
+
+func (c *Commits) tell(option, value string) {
+	c.e.Effects.Stream.Append(resp.AppendCommand(nil, "REPLCONF", "GETACK", "*", option, value))
 }
 
 // logEntry makes an entry a unit of the AOF, which keeps it as part of the position.
@@ -95,15 +103,21 @@ func (c *Commits) beatRegularly() {
 		c.reports.excuse(now)
 	}
 	if c.stream.HasReplicas() {
-		if t.mark != t.toldMark {
-			t.toldMark = t.mark
-			c.ask(markOption, strconv.FormatInt(t.mark, 10))
-		}
+		c.tellMark()
 		c.ask(commitOption, strconv.FormatInt(max(0, t.commit), 10))
 	}
 	c.reports.periodic = true
 	c.sendReport()
 	c.stream.Flush()
+}
+
+// tellMark lets the voters notice if this server comes back from an old copy of its disk.
+func (c *Commits) tellMark() {
+	t := &c.term
+	if t.mark != t.toldMark {
+		t.toldMark, t.toldMarkAt = t.mark, c.nowMs()
+		c.tell(markOption, strconv.FormatInt(t.mark, 10))
+	}
 }
 
 func (c *Commits) committed(state *pb.CommitState) {
@@ -114,6 +128,9 @@ func (c *Commits) committed(state *pb.CommitState) {
 	}
 	t.commit, t.servesUntil, t.mark = state.Commit, state.ServesUntilMs, state.Mark
 	t.refuses, t.overdue = state.Refuses, state.Overdue
+	if c.nowMs() >= t.toldMarkAt+tellMarkMs && c.e.Effects.Stream.Enabled && c.stream.HasReplicas() {
+		c.tellMark()
+	}
 	c.releaseReplies()
 	if t.overdue {
 		c.dropWaitingClients()

@@ -79,5 +79,6 @@ func (v *Voter) orderSettled(message *pb.VoterSettled) {
 		v.Send(tree.Keyspace, v.master.waitingEntry)
 		v.master.waitingEntry = nil
 	}
+	v.takeCare(message.Watched)
 	v.node.Settled(v.now)
 }

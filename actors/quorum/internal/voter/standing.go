@@ -20,6 +20,8 @@ const handoverAfterMs = 3000
 
 // standing is this server's latest attempt to be elected by the servers that are pointed at it.
 type standing struct {
+	// unasked says that no operator has ordered it, until the node has been made wary for that.
+	unasked bool
 	// outrun says that a voter with more could be elected instead, and since when that is known.
 	outrun   bool
 	outrunAt int64
@@ -33,6 +35,25 @@ type standing struct {
 func (v *Voter) stand() {
 	v.standing = standing{}
 	v.node.Stand(v.now)
+}
+
+func (v *Voter) standUnasked() {
+	v.stand()
+	v.standing.unasked = true
+}
+
+// takeCare comes before the candidacy's first step. Without sentinels it waits no longer than the
+// leases from before a restart hold anyway.
+func (v *Voter) takeCare(watched bool) {
+	if !v.standing.unasked {
+		return
+	}
+	v.standing.unasked = false
+	waitMs := v.settings.Replication.ReplRestartWait
+	if !watched {
+		waitMs = min(waitMs, quorum.LeaseMs)
+	}
+	v.node.BeWary(waitMs, watched)
 }
 
 // advise returns what a server that has greeted this one had better do, if anything.
@@ -68,7 +89,7 @@ func (v *Voter) takeAdvice(from quorum.Status, advice string) {
 	switch {
 	case advice == "stand" && eligible:
 		v.warn("The master has lost writes that this server has, and hands over. This server stands for election.")
-		v.stand()
+		v.standUnasked()
 	case len(words) == 3 && words[0] == "follow":
 		port, err := strconv.ParseUint(words[2], 10, 16)
 		if err == nil {

@@ -158,7 +158,7 @@ func (v *Voter) start(at *pb.DataPosition) {
 	case v.node.Group() == "":
 		v.node.Found(v.now)
 	default:
-		v.stand()
+		v.standUnasked()
 		if !v.node.Short() {
 			v.notice("This server was a master, and waits for a majority of the voters to elect it again.")
 			v.standing.expectedUntil = v.now + quorum.LeaseMs + v.timeoutMs()

@@ -72,7 +72,9 @@ func (c *Core) catchUpWithVoter() {
 
 // confirmToVoter answers an order once the keyspace has carried it out.
 func (c *Core) confirmToVoter(id uint64) {
-	c.settle(func(done *pb.StreamSettled) { c.host.Send(tree.Quorum, &pb.VoterSettled{Id: id, Point: done.Point}) })
+	c.settle(func(done *pb.StreamSettled) {
+		c.host.Send(tree.Quorum, &pb.VoterSettled{Id: id, Point: done.Point, Watched: c.watched()})
+	})
 }
 
 // voterStands lets a master that has restarted go on asking its peers whether it has been replaced.

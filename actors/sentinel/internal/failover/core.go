@@ -20,6 +20,7 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
+	"github.com/understudy-db/understudy/actors/internal/quorum"
 	"github.com/understudy-db/understudy/actors/sentinel/internal/terms"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
@@ -86,6 +87,7 @@ type attempt struct {
 	votes     map[string]*pb.SentinelVote // by the peers that have answered
 	handover  handover
 	fencing   *fencing // only in a group with durability quorum
+	wariness  quorum.Wariness
 	replicas  []*follower
 }
 

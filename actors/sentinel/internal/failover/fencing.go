@@ -17,6 +17,8 @@ const (
 	stragglerMs = 200
 	// rebidMs bounds the random wait after another election has taken the epoch.
 	rebidMs = 500
+	// absenteeMs is how long a majority that rests on a restarted voter waits for the other voters.
+	absenteeMs = 5000
 )
 
 // fencing is the choice of a master in a group with durability quorum. The servers decide who wins
@@ -38,6 +40,13 @@ type voter struct {
 	status quorum.Status
 }
 
+// hasRestarted reports whether the server's process has neither led nor followed a master yet.
+func (v voter) hasRestarted() bool {
+	hasLed := v.status.Leading || v.status.Released >= v.status.Log.Epoch
+	hasFollowed := v.GetInfo().GetReplica() && v.Info.LinkDownMs >= 0
+	return !hasLed && !hasFollowed
+}
+
 func (c *Core) servers() []*pb.SentinelInstance {
 	return append(slices.Clone(c.view.Replicas), c.view.Master)
 }
@@ -47,6 +56,7 @@ func (c *Core) isQuorumGroup() bool { return c.view.Durability == choice.Quorum 
 func (c *Core) beginFencing(from int64) {
 	token := fmt.Sprintf("%0*x", quorum.IDLength, c.random.Uint64())
 	c.attempt.fencing = &fencing{election: quorum.NewElection(token, c.attempt.epoch), since: from}
+	c.attempt.wariness.WaitMs = min(absenteeMs, c.watch.Options.FailoverTimeoutMs)
 }
 
 func (c *Core) freshVoters() (voters []voter) {
@@ -80,7 +90,12 @@ func (c *Core) fence() {
 	if f.openedAt == 0 && c.needsNoFencing(voters) {
 		return
 	}
+	restarted := func(s quorum.Status) bool { return voter{serverOf(s), s}.hasRestarted() }
+	willing = a.wariness.Narrow(c.now, f.election, willing, restarted)
 	ballot, open := f.election.Open(willing)
+	if !open && a.wariness.Waits(c.now) {
+		a.phaseSince = c.now // the wait is not held against the attempt
+	}
 	if open && f.openedAt == 0 {
 		f.ballot, f.openedAt = ballot, c.now
 		c.notice("+failover-state-fence", fmt.Sprintf("%s #quorum epoch %d", c.describeMaster(), ballot.Epoch))

@@ -53,7 +53,9 @@ func TestASentinelThatIsAlwaysLateStillReachesAVerdict(t *testing.T) {
 
 func TestAReplayedReportCountsForNothing(t *testing.T) {
 	c := newCore()
-	c.Step(c.Deadline(), nil)
+	for !c.master.isDown() {
+		c.Step(c.Deadline(), nil)
+	}
 	report := func(askedAt int64) {
 		c.Step(c.now, &pb.SentinelMessage{From: peerID, Body: &pb.SentinelMessage_Report{Report: &pb.SentinelReport{AskedAt: askedAt, Down: true}}})
 	}
