@@ -37,6 +37,8 @@ func guess(o Offer, c Comparison) string {
 // Stray recognises the data of a master that came back blank and took writes before it heard of
 // the failover: its lineage was born after the promoted replica lost it.
 func Stray(data Position, promoted Report, nowMs int64) bool {
-	age := Age(data.Lineage, nowMs)
-	return age < strayFor && age.Milliseconds() < promoted.OrphanedMs
+	return MayBeStray(data, nowMs) && Age(data.Lineage, nowMs).Milliseconds() < promoted.OrphanedMs
 }
+
+// MayBeStray reports whether data is young enough for that.
+func MayBeStray(data Position, nowMs int64) bool { return Age(data.Lineage, nowMs) < strayFor }

@@ -41,13 +41,15 @@ func (g *group) rescued() writeSet {
 	return rescued
 }
 
-// checkRescued wants each lost write that reached a surviving disk to be in a rescue file.
+// checkRescued wants each lost write that reached a surviving disk to be in a rescue file. A cache
+// has only the snapshots of its syncs there and writes no such file, but must log that it drops writes.
 func (g *group) checkRescued(servers []*machine, master *machine, lost writeSet) {
 	rescued := g.rescued()
 	g.world.journal.count("rescued writes", len(lost.where(func(write int) bool { return rescued[write] })))
 	for _, m := range servers {
 		dropped := lost.where(func(write int) bool { return m.ledger.hasReached(write) && !rescued[write] })
-		if len(dropped) > 0 {
+		excused := m.ledger.isCache && g.world.journal.hasLogged(m.name, "without a rescue file: this server keeps no data files")
+		if len(dropped) > 0 && !excused {
 			g.world.failf("%v were acknowledged and reached the disk of %s, and are neither on the master %s nor in a rescue file", dropped, m, master)
 		}
 	}

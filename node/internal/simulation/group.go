@@ -67,6 +67,7 @@ func (w *world) deploy(l layout) *group {
 	for i, kind := range l.servers {
 		m := w.addMachine(fmt.Sprintf("%sdb-%d", l.prefix, i), false)
 		m.ledger.usesLog = strings.Contains(string(kind), "appendonly yes")
+		m.ledger.isCache = kind == noFiles
 		g.servers = append(g.servers, m)
 		m.setConfig(g.serverConfig(m, kind))
 	}

@@ -104,6 +104,11 @@ func (j *journal) mentions(start time.Time, text string) bool {
 	return slices.ContainsFunc(j.since(start), func(l line) bool { return strings.Contains(l.text, text) })
 }
 
+// hasLogged reports whether a node has ever logged some text.
+func (j *journal) hasLogged(source, text string) bool {
+	return slices.ContainsFunc(j.since(j.began), func(l line) bool { return l.source == source && strings.Contains(l.text, text) })
+}
+
 func (j *journal) close() {
 	j.mu.Lock()
 	defer j.mu.Unlock()

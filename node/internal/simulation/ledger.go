@@ -18,6 +18,8 @@ type ledger struct {
 	dir string
 	// usesLog is appendonly. BGREWRITEAOF makes an AOF without it, which no start loads.
 	usesLog bool
+	// isCache is a server with neither that nor save rules.
+	isCache bool
 
 	mu sync.Mutex
 	// reached are the writes that have been in the files which a start would load.
@@ -75,10 +77,11 @@ func (l *ledger) loadable(image simdisk.Image) writeSet {
 	return found
 }
 
+// rescued includes the unfinished batch that a start has set aside, in which a command may be whole.
 func (l *ledger) rescued(image simdisk.Image) writeSet {
 	found := writeSet{}
 	for path, data := range image {
-		if strings.HasPrefix(path, filepath.Join(l.dir, "rescue")+"/") {
+		if strings.HasPrefix(path, filepath.Join(l.dir, "rescue")+"/") || strings.Contains(path, ".aof.torn") {
 			found.addMarksIn(data)
 		}
 	}

@@ -3,6 +3,7 @@ package simulation
 import (
 	"cmp"
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 )
@@ -58,9 +59,28 @@ func (g *group) settle() {
 		g.describe()
 		g.world.journal.notef("the operator is needed: %v", err)
 		g.world.journal.pasted(fmt.Sprintf("%s on %s, since %v", way.command, way.on, err))
+		if !g.overridden && g.hasCompleteCopy() {
+			g.world.journal.notef("a server holds every acknowledged write")
+			g.world.journal.count("refusals beside a complete copy", 1)
+		}
 		g.overridden = true
 		way.on.do(strings.Fields(way.command)...)
 	}
+}
+
+// hasCompleteCopy reports whether some server holds every acknowledged write, so that a refusal may be needless.
+func (g *group) hasCompleteCopy() bool {
+	return slices.ContainsFunc(g.servers, func(m *machine) bool { return len(g.lackedBy(m)) == 0 })
+}
+
+// lackedBy returns the acknowledged writes that a server does not show.
+func (g *group) lackedBy(m *machine) writeSet {
+	lacked := acknowledgedIn(g.history.all())
+	list, _ := m.list(listKey) // one that does not answer shows none
+	for _, write := range list {
+		delete(lacked, write)
+	}
+	return lacked
 }
 
 // settlesOrRefuses waits until the group is whole or a refusal has stood for long enough.

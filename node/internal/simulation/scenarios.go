@@ -25,9 +25,21 @@ var Scenarios = []Story{
 	{"ShutdownReportEndsWithItsRun", shutdownReportEndsWithItsRun},
 	{"ReplacedSentinelHearsItsOldHello", replacedSentinelHearsItsOldHello},
 	{"IsolatedMasterRescuesItsWrites", isolatedMasterRescuesItsWrites},
+	{"OnlyCopyOnNewAddress", onlyCopyOnNewAddress},
+	{"MasterReturnsUnderNewID", masterReturnsUnderNewID},
+	{"BlankMasterFollowsBlankReplica", blankMasterFollowsBlankReplica},
+	{"BlankMasterBehindPartition", func(w *world) { strayWritesOutliveTheirWitness(w, false) }},
+	{"BlankMasterRestartsWithStrayWrites", func(w *world) { strayWritesOutliveTheirWitness(w, true) }},
+	{"WayOutNamesTheServerWithData", wayOutNamesTheServerWithData},
+	{"CacheDropsWritesAloud", cacheDropsWritesAloud},
 	{"ReadReplicaBootsFirst", readReplicaBootsFirst},
 	{"VoterMovesWhileMasterIsDown", voterMovesWhileMasterIsDown},
 	{"MasterLosesEndOfLog", masterLosesEndOfLog},
+	{"MasterOnDiskOfAMomentAgo", masterOnDiskOfAMomentAgo},
+	{"OldMasterDiskAndLaggingVoter", func(w *world) { oldDiskAndLaggingVoter(w, 0, 2) }},
+	{"OldReplicaDiskAndLaggingVoter", func(w *world) { oldDiskAndLaggingVoter(w, 2, 0) }},
+	{"UnwatchedMasterOnOldDisk", unwatchedMasterOnOldDisk},
+	{"VoterStaysAwayAfterPowerCut", voterStaysAwayAfterPowerCut},
 	{"VotersKilledInFlushAll", votersKilledInFlushAll},
 	{"StalledMasterUnderQuorum", func(w *world) { stalledMaster(w, voter) }},
 	{"StalledAsynchronousMaster", func(w *world) { stalledMaster(w, logAlways) }},
@@ -263,6 +275,25 @@ func replacedSentinelHearsItsOldHello(w *world) {
 	time.Sleep(5 * time.Second)
 	g.heal()
 	g.expectNothingLost()
+}
+
+// wayOutNamesTheServerWithData has the master come back blank, as the replica of another blank server.
+func wayOutNamesTheServerWithData(w *world) {
+	g := w.form(layout{servers: three(logAlways)})
+	former, holder, next := g.servers[0], g.servers[1], g.servers[2]
+	g.replicate(former, 10)
+	kill(holder, former)
+	w.await(time.Minute, "the last replica is promoted", func() bool { return g.master() == next })
+	time.Sleep(2 * time.Second)
+	former.rebuild()
+	next.rebuild()
+	holder.start("replicaof no one")
+	g.heal()
+	g.settle()
+	lost := g.check()
+	if len(lost) > 0 {
+		w.failf("%s had every write, and the printed command gave up %v", holder, lost)
+	}
 }
 
 func isolatedMasterRescuesItsWrites(w *world) {

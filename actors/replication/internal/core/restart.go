@@ -122,8 +122,8 @@ func (c *Core) question(address string) {
 	question := &pb.PeerQuestion{Address: address}
 	if peer.sentinel {
 		question.MasterName = c.memory.masterName
-		// An election may need this voter, on an address that the sentinels do not know.
-		question.Introduces = c.voter != nil && c.since(c.restart.began) >= seekAfter
+		// A failover may need this server, on an address that the sentinels do not know.
+		question.Introduces = c.since(c.restart.began) >= seekAfter
 	}
 	c.host.Send(peersPath, question)
 }

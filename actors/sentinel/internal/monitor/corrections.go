@@ -26,7 +26,7 @@ func (c *Core) isAstray(replica *instance) bool {
 	if !known || replica.info.Loading || replica.isDown() || replica.hiddenSince != 0 || replica.info.AskedAt < replica.correctedAt {
 		return false
 	}
-	refusesInVain := replica.info.RefusesMaster && (c.wasGivenUp(report) || c.blocksMaster(replica))
+	refusesInVain := replica.info.RefusesMaster && (c.mustYield(report) || c.blocksMaster(replica))
 	return !replica.follows || refusesInVain
 }
 
@@ -50,7 +50,7 @@ func (c *Core) correct(replica *instance) {
 	} else {
 		c.notice("+convert-to-slave", c.describe(replica))
 	}
-	c.repoint(replica, c.wasGivenUp(replica.report))
+	c.repoint(replica, c.mustYield(replica.report))
 }
 
 // raiseMaster gives the master an epoch above all that have been seen, once for each.

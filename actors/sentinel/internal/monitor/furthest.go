@@ -26,6 +26,8 @@ type groupData struct {
 	doubtSince int64
 	// Only INFO asked for from judgeFrom on can show that the master's data has lost to another's.
 	judgeFrom int64
+	// strays are the lineages that the group's own masters began when they came back blank.
+	strays []string
 
 	notedAt      int64
 	notedWritten int64
@@ -206,7 +208,9 @@ func (c *Core) reconcileMaster() {
 		c.refreshReplicas()
 	}
 	leads := !report.Replica || slices.Contains(report.Former, c.furthest.Lineage)
-	if !leads || report.Loading || report.Standing == position.Outranked || c.masterIsStranger() {
+	// One that follows a blank member has that one's new beginning, and is replaced by it once that counts.
+	relays := c.isForeign(report) && c.followsMember()
+	if !leads && !relays || report.Loading || report.Standing == position.Outranked || c.masterIsStranger() {
 		return
 	}
 	withoutLineage := c.furthest.Lineage == "" && report.Lineage == ""
@@ -219,6 +223,11 @@ func (c *Core) reconcileMaster() {
 		// Even the server that had the later epoch has restarted from older files.
 		c.raiseMaster()
 	}
+}
+
+// followsMember reports whether the master is a working replica of another known server.
+func (c *Core) followsMember() bool {
+	return c.master.info.LinkUp && !c.isUnknown(upstreamOf(c.master.info))
 }
 
 func (c *Core) adoptMastersData(report position.Report) {

@@ -36,11 +36,22 @@ func (c *Core) identify(server *instance) {
 		if staleName || server == c.master && server.reportsReplica {
 			return
 		}
+		c.noteNewID(server, node)
 	}
 	if server.node != node || server.volatile != server.report.Volatile {
 		server.node, server.volatile, c.unnoted = node, server.report.Volatile, true
 	}
 	c.dropOldAddress(server)
+}
+
+// noteNewID keeps track of the furthest position's holder when it comes back under another id, as
+// it does from files that a master has sent it. The old id would be waited for in vain.
+func (c *Core) noteNewID(server *instance, node string) {
+	// A blank server at its address may be another, or may have yet to get its disk.
+	isSame := server.volatile || c.isRelated(server.report)
+	if server.node == c.furthest.Node && isSame && !c.remembers(node) {
+		c.furthest.Node, c.unnoted = node, true
+	}
 }
 
 func (c *Core) remembers(node string) bool {
@@ -120,7 +131,7 @@ func (c *Core) noteStranger(server *instance) {
 
 // mayTouch reports whether a server is this group's to re-point. Of another lineage, only one with
 // nothing to lose is, or one whose data an operator gave up, or a master that came back blank and
-// took writes that were meant for the group. That one decides for itself whether to keep them.
+// took writes that were meant for the group.
 func (c *Core) mayTouch(server *instance) bool {
 	report := server.report
 	switch {
@@ -134,7 +145,7 @@ func (c *Core) mayTouch(server *instance) bool {
 		return false
 	}
 	cameBackBlank := report.StartedBlank || report.Epoch == 0 && server.deposed || position.Stray(report.Position, c.master.report, c.now)
-	return report.Empty || c.wasGivenUp(report) || !report.Replica && cameBackBlank
+	return report.Empty || c.mustYield(report) || !report.Replica && cameBackBlank
 }
 
 // isSuspect marks a server that may belong to another group, whose members need time to show up.

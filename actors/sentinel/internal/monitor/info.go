@@ -153,6 +153,7 @@ func (c *Core) learn(member *instance, info *pb.SentinelServerInfo) {
 	c.observePosition(member)
 	c.observeDurability(member)
 	c.noteStranger(member)
+	c.noteStray(member)
 	c.identify(member)
 	c.supersede(member)
 	if member == c.master && !info.Replica && member.placed && !c.isForeign(report) {

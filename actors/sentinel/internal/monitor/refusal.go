@@ -7,6 +7,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/understudy-db/understudy/actors/internal/position"
 	"github.com/understudy-db/understudy/actors/internal/quorum"
 	"github.com/understudy-db/understudy/actors/sentinel/internal/choice"
 	"github.com/understudy-db/understudy/actors/sentinel/internal/terms"
@@ -111,7 +112,7 @@ func (c *Core) impasse(view *pb.SentinelView, present, needed int) (refusal, way
 	refusal = fmt.Sprintf("the master cannot serve (%s), and %s. ", cmp.Or(c.unfit, "it does not answer"), obstacle)
 	target := cmp.Or(best, survey.LeastLoss()).GetAddress()
 	followsAnother := c.master.isCurrent() && c.master.info.LinkUp && !c.master.stranger
-	if best == nil && followsAnother {
+	if best == nil && followsAnother && !c.hasMoreThanMaster(survey.LeastLoss()) {
 		target = c.locate(upstreamOf(c.master.info))
 	}
 	if target == nil {
@@ -119,6 +120,13 @@ func (c *Core) impasse(view *pb.SentinelView, present, needed int) (refusal, way
 	}
 	refusal += fmt.Sprintf("Bring back a server with the group's data, or go on from %s and give up what it lacks", c.hostPort(target))
 	return refusal, c.overrideCommand(target)
+}
+
+// hasMoreThanMaster reports whether a server holds data of the group's that the master lacks.
+func (c *Core) hasMoreThanMaster(server *pb.SentinelInstance) bool {
+	report, known := choice.Report(server)
+	master := c.master.report
+	return known && c.isRelated(report) && (!c.isRelated(master) || position.Outranks(report.Position, master.Position))
 }
 
 func (c *Core) rejections(view *pb.SentinelView, survey choice.Survey) string {

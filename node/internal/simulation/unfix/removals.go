@@ -19,6 +19,9 @@ var (
 	trustAnyMaster  = edit{monitor + "furthest.go", "func (c *Core) mayHoldBetter(", "return false"}
 	neverRescue     = edit{replication + "rescue.go", "func (c *Core) needsRescue(", "return false"}
 	ignoreStalls    = edit{"actors/snapshot/internal/control/status.go", "func (c *Core) reportDisk(", "return"}
+	forgetStrays    = edit{monitor + "strays.go", "func (c *Core) noteStray(", "return"}
+	neverWary       = edit{quorum + "wary.go", "func (w *Wariness) Narrow(", "return willing"}
+	neverYield      = edit{quorum + "wary.go", "func (n *Node) givesWay(", "return false"}
 	ignoreOwnStalls = edit{"actors/quorum/internal/voter/files.go", "func (v *Voter) diskTrouble(", `return ""`}
 )
 
@@ -61,6 +64,21 @@ var removals = []removal{
 		{monitor + "hello.go", "func (c *Core) isOwnAddress(", "return false"},
 	}},
 	{"IsolatedMasterRescuesItsWrites", "rescue files", []edit{neverRescue}},
+	{"OnlyCopyOnNewAddress", "a moved master's telling the sentinels where it is", []edit{
+		{replication + "restart.go", "question.Introduces = ", "question.Introduces = false"},
+	}},
+	{"MasterReturnsUnderNewID", "knowing the furthest position's holder by its new id", []edit{
+		{monitor + "identity.go", "func (c *Core) noteNewID(", "return"},
+	}},
+	{"BlankMasterFollowsBlankReplica", "a new beginning by way of a master that follows another", []edit{
+		{monitor + "furthest.go", "func (c *Core) followsMember(", "return false"},
+	}},
+	{"BlankMasterBehindPartition", "the sentinels' memory of stray lineages", []edit{forgetStrays}},
+	{"BlankMasterRestartsWithStrayWrites", "the sentinels' memory of stray lineages", []edit{forgetStrays}},
+	{"WayOutNamesTheServerWithData", "preferring data to the master's own master", []edit{
+		{monitor + "refusal.go", "func (c *Core) hasMoreThanMaster(", "return false"},
+	}},
+	{"CacheDropsWritesAloud", "a cache's word that it drops writes", []edit{neverRescue}},
 	{"ReadReplicaBootsFirst", "the sentinels' memory of the durability mode", []edit{
 		{monitor + "furthest.go", "func (c *Core) observeDurability(", "return"},
 	}},
@@ -70,6 +88,16 @@ var removals = []removal{
 	{"MasterLosesEndOfLog", "the voters' marks", []edit{
 		{quorum + "mark.go", "func (m Mark) isBeyond(", "return false"},
 		{quorum + "mark.go", "func (m Mark) Exposes(", "return false"},
+	}},
+	{"MasterOnDiskOfAMomentAgo", "a restarted master's giving way to a voter with more", []edit{neverWary, neverYield}},
+	{"OldMasterDiskAndLaggingVoter", "the wait for absent voters", []edit{neverWary}},
+	{"OldReplicaDiskAndLaggingVoter", "the wait for absent voters", []edit{neverWary}},
+	{"UnwatchedMasterOnOldDisk", "the veto of a voter with more", []edit{neverYield}},
+	{"UnwatchedMasterOnOldDisk", "telling the mark between beats", []edit{
+		{"actors/keyspace/internal/commit/term.go", "t.refuses, t.overdue = ", "t.toldMarkAt = c.nowMs()"},
+	}},
+	{"VoterStaysAwayAfterPowerCut", "the bound on the wait for absent voters", []edit{
+		{quorum + "wary.go", "func (w *Wariness) Waits(", "return w.begun"},
 	}},
 	{"VotersKilledInFlushAll", "the position in the batch before a FLUSHALL, and the voters' marks", []edit{
 		{journal, "func (j *Journal) Flush(", "if j.e.Effects.Log.Pending() > 0 { j.storedOffset = -7 }"},
