@@ -141,6 +141,26 @@ func TestAnAsynchronousClusterTurnsQuorumOn(t *testing.T) {
 	awaitValue(t, c.leader(t), firstKey, "new")
 }
 
+func TestRedisCLIAddsAQuorumShard(t *testing.T) {
+	t.Parallel()
+	old := form(t, 1, 2, withQuorum...)
+	master := old.write(t, "b", "value")
+	master.Do("FUNCTION", "LOAD", "#!lua name=lib\nredis.register_function('one', function() return 1 end)")
+	added := startNodes(t, 3, harness.Options{Config: withQuorum})
+	added[0].WaitForInfo("quorum_state", "forming")
+	manage(t, "add-node", added[0].Addr, master.Addr)
+	for _, replica := range added[1:] {
+		harness.Eventually(t, "the new master to be known", func() bool { return line(master, id(added[0])) != nil })
+		manage(t, "add-node", replica.Addr, master.Addr, "--cluster-slave", "--cluster-master-id", id(added[0]))
+	}
+	heir := added.leader(t)
+	append(old, added...).settle(t)
+	succeed(t, harness.Binary(t), "cluster", "rebalance", master.Addr)
+	if slotCount(heir) != 8192 || heir.Do("FCALL", "one", "0").Text != "1" {
+		t.Errorf("the new shard is %v", line(heir, id(heir)))
+	}
+}
+
 func TestFormWantsThreeVoters(t *testing.T) {
 	t.Parallel()
 	c := startNodes(t, 2, harness.Options{Config: withQuorum})

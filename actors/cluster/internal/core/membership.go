@@ -172,6 +172,7 @@ func (c *Core) remove(gone *node) {
 	delete(c.nodes, gone.Id)
 	c.list = slices.DeleteFunc(c.list, func(n *node) bool { return n == gone })
 	c.digest ^= gone.term
+	c.shard.kinKnown = false
 	c.takeReports(gone, nil)
 	c.listSuspects()
 	for slot := range gone.owned.All() {

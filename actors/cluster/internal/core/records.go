@@ -78,6 +78,9 @@ func (c *Core) replace(n *node, record *pb.ClusterNode) {
 	n.ClusterNode, c.digest = record, c.digest^n.term
 	n.term = termOf(record)
 	c.digest ^= n.term
+	if old.ShardId != record.ShardId || old.Voter.GetGroup() != record.Voter.GetGroup() {
+		c.shard.kinKnown = false
+	}
 	if old.Ip != record.Ip || old.BusPort != record.BusPort {
 		n.address = busAddress(record.Ip, record.BusPort)
 		n.connectedAt = 0
@@ -88,7 +91,7 @@ func (c *Core) replace(n *node, record *pb.ClusterNode) {
 		c.out.Save = c.out.Save || c.me != nil && record.MasterId == c.me.Id
 	}
 	if !slices.Equal(old.Slots, record.Slots) || old.ConfigEpoch != record.ConfigEpoch && len(record.Slots) > 0 ||
-		old.MasterId != record.MasterId && n.isVoter() || old.Voter.GetEpoch() != record.Voter.GetEpoch() {
+		old.MasterId != record.MasterId && n.isVoter() || old.Voter.GetEpoch() != record.Voter.GetEpoch() && c.hasRival(n) {
 		n.freshClaim, c.unresolved = true, true
 	}
 	if old.DataLineage != record.DataLineage || old.DataEpoch != record.DataEpoch {

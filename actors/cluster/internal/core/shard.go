@@ -35,6 +35,9 @@ type shard struct {
 	// Since when the role has differed from the record's, and a voter has had no node.
 	astrayAt, strayVoterAt int64
 
+	kin      []*node
+	kinKnown bool
+
 	campaign campaign
 }
 
@@ -74,13 +77,25 @@ func (c *Core) isKin(n *node) bool {
 	return n != c.me && (n.ShardId == c.me.ShardId || group != "" && n.Voter.GetGroup() == group)
 }
 
-func (c *Core) kin() (kin []*node) {
-	for _, n := range c.list {
-		if c.isKin(n) {
-			kin = append(kin, n)
+// kin lists the other nodes of this shard. The list is kept, since every review reads it.
+func (c *Core) kin() []*node {
+	s := &c.shard
+	if !s.kinKnown {
+		s.kin, s.kinKnown = nil, true
+		for _, n := range c.list {
+			if c.isKin(n) {
+				s.kin = append(s.kin, n)
+			}
 		}
 	}
-	return kin
+	return slices.Clip(s.kin)
+}
+
+// hasRival reports whether a master's shard has another, so that its quorum epoch decides something.
+func (c *Core) hasRival(master *node) bool {
+	return slices.ContainsFunc(c.list, func(n *node) bool {
+		return n != master && n.isMaster() && (n.ShardId == master.ShardId || n.Voter.GetGroup() == master.Voter.GetGroup())
+	})
 }
 
 // governed reports whether voters choose the master of this node's shard.
@@ -145,8 +160,8 @@ func (all leaders) successorOf(n *node) *node {
 
 // otherLeader returns the last elected among the other masters of this shard, or nil.
 func (c *Core) otherLeader() (leader *node) {
-	for _, n := range c.list {
-		if n.hasLed() && c.isKin(n) && (leader == nil || n.deposes(leader)) {
+	for _, n := range c.kin() {
+		if n.hasLed() && (leader == nil || n.deposes(leader)) {
 			leader = n
 		}
 	}
@@ -316,11 +331,12 @@ func (c *Core) strayVoter() string {
 
 // voterNode returns the other node of this shard that has a voter's id, or nil.
 func (c *Core) voterNode(id string) *node {
-	at := slices.IndexFunc(c.list, func(n *node) bool { return n.Voter.GetId() == id && c.isKin(n) })
-	if at < 0 {
-		return nil
+	for _, n := range c.kin() {
+		if n.Voter.GetId() == id {
+			return n
+		}
 	}
-	return c.list[at]
+	return nil
 }
 
 // othersInReach counts the other voters that answer, and says how many make a majority.
@@ -366,8 +382,8 @@ func (c *Core) checkMayReplace() error {
 
 // usurps reports whether this master was started without durability quorum in a shard that has it.
 func (c *Core) usurps() bool {
-	votes := func(n *node) bool { return n.Voter.GetFormed() && !n.failing() && c.isKin(n) }
-	return !c.config.Quorum && c.me.isMaster() && slices.ContainsFunc(c.list, votes)
+	votes := func(n *node) bool { return n.Voter.GetFormed() && !n.failing() }
+	return !c.config.Quorum && c.me.isMaster() && slices.ContainsFunc(c.kin(), votes)
 }
 
 // forming reports whether some shard with slots is about to serve for the first time: it has the

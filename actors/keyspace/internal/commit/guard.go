@@ -2,6 +2,7 @@ package commit
 
 import (
 	"slices"
+	"strings"
 
 	"github.com/understudy-db/understudy/actors/internal/redis"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
@@ -73,7 +74,7 @@ func (c *Commits) admit(call *engine.Call) error {
 	case !c.leads() && sees && c.expectsTerm(now):
 		return c.postpone()
 	case !c.leads() || t.overdue:
-	case now < t.servesUntil || !sees:
+	case now < t.servesUntil || !sees || c.preparesShard(call):
 		return nil
 	case !t.refuses:
 		return c.postpone()
@@ -82,6 +83,14 @@ func (c *Commits) admit(call *engine.Call) error {
 		return errNoQuorumToRead
 	}
 	return errNoQuorumToWrite
+}
+
+// preparesShard lets the tools that add a master to a cluster count its keys and give it the
+// functions, which they do before it has replicas.
+func (c *Commits) preparesShard(call *engine.Call) bool {
+	isNew := c.e.Settings.Cluster.Enabled && !c.log.Formed() && c.e.Databases()[0].Data.Len() == 0
+	name := call.Spec.FullName
+	return isNew && (name == "dbsize" || name == "cluster|countkeysinslot" || strings.HasPrefix(name, "function|"))
 }
 
 // expectsTerm reports whether the server has just been elected, or has just restarted and may well be.
