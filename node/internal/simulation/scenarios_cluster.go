@@ -25,6 +25,7 @@ var ClusterScenarios = []Story{
 	{"MigratingMasterLoadsSlowly", migratingMasterLoadsSlowly},
 	{"BlankQuorumMasterGivesNoSlotAway", blankQuorumMasterGivesNoSlotAway},
 	{"TargetTakesSlotWithoutItsVoters", targetTakesSlotWithoutItsVoters},
+	{"ShardWaitsForItsOnlyCompleteVoter", shardWaitsForItsOnlyCompleteVoter},
 	{"QuorumVoterLosesClusterFile", quorumVoterLosesClusterFile},
 	{"QuorumShardElectsWithoutOtherMasters", quorumShardElectsWithoutOtherMasters},
 	{"ClusterReplicaDiskFull", func(w *world) { clusterReplicaDiskFull(w, logEverysec) }},
@@ -150,6 +151,21 @@ func targetTakesSlotWithoutItsVoters(w *world) {
 	w.partition(hosts[:4], hosts[4:])
 	c.send(target.address, "CLUSTER", "SETSLOT", s.String(), "NODE", target.id)
 	w.await(time.Minute, "the target is replaced", func() bool { return masterOf(c.shards[1][1:]) != nil })
+	c.heal()
+	c.expectNothingLost()
+}
+
+// shardWaitsForItsOnlyCompleteVoter has an old disk and a lagging voter make a majority first.
+func shardWaitsForItsOnlyCompleteVoter(w *world) {
+	c := w.formCluster(clusterLayout{shards: 1, nodesPerShard: 3, storage: voter})
+	master, stale, lagging := c.servers[0], c.servers[1], c.servers[2]
+	old := stale.backUp()
+	lagging.kill()
+	w.must(c.tryWrite(master.endpoint(), c.slots[0].keys[0], 0))
+	master.kill()
+	stale.rollBack(old)
+	start(stale, lagging)
+	time.Sleep(4 * time.Second)
 	c.heal()
 	c.expectNothingLost()
 }

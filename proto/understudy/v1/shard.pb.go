@@ -249,7 +249,9 @@ type ShardNote struct {
 	// A former master that has come back with less than it had told the sender it had synced.
 	Distrusted string `protobuf:"bytes,5,opt,name=distrusted,proto3" json:"distrusted,omitempty"`
 	// Of the election that the sender runs.
-	Ballot        *ShardBallot `protobuf:"bytes,6,opt,name=ballot,proto3" json:"ballot,omitempty"`
+	Ballot *ShardBallot `protobuf:"bytes,6,opt,name=ballot,proto3" json:"ballot,omitempty"`
+	// The sender's process has neither led nor followed a master yet.
+	Restarted     bool `protobuf:"varint,7,opt,name=restarted,proto3" json:"restarted,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -324,6 +326,13 @@ func (x *ShardNote) GetBallot() *ShardBallot {
 		return x.Ballot
 	}
 	return nil
+}
+
+func (x *ShardNote) GetRestarted() bool {
+	if x != nil {
+		return x.Restarted
+	}
+	return false
 }
 
 // ShardReport is the quorum actor's word to the cluster actor, at each change and each beat.
@@ -535,7 +544,7 @@ const file_understudy_v1_shard_proto_rawDesc = "" +
 	"\x05epoch\x18\x02 \x01(\x03R\x05epoch\x12\x14\n" +
 	"\x05token\x18\x03 \x01(\tR\x05token\x12\x16\n" +
 	"\x06winner\x18\x04 \x01(\tR\x06winner\x12\x17\n" +
-	"\await_ms\x18\x05 \x01(\x03R\x06waitMs\"\xe2\x01\n" +
+	"\await_ms\x18\x05 \x01(\x03R\x06waitMs\"\x80\x02\n" +
 	"\tShardNote\x12\x16\n" +
 	"\x06status\x18\x01 \x01(\tR\x06status\x12;\n" +
 	"\tcomplaint\x18\x02 \x01(\x0e2\x1d.understudy.v1.ShardComplaintR\tcomplaint\x12\x12\n" +
@@ -544,7 +553,8 @@ const file_understudy_v1_shard_proto_rawDesc = "" +
 	"\n" +
 	"distrusted\x18\x05 \x01(\tR\n" +
 	"distrusted\x122\n" +
-	"\x06ballot\x18\x06 \x01(\v2\x1a.understudy.v1.ShardBallotR\x06ballot\"\xe9\x01\n" +
+	"\x06ballot\x18\x06 \x01(\v2\x1a.understudy.v1.ShardBallotR\x06ballot\x12\x1c\n" +
+	"\trestarted\x18\a \x01(\bR\trestarted\"\xe9\x01\n" +
 	"\vShardReport\x12\x16\n" +
 	"\x06status\x18\x01 \x01(\tR\x06status\x12\x14\n" +
 	"\x05state\x18\x02 \x01(\tR\x05state\x12\x18\n" +

@@ -22,6 +22,8 @@ const (
 	turnMs = 300
 	// linkGraceMs lets a replica that is back reconnect, before it believes that its master is isolated.
 	linkGraceMs = 2000
+	// absenteeMs is how long a majority that rests on a restarted voter waits for the other voters.
+	absenteeMs = 5000
 	// An election gets this long, and twice as long after each that has not helped, up to the limit.
 	firstCampaignMs = 2000
 	maxCampaignMs   = 16_000
@@ -43,6 +45,9 @@ type campaign struct {
 	fences     int
 	// viableAt is since when this node could have begun one.
 	viableAt int64
+	wariness quorum.Wariness
+	// seasoned is set once this process has led or followed a master.
+	seasoned bool
 	// insistUntil is how long an operator's failover is tried again, if another voter wins it.
 	insistUntil int64
 	// spentHandover is the stamp of the last that has had its election.
@@ -151,7 +156,11 @@ func (c *Core) agrees(master word) bool {
 
 func (c *Core) holdElections() {
 	e := &c.shard.campaign
+	e.seasoned = e.seasoned || c.shard.status.Leading || c.local.status.LinkUp
 	complaint := c.complaint()
+	if complaint == noComplaint {
+		e.wariness = quorum.Wariness{}
+	}
 	if complaint != e.complaint {
 		e.complaint, e.noteAt = complaint, 0
 	}
@@ -194,7 +203,7 @@ func (c *Core) byHand() bool { return c.handover.ready && c.governed() }
 func (c *Core) ownWord() word {
 	s, e := &c.shard, &c.shard.campaign
 	note := &pb.ShardNote{
-		Status: s.report.Status, Complaint: e.complaint, Ballot: e.ballot, Distrusted: c.distrusted(),
+		Status: s.report.Status, Complaint: e.complaint, Ballot: e.ballot, Distrusted: c.distrusted(), Restarted: !e.seasoned,
 		Asks: e.complaint != noComplaint || e.election != nil || c.handover.endAt != 0 && !c.me.isMaster(),
 	}
 	able := s.report.State != "stalled" && e.complaint != cutOff && !c.me.Stalled && c.disk.data == ""
@@ -254,7 +263,15 @@ func (c *Core) considerElection() {
 			ahead++
 		}
 	}
-	ballot, viable := election.Open(willingAmong(words))
+	willing := willingAmong(words)
+	if !byHand {
+		restarted := func(s quorum.Status) bool {
+			return slices.ContainsFunc(words, func(w word) bool { return w.status.ID == s.ID && w.Restarted })
+		}
+		e.wariness.WaitMs = absenteeMs
+		willing = e.wariness.Narrow(c.now, election, willing, restarted)
+	}
+	ballot, viable := election.Open(willing)
 	delayMs := int64(ahead) * turnMs
 	if slices.ContainsFunc(c.kin(), func(n *node) bool { return n.Voter.GetGroup() != "" && !n.suspected && !c.current(n.word) }) {
 		// It may be about to answer, and have the most.

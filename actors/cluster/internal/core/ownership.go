@@ -131,10 +131,21 @@ func (c *Core) resolve() {
 	}
 	// A shard with a move under way has keys that must outlast its claims.
 	mayLeave := c.config.AllowMigration && !source.Moving && !source.Importing
-	if taker != nil && taker != c.me && !source.isVoter() && (mayLeave || taker.ShardId == c.me.ShardId) {
+	// One that was replaced while it took a slot leaves that to its successor too.
+	replaced := source == c.me && taker != nil && taker.ShardId == c.me.ShardId && c.holdsOnlyTaken()
+	if taker != nil && taker != c.me && (!source.isVoter() || replaced) && (mayLeave || taker.ShardId == c.me.ShardId) {
 		c.notice("The slots of this shard now belong to %s, so this node becomes its replica.", taker.label())
 		c.follow(taker, false)
 	}
+}
+
+func (c *Core) holdsOnlyTaken() bool {
+	for slot := range c.me.owned.All() {
+		if c.taken[slot] == "" {
+			return false
+		}
+	}
+	return true
 }
 
 func (c *Core) weighClaims(best *[slots.Count]*node) {
