@@ -109,6 +109,15 @@ func TestZerosInTheMiddleAreDamage(t *testing.T) {
 	}
 }
 
+func TestConvertedLineEndsAreDamage(t *testing.T) {
+	for _, lineEnd := range []string{"\n", "\r", "\r\r\n"} {
+		_, _, err := read(bytes.ReplaceAll(encode("SET a b"), []byte("\r\n"), []byte(lineEnd)), 0)
+		if !errors.Is(err, ErrCorrupt) {
+			t.Errorf("%q: got %v", lineEnd, err)
+		}
+	}
+}
+
 func TestFlushDeletedByHand(t *testing.T) {
 	for _, c := range []struct {
 		batches       []string

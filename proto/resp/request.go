@@ -1,6 +1,9 @@
 package resp
 
-import "math"
+import (
+	"bytes"
+	"math"
+)
 
 // Limits on requests that no setting changes.
 const (
@@ -167,6 +170,9 @@ func shortLength(input []byte, at int) (length int64, next int) {
 func (p *Parser) length(input []byte, at int, kind byte, invalid, tooLong error) (length int64, next int, err error) {
 	end := p.lineEnd(input, at, '\r')
 	switch {
+	case end < 0 && p.Strict && bytes.IndexByte(input[at:p.progress.searched], '\n') >= 0:
+		// A file whose line ends have been converted must not pass for one that was cut short.
+		return 0, 0, errLineEnd
 	case end < 0 && len(input)-at > MaxLineBytes:
 		return 0, 0, tooLong
 	case end < 0 || end+1 == len(input):
