@@ -47,7 +47,7 @@ func (c *Core) Loaded(now int64, occupied []uint32) {
 	}
 	// The cluster's file may be all that is left to say who its replicas are, as after an upgrade or
 	// the loss of a data disk. Then replication has nobody to ask.
-	if len(occupied) == 0 && c.me.needsHeir() && c.me.Voter.GetGroup() == "" && !c.holdsShardsData() && c.hasHeir() {
+	if len(occupied) == 0 && c.me.needsHeir() && c.me.Voter.GetGroup() == "" && !c.hasShardsHistory() && c.hasHeir() {
 		c.notice("This master has started without data. It serves nothing until a replica with data has taken over, or none turns out to have any.")
 		c.local.yieldUntil = now + c.config.TimeoutMs
 		c.editLightly(func(own *pb.ClusterNode) { own.Yielding = true })
@@ -107,9 +107,12 @@ func (c *Core) reviewYield() {
 }
 
 // holdsShardsData tells a master whose keys were all deleted or moved from one that has lost them.
-func (c *Core) holdsShardsData() bool {
+func (c *Core) holdsShardsData() bool { return !c.me.data.Empty || c.hasShardsHistory() }
+
+// hasShardsHistory is false until the keyspace has reported its position.
+func (c *Core) hasShardsHistory() bool {
 	data := c.me.data
-	return !data.Empty || data.Lineage != "" && data.Lineage == c.me.DataLineage && data.Epoch >= c.me.DataEpoch
+	return data.Lineage != "" && data.Lineage == c.me.DataLineage && data.Epoch >= c.me.DataEpoch
 }
 
 // describeKeyspace keeps the own record's account of the keyspace current.
