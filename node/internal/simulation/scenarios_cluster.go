@@ -26,6 +26,7 @@ var ClusterScenarios = []Story{
 	{"BlankQuorumMasterGivesNoSlotAway", blankQuorumMasterGivesNoSlotAway},
 	{"TargetTakesSlotWithoutItsVoters", targetTakesSlotWithoutItsVoters},
 	{"ShardWaitsForItsOnlyCompleteVoter", shardWaitsForItsOnlyCompleteVoter},
+	{"MigratedKeyArrivesLate", migratedKeyArrivesLate},
 	{"QuorumVoterLosesClusterFile", quorumVoterLosesClusterFile},
 	{"QuorumShardElectsWithoutOtherMasters", quorumShardElectsWithoutOtherMasters},
 	{"ClusterReplicaDiskFull", func(w *world) { clusterReplicaDiskFull(w, logEverysec) }},
@@ -167,6 +168,21 @@ func shardWaitsForItsOnlyCompleteVoter(w *world) {
 	start(stale, lagging)
 	time.Sleep(4 * time.Second)
 	c.heal()
+	c.expectNothingLost()
+}
+
+// migratedKeyArrivesLate plays a MIGRATE that the network holds back until the slot has moved.
+func migratedKeyArrivesLate(w *world) {
+	c := w.formCluster(clusterLayout{shards: 2, nodesPerShard: 3, storage: voter})
+	source, target, s := c.shards[0][0], c.shards[1][0], c.slots[0]
+	late, err := connect(w.operator, target.endpoint(), replyTimeout)
+	w.must(err)
+	defer late.Close()
+	payload := source.do("DUMP", s.keys[0]).Text
+	s.movedByKey, c.move = true, &move{s, c.shards[0], c.shards[1]}
+	w.must(c.finishMove())
+	w.must(c.tryWrite(target.endpoint(), s.keys[0], 0))
+	_, _ = late.Do("RESTORE-ASKING", s.keys[0], "0", payload, "REPLACE") // the list shows what it did
 	c.expectNothingLost()
 }
 

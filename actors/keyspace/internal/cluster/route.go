@@ -15,6 +15,7 @@ const (
 	errDown      = redis.Error("CLUSTERDOWN The cluster is down")
 	errReadsOnly = redis.Error("CLUSTERDOWN The cluster is down and only accepts read commands")
 	errUnserved  = redis.Error("CLUSTERDOWN Hash slot not served")
+	errLateKey   = redis.Error("TRYAGAIN A newer connection has brought keys of this slot")
 	errYielding  = redis.Error("NOMASTERLINK This master started without data, and waits for a replica to take over")
 
 	noSlot = -1
@@ -32,12 +33,16 @@ type router struct {
 	scriptSlot int
 	// holding is set while commands are postponed until the next view.
 	holding bool
+	// restorers has, by slot, the newest connection that MIGRATE has used. Only under durability quorum.
+	restorers     map[int]uint64
+	restoreAsking *engine.Spec
 
 	exec, migrate, psync, sync *engine.Spec
 }
 
 func (s *Cluster) installRouter() {
 	named := s.e.Commands.Named
+	s.restorers, s.restoreAsking = map[int]uint64{}, named("restore-asking")
 	s.exec, s.migrate, s.psync, s.sync = named("exec"), named("migrate"), named("psync"), named("sync")
 }
 
@@ -83,11 +88,26 @@ func (s *Cluster) Route(c *engine.Call) error {
 	if !c.Retried && (s.outdated(c.NowMs()) || c.Spec == s.migrate && s.View.Pause != 0) {
 		return s.hold()
 	}
-	_, err := s.route(c, c.Client)
+	slot, err := s.route(c, c.Client)
+	if err == nil && c.Spec == s.restoreAsking && s.commits != nil {
+		return s.fenceLateKeys(c, slot)
+	}
 	if err != nil && c.Spec == s.exec && !errors.Is(err, engine.ErrPostpone) {
 		return engine.Redirection{Reply: err}
 	}
 	return err
+}
+
+// fenceLateKeys drops a connection that brings keys of a slot after a newer one has. Its MIGRATE has
+// timed out and been repeated, and what the network held back would undo the writes since. A sender
+// that is still there tries again on a new connection.
+func (s *Cluster) fenceLateKeys(c *engine.Call, slot int) error {
+	if c.Client.ID < s.restorers[slot] {
+		s.e.CloseClient(c.Client)
+		return errLateKey
+	}
+	s.restorers[slot] = c.Client.ID
+	return nil
 }
 
 func (s *Cluster) collect(spec *engine.Spec, args [][]byte) {
