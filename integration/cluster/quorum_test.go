@@ -231,3 +231,18 @@ func TestReplicateNoOneMakesAnEmptyMaster(t *testing.T) {
 		})
 	}
 }
+
+func TestRebalanceNamesATargetThatLacksVoters(t *testing.T) {
+	t.Parallel()
+	old := form(t, 1, 2, withQuorum...)
+	master := old.write(t, firstKey, "value")
+	// A key in the half that is to move.
+	master.Do("SET", "greeting", "value")
+	lone := startNodes(t, 1, harness.Options{Config: withQuorum})[0]
+	lone.WaitForInfo("quorum_state", "forming")
+	manage(t, "add-node", lone.Addr, master.Addr)
+	harness.Eventually(t, "the new master to be known", func() bool { return line(master, id(lone)) != nil })
+	append(old, lone).settle(t)
+	output, _ := harness.Run(t, harness.Binary(t), "cluster", "rebalance", master.Addr)
+	mustContain(t, output, "a shard needs three voters")
+}

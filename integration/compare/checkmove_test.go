@@ -92,6 +92,17 @@ func TestDataFilesAreChecked(t *testing.T) {
 	tool(t, checkMove("missing.rdb"), 2, "no such file")
 }
 
+func TestTheWayBackNamesARedisThatHoldsTheData(t *testing.T) {
+	t.Parallel()
+	for name, want := range map[string]string{
+		"redis-8.6.2.rdb":              "from 7.0 on",
+		"redis-7.4.1-field-expiry.rdb": "from 7.4 on",
+		"redis-8.6.2-newer.rdb":        "Redis 8.6 or later",
+	} {
+		tool(t, checkMove(filepath.Join(harness.Root(t), "proto", "rdb", "testdata", name)), 0, want)
+	}
+}
+
 func TestEveryFaultOfAConfigFileIsListed(t *testing.T) {
 	t.Parallel()
 	dir := t.TempDir()

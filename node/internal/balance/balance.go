@@ -20,6 +20,8 @@ const (
 	pollInterval = 20 * time.Millisecond
 	// patience bounds each question to a node.
 	patience = time.Minute
+	// explainTimeout bounds the question that only improves an error's words.
+	explainTimeout = 10 * time.Second
 )
 
 // Options say how slots are shared out, and where that is told.
@@ -101,13 +103,31 @@ func (r run) carryOut(ctx context.Context, moves []*move) error {
 		bar.Label(fmt.Sprintf("move %d of %d", i+1, len(moves)))
 		err := r.move(ctx, m, func(sent int64) { bar.Set(done+min(sent, m.keys), keys) })
 		if err != nil {
-			return fmt.Errorf("the move from %s to %s did not finish: %w. Each slot is whole with one owner; run this again to go on", m.from.address, m.to.address, err)
+			return fmt.Errorf("the move from %s to %s did not finish: %s. Each slot is whole with one owner; run this again to go on",
+				m.from.address, m.to.address, r.explain(ctx, m.to, err))
 		}
 		done += m.keys
 	}
 	bar.Clear()
 	fmt.Fprintf(r.Out, "Moved %d slots with %d keys in %v.\n", slots, keys, time.Since(began).Round(time.Millisecond))
 	return nil
+}
+
+// explain words a failure. A target that lacks voters has its own account, which names the way out.
+func (r run) explain(ctx context.Context, target *master, failure error) string {
+	cause := strings.TrimSuffix(failure.Error(), ".")
+	client, err := r.connect(ctx, target)
+	if err != nil {
+		return cause
+	}
+	defer client.Close()
+	client.Timeout = explainTimeout
+	reply, _ := client.Do("INFO", "replication") // without an answer the cause stands as it is
+	info := dial.ParseInfo(reply.Text)
+	if info["quorum_state"] != "forming" {
+		return cause
+	}
+	return "the target does not serve yet, since " + info["quorum_refusal"]
 }
 
 func (m *move) String() string {

@@ -185,6 +185,7 @@ func (c *checker) count(records []*pb.Record) {
 		if record.FieldExpiryFloorMs != 0 {
 			c.ExpiringHashes++
 		}
+		c.idempotent = c.idempotent || record.Stream.GetIdempotency() != nil
 	}
 }
 

@@ -34,6 +34,8 @@ type checker struct {
 	modules map[string]*rdb.ModuleData
 	// databases is the least that the databases directive must be.
 	databases int64
+	// idempotent says that a snapshot has a stream with idempotent producers.
+	idempotent bool
 	situation
 }
 

@@ -101,8 +101,10 @@ func (c *checker) wayBack() string {
 		return ""
 	case c.valkey:
 		return "set 'rdb-dialect valkey', and Valkey loads Understudy's files. It can also follow Understudy as a replica."
+	case c.idempotent:
+		return "Redis 8.6 or later loads Understudy's files, and can follow it as a replica. Earlier ones lack idempotent streams."
 	case c.ExpiringHashes > 0:
-		return "Redis 7.4 or later loads Understudy's files, and can follow it as a replica."
+		return "Redis loads Understudy's files and can follow it as a replica, from 7.4 on for as long as no stream has idempotent producers."
 	}
 	return "Redis loads Understudy's files and can follow it as a replica, from 7.0 on for as long as no newer command is used."
 }
