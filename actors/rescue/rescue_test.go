@@ -7,6 +7,7 @@ import (
 	"math/rand/v2"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"syscall"
 	"testing"
 	"testing/synctest"
@@ -42,7 +43,8 @@ type rig struct {
 	settings *pb.Settings
 	system   *tree.System
 	ended    chan uint64
-	info     map[string]string
+	// info is replaced as a whole, also by timers, which nothing orders after a test's reads.
+	info     atomic.Pointer[map[string]string]
 	log      bytes.Buffer
 	framer   aof.Framer
 	snapshot string
@@ -88,10 +90,11 @@ func (r *rig) Receive(ctx actor.Context) {
 	case *pb.RescueEnded:
 		r.ended <- message.Id
 	case *pb.InfoFields:
-		r.info = map[string]string{}
+		info := map[string]string{}
 		for _, field := range message.Fields {
-			r.info[field.Name] = field.Value
+			info[field.Name] = field.Value
 		}
+		r.info.Store(&info)
 	case *pb.SnapshotRequest:
 		if r.queueStuck {
 			return
@@ -108,6 +111,8 @@ func (r *rig) Receive(ctx actor.Context) {
 		_ = r.files.Remove(r.snapshot)
 	}
 }
+
+func (r *rig) fields() map[string]string { return *r.info.Load() }
 
 func (r *rig) appendBatch(offset int64, commands []byte) {
 	file, err := r.files.Append(logPath)
@@ -135,7 +140,7 @@ func (r *rig) askForStream(fork int, commands ...string) {
 
 // lastFile reads from what a power cut would leave.
 func (r *rig) lastFile() []byte {
-	data, _ := disk.ReadFile(r.files.Crash(disk.LoseUnsynced), "/data/rescue/"+r.info["rescue_last_file"])
+	data, _ := disk.ReadFile(r.files.Crash(disk.LoseUnsynced), "/data/rescue/"+r.fields()["rescue_last_file"])
 	return data
 }
 
@@ -150,8 +155,8 @@ func (r *rig) expectInfo(fields ...string) {
 	r.Helper()
 	for _, field := range fields {
 		name, want, _ := strings.Cut(field, ":")
-		if r.info[name] != want {
-			r.Fatalf("want %s in %v\n%s", field, r.info, &r.log)
+		if r.fields()[name] != want {
+			r.Fatalf("want %s in %v\n%s", field, r.fields(), &r.log)
 		}
 	}
 }
@@ -249,10 +254,10 @@ func TestEveryFailingOperationIsSurvived(t *testing.T) {
 				return nil
 			})
 			r.askForStream(0, "SET a 1")
-			if r.info["rescue_files"] == "0" {
+			if r.fields()["rescue_files"] == "0" {
 				r.expectInfo("rescue_waiting:1")
-				if !strings.Contains(r.info["rescue_last_error"], syscall.ENOSPC.Error()) {
-					r.Fatalf("INFO does not name the cause: %v", r.info)
+				if !strings.Contains(r.fields()["rescue_last_error"], syscall.ENOSPC.Error()) {
+					r.Fatalf("INFO does not name the cause: %v", r.fields())
 				}
 			}
 			r.files.Intercept(nil)
