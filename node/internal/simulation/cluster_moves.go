@@ -114,7 +114,7 @@ func (m mover) finish() error {
 	case target.owns(s):
 	case source.owns(s):
 		err = m.carryKeys(s, source, target)
-	default:
+	case !m.isAbandoned(s, source):
 		return m.callOff(s, source, target)
 	}
 	for _, on := range []member{target, source} {
@@ -128,6 +128,16 @@ func (m mover) finish() error {
 		m.move = nil
 	}
 	return err
+}
+
+// isAbandoned reports whether the source has given way to a claim that has not lasted.
+func (m mover) isAbandoned(s *slot, source member) bool {
+	// Only a master that serves counts its keys, and it then knows its slots.
+	count, err := m.do(source, "CLUSTER", "COUNTKEYSINSLOT", s.String())
+	return err == nil && count.Int == 0 && !slices.ContainsFunc(m.shards, func(shard []*machine) bool {
+		master, err := m.master(shard)
+		return err != nil || master.owns(s)
+	})
 }
 
 // callOff ends a move whose slot has gone to a third shard, by an atomic move that was ahead of it.

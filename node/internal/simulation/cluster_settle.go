@@ -55,10 +55,14 @@ func (c *cluster) findOpenMove() {
 		for _, s := range c.slots {
 			mark := c.markOn(master, s)
 			target, migrates := strings.CutPrefix(mark, "->-")
-			to := slices.IndexFunc(c.servers, func(m *machine) bool { return migrates && m.clusterID() == target })
+			other := strings.TrimPrefix(target, "-<-")
+			at := slices.IndexFunc(c.servers, func(m *machine) bool { return other != "" && m.clusterID() == other })
 			switch {
-			case to >= 0:
-				c.move = &move{s, shard, c.shardOf(c.servers[to])}
+			case at >= 0 && migrates:
+				c.move = &move{s, shard, c.shardOf(c.servers[at])}
+				return
+			case at >= 0 && !slices.ContainsFunc(master.members(), func(m member) bool { return m.owns(s) }):
+				c.move = &move{s, c.shardOf(c.servers[at]), shard}
 				return
 			case mark != "" && !migrates:
 				importers = append(importers, func() {

@@ -147,7 +147,7 @@ func targetTakesSlotWithoutItsVoters(w *world) {
 	target, targetErr := operator.master(c.shards[1])
 	w.must(errors.Join(sourceErr, targetErr))
 	w.must(operator.carryKeys(s, source, target))
-	s.movedByKey = true
+	s.movedByKey, c.move = true, &move{s, c.shards[0], c.shards[1]}
 	hosts := c.hosts()
 	w.partition(hosts[:4], hosts[4:])
 	c.send(target.address, "CLUSTER", "SETSLOT", s.String(), "NODE", target.id)

@@ -157,6 +157,8 @@ func (c *Core) setSlot(command *pb.ClusterCommand) error {
 	switch {
 	case !c.me.isMaster():
 		return Refusal("Please use SETSLOT only with masters.")
+	case (c.me.Yielding || c.outranked()) && verb == pb.ClusterVerb_CLUSTER_VERB_SLOT_NODE && other == c.me:
+		return Refusal("This master lacks data that a replica has, and is about to be replaced: give the slot to its successor")
 	case verb == pb.ClusterVerb_CLUSTER_VERB_SLOT_STABLE:
 		delete(c.migrating, slot)
 		delete(c.importing, slot)

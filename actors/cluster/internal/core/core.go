@@ -85,9 +85,8 @@ type Core struct {
 	ok                          bool
 	voters                      int
 	suspects                    []string
-	// Since when a majority of the masters has been within reach, or has not, the shard has had no master, and an
-	// imported slot no claimant.
-	supportedAt, unsupportedAt, headlessAt, abandonedAt int64
+	// Since when a majority of the masters has been within reach, or has not, and the shard has had no master.
+	supportedAt, unsupportedAt, headlessAt int64
 
 	ownership
 	membership
@@ -244,7 +243,6 @@ func (c *Core) review() {
 	c.resolve()
 	c.followChain()
 	c.breakCircle()
-	c.claimAbandoned()
 	c.relieve()
 	c.stand()
 	c.tendLedger()

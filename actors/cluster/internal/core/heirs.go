@@ -99,26 +99,3 @@ func (c *Core) defendTaken() {
 		c.adoptOwners()
 	}
 }
-
-// claimAbandoned takes a slot that is being imported key by key, once nobody has claimed it for a
-// node timeout. Its source has given way to a predecessor's claim that never reached the ledger.
-func (c *Core) claimAbandoned() {
-	var abandoned []uint32
-	for slot, id := range c.importing {
-		owner, source := c.owners[slot], c.nodes[id]
-		unclaimed := owner == nil || owner != c.me && !owner.failing() && !ranges(owner.Slots).Has(slot)
-		if unclaimed && source != nil && source.isMaster() && !source.failing() {
-			abandoned = append(abandoned, slot)
-		}
-	}
-	leads := c.me.isMaster() && c.book.Basis() != 0 && c.supportedAt != 0 && (c.me.Voter == nil || c.shard.status.Leading)
-	if !c.lasted(&c.abandonedAt, leads && len(abandoned) > 0, c.config.TimeoutMs) {
-		return
-	}
-	c.notice("Nobody claims %d slots that this master was importing, so it takes them.", len(abandoned))
-	for _, slot := range abandoned {
-		delete(c.importing, slot)
-		c.assign(slot, c.me)
-	}
-	c.adoptOwners()
-}
