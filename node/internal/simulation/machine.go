@@ -85,6 +85,9 @@ func (m *machine) start(directives ...string) {
 	m.starts++
 	// Each process has its own file, which the last one's remains cannot rewrite.
 	p := &process{machine: m, configFile: filepath.Join(w.root, fmt.Sprintf("%s.%d.conf", m, m.starts))}
+	// A node without an AOF does not start unless it can write one.
+	failing := m.health.Full || m.health.FailsIn != ""
+	p.mayFail.Store(failing && m.lastLogFile(m.disk.Files()) == "")
 	p.mount, p.stack = m.disk.Mount(), m.host.NewStack()
 	w.must(os.WriteFile(p.configFile, []byte(m.config), 0o600))
 	config, err := conf.Load(conf.Source{File: p.configFile, Arguments: directives, Sentinel: m.sentinel})

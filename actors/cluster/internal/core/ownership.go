@@ -248,6 +248,14 @@ func (c *Core) breakCircle() {
 		head = c.nodes[head.MasterId]
 	}
 	circles := head != nil && !head.isMaster() && !c.governed()
+	if circles {
+		master := c.shardMaster(c.me.ShardId)
+		if master != nil && master.isVoter() {
+			c.notice("This node's master is a replica too, so this node follows the shard's master, %s.", master.label())
+			c.follow(master, false)
+			return
+		}
+	}
 	fit := func(n *node) bool { return !n.failing() && !n.NoFailover && !n.DiskFailing }
 	ahead := func(n *node) bool {
 		mayHaveMore := n.data.Loading || !n.dataKnown && n.Loading || c.precedes(n)
