@@ -68,7 +68,7 @@ func Drain(ctx context.Context, node dial.Target, options Options) error {
 		err = run{node, options}.carryOut(ctx, plan(masters, quota))
 	}
 	if err == nil && !options.DryRun {
-		fmt.Fprintf(options.Out, "%s has no slots. To take it out: redis-cli --cluster del-node %s %s\n", drained.address, drained.address, drained.id)
+		fmt.Fprintf(options.Out, "%s has no slots. To take it out, remove any replicas that it has, and then: redis-cli --cluster del-node %s %s\n", drained.address, drained.address, drained.id)
 	}
 	return err
 }
