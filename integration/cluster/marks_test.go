@@ -101,6 +101,56 @@ func TestAMoveKeyByKeyOutlivesAFailoverOfEitherSide(t *testing.T) {
 	}
 }
 
+func TestFixKeepsTheKeysOfAHalfMovedSlot(t *testing.T) {
+	t.Parallel()
+	// The tool makes the side with more keys the owner.
+	for _, moved := range []int{20, 80} {
+		t.Run(strconv.Itoa(moved), func(t *testing.T) {
+			t.Parallel()
+			c := form(t, 2, 0)
+			client := c[0].Client()
+			for i := range 100 {
+				client.Must("SET", tagged(strconv.Itoa(i)), "7")
+			}
+			c[1].Do("CLUSTER", "SETSLOT", firstSlot, "IMPORTING", id(c[0]))
+			c[0].Do("CLUSTER", "SETSLOT", firstSlot, "MIGRATING", id(c[1]))
+			migrateSome(c[0], c[1], firstSlot, moved)
+			manage(t, "fix", c[0].Addr)
+			c.settle(t)
+			for i := range 100 {
+				reply := c.follow(t, c[0], "GET", tagged(strconv.Itoa(i)))
+				if reply.Text != "7" {
+					t.Fatalf("key %d holds %q", i, reply.Text)
+				}
+			}
+		})
+	}
+}
+
+func TestASourceKeepsTheKeysOfItsLastSlotIfThatIsTakenEarly(t *testing.T) {
+	t.Parallel()
+	c := startNodes(t, 2, harness.Options{})
+	source, target := c[0], c[1]
+	target.Do("CLUSTER", "ADDSLOTSRANGE", "0", "16383")
+	target.Do("CLUSTER", "DELSLOTS", firstSlot)
+	source.Do("CLUSTER", "ADDSLOTS", firstSlot)
+	source.Do("CLUSTER", "MEET", "127.0.0.1", strconv.Itoa(target.Port))
+	c.settle(t)
+	source.Do("SET", firstKey, "kept")
+	target.Do("CLUSTER", "SETSLOT", firstSlot, "IMPORTING", id(source))
+	source.Do("CLUSTER", "SETSLOT", firstSlot, "MIGRATING", id(target))
+	target.Do("CLUSTER", "SETSLOT", firstSlot, "NODE", id(target))
+	harness.Eventually(t, "the source to mark the slot", func() bool {
+		return slices.Contains(line(source, id(source)), "["+firstSlot+"-<-"+id(target)+"]")
+	})
+	source.Client().Expect("1", "CLUSTER", "COUNTKEYSINSLOT", firstSlot)
+
+	migrateSome(source, target, firstSlot, 1)
+	source.Do("CLUSTER", "SETSLOT", firstSlot, "STABLE")
+	awaitRole(source, "slave")
+	awaitValue(t, target, firstKey, "kept")
+}
+
 func TestAReplicaRedirectsReadsOfKeysThatHaveMoved(t *testing.T) {
 	t.Parallel()
 	c := form(t, 2, 1)

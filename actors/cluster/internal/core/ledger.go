@@ -25,6 +25,8 @@ type bookkeeping struct {
 	readers []*node
 	// emptiedBy is the master that has just been given this shard's last slot.
 	emptiedBy *node
+	// emptyingFor has taken the last slot by key, and is followed once no keys are left here.
+	emptyingFor *node
 }
 
 // succession is what a new master takes its predecessor to have owned, and as of which revision.
@@ -133,6 +135,7 @@ func (c *Core) tendLedger() {
 	if c.book.Busy() {
 		c.wake(c.now + moves.RepeatMs)
 	}
+	c.followOnceEmpty()
 	taker := c.emptiedBy
 	c.emptiedBy = nil
 	if taker != nil && c.config.AllowMigration && !c.config.Quorum {
@@ -142,8 +145,19 @@ func (c *Core) tendLedger() {
 	}
 }
 
+func (c *Core) followOnceEmpty() {
+	taker := c.emptyingFor
+	switch {
+	case taker == nil:
+	case c.me.isVoter() || c.nodes[taker.Id] != taker || !taker.isMaster():
+		c.emptyingFor = nil
+	case !c.local.status.HasKeys && len(c.importing) == 0 && !c.me.Moving:
+		c.emptiedBy, c.emptyingFor = taker, nil
+	}
+}
+
 func (c *Core) closeBook() {
-	c.succession, c.readers, c.entered = nil, nil, nil
+	c.succession, c.readers, c.entered, c.emptyingFor = nil, nil, nil, nil
 	clear(c.taken)
 	if c.book.Basis() != 0 {
 		c.book.Resign(c.now, "this node is no longer a master")

@@ -104,6 +104,7 @@ func (c *Core) resolve() {
 		source = master
 	}
 	var taker *node
+	lostMigrating := false
 	for slot, winner := range &best {
 		owner := c.owners[slot]
 		switch {
@@ -113,6 +114,7 @@ func (c *Core) resolve() {
 				taker = winner
 			}
 			if owner == c.me {
+				lostMigrating = lostMigrating || c.migrating[uint32(slot)] != ""
 				delete(c.migrating, uint32(slot))
 			}
 			c.owners[slot] = winner
@@ -131,6 +133,9 @@ func (c *Core) resolve() {
 	}
 	// A shard with a move under way has keys that must outlast its claims.
 	mayLeave := c.config.AllowMigration && !source.Moving && !source.Importing
+	if mayLeave && lostMigrating && c.local.status.HasKeys && !c.me.isVoter() {
+		mayLeave, c.emptyingFor = false, taker
+	}
 	// One that was replaced while it took a slot leaves that to its successor too.
 	replaced := source == c.me && taker != nil && taker.ShardId == c.me.ShardId && c.holdsOnlyTaken()
 	if taker != nil && taker != c.me && (!source.isVoter() || replaced) && (mayLeave || taker.ShardId == c.me.ShardId) {

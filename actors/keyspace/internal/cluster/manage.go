@@ -82,6 +82,10 @@ func (s *Cluster) setSlot(c *engine.Call) error {
 		return err
 	}
 	order.HasKeys = s.keysIn(int(order.Slots[0])) > 0
+	// Whether a source may follow the taker of its last slot depends on its having keys.
+	if s.status != nil && s.statusChanged() {
+		s.report()
+	}
 	return s.order(c, order)
 }
 

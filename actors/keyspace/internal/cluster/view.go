@@ -7,6 +7,7 @@ import (
 	"github.com/understudy-db/understudy/actors/internal/clusterview"
 	"github.com/understudy-db/understudy/actors/internal/redis"
 	"github.com/understudy-db/understudy/actors/internal/slots"
+	"github.com/understudy-db/understudy/actors/internal/tree"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/store"
@@ -41,7 +42,7 @@ func (s *Cluster) apply(view *pb.ClusterView) {
 	s.mover.Order(view.MoveOrders)
 	s.obeyMoveOrders()
 	if moved {
-		s.findStrays(wasMine)
+		s.findStrays(wasMine, before.GetMigrating())
 	}
 	if moved || view.Following != before.Following {
 		s.hub.DropShardChannels(func(channel string) bool { return !s.InShard(slots.Of([]byte(channel))) })
@@ -88,14 +89,25 @@ func (s *Cluster) obeyMoveOrders() {
 	}
 }
 
-func (s *Cluster) findStrays(wasMine slots.Ranges) {
+// findStrays spares a slot that was lost while it was migrating: its new owner lacks the keys that are
+// still here. redis-cli --cluster fix does that, and fetches them afterwards.
+func (s *Cluster) findStrays(wasMine slots.Ranges, wasMigrating map[uint32]string) {
 	if slices.Equal(wasMine, s.Me.Slots) {
 		return
 	}
+	var halfMoved []uint32
 	for slot := range wasMine.All() {
-		if s.isStray(int(slot)) {
+		switch {
+		case !s.isStray(int(slot)):
+		case wasMigrating[slot] == "":
 			s.strays = append(s.strays, int(slot))
+		default:
+			halfMoved = append(halfMoved, slot)
 		}
+	}
+	if len(halfMoved) > 0 {
+		// They are marked as importing, like keys that a file has outside the node's slots.
+		s.e.Send(tree.Cluster, &pb.ClusterLoaded{Slots: halfMoved})
 	}
 }
 
