@@ -4,6 +4,7 @@ import (
 	"os"
 	"path/filepath"
 	"strconv"
+	"strings"
 	"testing"
 
 	"github.com/understudy-db/understudy/integration/internal/harness"
@@ -57,6 +58,13 @@ func TestAMasterWithoutSlotsIsReplacedWhileKeysArrive(t *testing.T) {
 	c[0].Do("CLUSTER", "SETSLOT", firstSlot, "MIGRATING", id(target))
 	migrateSome(c[0], target, firstSlot, 1)
 
+	// A master without slots is replaced only once the others have heard that it imports.
+	for _, node := range []*harness.Server{c[0], c[1], c[2], replica} {
+		harness.Eventually(t, "the import to be known", func() bool {
+			file, _ := os.ReadFile(filepath.Join(node.Dir, "nodes.conf"))
+			return strings.Contains(string(file), "importing."+id(target))
+		})
+	}
 	replace(t, "kill", target, replica)
 	reply := c.follow(t, c[0], "GET", firstKey)
 	if reply.Text != "moved" {

@@ -45,7 +45,9 @@ func TestUsersDataStaysOutOfTheLog(t *testing.T) {
 		},
 		"a command of the AOF that fails": func(t *testing.T, hide string) string {
 			dir := holding(t, "appendonly.aof", commands("SET k v", "EXPIRE k 100 private"))
-			return harness.StartWith(t, harness.Options{Config: []string{hide, "appendonly yes"}, Dir: dir}).Log()
+			refused := harness.Launch(t, harness.Options{Config: []string{hide, "appendonly yes"}, Dir: dir})
+			refused.Wait()
+			return refused.Log()
 		},
 		"a halted replica": func(t *testing.T, hide string) string {
 			master, replica := harness.Start(t, "repl-diskless-sync-delay 0"), harness.Start(t, hide, "replica-read-only no")

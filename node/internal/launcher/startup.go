@@ -14,6 +14,9 @@ import (
 // formingPatience bounds the wait for members to find each other. Loading data has no bound.
 const formingPatience = 30 * time.Second
 
+// electionPatience is how long a quorum's master gets to lead without the sentinels.
+const electionPatience = 5 * time.Second
+
 // start brings the sentinels up last, so that their first look finds every replica.
 func (g *group) start(ctx context.Context) error {
 	g.console.print(fmt.Sprintf("Starting %s in %s\n", g.Name, g.Dir))
@@ -21,16 +24,41 @@ func (g *group) start(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	err = g.startStage(ctx, g.replicas(), "has not synchronised with the master yet", isInSync)
+	err = g.startStage(ctx, g.replicas(), "", nil)
 	if err != nil {
 		return err
 	}
-	if g.Durability == "quorum" {
-		err := g.awaitJoining(ctx, []*member{g.master}, "has no majority of voters yet", hasQuorum)
+	if g.Durability == "quorum" && !g.electsItself(ctx) {
+		// It may be giving way to a voter that has more, which only the sentinels can elect.
+		err = g.startSentinels(ctx)
+		g.master = g.servers[g.recordedMaster()]
 		if err != nil {
 			return err
 		}
+		return g.awaitServers(ctx)
 	}
+	err = g.awaitServers(ctx)
+	if err != nil {
+		return err
+	}
+	return g.startSentinels(ctx)
+}
+
+func (g *group) electsItself(ctx context.Context) bool {
+	limited, cancel := context.WithTimeout(ctx, electionPatience)
+	defer cancel()
+	return await(limited, g.master, hasQuorum) == nil
+}
+
+func (g *group) awaitServers(ctx context.Context) error {
+	err := g.awaitJoining(ctx, g.replicas(), "has not synchronised with the master yet", isInSync)
+	if err != nil || g.Durability != "quorum" {
+		return err
+	}
+	return g.awaitJoining(ctx, []*member{g.master}, "has no majority of voters yet", hasQuorum)
+}
+
+func (g *group) startSentinels(ctx context.Context) error {
 	return g.startStage(ctx, g.sentinels, "has not found the whole group yet", g.knowsEveryone)
 }
 
