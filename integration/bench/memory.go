@@ -45,6 +45,9 @@ func memoryScenarios() []scenario {
 func density(name, about, item string, items int, goal float64, command func(i int) []string) scenario {
 	return scenario{name, about, func(t *trial) {
 		s, count := t.start(), t.scaled(items)
+		// The pages of code that the command touches are no part of the data.
+		s.each(min(count, 100), command)
+		s.do("FLUSHALL")
 		empty := s.settledResident()
 		s.each(count, command)
 		full := s.settledResident()

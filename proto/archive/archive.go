@@ -11,9 +11,11 @@ import (
 	"time"
 )
 
-// Version is the newest format that this release reads. It adds a shard's slots to version 1, which
-// is still written where there is no shard.
-const Version = 2
+// Version is the format that is written, except by a shard of a cluster.
+const Version = 1
+
+// shardVersion adds a shard's slots. It is the newest that this release reads.
+const shardVersion = 2
 
 // MaxDescriptionBytes bounds what is read of a description.
 const MaxDescriptionBytes = 64 << 10
@@ -57,9 +59,9 @@ type Backup struct {
 // OldestVersion returns the first format that holds all of the description.
 func (b Backup) OldestVersion() int {
 	if b.Shard == "" {
-		return 1
+		return Version
 	}
-	return Version
+	return shardVersion
 }
 
 // Name returns the backup's name.
@@ -83,8 +85,8 @@ func ParseBackup(file string, text []byte) (b Backup, err error) {
 	err = json.Unmarshal(text, &b)
 	_, logNamed := TimeOf(b.Log)
 	switch {
-	case b.Version > Version:
-		err = fmt.Errorf("it has version %d, and this release reads up to version %d", b.Version, Version)
+	case b.Version > shardVersion:
+		err = fmt.Errorf("it has version %d, and this release reads up to version %d", b.Version, shardVersion)
 	case err != nil:
 	case b.Version < 1 || len(b.SHA256) != 64 || b.Databases < 1 || b.Databases >= maxDatabases || b.Log != "" && (!logNamed || b.FirstSegment < 1):
 		err = errors.New("it is incomplete")

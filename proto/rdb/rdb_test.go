@@ -122,7 +122,7 @@ var oldEncodings = map[string]string{
 
 func TestOldEncodings(t *testing.T) {
 	for want, body := range oldEncodings {
-		for version := 1; version <= NewestVersion; version++ {
+		for version := 1; version <= lastKnownVersion; version++ {
 			file := fmt.Appendf(nil, "REDIS%04d\xfe\x02%s\xff", version, body)
 			if version >= firstVersionWithChecksum {
 				file = AppendChecksum(file, Checksum(0, file))

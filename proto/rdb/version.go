@@ -14,8 +14,12 @@ const (
 	Magic = "REDIS"
 	// WrittenVersion is the newest that Redis 7.0 loads. It is written unless the data needs more.
 	WrittenVersion = 10
-	// NewestVersion is the last of Redis's whose types are all known.
-	NewestVersion = 13
+	// NewestVersion is that of Redis 7.4 to 8.4.
+	//
+	// Deprecated: later versions are read too, for as long as their types are known.
+	NewestVersion = 12
+	// lastKnownVersion is the last of Redis's whose types are all known.
+	lastKnownVersion = 13
 
 	valkeyMagic    = "VALKEY"
 	signatureBytes = 9
@@ -79,7 +83,7 @@ func (r *Reader) CopyVersion() int {
 	case r.Version < fieldExpiryVersion:
 		return WrittenVersion
 	}
-	return min(r.Version, NewestVersion)
+	return min(r.Version, lastKnownVersion)
 }
 
 func appendSignature(buf []byte, version int) []byte {
@@ -115,7 +119,7 @@ func (r *Reader) isLater() bool {
 	if r.Dialect == valkeyDialect {
 		return r.Version > valkeyVersion
 	}
-	return r.Version > NewestVersion
+	return r.Version > lastKnownVersion
 }
 
 func (r *Reader) versionName() string {
