@@ -49,6 +49,8 @@ var changed = map[string]row{
 	"cluster|shards": {"flags": "[loading stale]"}, "cluster|slots": {"flags": "[loading stale]"},
 	// These three go beyond 7.2, so that tools can watch a replica through its sync.
 	"cluster|info": {"flags": "[loading stale]"}, "cluster|nodes": {"flags": "[loading stale]"}, "cluster|myid": {"flags": "[loading stale]"},
+	// Valkey's NO ONE.
+	"cluster|replicate": {"arity": "-3"},
 	// WITHSCORE.
 	"zrank": {"arity": "-3"}, "zrevrank": {"arity": "-3"},
 }
