@@ -15,6 +15,8 @@ const (
 	syncInterval  = time.Second
 	// Up to this size a copy is cheaper than a second system call.
 	maxCopiedBytes = 64 << 10
+	// A rewrite begins with a sync that writes wait for, so a burst goes to the disk in steps of this size.
+	writeBackBytes = 2 << 20
 	slowEnough     = time.Millisecond
 )
 
@@ -25,7 +27,9 @@ type incremental struct {
 	// listed says that the manifest names it. Until then it holds nothing that a restart would find.
 	listed           bool
 	size, syncedSize int64
-	framer           aof.Framer
+	// writtenBackSize is how much the kernel has been asked to start writing.
+	writtenBackSize int64
+	framer          aof.Framer
 }
 
 type backgroundSync struct {
@@ -69,6 +73,10 @@ func (w *writer) write(batch *pb.LogAppend) bool {
 	}
 	w.sample("aof-write", began)
 	file.size += int64(len(w.buffer) + len(rest))
+	if w.policy.Fsync == "everysec" && file.size-max(file.syncedSize, file.writtenBackSize) >= writeBackBytes {
+		file.StartSync()
+		file.writtenBackSize = file.size
+	}
 	w.appended = batch.Sequence
 	if file.listed {
 		w.written = batch.Sequence
