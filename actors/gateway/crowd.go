@@ -1,16 +1,16 @@
 package gateway
 
-import "time"
+import (
+	"time"
+
+	"github.com/understudy-db/understudy/actors/internal/regroup"
+)
 
 const (
 	// A loop is crowded once this many connections have sent something within one window.
 	crowdWindow = time.Millisecond
 	crowdFrom   = 24
 	maxGathered = 16
-
-	// Fewer released clients than this are not waited for, and more not for longer than this.
-	minAwaitedClients = 4
-	maxReturnTime     = time.Millisecond
 )
 
 // crowd counts the connections that are active. Among many, a loop waits a moment for several
@@ -41,17 +41,16 @@ func (w *crowd) worthAwaiting(now time.Duration) int {
 	return min(w.last/3, maxGathered)
 }
 
-// returning is the clients that a commit has just released. They mostly write again at once, and a
-// round that left without them would cost a sync of its own.
+// returning is the clients that a commit has just released, for which the next round waits.
 type returning struct {
 	heldSince time.Duration
 	until     wakeRule
 }
 
-// release waits for most of them, but never longer than their commit took.
 func (r *returning) release(clients int, now, gatherTime time.Duration) {
 	took := now - r.heldSince
-	if clients >= minAwaitedClients && gatherTime > 0 && took > gatherTime {
-		r.until = wakeRule{events: clients * 3 / 4, gatherTime: min(took, maxReturnTime), orNone: true}
+	awaited, patience := regroup.Await(clients, took)
+	if awaited > 0 && gatherTime > 0 && took > gatherTime {
+		r.until = wakeRule{events: awaited, gatherTime: patience, orNone: true}
 	}
 }

@@ -68,12 +68,11 @@ func (s *shared) configure(network *pb.NetworkSettings) {
 
 // gateway is the actor that owns the listeners. A restart finds it as it was.
 type gateway struct {
-	system    *tree.System
-	shared    *shared
-	acceptor  *acceptor
-	info      *infoReport
-	transport string
-	renewal   renewalWatch
+	system   *tree.System
+	shared   *shared
+	acceptor *acceptor
+	info     *infoReport
+	renewal  renewalWatch
 }
 
 func (g *gateway) Receive(ctx actor.Context) {
@@ -141,16 +140,16 @@ func (s *shared) activeLoops() int {
 	return min(len(s.loops), loopsFor(runtime.GOMAXPROCS(0)))
 }
 
-func (g *gateway) chooseTransport(wanted string) {
+func (g *gateway) chooseTransport(wanted string) string {
 	if g.system.Network() != network.OS {
 		// Its connections have no descriptors to poll.
 		wanted = "net"
 	}
-	var why error
-	g.transport, why = chooseTransport(wanted)
+	name, why := chooseTransport(wanted)
 	if why != nil && runtime.GOOS == "linux" {
-		g.system.Log().Info(fmt.Sprintf("Clients are served with %s, not io_uring: %v", g.transport, why))
+		g.system.Log().Info(fmt.Sprintf("Clients are served with %s, not io_uring: %v", name, why))
 	}
+	return name
 }
 
 func (g *gateway) startLoops(settings *pb.Settings) error {
@@ -161,13 +160,13 @@ func (g *gateway) startLoops(settings *pb.Settings) error {
 	if count == 0 {
 		count, g.shared.followsProcessors = loopsFor(max(runtime.NumCPU(), runtime.GOMAXPROCS(0))), true
 	}
-	g.chooseTransport(settings.Network.GetGatewayTransport())
-	g.info.transport = g.transport
+	transport := g.chooseTransport(settings.Network.GetGatewayTransport())
+	g.info.transport = transport
 	g.info.report()
 	for i := range count {
-		events, err := transports[g.transport]()
+		events, err := transports[transport]()
 		if err != nil {
-			return fmt.Errorf("cannot serve clients with %s: %w. Set gateway-transport to auto or to another", g.transport, err)
+			return fmt.Errorf("cannot serve clients with %s: %w. Set gateway-transport to auto or to another", transport, err)
 		}
 		l := newLoop(g.system, g.shared, fmt.Sprintf("%s/loop-%d", tree.Gateway, i), events, proto.CloneOf(settings))
 		// Spawned by path, not as the library's children: those are stopped when their parent

@@ -15,10 +15,11 @@ func chooseTransport(wanted string) (name string, why error) {
 	if transports[wanted] != nil {
 		return wanted, nil
 	}
-	why = tryTransport("io_uring")
 	if runtime.GOMAXPROCS(0) == 1 {
 		// Every other goroutine would have to be handed the processor by the ring's thread.
 		why = errors.New("it is slower with one processor")
+	} else {
+		why = tryTransport("io_uring")
 	}
 	switch {
 	case why == nil:

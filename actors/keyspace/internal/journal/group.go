@@ -3,20 +3,14 @@ package journal
 import (
 	"time"
 
+	"github.com/understudy-db/understudy/actors/internal/regroup"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
 )
 
-const (
-	// Fewer clients than this are not waited for, and more not for longer than this.
-	minAwaitedClients = 4
-	maxReturnTime     = time.Millisecond
-	// A sync costs little beside a batch of this size.
-	maxGroupBytes = 64 << 10
-)
+// A sync costs little beside a batch of this size.
+const maxGroupBytes = 64 << 10
 
-// group sizes the batches that each cost a sync. The clients that a commit releases mostly write
-// again at once. If the next batch left without them, the clients would fall into two camps that
-// wait for each other's syncs. So it waits until most are back, but never longer than the commit took.
+// group sizes the batches that each cost a sync: the next waits for the clients that the last has released.
 type group struct {
 	// HeldReplies when the last batch left, and how many of them were that batch's.
 	heldAtSend, inLastBatch uint64
@@ -35,14 +29,13 @@ func (g *group) sent(held uint64, now time.Duration) {
 }
 
 func (g *group) release(held uint64, now time.Duration) {
-	g.released = true
-	g.wanted = held + g.inLastBatch*3/4
-	g.deadline = now + min(now-g.sentAt, maxReturnTime)
+	awaited, patience := regroup.Await(int(g.inLastBatch), now-g.sentAt)
+	g.released, g.wanted, g.deadline = true, held+uint64(awaited), now+patience
 }
 
 // timeLeft is zero once the next batch should leave.
 func (g *group) timeLeft(held uint64, now time.Duration) time.Duration {
-	if !g.released || g.inLastBatch < minAwaitedClients || held >= g.wanted {
+	if !g.released || held >= g.wanted {
 		return 0
 	}
 	return max(g.deadline-now, 0)
@@ -57,13 +50,14 @@ func (j *Journal) noteCommit() {
 
 // awaitsClients reports whether the next batch had better wait for those that the last has released.
 func (j *Journal) awaitsClients() bool {
-	if j.policy.Fsync != "always" || j.e.Effects.Log.Pending() >= maxGroupBytes {
+	gathers := j.e.Settings.Network.GetGatewayGatherUs() > 0
+	if !gathers || j.policy.Fsync != "always" || j.e.Effects.Log.Pending() >= maxGroupBytes {
 		return false
 	}
 	left := j.group.timeLeft(j.e.HeldReplies(), j.e.Elapsed())
 	if left > 0 && !j.group.timeout.Pending() {
 		// The tick is a message, at whose end the question is asked again.
-		j.group.timeout = j.e.After(maxReturnTime, func() {})
+		j.group.timeout = j.e.After(regroup.MaxWait, func() {})
 	}
 	return left > 0
 }
