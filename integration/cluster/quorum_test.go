@@ -79,8 +79,9 @@ func TestRedisCLIMakesAndMendsQuorumShards(t *testing.T) {
 	})
 	manage(t, "add-node", spare.Addr, master.Addr, "--cluster-slave", "--cluster-master-id", id(master))
 	harness.Eventually(t, "the spare to replace the dead voter", func() bool {
-		reply, _ := harness.Try(append(shard, spare).leader(t).Addr, "INFO", "replication")
-		return strings.Count(reply.Text, "state=online") == 2 && strings.Contains(reply.Text, "quorum_voters:3")
+		info := replication(append(shard, spare).leader(t))
+		voters := info["quorum_voter0"] + info["quorum_voter1"] + info["quorum_voter2"]
+		return info["quorum_voters"] == "3" && strings.Count(voters, "state=online") == 2
 	})
 	c.settle(t)
 	mustContain(t, manage(t, "check", master.Addr), "All 16384 slots covered")
