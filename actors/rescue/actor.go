@@ -1,6 +1,7 @@
-// Package rescue keeps the writes that a full sync is about to discard, under dir/rescue.
+// Package rescue keeps the writes that a full sync, or the loss of a slot, is about to discard, under
+// dir/rescue.
 //
-// The replication actor asks, holds the data still, and waits. The writes come from the first
+// The requester asks, holds that data still, and waits. The writes come from the first
 // source that reaches back to the fork: the stream in the request, the server's own AOF, or else a
 // snapshot of all the data. Where a cut is uncertain, a write is kept rather than left out.
 //

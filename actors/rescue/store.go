@@ -56,6 +56,8 @@ type description struct {
 	MasterPosition string `json:"master_position"`
 	Fork           int64  `json:"fork"`
 	Offset         int64  `json:"offset"`
+	// Slots are those that the master had taken, if that is why keys were given up.
+	Slots string `json:"slots,omitempty"`
 
 	name string
 }
@@ -68,6 +70,8 @@ func (d description) content() string {
 		return "nothing"
 	case d.whole():
 		return "all the data"
+	case d.Slots != "":
+		return counted(d.Writes, "key")
 	case d.Writes == 0:
 		return "some writes"
 	}

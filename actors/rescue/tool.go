@@ -93,8 +93,12 @@ func showOrigin(out io.Writer, d description) {
 		say(out, "Its description is missing or damaged.")
 		return
 	}
-	say(out, "The server on port %d (%s) became a copy of %s (%s).", d.Port, epochOf(d.OwnPosition), printable(d.Master), epochOf(d.MasterPosition))
-	if d.Fork != position.NoFork {
+	if d.Slots != "" {
+		say(out, "The master %s took the slots %s from the server on port %d, without their keys.", printable(d.Master), printable(d.Slots), d.Port)
+	} else {
+		say(out, "The server on port %d (%s) became a copy of %s (%s).", d.Port, epochOf(d.OwnPosition), printable(d.Master), epochOf(d.MasterPosition))
+	}
+	if d.Slots == "" && d.Fork != position.NoFork {
 		say(out, "Their streams were the same up to offset %d, and the server's ran on to %d.", d.Fork, d.Offset)
 	}
 	if d.WhyWhole != "" {
@@ -182,7 +186,11 @@ func showAdvice(out io.Writer, s store, d description) {
 		if err != nil {
 			host, port = "HOST", "PORT"
 		}
-		say(out, "\nTo replay the writes, once, over whatever has been written since (name the master of today):")
+		purpose := "To replay the writes, once, over whatever has been written since"
+		if d.Slots != "" {
+			purpose = "To restore the keys that have not been written since"
+		}
+		say(out, "\n%s (name the master of today):", purpose)
 		say(out, "  redis-cli -h %s -p %s --pipe < %s", shellWord(host), shellWord(port), shellWord(s.path(d.File)))
 	}
 	say(out, "When it is no longer needed:\n  rm %s.*", shellWord(s.path(d.name)))

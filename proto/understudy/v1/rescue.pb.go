@@ -37,9 +37,12 @@ type RescueRequest struct {
 	Offset int64 `protobuf:"varint,7,opt,name=offset,proto3" json:"offset,omitempty"`
 	// If the backlog has them: the stream from stream_from, which is between two commands and at most
 	// fork, with the database that is selected there. It also has heartbeats and published messages.
-	Stream        [][]byte `protobuf:"bytes,8,rep,name=stream,proto3" json:"stream,omitempty"`
-	StreamFrom    int64    `protobuf:"varint,9,opt,name=stream_from,json=streamFrom,proto3" json:"stream_from,omitempty"`
-	StreamDb      int64    `protobuf:"varint,10,opt,name=stream_db,json=streamDb,proto3" json:"stream_db,omitempty"`
+	Stream     [][]byte `protobuf:"bytes,8,rep,name=stream,proto3" json:"stream,omitempty"`
+	StreamFrom int64    `protobuf:"varint,9,opt,name=stream_from,json=streamFrom,proto3" json:"stream_from,omitempty"`
+	StreamDb   int64    `protobuf:"varint,10,opt,name=stream_db,json=streamDb,proto3" json:"stream_db,omitempty"`
+	// Set if that master has taken these slots, as pairs of first and last, without their keys. There
+	// are no positions then, and the stream is commands that restore the keys.
+	Slots         []uint32 `protobuf:"varint,11,rep,packed,name=slots,proto3" json:"slots,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -144,6 +147,13 @@ func (x *RescueRequest) GetStreamDb() int64 {
 	return 0
 }
 
+func (x *RescueRequest) GetSlots() []uint32 {
+	if x != nil {
+		return x.Slots
+	}
+	return nil
+}
+
 // RescueEnded answers RescueRequest.
 type RescueEnded struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -230,7 +240,7 @@ var File_understudy_v1_rescue_proto protoreflect.FileDescriptor
 
 const file_understudy_v1_rescue_proto_rawDesc = "" +
 	"\n" +
-	"\x1aunderstudy/v1/rescue.proto\x12\runderstudy.v1\"\xa3\x02\n" +
+	"\x1aunderstudy/v1/rescue.proto\x12\runderstudy.v1\"\xb9\x02\n" +
 	"\rRescueRequest\x12\x1c\n" +
 	"\trequester\x18\x01 \x01(\tR\trequester\x12\x0e\n" +
 	"\x02id\x18\x02 \x01(\x04R\x02id\x12\x16\n" +
@@ -243,7 +253,8 @@ const file_understudy_v1_rescue_proto_rawDesc = "" +
 	"\vstream_from\x18\t \x01(\x03R\n" +
 	"streamFrom\x12\x1b\n" +
 	"\tstream_db\x18\n" +
-	" \x01(\x03R\bstreamDb\"\x1d\n" +
+	" \x01(\x03R\bstreamDb\x12\x14\n" +
+	"\x05slots\x18\v \x03(\rR\x05slots\"\x1d\n" +
 	"\vRescueEnded\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\"\x0e\n" +
 	"\fRescueWorkedBFZDgithub.com/understudy-db/understudy/proto/understudy/v1;understudyv1b\x06proto3"

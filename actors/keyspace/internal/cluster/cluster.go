@@ -47,9 +47,8 @@ type Cluster struct {
 	// followed is the master's address and the order under which replication was last aimed.
 	followed target
 	// pause is the view's, once it is in force.
-	pause int64
-	// strays are the slots whose keys are to be deleted, since another master has taken them.
-	strays []int
+	pause  int64
+	strays strays
 
 	status    *pb.ClusterStatus
 	reported  authority
@@ -77,6 +76,7 @@ func Install(e *engine.Engine, hub *pubsub.Hub, parts moving.Parts) *Cluster {
 	engine.Handle(e, s.viewArrived)
 	engine.Handle(e, func(result *pb.ClusterResult) { s.result, s.pending = result, nil })
 	engine.Handle(e, s.deliver)
+	engine.Handle(e, s.straysRescued)
 	e.After(0, s.report)
 	return s
 }
@@ -147,7 +147,7 @@ func (s *Cluster) Tick() {
 	if s.status != nil && s.statusChanged() {
 		s.report()
 	}
-	s.deleteStrays()
+	s.tendStrays()
 	s.mover.Release()
 	s.forgetLostSlots()
 }

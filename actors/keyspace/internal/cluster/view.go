@@ -1,14 +1,11 @@
 package cluster
 
 import (
-	"fmt"
 	"slices"
 
 	"github.com/understudy-db/understudy/actors/internal/clusterview"
 	"github.com/understudy-db/understudy/actors/internal/redis"
 	"github.com/understudy-db/understudy/actors/internal/slots"
-	"github.com/understudy-db/understudy/actors/internal/tree"
-	"github.com/understudy-db/understudy/actors/keyspace/internal/command"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/engine"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/store"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
@@ -51,7 +48,7 @@ func (s *Cluster) apply(view *pb.ClusterView) {
 		s.redirectWaiters()
 	}
 	s.takeRole()
-	s.deleteStrays()
+	s.tendStrays()
 	// The pause ends after the role has changed, so that the writes it held are redirected.
 	s.takePause()
 	if view.WatchOffset != before.GetWatchOffset() || view.TimeoutMs != before.GetTimeoutMs() {
@@ -86,56 +83,6 @@ func (s *Cluster) takePause() {
 func (s *Cluster) obeyMoveOrders() {
 	if !s.e.Suspended() {
 		s.mover.Obey()
-	}
-}
-
-// findStrays spares a slot that was lost while it was migrating: its new owner lacks the keys that are
-// still here. redis-cli --cluster fix does that, and fetches them afterwards.
-func (s *Cluster) findStrays(wasMine slots.Ranges, wasMigrating map[uint32]string) {
-	if slices.Equal(wasMine, s.Me.Slots) {
-		return
-	}
-	var halfMoved []uint32
-	for slot := range wasMine.All() {
-		switch {
-		case !s.isStray(int(slot)):
-		case wasMigrating[slot] == "":
-			s.strays = append(s.strays, int(slot))
-		default:
-			halfMoved = append(halfMoved, slot)
-		}
-	}
-	if len(halfMoved) > 0 {
-		// They are marked as importing, like keys that a file has outside the node's slots.
-		s.e.Send(tree.Cluster, &pb.ClusterLoaded{Slots: halfMoved})
-	}
-}
-
-func (s *Cluster) isStray(slot int) bool {
-	owner := s.Owner(slot)
-	// What a successor has taken stays until the sync with it, which rescues the writes that it lacks.
-	elsewhere := owner != nil && owner.Node.ShardId != s.Me.Node.ShardId
-	return s.Master == nil && elsewhere && s.keysIn(slot) > 0 && s.View.Importing[uint32(slot)] == "" && !s.mover.Keeps(uint32(slot))
-}
-
-// deleteStrays runs DEL, so that replicas, the AOF and clients that track keys all hear of it.
-func (s *Cluster) deleteStrays() {
-	if len(s.strays) == 0 || s.e.Suspended() || !s.e.MayDeleteUnasked() {
-		return
-	}
-	s.mover.Obey()
-	const batchKeys = 256
-	client, deleted := s.e.NewClient(engine.Script), 0
-	for _, slot := range s.strays {
-		for left := s.keysIn(slot); left > 0 && s.isStray(slot); left -= batchKeys {
-			args := append([][]byte{command.DeleteVerb(true)}, s.keysOf(slot, batchKeys)...)
-			_ = s.e.Execute(client, args) // it cannot fail
-			deleted += len(args) - 1
-		}
-	}
-	s.strays = nil
-	if deleted > 0 {
-		s.e.Log.Warn(fmt.Sprintf("Deleted %d keys of slots that another master has taken.", deleted))
 	}
 }
 
