@@ -18,9 +18,14 @@ type Mark struct {
 	// Entry is in force at Offset, where the last write that the node has synced ends.
 	Entry  Entry
 	Offset int64
-	// MasterOffset is what the master of Entry's epoch last said of its own mark.
+	// MasterOffset is what the master of Entry's epoch last said of its own mark. In that
+	// master's mark it is how much had committed.
 	MasterOffset int64
 }
+
+// Shared returns how much of the log both the epoch's master and another voter had synced. Clients may
+// have seen that acknowledged, and only an old copy of a disk can get a master elected without it.
+func (m Mark) Shared() int64 { return min(m.Offset, m.MasterOffset) }
 
 func (m Mark) compare(log Entry, offset int64) int {
 	return cmp.Or(cmp.Compare(m.Entry.Epoch, log.Epoch), cmp.Compare(m.Offset, offset))

@@ -1,6 +1,9 @@
 package quorum
 
-import "slices"
+import (
+	"maps"
+	"slices"
+)
 
 // A voter that has restarted may be back from an old copy of its disk, mark and all. It cannot know,
 // and with one voter that was behind it makes a majority that lacks commits. Only the other voters
@@ -10,7 +13,7 @@ import "slices"
 // greetingHoldsMs is how long a candidate goes by a greeting. A node that lives greets again sooner.
 const greetingHoldsMs = 5000
 
-// Wariness is that wait. It begins when somebody could first be elected.
+// Wariness is that wait. It begins when somebody could be elected, and anew if that has ceased to be so.
 type Wariness struct {
 	WaitMs int64
 
@@ -21,13 +24,18 @@ type Wariness struct {
 // Waits reports whether the wait has begun and is not over.
 func (w *Wariness) Waits(now int64) bool { return w.begun && now < w.until }
 
+// Attend takes the nodes that are within reach. An election also remembers those that have gone.
+func (w *Wariness) Attend(now int64, present []Status) {
+	possible := slices.ContainsFunc(present, func(s Status) bool { return electable(s, present) })
+	if possible && !w.begun {
+		w.until = now + w.WaitMs
+	}
+	w.begun = possible
+}
+
 // Narrow returns the willing nodes that the election may choose at this time.
 func (w *Wariness) Narrow(now int64, e *Election, willing, restarted func(Status) bool) func(Status) bool {
-	possible := slices.ContainsFunc(e.seen, func(s Status) bool { return willing(s) && electable(s, e.seen) })
-	if possible && !w.begun {
-		w.begun, w.until = true, now+w.WaitMs
-	}
-	if !w.Waits(now) {
+	if w.begun && !w.Waits(now) {
 		return willing
 	}
 	return func(s Status) bool { return willing(s) && isBeyondDoubt(s, e.seen, restarted) }
@@ -72,15 +80,16 @@ func (n *Node) noteGreeting(now int64, id string) {
 	if c == nil || indexOf(election.seen, id) < 0 {
 		return
 	}
-	c.greetedAt[id] = now
-	election.seen = slices.DeleteFunc(election.seen, func(s Status) bool {
+	silent := func(s Status) bool {
 		at, greeted := c.greetedAt[s.ID]
-		silent := greeted && now > at+greetingHoldsMs
-		if silent {
-			delete(c.greetedAt, s.ID)
-		}
-		return silent
-	})
+		return greeted && now > at+greetingHoldsMs
+	}
+	if slices.ContainsFunc(election.seen, silent) {
+		c.Attend(now, slices.DeleteFunc(slices.Clone(election.seen), silent))
+	}
+	c.greetedAt[id] = now
+	election.seen = slices.DeleteFunc(election.seen, silent)
+	maps.DeleteFunc(c.greetedAt, func(other string, _ int64) bool { return indexOf(election.seen, other) < 0 })
 }
 
 // contender returns the test for whether this candidate may open its ballot.
@@ -92,6 +101,7 @@ func (n *Node) contender(now int64) func(Status) bool {
 	case n.caution.watched && n.givesWay(now):
 		return func(Status) bool { return false }
 	}
+	n.caution.Attend(now, n.candidacy.seen)
 	// A greeting does not say how long its node has run.
 	return n.caution.Narrow(now, n.candidacy, self, func(Status) bool { return true })
 }

@@ -70,3 +70,19 @@ func TestAMasterStopsGivingWayToAVoterThatHasFallenSilent(t *testing.T) {
 		t.Error("it still gives way")
 	}
 }
+
+func TestTheWaitBeginsAnewWhenAMajorityReturns(t *testing.T) {
+	master, greet := waryMaster(true)
+	lagging, h := voterAt(2, 40)
+	greet(0, lagging, h)
+	const back = greetingHoldsMs + 1
+	greet(back, lagging, h)
+	greet(back+999, lagging, h)
+	if master.Term() != nil {
+		t.Error("the time without a majority has counted")
+	}
+	greet(back+1000, lagging, h)
+	if master.Term() == nil {
+		t.Error("it still waits")
+	}
+}

@@ -25,7 +25,8 @@ var ClusterScenarios = []Story{
 	{"MigratingMasterLoadsSlowly", migratingMasterLoadsSlowly},
 	{"BlankQuorumMasterGivesNoSlotAway", blankQuorumMasterGivesNoSlotAway},
 	{"TargetTakesSlotWithoutItsVoters", targetTakesSlotWithoutItsVoters},
-	{"ShardWaitsForItsOnlyCompleteVoter", shardWaitsForItsOnlyCompleteVoter},
+	{"ShardWaitsForItsOnlyCompleteVoter", func(w *world) { shardWaitsForItsOnlyCompleteVoter(w, 1) }},
+	{"ShardMajorityComesAndGoes", func(w *world) { shardWaitsForItsOnlyCompleteVoter(w, 2) }},
 	{"MigratedKeyArrivesLate", migratedKeyArrivesLate},
 	{"QuorumVoterLosesClusterFile", quorumVoterLosesClusterFile},
 	{"QuorumShardElectsWithoutOtherMasters", quorumShardElectsWithoutOtherMasters},
@@ -156,8 +157,8 @@ func targetTakesSlotWithoutItsVoters(w *world) {
 	c.expectNothingLost()
 }
 
-// shardWaitsForItsOnlyCompleteVoter has an old disk and a lagging voter make a majority first.
-func shardWaitsForItsOnlyCompleteVoter(w *world) {
+// shardWaitsForItsOnlyCompleteVoter has an old disk and a lagging voter make a majority first, some times over.
+func shardWaitsForItsOnlyCompleteVoter(w *world, times int) {
 	c := w.formCluster(clusterLayout{shards: 1, nodesPerShard: 3, storage: voter})
 	master, stale, lagging := c.servers[0], c.servers[1], c.servers[2]
 	old := stale.backUp()
@@ -166,6 +167,12 @@ func shardWaitsForItsOnlyCompleteVoter(w *world) {
 	master.kill()
 	stale.rollBack(old)
 	start(stale, lagging)
+	for range times - 1 {
+		time.Sleep(3 * time.Second)
+		stale.kill()
+		time.Sleep(5 * time.Second)
+		stale.start()
+	}
 	time.Sleep(4 * time.Second)
 	c.heal()
 	c.expectNothingLost()

@@ -19,10 +19,8 @@ func masterOnDiskOfAMomentAgo(w *world) {
 	g.expectNothingLost()
 }
 
-// oldDiskAndLaggingVoter has a majority that lacks writes up before the one voter that has them.
-func oldDiskAndLaggingVoter(w *world, staleIndex, intactIndex int) {
-	g := w.formQuorum()
-	stale, lagging, intact := g.servers[staleIndex], g.servers[1], g.servers[intactIndex]
+// loseAllButOneCopy leaves three voters down, and ten acknowledged writes on the intact one alone.
+func (g *group) loseAllButOneCopy(intact, lagging, stale *machine) {
 	g.replicate(g.servers[0], 10)
 	lagging.kill()
 	time.Sleep(time.Second)
@@ -30,10 +28,50 @@ func oldDiskAndLaggingVoter(w *world, staleIndex, intactIndex int) {
 	g.replicate(g.servers[0], 10)
 	kill(stale, intact)
 	stale.rollBack(old)
+}
+
+// oldDiskAndLaggingVoter has a majority that lacks writes up before the one voter that has them.
+func oldDiskAndLaggingVoter(w *world, staleIndex, intactIndex int) {
+	g := w.formQuorum()
+	stale, lagging, intact := g.servers[staleIndex], g.servers[1], g.servers[intactIndex]
+	g.loseAllButOneCopy(intact, lagging, stale)
 	start(stale, lagging)
 	time.Sleep(4 * time.Second)
 	intact.start()
 	g.expectNothingLost()
+}
+
+// majorityComesAndGoes has that majority crash during the wait, and return after it would have ended.
+func majorityComesAndGoes(w *world) {
+	g := w.formQuorum()
+	intact, lagging, stale := g.servers[0], g.servers[1], g.servers[2]
+	g.loseAllButOneCopy(intact, lagging, stale)
+	start(stale, lagging)
+	time.Sleep(4 * time.Second)
+	kill(stale, lagging)
+	time.Sleep(5 * time.Second)
+	start(stale, lagging)
+	time.Sleep(4 * time.Second)
+	intact.start()
+	g.expectNothingLost()
+}
+
+// onlyCompleteVoterReturnsTooLate outlasts the wait. The group goes on without writes, which it must rescue.
+func onlyCompleteVoterReturnsTooLate(w *world, staleIndex, intactIndex int) {
+	g := w.formQuorum()
+	stale, lagging, intact := g.servers[staleIndex], g.servers[1], g.servers[intactIndex]
+	g.loseAllButOneCopy(intact, lagging, stale)
+	start(stale, lagging)
+	w.await(time.Minute, "the majority serves", func() bool {
+		return slices.ContainsFunc([]*machine{stale, lagging}, func(m *machine) bool { return m.info("replication")["quorum_state"] == "serving" })
+	})
+	intact.start()
+	g.settleUnaided()
+	lost, rescued := g.lackedBy(g.master()), g.rescued()
+	dropped := lost.where(func(write int) bool { return !rescued[write] })
+	if len(lost) == 0 || len(dropped) > 0 {
+		w.failf("the master lacks %v, and %v are in no rescue file", lost, dropped)
+	}
 }
 
 // unwatchedMasterOnOldDisk has a lagging voter that would elect it, and no beat after the writes.

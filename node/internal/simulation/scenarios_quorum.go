@@ -1,6 +1,7 @@
 package simulation
 
 import (
+	"strings"
 	"time"
 
 	"github.com/understudy-db/understudy/node/internal/simulation/simdisk"
@@ -37,6 +38,27 @@ func voterMovesWhileMasterIsDown(w *world) {
 	master.kill()
 	moved.moveTo(w.newAddress())
 	moved.start()
+	g.awaitFailover(master)
+	g.heal()
+	g.expectNothingLost()
+}
+
+// blankSentinelLeads has the sentinel that stands first know too few voters to elect any.
+func blankSentinelLeads(w *world) {
+	g := w.formQuorum()
+	first, blank := g.servers[0], g.sentinels[0]
+	g.write(first, 10, 0)
+	first.kill()
+	master := g.awaitFailover(first)
+	first.start()
+	g.settleUnaided()
+	blank.rebuild()
+	late := without(without(g.servers, first), master)[0]
+	kill(g.sentinels[1], g.sentinels[2], master, late)
+	start(g.sentinels[1:]...)
+	blank.start("sentinel myid " + strings.Repeat("0", 40))
+	time.Sleep(15 * time.Second)
+	late.start()
 	g.awaitFailover(master)
 	g.heal()
 	g.expectNothingLost()

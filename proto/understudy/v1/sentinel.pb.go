@@ -2604,8 +2604,10 @@ type SentinelHello struct {
 	Position         string `protobuf:"bytes,7,opt,name=position,proto3" json:"position,omitempty"`
 	Durability       string `protobuf:"bytes,8,opt,name=durability,proto3" json:"durability,omitempty"`
 	HighestDataEpoch uint64 `protobuf:"varint,9,opt,name=highest_data_epoch,json=highestDataEpoch,proto3" json:"highest_data_epoch,omitempty"`
-	unknownFields    protoimpl.UnknownFields
-	sizeCache        protoimpl.SizeCache
+	// The group's replicas that answer, while the master is down and cannot list them.
+	Replicas      []*SentinelAddress `protobuf:"bytes,10,rep,name=replicas,proto3" json:"replicas,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *SentinelHello) Reset() {
@@ -2699,6 +2701,13 @@ func (x *SentinelHello) GetHighestDataEpoch() uint64 {
 		return x.HighestDataEpoch
 	}
 	return 0
+}
+
+func (x *SentinelHello) GetReplicas() []*SentinelAddress {
+	if x != nil {
+		return x.Replicas
+	}
+	return nil
 }
 
 // SentinelAsk asks whether the master is down and, if it names a candidate, for a vote.
@@ -3201,7 +3210,7 @@ const file_understudy_v1_sentinel_proto_rawDesc = "" +
 	"\x06report\x18\a \x01(\v2\x1d.understudy.v1.SentinelReportH\x00R\x06report\x124\n" +
 	"\x05claim\x18\b \x01(\v2\x1c.understudy.v1.SentinelClaimH\x00R\x05claim\x127\n" +
 	"\x06forget\x18\t \x01(\v2\x1d.understudy.v1.SentinelForgetH\x00R\x06forgetB\x06\n" +
-	"\x04body\"\xe1\x02\n" +
+	"\x04body\"\x9d\x03\n" +
 	"\rSentinelHello\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x128\n" +
 	"\aaddress\x18\x02 \x01(\v2\x1e.understudy.v1.SentinelAddressR\aaddress\x12#\n" +
@@ -3213,7 +3222,9 @@ const file_understudy_v1_sentinel_proto_rawDesc = "" +
 	"\n" +
 	"durability\x18\b \x01(\tR\n" +
 	"durability\x12,\n" +
-	"\x12highest_data_epoch\x18\t \x01(\x04R\x10highestDataEpoch\"\x94\x01\n" +
+	"\x12highest_data_epoch\x18\t \x01(\x04R\x10highestDataEpoch\x12:\n" +
+	"\breplicas\x18\n" +
+	" \x03(\v2\x1e.understudy.v1.SentinelAddressR\breplicas\"\x94\x01\n" +
 	"\vSentinelAsk\x12\x19\n" +
 	"\basked_at\x18\x01 \x01(\x03R\aaskedAt\x126\n" +
 	"\x06master\x18\x02 \x01(\v2\x1e.understudy.v1.SentinelAddressR\x06master\x12\x14\n" +
@@ -3345,14 +3356,15 @@ var file_understudy_v1_sentinel_proto_depIdxs = []int32{
 	33, // 37: understudy.v1.SentinelMessage.forget:type_name -> understudy.v1.SentinelForget
 	38, // 38: understudy.v1.SentinelHello.address:type_name -> understudy.v1.SentinelAddress
 	38, // 39: understudy.v1.SentinelHello.master:type_name -> understudy.v1.SentinelAddress
-	38, // 40: understudy.v1.SentinelAsk.master:type_name -> understudy.v1.SentinelAddress
-	39, // 41: understudy.v1.SentinelReport.vote:type_name -> understudy.v1.SentinelVote
-	39, // 42: understudy.v1.SentinelProgress.VotesEntry.value:type_name -> understudy.v1.SentinelVote
-	43, // [43:43] is the sub-list for method output_type
-	43, // [43:43] is the sub-list for method input_type
-	43, // [43:43] is the sub-list for extension type_name
-	43, // [43:43] is the sub-list for extension extendee
-	0,  // [0:43] is the sub-list for field type_name
+	38, // 40: understudy.v1.SentinelHello.replicas:type_name -> understudy.v1.SentinelAddress
+	38, // 41: understudy.v1.SentinelAsk.master:type_name -> understudy.v1.SentinelAddress
+	39, // 42: understudy.v1.SentinelReport.vote:type_name -> understudy.v1.SentinelVote
+	39, // 43: understudy.v1.SentinelProgress.VotesEntry.value:type_name -> understudy.v1.SentinelVote
+	44, // [44:44] is the sub-list for method output_type
+	44, // [44:44] is the sub-list for method input_type
+	44, // [44:44] is the sub-list for extension type_name
+	44, // [44:44] is the sub-list for extension extendee
+	0,  // [0:44] is the sub-list for field type_name
 }
 
 func init() { file_understudy_v1_sentinel_proto_init() }

@@ -577,7 +577,9 @@ type VoterVerdict struct {
 	Reason string `protobuf:"bytes,3,opt,name=reason,proto3" json:"reason,omitempty"`
 	WayOut string `protobuf:"bytes,4,opt,name=way_out,json=wayOut,proto3" json:"way_out,omitempty"`
 	// An election is under way, so the next attempt should not wait long.
-	RetrySoon     bool `protobuf:"varint,5,opt,name=retry_soon,json=retrySoon,proto3" json:"retry_soon,omitempty"`
+	RetrySoon bool `protobuf:"varint,5,opt,name=retry_soon,json=retrySoon,proto3" json:"retry_soon,omitempty"`
+	// With a master that is accepted: clients may have seen this server's stream acknowledged up to here.
+	SharedOffset  int64 `protobuf:"varint,6,opt,name=shared_offset,json=sharedOffset,proto3" json:"shared_offset,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -647,6 +649,13 @@ func (x *VoterVerdict) GetRetrySoon() bool {
 	return false
 }
 
+func (x *VoterVerdict) GetSharedOffset() int64 {
+	if x != nil {
+		return x.SharedOffset
+	}
+	return 0
+}
+
 var File_understudy_v1_voter_proto protoreflect.FileDescriptor
 
 const file_understudy_v1_voter_proto_rawDesc = "" +
@@ -683,14 +692,15 @@ const file_understudy_v1_voter_proto_rawDesc = "" +
 	"\x10VoterVetSnapshot\x12\x18\n" +
 	"\asession\x18\x01 \x01(\x04R\asession\x127\n" +
 	"\bposition\x18\x02 \x01(\v2\x1b.understudy.v1.DataPositionR\bposition\x12\x16\n" +
-	"\x06offset\x18\x03 \x01(\x03R\x06offset\"\x94\x01\n" +
+	"\x06offset\x18\x03 \x01(\x03R\x06offset\"\xb9\x01\n" +
 	"\fVoterVerdict\x12\x18\n" +
 	"\asession\x18\x01 \x01(\x04R\asession\x12\x1a\n" +
 	"\baccepted\x18\x02 \x01(\bR\baccepted\x12\x16\n" +
 	"\x06reason\x18\x03 \x01(\tR\x06reason\x12\x17\n" +
 	"\away_out\x18\x04 \x01(\tR\x06wayOut\x12\x1d\n" +
 	"\n" +
-	"retry_soon\x18\x05 \x01(\bR\tretrySoonBFZDgithub.com/understudy-db/understudy/proto/understudy/v1;understudyv1b\x06proto3"
+	"retry_soon\x18\x05 \x01(\bR\tretrySoon\x12#\n" +
+	"\rshared_offset\x18\x06 \x01(\x03R\fsharedOffsetBFZDgithub.com/understudy-db/understudy/proto/understudy/v1;understudyv1b\x06proto3"
 
 var (
 	file_understudy_v1_voter_proto_rawDescOnce sync.Once

@@ -158,9 +158,6 @@ func (c *Core) holdElections() {
 	e := &c.shard.campaign
 	e.seasoned = e.seasoned || c.shard.status.Leading || c.local.status.LinkUp
 	complaint := c.complaint()
-	if complaint == noComplaint {
-		e.wariness = quorum.Wariness{}
-	}
 	if complaint != e.complaint {
 		e.complaint, e.noteAt = complaint, 0
 	}
@@ -170,6 +167,7 @@ func (c *Core) holdElections() {
 	if c.lasted(&e.complainedAt, c.missesMaster(), firstCampaignMs+c.config.TimeoutMs) {
 		c.orderSparingly(&pb.ShardOrder{Masterless: true})
 	}
+	c.attend()
 	c.insist()
 	if e.election == nil {
 		c.considerElection()
@@ -240,10 +238,31 @@ func (c *Core) electorate() []word {
 	})
 }
 
-func willingAmong(words []word) func(quorum.Status) bool {
-	return func(s quorum.Status) bool {
+// candidates returns the test for whom an election may choose now. An operator's waits for no absent voter.
+func (c *Core) candidates(election *quorum.Election, words []word, byHand bool) func(quorum.Status) bool {
+	willing := func(s quorum.Status) bool {
 		return slices.ContainsFunc(words, func(w word) bool { return w.status.ID == s.ID && w.Willing })
 	}
+	if byHand {
+		return willing
+	}
+	restarted := func(s quorum.Status) bool {
+		return !slices.ContainsFunc(words, func(w word) bool { return w.status.ID == s.ID && !w.Restarted })
+	}
+	return c.shard.campaign.wariness.Narrow(c.now, election, willing, restarted)
+}
+
+// attend keeps the wait for absent voters, which runs only while this node misses its master.
+func (c *Core) attend() {
+	e := &c.shard.campaign
+	var present []quorum.Status
+	if e.complaint != noComplaint {
+		for _, w := range c.electorate() {
+			present = append(present, w.status)
+		}
+	}
+	e.wariness.WaitMs = absenteeMs
+	e.wariness.Attend(c.now, present)
 }
 
 func (c *Core) considerElection() {
@@ -263,15 +282,7 @@ func (c *Core) considerElection() {
 			ahead++
 		}
 	}
-	willing := willingAmong(words)
-	if !byHand {
-		restarted := func(s quorum.Status) bool {
-			return slices.ContainsFunc(words, func(w word) bool { return w.status.ID == s.ID && w.Restarted })
-		}
-		e.wariness.WaitMs = absenteeMs
-		willing = e.wariness.Narrow(c.now, election, willing, restarted)
-	}
-	ballot, viable := election.Open(willing)
+	ballot, viable := election.Open(c.candidates(election, words, byHand))
 	delayMs := int64(ahead) * turnMs
 	if slices.ContainsFunc(c.kin(), func(n *node) bool { return n.Voter.GetGroup() != "" && !n.suspected && !c.current(n.word) }) {
 		// It may be about to answer, and have the most.
@@ -330,7 +341,7 @@ func (c *Core) runElection() {
 	if e.ballot.Winner != "" || awaited && !c.due(e.openedAt+turnMs) {
 		return
 	}
-	winner, waitMs, decided := e.election.Decide(willingAmong(words), c.compareCandidates)
+	winner, waitMs, decided := e.election.Decide(c.candidates(e.election, words, c.byHand()), c.compareCandidates)
 	if !decided {
 		return
 	}

@@ -76,9 +76,9 @@ func (v *Voter) diskTrouble() string {
 func (f *files) startVouching() { f.vouched, f.vouching, f.toVouch = -1, -1, -1 }
 
 // vouch has the AOF's sync up to an offset count, once the mark covers it.
-func (v *Voter) vouch(synced int64, kept *pb.KeptPoint) {
+func (v *Voter) vouch(synced int64, kept *pb.KeptPoint, masterOffset int64) {
 	f, wasShort := &v.files, v.node.Short()
-	mark := quorum.Mark{Entry: v.entries.parse(kept.Entry), Offset: kept.Offset, MasterOffset: kept.MasterOffset}
+	mark := quorum.Mark{Entry: v.entries.parse(kept.Entry), Offset: kept.Offset, MasterOffset: masterOffset}
 	moved := v.node.Vouch(mark, synced)
 	if wasShort && !v.node.Short() {
 		v.notice("This server again has every write that it had acknowledged.")

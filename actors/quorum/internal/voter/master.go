@@ -83,7 +83,7 @@ func (v *Voter) takeProgress(term *quorum.Term, progress *pb.CommitProgress) {
 	}
 	term.Excuse(progress.ExcusedUntilMs)
 	if progress.Synced >= 0 {
-		v.vouch(progress.Synced, progress.Kept)
+		v.vouch(progress.Synced, progress.Kept, v.commitToMark(term, progress))
 	}
 	awaited := progress.Awaited
 	if awaited == 0 {
@@ -95,6 +95,14 @@ func (v *Voter) takeProgress(term *quorum.Term, progress *pb.CommitProgress) {
 	if progress.Periodic {
 		v.checkTimeouts(term, progress)
 	}
+}
+
+// commitToMark is zero unless the mark is written anyway or a beat is due, so that a commit costs no write of its own.
+func (v *Voter) commitToMark(term *quorum.Term, progress *pb.CommitProgress) int64 {
+	if !progress.Periodic && progress.Kept.Offset == v.node.Mark().Offset {
+		return 0
+	}
+	return min(max(term.Commit(), 0), progress.Kept.Offset)
 }
 
 func (v *Voter) acknowledged(term *quorum.Term, ack *pb.CommitAck, awaited int64) {

@@ -37,7 +37,7 @@ func (v *Voter) acknowledge(report *pb.VoterAck) {
 	}
 	r.held, v.offset = ack, ack.Offset
 	if ack.SyncedOffset >= 0 {
-		v.vouch(ack.SyncedOffset, report.Kept)
+		v.vouch(ack.SyncedOffset, report.Kept, report.Kept.MasterOffset)
 	}
 	aboutToWrite := v.files.markDue && !v.files.busy && v.files.failure == ""
 	if !aboutToWrite {
@@ -75,7 +75,7 @@ func (v *Voter) vetMaster(question *pb.VoterVetMaster) {
 	case !current:
 		answer.Reason, answer.RetrySoon = "this server's role is changing", true
 	case verdict == quorum.Acceptable && !question.Unelected:
-		answer.Accepted = true
+		answer.Accepted, answer.SharedOffset = true, v.node.Mark().Shared()
 		grouped := v.node.Group() != ""
 		v.node.Follow(v.now, master)
 		v.standing.succeeded = true

@@ -24,11 +24,12 @@ func (c *Core) offeredPosition() position.Position {
 
 // needsRescue reports whether the staged snapshot lacks acknowledged writes that are held here.
 func (c *Core) needsRescue() bool {
+	comparison := position.Compare(c.position(), c.offeredPosition())
 	if c.voter != nil && c.staysInGroup() {
-		// What a voter has beyond its elected master was never acknowledged.
-		return false
+		// What a voter has beyond its elected master was never acknowledged, unless an old disk has voted.
+		return comparison.LacksMine && comparison.Fork != position.NoFork && comparison.Fork < c.voter.shared
 	}
-	return position.Compare(c.position(), c.offeredPosition()).LacksMine
+	return comparison.LacksMine
 }
 
 func (c *Core) staysInGroup() bool {

@@ -12,6 +12,8 @@ type voter struct {
 	report *pb.VoterReport
 	// status is the one that the present attempt began with.
 	status string
+	// shared is how much of the stream may have been acknowledged, as of that attempt.
+	shared int64
 	// loaded waits for the first report, and early has the orders that came before the data.
 	loaded *pb.DataLoaded
 	early  []proto.Message
@@ -141,6 +143,7 @@ func (c *Core) vetted(verdict *pb.VoterVerdict) {
 	case verdict.Accepted && staged:
 		c.acceptLoad()
 	case verdict.Accepted:
+		c.voter.shared = verdict.SharedOffset
 		c.takeOffer()
 	case staged:
 		c.loadFailed(verdict.Reason)

@@ -69,6 +69,17 @@ func (c *Core) freshVoters() (voters []voter) {
 	return voters
 }
 
+// presentVoters does not ask for fresh INFO, so that a new ballot does not start the wait for absent voters over.
+func (c *Core) presentVoters() (present []quorum.Status) {
+	for _, server := range c.servers() {
+		status, err := quorum.ParseStatus(server.Info.GetQuorumStatus())
+		if err == nil && server.Connected {
+			present = append(present, status)
+		}
+	}
+	return present
+}
+
 // fence runs the election until it has a winner, who is then promoted.
 func (c *Core) fence() {
 	a, f := c.attempt, c.attempt.fencing
@@ -91,6 +102,7 @@ func (c *Core) fence() {
 		return
 	}
 	restarted := func(s quorum.Status) bool { return voter{serverOf(s), s}.hasRestarted() }
+	a.wariness.Attend(c.now, c.presentVoters())
 	willing = a.wariness.Narrow(c.now, f.election, willing, restarted)
 	ballot, open := f.election.Open(willing)
 	if !open && a.wariness.Waits(c.now) {

@@ -19,7 +19,7 @@ func (c *Core) hello(localIP string) *pb.SentinelHello {
 	return &pb.SentinelHello{
 		Id: c.watch.SentinelId, Address: &pb.SentinelAddress{Host: host, Port: c.watch.Port},
 		CurrentEpoch: c.currentEpoch, ConfigEpoch: c.configEpoch, Forgotten: c.forgotten,
-		Master: &pb.SentinelAddress{Host: terms.Shown(c.watch.Globals, c.master.address), Port: c.master.address.Port},
+		Master: c.shown(c.master.address),
 	}
 }
 
@@ -54,8 +54,27 @@ func (c *Core) gossipHello() {
 		c.gossipedAt = c.now
 		c.alarm.Due(c.now + c.watch.Periods.Publish)
 		hello.Position, hello.Durability, hello.HighestDataEpoch = c.positionText(), c.durability, c.highestEpoch
+		hello.Replicas = c.orphans()
 		c.toPeer(&pb.SentinelMessage{Body: &pb.SentinelMessage_Hello{Hello: hello}})
 	}
+}
+
+// orphans lists the replicas of a master that is down. A sentinel that has lost its state has no
+// other way to learn of them, and may be the one that is elected to choose among them.
+func (c *Core) orphans() (addresses []*pb.SentinelAddress) {
+	if !c.master.isDown() {
+		return nil
+	}
+	for _, replica := range c.replicas {
+		if replica.hiddenSince == 0 && !replica.isDown() && c.isMember(replica) {
+			addresses = append(addresses, c.shown(replica.address))
+		}
+	}
+	return addresses
+}
+
+func (c *Core) shown(address *pb.SentinelAddress) *pb.SentinelAddress {
+	return &pb.SentinelAddress{Host: terms.Shown(c.watch.Globals, address), Port: address.Port}
 }
 
 func (c *Core) localIP() string {
@@ -144,6 +163,9 @@ func (c *Core) heard(hello *pb.SentinelHello, byGossip bool) {
 	if member.voter && (byGossip || trust != pb.SentinelTrust_SENTINEL_TRUST_KEY) {
 		c.believe(member, hello, master)
 		c.hearData(hello, theirs)
+		if c.master.isDown() && terms.Same(master, c.master.address) {
+			c.discoverReplicas(hello.Replicas)
+		}
 	}
 }
 

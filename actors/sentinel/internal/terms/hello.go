@@ -1,6 +1,7 @@
 package terms
 
 import (
+	"slices"
 	"strconv"
 	"strings"
 
@@ -46,7 +47,8 @@ func ValidHello(hello *pb.SentinelHello) bool {
 	valid := func(address *pb.SentinelAddress) bool {
 		return IsHost(address.GetHost()) && address.Port > 0 && address.Port < 1<<16
 	}
-	return IsID(hello.Id) && valid(hello.Address) && valid(hello.Master) &&
+	invalid := func(address *pb.SentinelAddress) bool { return !valid(address) }
+	return IsID(hello.Id) && valid(hello.Address) && valid(hello.Master) && !slices.ContainsFunc(hello.Replicas, invalid) &&
 		ValidEpoch(hello.CurrentEpoch) && ValidEpoch(hello.ConfigEpoch)
 }
 

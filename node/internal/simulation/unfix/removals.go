@@ -21,6 +21,7 @@ var (
 	ignoreStalls    = edit{"actors/snapshot/internal/control/status.go", "func (c *Core) reportDisk(", "return"}
 	forgetStrays    = edit{monitor + "strays.go", "func (c *Core) noteStray(", "return"}
 	neverWary       = edit{quorum + "wary.go", "func (w *Wariness) Narrow(", "return willing"}
+	waitOnce        = edit{quorum + "wary.go", "func (w *Wariness) Attend(", "if w.begun { return }"}
 	neverYield      = edit{quorum + "wary.go", "func (n *Node) givesWay(", "return false"}
 	ignoreOwnStalls = edit{"actors/quorum/internal/voter/files.go", "func (v *Voter) diskTrouble(", `return ""`}
 )
@@ -92,6 +93,14 @@ var removals = []removal{
 	{"MasterOnDiskOfAMomentAgo", "a restarted master's giving way to a voter with more", []edit{neverWary, neverYield}},
 	{"OldMasterDiskAndLaggingVoter", "the wait for absent voters", []edit{neverWary}},
 	{"OldReplicaDiskAndLaggingVoter", "the wait for absent voters", []edit{neverWary}},
+	{"MajorityComesAndGoes", "beginning the wait anew", []edit{waitOnce}},
+	{"ShardMajorityComesAndGoes", "beginning the wait anew", []edit{waitOnce}},
+	{"OnlyCompleteMasterReturnsTooLate", "a voter's rescue of what was acknowledged", []edit{
+		{quorum + "mark.go", "func (m Mark) Shared(", "return 0"},
+	}},
+	{"BlankSentinelLeads", "the sentinels' telling one another of replicas", []edit{
+		{monitor + "hello.go", "func (c *Core) orphans(", "return nil"},
+	}},
 	{"UnwatchedMasterOnOldDisk", "the veto of a voter with more", []edit{neverYield}},
 	{"UnwatchedMasterOnOldDisk", "telling the mark between beats", []edit{
 		{"actors/keyspace/internal/commit/term.go", "t.refuses, t.overdue = ", "t.toldMarkAt = c.nowMs()"},
