@@ -34,6 +34,7 @@ var Scenarios = []Story{
 	{"CacheDropsWritesAloud", cacheDropsWritesAloud},
 	{"ReadReplicaBootsFirst", readReplicaBootsFirst},
 	{"VoterMovesWhileMasterIsDown", voterMovesWhileMasterIsDown},
+	{"OverrideNamesSlowVoter", overrideNamesSlowVoter},
 	{"BlankSentinelLeads", blankSentinelLeads},
 	{"MasterLosesEndOfLog", masterLosesEndOfLog},
 	{"MasterOnDiskOfAMomentAgo", masterOnDiskOfAMomentAgo},

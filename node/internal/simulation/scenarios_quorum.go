@@ -1,6 +1,7 @@
 package simulation
 
 import (
+	"strconv"
 	"strings"
 	"time"
 
@@ -60,6 +61,21 @@ func blankSentinelLeads(w *world) {
 	time.Sleep(15 * time.Second)
 	late.start()
 	g.awaitFailover(master)
+	g.heal()
+	g.expectNothingLost()
+}
+
+// overrideNamesSlowVoter names a server that stores its vote long after the others have.
+func overrideNamesSlowVoter(w *world) {
+	g := w.formQuorum()
+	master, named := g.servers[0], g.servers[2]
+	g.write(master, 10, 0)
+	named.setHealth(simdisk.Health{SyncDelay: 300 * time.Millisecond})
+	g.sentinels[0].do("SENTINEL", "FAILOVER", masterName, "TO", g.hostOf(named), strconv.Itoa(serverPort), "ACCEPT-DATA-LOSS")
+	next := g.awaitFailover(master)
+	if next != named {
+		w.failf("%s was named, and %s is the master", named, next)
+	}
 	g.heal()
 	g.expectNothingLost()
 }

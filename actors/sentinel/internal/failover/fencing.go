@@ -29,9 +29,9 @@ type fencing struct {
 	since    int64
 	ballot   quorum.Ballot
 	openedAt int64
-	// The last time that the ballot was sent.
-	fencedAt int64
-	waitMs   int64
+	// The last time that the ballot was sent to each node.
+	askedAt map[string]int64
+	waitMs  int64
 }
 
 // voter is a server with its status.
@@ -55,7 +55,7 @@ func (c *Core) isQuorumGroup() bool { return c.view.Durability == choice.Quorum 
 
 func (c *Core) beginFencing(from int64) {
 	token := fmt.Sprintf("%0*x", quorum.IDLength, c.random.Uint64())
-	c.attempt.fencing = &fencing{election: quorum.NewElection(token, c.attempt.epoch), since: from}
+	c.attempt.fencing = &fencing{election: quorum.NewElection(token, c.attempt.epoch), since: from, askedAt: map[string]int64{}}
 	c.attempt.wariness.WaitMs = min(absenteeMs, c.watch.Options.FailoverTimeoutMs)
 }
 
@@ -67,6 +67,11 @@ func (c *Core) freshVoters() (voters []voter) {
 		}
 	}
 	return voters
+}
+
+// isUnheard reports whether a server that seems to be up has yet to give this election its status.
+func (c *Core) isUnheard(server *pb.SentinelInstance) bool {
+	return server.Connected && server.DownSince == 0 && server.Info.GetAskedAt() < c.attempt.fencing.since
 }
 
 // presentVoters does not ask for fresh INFO, so that a new ballot does not start the wait for absent voters over.
@@ -115,14 +120,13 @@ func (c *Core) fence() {
 	unfenced := slices.DeleteFunc(slices.Clone(voters), func(v voter) bool {
 		return v.status.Promised.Group != ballot.Group || f.election.Fenced(v.status.ID)
 	})
-	if open && (len(unfenced) == 0 || c.alarm.Due(f.openedAt+stragglerMs)) {
+	heardAll := !a.byElection || !slices.ContainsFunc(c.servers(), c.isUnheard)
+	if open && (len(unfenced) == 0 && heardAll || c.alarm.Due(f.openedAt+c.turnsMs()+stragglerMs)) {
 		prefer := func(x, y quorum.Status) int { return c.preferVoter(voter{serverOf(x), x}, voter{serverOf(y), y}) }
 		winner, waitMs, decided := f.election.Decide(willing, prefer)
 		if decided {
-			a.chosen, f.waitMs = serverOf(quorum.Status{ID: winner}).Address, waitMs
-			c.warn("+selected-slave", c.describeReplica(a.chosen))
-			c.enter(promoting)
-			c.notice("+failover-state-send-slaveof-noone", c.describeReplica(a.chosen))
+			f.waitMs = waitMs
+			c.acceptWinner(serverOf(quorum.Status{ID: winner}).Address)
 			return
 		}
 	}
@@ -133,8 +137,19 @@ func (c *Core) fence() {
 		c.beginFencing(c.now + c.random.Int64N(rebidMs))
 		c.alarm.Due(c.now + 1)
 	default:
-		c.solicit(unfenced)
+		c.solicit(c.nextInTurn(unfenced))
 	}
+}
+
+func (c *Core) acceptWinner(winner *pb.SentinelAddress) {
+	a := c.attempt
+	if a.acceptsLoss && !terms.Same(winner, a.chosen) {
+		c.warn("-override", c.describeReplica(a.chosen)+" #the voters could not elect it, and choose another; repeat the command once it has caught up")
+	}
+	a.chosen = winner
+	c.warn("+selected-slave", c.describeReplica(winner))
+	c.enter(promoting)
+	c.notice("+failover-state-send-slaveof-noone", c.describeReplica(winner))
 }
 
 // needsNoFencing ends the phase if the group has a master after all: the old one, one whose
@@ -160,9 +175,9 @@ func (c *Core) needsNoFencing(voters []voter) bool {
 
 func (c *Core) solicit(unfenced []voter) {
 	f := c.attempt.fencing
-	if f.openedAt != 0 && c.alarm.Due(f.fencedAt+stragglerMs) {
-		f.fencedAt = c.now
-		for _, v := range unfenced {
+	for _, v := range unfenced {
+		if f.openedAt != 0 && c.alarm.Due(f.askedAt[v.status.ID]+stragglerMs) {
+			f.askedAt[v.status.ID] = c.now
 			c.orderQuorum(pb.SentinelOrder_ACTION_FENCE, v.Address)
 		}
 	}

@@ -1,6 +1,8 @@
 package failover
 
 import (
+	"slices"
+
 	"github.com/understudy-db/understudy/actors/sentinel/internal/choice"
 	"github.com/understudy-db/understudy/actors/sentinel/internal/terms"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
@@ -39,6 +41,37 @@ func (c *Core) beginOverride(address *pb.SentinelAddress) (failure string) {
 // electsSuccessor reports whether the servers' own election decides who leads.
 func (c *Core) electsSuccessor() bool {
 	return c.isQuorumGroup() && (!c.attempt.acceptsLoss || c.attempt.byElection)
+}
+
+// turnsMs is how long an override's election may take to fence the voters in turn.
+func (c *Core) turnsMs() int64 {
+	if !c.attempt.byElection {
+		return 0
+	}
+	return min(catchUpMs, c.watch.Options.FailoverTimeoutMs/2)
+}
+
+// nextInTurn returns the voters to fence now. A paused master's stream still carries its questions, so
+// the named server is sure to have the most only if the other replicas stop first, and it stops last.
+func (c *Core) nextInTurn(unfenced []voter) []voter {
+	a := c.attempt
+	if !a.byElection || c.alarm.Due(a.fencing.openedAt+c.turnsMs()) {
+		return unfenced
+	}
+	if slices.ContainsFunc(c.servers(), c.isUnheard) {
+		return nil
+	}
+	isNamed := func(v voter) bool { return terms.Same(v.Address, a.chosen) }
+	isMaster := func(v voter) bool { return terms.Same(v.Address, a.from) }
+	rest := slices.DeleteFunc(slices.Clone(unfenced), isNamed)
+	replicas := slices.DeleteFunc(slices.Clone(rest), isMaster)
+	switch {
+	case len(replicas) > 0:
+		return replicas
+	case len(rest) > 0:
+		return rest
+	}
+	return slices.DeleteFunc(unfenced, func(v voter) bool { return v.Info.LinkUp })
 }
 
 func (c *Core) serverAt(address *pb.SentinelAddress) *pb.SentinelInstance {

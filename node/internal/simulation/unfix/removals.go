@@ -98,6 +98,9 @@ var removals = []removal{
 	{"OnlyCompleteMasterReturnsTooLate", "a voter's rescue of what was acknowledged", []edit{
 		{quorum + "mark.go", "func (m Mark) Shared(", "return 0"},
 	}},
+	{"OverrideNamesSlowVoter", "the turns in which an override fences", []edit{
+		{"actors/sentinel/internal/failover/override.go", "func (c *Core) turnsMs(", "return 0"},
+	}},
 	{"BlankSentinelLeads", "the sentinels' telling one another of replicas", []edit{
 		{monitor + "hello.go", "func (c *Core) orphans(", "return nil"},
 	}},
