@@ -203,7 +203,7 @@ func (c *checker) readCommands(path string, file io.ReaderAt, from, size int64, 
 	for count := 0; ; count++ {
 		args, err := reader.Next()
 		if err != nil {
-			c.Read = append(c.Read, fmt.Sprintf("%s: AOF, commands: %d.", path, count))
+			c.Read = append(c.Read, fmt.Sprintf("%s: AOF, commands: %d. The keys that they write are not counted.", path, count))
 			if errors.Is(err, io.EOF) {
 				return nil
 			}

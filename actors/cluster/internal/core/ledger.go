@@ -220,6 +220,10 @@ func (c *Core) describeLedger() {
 	importing := len(c.importing)+len(c.taken) > 0
 	// The flag matters only to a master that may be left without slots, and would cost a broadcast for each slot.
 	importing = importing && (!c.me.isVoter() || len(c.taken) >= c.me.owned.Len())
+	if importing && !c.me.Importing {
+		// Until the others have heard, they would not replace this master, and keys may arrive at once.
+		c.announceAt = 0
+	}
 	if revision != c.me.LedgerRevision || moving != c.me.Moving || importing != c.me.Importing {
 		c.edit(func(own *pb.ClusterNode) { own.LedgerRevision, own.Moving, own.Importing = revision, moving, importing })
 	}
