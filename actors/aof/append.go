@@ -15,8 +15,10 @@ const (
 	syncInterval  = time.Second
 	// Up to this size a copy is cheaper than a second system call.
 	maxCopiedBytes = 64 << 10
-	// A rewrite begins with a sync that writes wait for, so a burst goes to the disk in steps of this size.
+	// A rewrite begins with a sync that writes wait for. So a burst goes to the disk in small steps, and is
+	// synced in larger ones, since the disk's own cache takes time to empty too.
 	writeBackBytes = 2 << 20
+	earlySyncBytes = 8 << 20
 	slowEnough     = time.Millisecond
 )
 
@@ -140,7 +142,10 @@ func (w *writer) applyPolicy() {
 		began := time.Now()
 		w.sync()
 		w.sample("aof-fsync-always", began)
-	case w.policy.Fsync == "everysec" && w.background.result == nil && !w.syncTimer.Pending():
+	case w.policy.Fsync != "everysec" || w.background.result != nil:
+	case w.current.size-w.current.syncedSize >= earlySyncBytes:
+		w.startBackgroundSync()
+	case !w.syncTimer.Pending():
 		w.syncTimer.Reset(syncInterval - min(time.Since(w.background.began), syncInterval))
 	}
 }

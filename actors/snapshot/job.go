@@ -3,6 +3,7 @@ package snapshot
 import (
 	"context"
 	"fmt"
+	"runtime"
 	"runtime/debug"
 
 	"google.golang.org/protobuf/proto"
@@ -84,6 +85,9 @@ func (s *snapshotter) deliver(id uint64, message proto.Message, isCredit bool) {
 
 // receive waits for a job's next message.
 func receive[M proto.Message](j *job, queue <-chan proto.Message) (message M, err error) {
+	// A job and the keyspace wake each other, and the scheduler runs such a pair as one, for 20 ms on
+	// end. An append to the AOF that was queued on their processor would wait that long.
+	runtime.Gosched()
 	select {
 	case next := <-queue:
 		expected, ok := next.(M)

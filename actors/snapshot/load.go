@@ -17,7 +17,7 @@ import (
 
 const (
 	// A batch is a fraction of a millisecond's work for the keyspace.
-	batchBytes      = 256 << 10
+	batchBytes      = 64 << 10
 	batchesInFlight = 4
 	// Under key-load-delay a batch lasts about this long, so that progress shows.
 	pacedBatchTime = 10 * time.Millisecond

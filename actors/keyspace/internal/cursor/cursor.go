@@ -21,8 +21,10 @@ import (
 
 const (
 	// A batch is a fraction of a millisecond's walking.
-	batchBytes      = 256 << 10
+	batchBytes      = 64 << 10
 	batchesInFlight = 4
+	// A batch that large values have stretched beyond this is not used again.
+	maxSpareBytes = 1 << 20
 	// Values that writes have pushed into a snapshot may take this share of the data's memory, or
 	// the minimum, before writers wait.
 	preImageShare    = 64
@@ -189,7 +191,7 @@ func (c *Cursor) takeBack(batch *pb.SnapshotRecords) {
 	w.inFlight = slices.Delete(w.inFlight, 0, 1)
 	w.inFlightBytes -= size
 	w.written = int64(batch.KeysWritten)
-	if size <= 4*batchBytes {
+	if size <= maxSpareBytes {
 		w.spare = append(w.spare, batch)
 	}
 	c.pump()
