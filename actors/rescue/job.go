@@ -9,7 +9,6 @@ import (
 
 	"github.com/understudy-db/understudy/actors/internal/logdir"
 	"github.com/understudy-db/understudy/actors/internal/position"
-	"github.com/understudy-db/understudy/actors/internal/slots"
 	"github.com/understudy-db/understudy/actors/internal/tree"
 	"github.com/understudy-db/understudy/proto/conf"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
@@ -54,15 +53,6 @@ func newJob(id uint64, request *pb.RescueRequest, settings *pb.Settings, now tim
 			name: fmt.Sprintf("%s-%d", now.Format(nameLayout), portOf(settings)),
 		},
 	}
-}
-
-// slotsText keeps a description within its bound, however scattered the slots are.
-func slotsText(set slots.Ranges) string {
-	const maxRanges = 32
-	if len(set) > 2*maxRanges {
-		return set[:2*maxRanges].Join(",") + ",..."
-	}
-	return set.Join(",")
 }
 
 // hasStream reports whether the request's own bytes cover all that the master lacks.
@@ -126,6 +116,8 @@ func (t task) rescue(ctx context.Context, s store) (*description, error) {
 		err = s.keepWrites(&d, sourceBacklog, func(out *transcript) error { return copyStream(t.job.request, out) })
 	case t.job.answered:
 		d.Error = t.job.failure.Error()
+	case d.Slots != "":
+		err = t.slotsFromSnapshot(ctx, s, &d)
 	default:
 		err = t.fromLog(ctx, s, &d)
 		if err != nil && ctx.Err() == nil {
@@ -147,8 +139,6 @@ func (t task) rescue(ctx context.Context, s store) (*description, error) {
 func (t task) fromLog(ctx context.Context, s store, d *description) error {
 	p := t.settings.Persistence
 	switch {
-	case d.Slots != "":
-		return errors.New("the slots hold too much to write out key by key")
 	case t.job.request.Fork == position.NoFork:
 		return errors.New("it is not known where the two datasets part")
 	case !p.Appendonly:

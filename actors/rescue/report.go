@@ -23,8 +23,12 @@ func (r *rescuer) announce(d *description) {
 	if d == nil || d.Error != "" {
 		return
 	}
-	r.system.Log().Warn(fmt.Sprintf("Rescued %s, because the master %s lacks writes that were held here. The file is %s. See: %s",
-		d.content(), d.Master, storeFor(nil, r.settings).path(d.File), toolCommand(r.settings.Process.Dir, "show", d.name)))
+	cause := "lacks writes that were held here"
+	if d.Slots != "" {
+		cause = "has taken the slots " + d.Slots + " without them"
+	}
+	r.system.Log().Warn(fmt.Sprintf("Rescued %s, because the master %s %s. The file is %s. See: %s",
+		d.content(), d.Master, cause, storeFor(nil, r.settings).path(d.File), toolCommand(r.settings.Process.Dir, "show", d.name)))
 	limit := r.settings.Replication.RescueMaxSize
 	if limit > 0 && d.Bytes > limit {
 		r.system.Log().Warn(fmt.Sprintf("That file has %d bytes, more than rescue-max-size. It is kept whole, but only until the next rescue: move it elsewhere.", d.Bytes))

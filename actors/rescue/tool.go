@@ -186,9 +186,10 @@ func showAdvice(out io.Writer, s store, d description) {
 		if err != nil {
 			host, port = "HOST", "PORT"
 		}
-		purpose := "To replay the writes, once, over whatever has been written since"
+		purpose := "Other servers of the group may have rescued the same writes: replay only one of their files.\n" +
+			"To replay the writes, once, over whatever has been written since"
 		if d.Slots != "" {
-			purpose = "To restore the keys that have not been written since"
+			purpose = "A key that has been written since stays as it is, and its RESTORE fails with BUSYKEY.\nTo restore the others"
 		}
 		say(out, "\n%s (name the master of today):", purpose)
 		say(out, "  redis-cli -h %s -p %s --pipe < %s", shellWord(host), shellWord(port), shellWord(s.path(d.File)))

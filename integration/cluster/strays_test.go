@@ -25,6 +25,16 @@ func (c cluster) takeFirstSlot(t *testing.T) (shown, file string) {
 	return shown, filepath.Join(loser.Dir, "rescue", loser.Info()["rescue_last_file"])
 }
 
+func replay(t *testing.T, file string, on *harness.Server) (output string) {
+	t.Helper()
+	commands, err := os.ReadFile(file)
+	if err != nil {
+		t.Fatal(err)
+	}
+	output, _ = harness.RunWithInput(t, string(commands), harness.Binary(t), "cli", "-p", strconv.Itoa(on.Port), "--pipe")
+	return output
+}
+
 func TestTheKeysOfATakenSlotAreRescued(t *testing.T) {
 	t.Parallel()
 	for name, config := range map[string][]string{"async": {"appendonly yes", "repl-diskless-sync-delay 0"}, "quorum": withQuorum} {
@@ -39,12 +49,7 @@ func TestTheKeysOfATakenSlotAreRescued(t *testing.T) {
 			mustContain(t, shown, "holds 3 keys")
 
 			c[1].Do("SET", tagged("rewritten"), "new")
-			commands, err := os.ReadFile(file)
-			if err != nil {
-				t.Fatal(err)
-			}
-			output, _ := harness.RunWithInput(t, string(commands), harness.Binary(t), "cli", "-p", strconv.Itoa(c[1].Port), "--pipe")
-			mustContain(t, output, "errors: 1,")
+			mustContain(t, replay(t, file, c[1]), "errors: 1,")
 			taker := c[1].Client()
 			taker.Expect("4102444800000", "PEXPIRETIME", tagged("string"))
 			taker.Expect("b", "LINDEX", tagged("list"), "1")
@@ -54,12 +59,15 @@ func TestTheKeysOfATakenSlotAreRescued(t *testing.T) {
 	}
 }
 
-func TestALargeTakenSlotIsRescuedWithAllTheData(t *testing.T) {
+func TestTheKeysOfALargeTakenSlotAreRescued(t *testing.T) {
 	t.Parallel()
 	c := form(t, 2, 0, "appendonly yes")
 	c[0].Do("SETRANGE", firstKey, "5000000", "end")
+	fillSlot(c[0].Client())
+	digest := c[0].Do("DEBUG", "DIGEST").Text
+	c[0].Do("SET", "b", "in another slot")
 	shown, file := c.takeFirstSlot(t)
-	mustContain(t, shown, "holds all the data")
-	reader := harness.Start(t, "dir "+filepath.Dir(file), "dbfilename "+filepath.Base(file), `save ""`)
-	reader.Client().Expect("5000003", "STRLEN", firstKey)
+	mustContain(t, shown, "holds 7 keys")
+	mustContain(t, replay(t, file, c[1]), "errors: 0,")
+	c[1].Client().Expect(digest, "DEBUG", "DIGEST")
 }

@@ -8,6 +8,7 @@ import (
 
 	"github.com/understudy-db/understudy/actors/internal/clusterview"
 	"github.com/understudy-db/understudy/actors/internal/position"
+	"github.com/understudy-db/understudy/actors/internal/restore"
 	"github.com/understudy-db/understudy/actors/internal/slots"
 	"github.com/understudy-db/understudy/actors/internal/tree"
 	"github.com/understudy-db/understudy/actors/keyspace/internal/command"
@@ -18,8 +19,8 @@ import (
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
 
-// maxEncodedBytes bounds the keys that are turned into commands at once. More are rescued with a
-// snapshot of all the data, which holds up no client.
+// maxEncodedBytes bounds the keys that are turned into commands at once. More are picked from a
+// snapshot, which holds up no client.
 const maxEncodedBytes = 4 << 20
 
 // strays are the slots that another shard has taken without their keys. Those are rescued, one
@@ -102,7 +103,7 @@ func (s *Cluster) rescueStrays() {
 // restoreCommands returns a RESTORE for each key of some slots, if they are few and small enough.
 func (s *Cluster) restoreCommands(set slots.Ranges) (commands []byte, fit bool) {
 	const leastKeyBytes = 128
-	encoder, room := rdb.Encoder{}, maxEncodedBytes
+	dialect, room := rdb.DialectNamed(s.e.Settings.Persistence.RdbDialect), maxEncodedBytes
 	var item store.Item
 	for slot := range set.All() {
 		if s.keysIn(int(slot)) > room/leastKeyBytes {
@@ -114,14 +115,11 @@ func (s *Cluster) restoreCommands(set slots.Ranges) (commands []byte, fit bool) 
 			if room < 0 {
 				return nil, false
 			}
-			record := item.Export()
-			encoder.Version = rdb.VersionFor(rdb.FeaturesOf(record), rdb.DialectNamed(s.e.Settings.Persistence.RdbDialect))
-			payload, err := encoder.AppendPayload(nil, record)
+			args, err := restore.Command(item.Export(), dialect)
 			if err != nil {
 				return nil, false
 			}
-			expireAt := strconv.AppendInt(nil, max(item.ExpireAt(), 0), 10)
-			commands = resp.AppendCommand(commands, []byte("RESTORE"), key, expireAt, payload, []byte("ABSTTL"))
+			commands = resp.AppendCommand(commands, args...)
 		}
 	}
 	return commands, true
