@@ -244,6 +244,9 @@ func TestRebalanceNamesATargetThatLacksVoters(t *testing.T) {
 	manage(t, "add-node", lone.Addr, master.Addr)
 	harness.Eventually(t, "the new master to be known", func() bool { return line(master, id(lone)) != nil })
 	append(old, lone).settle(t)
-	output, _ := harness.Run(t, harness.Binary(t), "cluster", "rebalance", master.Addr)
+	mustContain(t, succeed(t, harness.Binary(t), "cluster", "rebalance", "--dry-run", master.Addr), "would fail")
+	output, _ := harness.Run(t, harness.Binary(t), "status", master.Addr)
+	mustContain(t, output, "give it two replicas before any slots")
+	output, _ = harness.Run(t, harness.Binary(t), "cluster", "rebalance", master.Addr)
 	mustContain(t, output, "a shard needs three voters")
 }

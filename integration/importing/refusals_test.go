@@ -51,6 +51,7 @@ func TestAWriteThatCannotBeAppliedIsNamed(t *testing.T) {
 	i.expectFailure(`The write LPUSH "list" cannot be applied`)
 	i.expectNot("hunter2")
 	target[0].Client().Expect("-"+readOnly, "SET", "key", "1")
+	run(t, 1, []string{"status", target[0].Addr}, "refuses writes until an import has finished", "IMPORT CANCEL")
 	target[0].Do("IMPORT", "CANCEL")
 	target[0].Client().Expect("OK", "SET", "key", "1")
 }

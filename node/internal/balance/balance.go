@@ -1,6 +1,7 @@
 package balance
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -91,6 +92,9 @@ func (r run) carryOut(ctx context.Context, moves []*move) error {
 			return fmt.Errorf("%s: %w", m.from.address, err)
 		}
 		fmt.Fprintln(r.Out, m)
+		if r.DryRun {
+			r.warnOfObstacle(ctx, m.to)
+		}
 		slots, keys = slots+int64(len(m.slots)), keys+m.keys
 	}
 	if r.DryRun {
@@ -115,19 +119,33 @@ func (r run) carryOut(ctx context.Context, moves []*move) error {
 
 // explain words a failure. A target that lacks voters has its own account, which names the way out.
 func (r run) explain(ctx context.Context, target *master, failure error) string {
-	cause := strings.TrimSuffix(failure.Error(), ".")
+	if errors.Is(failure, io.EOF) {
+		return "the target closed the connection"
+	}
+	return cmp.Or(r.obstacle(ctx, target), strings.TrimSuffix(failure.Error(), "."))
+}
+
+func (r run) warnOfObstacle(ctx context.Context, target *master) {
+	obstacle := r.obstacle(ctx, target)
+	if obstacle != "" {
+		fmt.Fprintf(r.Out, "  As things stand this move would fail: %s.\n", obstacle)
+	}
+}
+
+// obstacle says why a master can take no slots, if it says so itself.
+func (r run) obstacle(ctx context.Context, target *master) string {
 	client, err := r.connect(ctx, target)
 	if err != nil {
-		return cause
+		return ""
 	}
 	defer client.Close()
 	client.Timeout = explainTimeout
-	reply, _ := client.Do("INFO", "replication") // without an answer the cause stands as it is
+	reply, _ := client.Do("INFO", "replication") // without an answer nothing is known
 	info := dial.ParseInfo(reply.Text)
-	if info["quorum_state"] != "forming" {
-		return cause
+	if info["role"] != "master" || info["quorum_refusal"] == "" {
+		return ""
 	}
-	return "the target does not serve yet, since " + info["quorum_refusal"]
+	return "the target does not serve, since " + info["quorum_refusal"]
 }
 
 func (m *move) String() string {

@@ -88,7 +88,7 @@ func find(ctx context.Context, entry dial.Target, masters []*master, name string
 		}
 		reply, err := node.Ask(ctx, "CLUSTER", "MYID")
 		if err != nil {
-			return nil, fmt.Errorf("%s: %w", node.Address(), err)
+			return nil, fmt.Errorf("%s: %w; if it has been replaced, name its successor, as 'understudy status' lists it", node.Address(), err)
 		}
 		id = reply.Text
 	}

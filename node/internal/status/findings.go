@@ -81,6 +81,10 @@ func (a *assembly) judgeData(node *Node) {
 	if info["cluster_config_error"] != "" {
 		a.find(problem, "cluster-file-unwritable", at, "takes no part in the cluster's elections: %s", info["cluster_config_error"])
 	}
+	if node.Role == roleMaster && info.Has("import_state") {
+		a.find(problem, "import-unfinished", at, "refuses writes until an import has finished. If its tool has stopped, run that again with --replace, or keep what has come:")
+		a.advise(node, "IMPORT", "CANCEL")
+	}
 	if node.Role == roleMaster && !disk.AOF && disk.Save != nil && *disk.Save == "" {
 		a.find(warning, "no-persistence", at, "is a master with no AOF and no save rule, so a restart loses its data")
 	}
@@ -167,7 +171,12 @@ func (a *assembly) judgeRoles(group *Group) {
 
 func (a *assembly) judgeQuorum(group *Group) {
 	state := group.Quorum.State
-	if state != "serving" && state != "unknown" {
+	stopped := state != "serving" && state != "unknown"
+	if stopped && a.Cluster != nil && len(group.Slots) == 0 && len(group.Replicas) == 0 {
+		a.find(warning, "empty-shard", group.Name, "has no slots and no replicas: give it two replicas before any slots, or remove it with redis-cli --cluster del-node")
+		return
+	}
+	if stopped {
 		a.find(problem, "quorum-not-serving", group.Name, "refuses writes: its quorum is %s, with %s", state, count(len(group.Quorum.Voters), "voter"))
 		master := a.byAddress[group.Master]
 		if master != nil && master.reading.info["quorum_refusal"] != "" {

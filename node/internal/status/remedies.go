@@ -109,7 +109,7 @@ func (a *assembly) judgeRescues(node *Node) {
 		adviseListing()
 	}
 	if node.Rescue != nil {
-		a.find(warning, "rescued-writes", at, "gave up writes that its master lacked %s ago, and keeps %s (%s); on its machine:",
+		a.find(warning, "rescued-writes", at, "gave up writes %s ago, in a sync or with a slot, and keeps %s (%s); on its machine:",
 			span(node.Rescue.AgeSeconds), count(int(node.Rescue.Files), "rescue file"), size(node.Rescue.Bytes))
 		adviseListing()
 	}

@@ -65,7 +65,14 @@ type mark struct {
 func Install(e *engine.Engine, shard *cluster.Cluster) *Imports {
 	m := &Imports{e: e, cluster: shard, last: mark{state: none}}
 	m.addCommand()
+	e.AddInfo("cluster", m.writeInfo)
 	return m
+}
+
+func (m *Imports) writeInfo(info *redis.Info) {
+	if m.e.Mode.Importing {
+		info.Text("import_state", m.last.state)
+	}
 }
 
 func (m *Imports) set(last mark) {
