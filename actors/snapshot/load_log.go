@@ -47,6 +47,8 @@ func (l *load) readLog() error {
 	return nil
 }
 
+const makeRoom = "Make room on the disk, or mend it, and start again; nothing is lost"
+
 // judge sets a torn tail aside, and explains anything else.
 func (l *load) judge(err error, dir logdir.Dir, name string, last bool) error {
 	problem, inCommands := errors.AsType[*aof.Error](err)
@@ -69,7 +71,7 @@ func (l *load) judge(err error, dir logdir.Dir, name string, last bool) error {
 	}
 	kept, err := logdir.Cut(l.files, dir.File(name), problem.Offset, problem.Offset, ".torn")
 	if err != nil {
-		return fmt.Errorf("can't set the torn tail of %s aside: %w", name, err)
+		return fmt.Errorf("can't set the torn tail of %s aside: %w. %s", name, err, makeRoom)
 	}
 	l.system.Log().Warn(fmt.Sprintf("The AOF file %s has a torn tail (%v), as a crash or power cut leaves. "+
 		"As aof-load-truncated allows, all before it is loaded, and the tail is set aside as %s.", name, problem, kept))
@@ -79,7 +81,7 @@ func (l *load) judge(err error, dir logdir.Dir, name string, last bool) error {
 func (l *load) setDamageAside(dir logdir.Dir, name string, problem *aof.Error, size int64) error {
 	kept, err := logdir.Cut(l.files, dir.File(name), problem.Offset, problem.Offset, ".corrupt")
 	if err != nil {
-		return fmt.Errorf("can't set the damaged tail of %s aside: %w", name, err)
+		return fmt.Errorf("can't set the damaged tail of %s aside: %w. %s", name, err, makeRoom)
 	}
 	l.system.Log().Warn(fmt.Sprintf("The AOF file %s is damaged (%v). As aof-load-corrupt-tail-max-size allows, all before that is loaded, "+
 		"and the last %d bytes, which may hold acknowledged writes, are set aside as %s.", name, problem, size-problem.Offset, kept))

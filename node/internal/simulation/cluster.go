@@ -79,7 +79,7 @@ func (c *cluster) addNode(shard int, name string, l clusterLayout) *machine {
 	m := c.world.addMachine(name, false)
 	lines := []string{
 		string(l.storage), "rdbcompression no", "enable-debug-command yes", "repl-diskless-sync-delay 0", "cluster-enabled yes",
-		fmt.Sprintf("cluster-node-timeout %d", c.layout.downAfter.Milliseconds()),
+		fmt.Sprintf("cluster-node-timeout %d", c.layout.downAfter.Milliseconds()), nameDirective + " " + name,
 	}
 	if !c.quorum {
 		lines = append(lines, "cluster-allow-replica-migration no")

@@ -20,6 +20,8 @@ const (
 	byKey      moveKind = "by key"
 	atomically moveKind = "atomically"
 
+	nameDirective = "cluster-announce-human-nodename"
+
 	movePause = 1500 * time.Millisecond
 	// stepPause lets clients and faults in between the steps of a move by key.
 	stepPause = 100 * time.Millisecond
@@ -55,12 +57,8 @@ func (m mover) run(ctx context.Context, random *rand.Rand, kinds []moveKind) {
 func (m mover) master(shard []*machine) (member, error) {
 	var masters []member
 	for _, node := range shard {
-		reply, err := ask(m.stack, node.named(), "CLUSTER", "NODES")
-		if err != nil {
-			continue
-		}
-		members := parseMembers(reply.Text)
-		if members[0].is("master") && len(members) > 1 {
+		members := m.membersOf(node)
+		if len(members) > 1 && members[0].is("master") {
 			masters = append(masters, members[0])
 		}
 	}
@@ -68,6 +66,24 @@ func (m mover) master(shard []*machine) (member, error) {
 		return member{}, fmt.Errorf("%v have %d masters", shard, len(masters))
 	}
 	return masters[0], nil
+}
+
+// membersOf returns nothing unless the node itself answers. Its name may lead to an address that another has taken.
+func (m mover) membersOf(node *machine) []member {
+	connection, err := connect(m.stack, node.named(), replyTimeout)
+	if err != nil {
+		return nil
+	}
+	defer connection.Close()
+	name, err := connection.Do("CONFIG", "GET", nameDirective)
+	if err != nil || pairs(name)[nameDirective] != node.name {
+		return nil
+	}
+	reply, err := connection.Do("CLUSTER", "NODES")
+	if err != nil {
+		return nil
+	}
+	return parseMembers(reply.Text)
 }
 
 func (m mover) do(on member, command ...string) (resp.Value, error) {

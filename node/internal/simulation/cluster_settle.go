@@ -36,19 +36,27 @@ func (c *cluster) settle() {
 	}
 }
 
-func (c *cluster) finishMove() error {
-	if c.move == nil && !c.quorum {
-		c.findOpenMove()
+// finishMove tries every open slot, since one without an owner holds up the moves of all others.
+func (c *cluster) finishMove() (err error) {
+	var open []*move
+	if c.move != nil {
+		open = append(open, c.move)
 	}
-	if c.move == nil {
-		return nil
+	if !c.quorum {
+		open = append(open, c.findOpenMoves()...)
 	}
-	return mover{c, c.world.operator}.finish()
+	var unfinished *move
+	for _, c.move = range open {
+		err = cmp.Or(err, mover{c, c.world.operator}.finish())
+		unfinished = cmp.Or(unfinished, c.move)
+	}
+	c.move = unfinished
+	return err
 }
 
-// findOpenMove looks for the marks of a move by key whose last steps a failure has undone, as it
+// findOpenMoves looks for the marks of other moves by key, whose last steps a failure has undone, as it
 // can without durability quorum. A slot that is importing alone has only stale copies.
-func (c *cluster) findOpenMove() {
+func (c *cluster) findOpenMoves() (open []*move) {
 	var importers []func()
 	for _, shard := range c.shards {
 		master := masterOf(shard)
@@ -58,12 +66,11 @@ func (c *cluster) findOpenMove() {
 			other := strings.TrimPrefix(target, "-<-")
 			at := slices.IndexFunc(c.servers, func(m *machine) bool { return other != "" && m.clusterID() == other })
 			switch {
+			case c.move != nil && s == c.move.slot || slices.ContainsFunc(open, func(m *move) bool { return m.slot == s }):
 			case at >= 0 && migrates:
-				c.move = &move{s, shard, c.shardOf(c.servers[at])}
-				return
-			case at >= 0 && !slices.ContainsFunc(master.members(), func(m member) bool { return m.owns(s) }):
-				c.move = &move{s, c.shardOf(c.servers[at]), shard}
-				return
+				open = append(open, &move{s, shard, c.shardOf(c.servers[at])})
+			case at >= 0 && !c.isClaimed(s):
+				open = append(open, &move{s, c.shardOf(c.servers[at]), shard})
 			case mark != "" && !migrates:
 				importers = append(importers, func() {
 					c.world.journal.notef("%s is left importing slot %v", master, s)
@@ -73,7 +80,7 @@ func (c *cluster) findOpenMove() {
 			}
 		}
 	}
-	whole := !slices.ContainsFunc(c.servers, func(m *machine) bool {
+	whole := c.move == nil && len(open) == 0 && !slices.ContainsFunc(c.servers, func(m *machine) bool {
 		state, _ := m.ask("CLUSTER", "INFO")
 		return !strings.Contains(state.Text, "cluster_state:ok") || m.info("replication")["master_link_status"] == "down"
 	})
@@ -82,6 +89,15 @@ func (c *cluster) findOpenMove() {
 			closeSlot()
 		}
 	}
+	return open
+}
+
+// isClaimed goes by each node's own line, since others show a slot with its last owner until it has a new one.
+func (c *cluster) isClaimed(s *slot) bool {
+	return slices.ContainsFunc(c.servers, func(m *machine) bool {
+		members := m.members()
+		return len(members) > 0 && members[0].owns(s)
+	})
 }
 
 // markOn returns "->-" or "-<-" and the other node's id, or nothing.

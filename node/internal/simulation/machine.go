@@ -119,12 +119,17 @@ func (p *process) exit(failure error) {
 		switch {
 		case failure == nil:
 			journal.notef("%s has exited", p.machine)
-		case p.mayFail.Load():
+		case p.mayFail.Load() || lacksRoomForTornTail(failure):
 			journal.notef("%s has failed: %v", p.machine, failure)
 		default:
 			journal.violationf("%s has failed: %v", p.machine, failure)
 		}
 	})
+}
+
+// lacksRoomForTornTail recognises a refusal to start, which keeps bytes that could otherwise only be dropped.
+func lacksRoomForTornTail(failure error) bool {
+	return strings.Contains(failure.Error(), "can't set the torn tail") && strings.Contains(failure.Error(), "Make room on the disk")
 }
 
 func (p *process) end(report func()) {
