@@ -35,7 +35,7 @@ const (
 // orders is what the owner has asked for. It outlives a failure of the actor.
 type orders struct {
 	config *pb.GossipConfigure
-	seeds  []string
+	seeds  *pb.GossipSeeds
 	routes map[string]string
 }
 
@@ -80,7 +80,7 @@ func (g *gossiper) Receive(ctx actor.Context) {
 	case *pb.GossipConfigure:
 		g.configure(message)
 	case *pb.GossipSeeds:
-		g.seeds = message.Addresses
+		g.seeds = message
 		g.maintain()
 	case *pb.GossipRoutes:
 		g.routes = message.Paths
@@ -149,7 +149,7 @@ func (g *gossiper) maintain() {
 		return
 	}
 	g.timer.Reset(rejoinPeriod)
-	seeds := slices.Concat(g.config.GetSettings().GetNetwork().GetGossipJoin(), g.seeds)
+	seeds := slices.Concat(g.config.GetSettings().GetNetwork().GetGossipJoin(), g.seeds.GetAddresses(), g.seeds.GetReused())
 	if g.session == nil && !g.start(seeds) {
 		return
 	}
@@ -187,10 +187,12 @@ func (g *gossiper) stop() {
 
 // rejoin is what merges a healed partition; memberlist does not do so by itself.
 func (g *gossiper) rejoin(seeds []string) {
-	present := map[string]bool{g.session.address: true}
+	present := map[string]bool{}
 	for _, member := range g.members {
-		present[net.JoinHostPort(member.Ip, strconv.FormatInt(member.Port, 10))] = true
+		address := net.JoinHostPort(member.Ip, strconv.FormatInt(member.Port, 10))
+		present[address] = !slices.Contains(g.seeds.GetReused(), address)
 	}
+	present[g.session.address] = true
 	running := 0
 	for address, attempt := range g.joins {
 		if attempt.running {

@@ -21,7 +21,7 @@ const gossipLabel = "understudy-sentinel"
 type gossipState struct {
 	settings *pb.Settings // a copy that never changes, for sharing
 	config   *pb.GossipConfigure
-	seeds    []string
+	seeds    *pb.GossipSeeds
 	members  []string // replaced, never edited
 	localIP  string
 	// impatient is set once a server has had time to show which of our addresses it sees.
@@ -128,27 +128,32 @@ func (s *sentinel) noteAddresses(g *group) {
 		s.gossip.localIP = cmp.Or(g.view.LocalIp, known)
 	}
 	stranger := func(peer *pb.SentinelInstance) bool {
-		return peer.MayGossip && !slices.Contains(s.gossip.members, peer.Id)
+		return peer.MayGossip && (peer.Replaced || !slices.Contains(s.gossip.members, peer.Id))
 	}
-	if s.gossip.config == nil || slices.ContainsFunc(g.view.Peers, stranger) {
+	if s.gossip.config == nil || len(s.gossip.seeds.GetReused()) > 0 || slices.ContainsFunc(g.view.Peers, stranger) {
 		s.configureGossip()
 	}
 }
 
 func (s *sentinel) sendSeeds() {
-	var seeds []string
+	var addresses, reused []string
 	for _, g := range s.groups {
 		for _, peer := range g.view.Peers {
-			if peer.MayGossip && peer.Connected && !slices.Contains(s.gossip.members, peer.Id) {
-				seeds = append(seeds, terms.HostPort(peer.Address.Ip, peer.Address.Port))
+			switch {
+			case !peer.MayGossip:
+			case peer.Replaced:
+				reused = append(reused, terms.HostPort(peer.Address.Ip, peer.Address.Port))
+			case peer.Connected && !slices.Contains(s.gossip.members, peer.Id):
+				addresses = append(addresses, terms.HostPort(peer.Address.Ip, peer.Address.Port))
 			}
 		}
 	}
-	slices.Sort(seeds)
-	seeds = slices.Compact(seeds)
-	if !slices.Equal(seeds, s.gossip.seeds) {
+	slices.Sort(addresses)
+	slices.Sort(reused)
+	seeds := &pb.GossipSeeds{Addresses: slices.Compact(addresses), Reused: slices.Compact(reused)}
+	if !proto.Equal(seeds, s.gossip.seeds) {
 		s.gossip.seeds = seeds
-		s.system.SendTo(tree.Gossip, &pb.GossipSeeds{Addresses: seeds})
+		s.system.SendTo(tree.Gossip, seeds)
 	}
 }
 

@@ -359,7 +359,7 @@ func TestAnOverrideRecoversAQuorumGroupFromOneVoter(t *testing.T) {
 
 	wipe(t, g.servers[0])
 	wipe(t, g.servers[2])
-	g.sentinels[0].Do(g.awaitRefusal("1 of its voters answer")...)
+	g.sentinels[0].Do(g.awaitRefusal("only 1 of the 2 voters needed answer")...)
 	g.awaitSuccessor(g.servers[2])
 	for _, blank := range []*harness.Server{g.servers[0], g.servers[2]} {
 		blank.Restart("--replicaof", "127.0.0.1", strconv.Itoa(g.servers[1].Port))

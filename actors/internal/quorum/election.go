@@ -55,6 +55,11 @@ func electable(candidate Status, nodes []Status) bool {
 	return candidate.Log.Has(candidate.ID) && votes >= candidate.Log.majority()
 }
 
+// CanElect reports whether some nodes could elect a willing one among them.
+func CanElect(nodes []Status, willing func(Status) bool) bool {
+	return slices.ContainsFunc(nodes, func(s Status) bool { return willing(s) && electable(s, nodes) })
+}
+
 // Open returns the ballot. There is none until a willing node could win, since fencing a minority
 // would depose a master and put nobody in its place.
 func (e *Election) Open(willing func(Status) bool) (Ballot, bool) {

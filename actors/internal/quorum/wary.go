@@ -26,7 +26,7 @@ func (w *Wariness) Waits(now int64) bool { return w.begun && now < w.until }
 
 // Attend takes the nodes that are within reach. An election also remembers those that have gone.
 func (w *Wariness) Attend(now int64, present []Status) {
-	possible := slices.ContainsFunc(present, func(s Status) bool { return electable(s, present) })
+	possible := CanElect(present, func(Status) bool { return true })
 	if possible && !w.begun {
 		w.until = now + w.WaitMs
 	}

@@ -65,13 +65,70 @@ func blankSentinelLeads(w *world) {
 	g.expectNothingLost()
 }
 
+// name gives the first sentinel an override.
+func (g *group) name(server *machine) {
+	g.sentinels[0].do("SENTINEL", "FAILOVER", masterName, "TO", g.hostOf(server), strconv.Itoa(serverPort), "ACCEPT-DATA-LOSS")
+}
+
+// overrideNamesLaggingVoter has a dead master, a lone sentinel, and a majority of the voters that needs to lose nothing.
+func overrideNamesLaggingVoter(w *world) {
+	g := w.formQuorum()
+	master, named := g.servers[0], g.servers[2]
+	named.kill()
+	g.write(master, 10, 0)
+	kill(master, g.sentinels[1], g.sentinels[2])
+	named.start()
+	time.Sleep(3 * time.Second)
+	g.name(named)
+	w.await(time.Minute, "the named voter takes writes", func() bool { return g.tryWrite(named.endpoint(), 0) == nil })
+	g.heal()
+	g.expectNothingLost()
+}
+
+// restartedVotersAreNotRefused wants no call for an operator while an election waits for an absent voter.
+func restartedVotersAreNotRefused(w *world) {
+	g := w.formQuorum()
+	master := g.servers[0]
+	g.write(master, 10, 0)
+	g.servers[2].kill()
+	master.kill()
+	master.start()
+	w.await(time.Minute, "the group serves again", func() bool { return g.master() != nil && g.tryWrite(g.master().endpoint(), 0) == nil })
+	last := g.master()
+	kill(g.servers...)
+	since := time.Now()
+	start(without(g.servers, last)...)
+	g.awaitFailover(last)
+	if w.journal.mentions(since, "may be promoted") {
+		w.failf("a sentinel asked for an operator")
+	}
+	g.heal()
+	g.expectNothingLost()
+}
+
+// replacedSentinelIsFoundAtOnce has no server through which the two could meet.
+func replacedSentinelIsFoundAtOnce(w *world) {
+	g := w.formQuorum()
+	master, blank := g.servers[0], g.sentinels[0]
+	g.write(master, 10, 0)
+	kill(master, g.sentinels[1])
+	blank.rebuild()
+	blank.start()
+	w.await(4*time.Second, "the sentinels have met", func() bool {
+		return pairs(blank.do("SENTINEL", "MASTER", masterName))["num-other-sentinels"] != "0"
+	})
+	g.awaitFailover(master)
+	g.heal()
+	g.expectNothingLost()
+}
+
 // overrideNamesSlowVoter names a server that stores its vote long after the others have.
 func overrideNamesSlowVoter(w *world) {
 	g := w.formQuorum()
 	master, named := g.servers[0], g.servers[2]
 	g.write(master, 10, 0)
 	named.setHealth(simdisk.Health{SyncDelay: 300 * time.Millisecond})
-	g.sentinels[0].do("SENTINEL", "FAILOVER", masterName, "TO", g.hostOf(named), strconv.Itoa(serverPort), "ACCEPT-DATA-LOSS")
+	g.name(named)
 	next := g.awaitFailover(master)
 	if next != named {
 		w.failf("%s was named, and %s is the master", named, next)

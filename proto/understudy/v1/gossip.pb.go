@@ -180,8 +180,10 @@ func (x *GossipConfigure) GetAcceptedSecrets() []string {
 // GossipSeeds replaces the host:port addresses that are joined, and joined again for as long as
 // no live member has them. The addresses of gossip-join are always added.
 type GossipSeeds struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Addresses     []string               `protobuf:"bytes,1,rep,name=addresses,proto3" json:"addresses,omitempty"`
+	state     protoimpl.MessageState `protogen:"open.v1"`
+	Addresses []string               `protobuf:"bytes,1,rep,name=addresses,proto3" json:"addresses,omitempty"`
+	// These are joined even if a member is known there, since another node has taken its place.
+	Reused        []string `protobuf:"bytes,2,rep,name=reused,proto3" json:"reused,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -219,6 +221,13 @@ func (*GossipSeeds) Descriptor() ([]byte, []int) {
 func (x *GossipSeeds) GetAddresses() []string {
 	if x != nil {
 		return x.Addresses
+	}
+	return nil
+}
+
+func (x *GossipSeeds) GetReused() []string {
+	if x != nil {
+		return x.Reused
 	}
 	return nil
 }
@@ -714,9 +723,10 @@ const file_understudy_v1_gossip_proto_rawDesc = "" +
 	" \x01(\tR\x06secret\x12#\n" +
 	"\rloopback_only\x18\v \x01(\bR\floopbackOnly\x12\x12\n" +
 	"\x04meta\x18\f \x01(\fR\x04meta\x12)\n" +
-	"\x10accepted_secrets\x18\r \x03(\tR\x0facceptedSecrets\"+\n" +
+	"\x10accepted_secrets\x18\r \x03(\tR\x0facceptedSecrets\"C\n" +
 	"\vGossipSeeds\x12\x1c\n" +
-	"\taddresses\x18\x01 \x03(\tR\taddresses\"p\n" +
+	"\taddresses\x18\x01 \x03(\tR\taddresses\x12\x16\n" +
+	"\x06reused\x18\x02 \x03(\tR\x06reused\"p\n" +
 	"\fGossipMember\x12\x12\n" +
 	"\x04node\x18\x01 \x01(\tR\x04node\x12\x0e\n" +
 	"\x02ip\x18\x02 \x01(\tR\x02ip\x12\x12\n" +

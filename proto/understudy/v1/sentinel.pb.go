@@ -919,7 +919,9 @@ type SentinelInstance struct {
 	SeesMasterDown bool          `protobuf:"varint,18,opt,name=sees_master_down,json=seesMasterDown,proto3" json:"sees_master_down,omitempty"`
 	Vote           *SentinelVote `protobuf:"bytes,19,opt,name=vote,proto3" json:"vote,omitempty"`
 	// It may be an Understudy sentinel, so it is worth joining.
-	MayGossip     bool `protobuf:"varint,20,opt,name=may_gossip,json=mayGossip,proto3" json:"may_gossip,omitempty"`
+	MayGossip bool `protobuf:"varint,20,opt,name=may_gossip,json=mayGossip,proto3" json:"may_gossip,omitempty"`
+	// A sentinel with another id answers at its address.
+	Replaced      bool `protobuf:"varint,22,opt,name=replaced,proto3" json:"replaced,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1097,6 +1099,13 @@ func (x *SentinelInstance) GetVote() *SentinelVote {
 func (x *SentinelInstance) GetMayGossip() bool {
 	if x != nil {
 		return x.MayGossip
+	}
+	return false
+}
+
+func (x *SentinelInstance) GetReplaced() bool {
+	if x != nil {
+		return x.Replaced
 	}
 	return false
 }
@@ -3032,7 +3041,7 @@ const file_understudy_v1_sentinel_proto_rawDesc = "" +
 	"durability\x18\x16 \x01(\tR\n" +
 	"durability\x12\x1a\n" +
 	"\bposition\x18\x17 \x01(\tR\bposition\x12\x18\n" +
-	"\aloading\x18\x18 \x01(\bR\aloading\"\xea\x05\n" +
+	"\aloading\x18\x18 \x01(\bR\aloading\"\x86\x06\n" +
 	"\x10SentinelInstance\x128\n" +
 	"\aaddress\x18\x01 \x01(\v2\x1e.understudy.v1.SentinelAddressR\aaddress\x12\x0e\n" +
 	"\x02id\x18\x02 \x01(\tR\x02id\x12\x1c\n" +
@@ -3060,7 +3069,8 @@ const file_understudy_v1_sentinel_proto_rawDesc = "" +
 	"\x10sees_master_down\x18\x12 \x01(\bR\x0eseesMasterDown\x12/\n" +
 	"\x04vote\x18\x13 \x01(\v2\x1b.understudy.v1.SentinelVoteR\x04vote\x12\x1d\n" +
 	"\n" +
-	"may_gossip\x18\x14 \x01(\bR\tmayGossip\"\x8c\x06\n" +
+	"may_gossip\x18\x14 \x01(\bR\tmayGossip\x12\x1a\n" +
+	"\breplaced\x18\x16 \x01(\bR\breplaced\"\x8c\x06\n" +
 	"\fSentinelView\x12\x14\n" +
 	"\x05watch\x18\x01 \x01(\x04R\x05watch\x127\n" +
 	"\x06master\x18\x02 \x01(\v2\x1f.understudy.v1.SentinelInstanceR\x06master\x12;\n" +

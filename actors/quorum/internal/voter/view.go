@@ -100,8 +100,7 @@ func (v *Voter) refusal(state string) (why, wayOut string) {
 	log := v.node.Log()
 	switch {
 	case state == forming:
-		missing := quorum.MinVoters - len(log.Voters)
-		return fmt.Sprintf("the group needs %d more voters: point servers with durability quorum at this one", missing), ""
+		return fmt.Sprintf("the group has %d of the %d voters that it needs: point servers with durability quorum at this one", len(log.Voters), quorum.MinVoters), ""
 	case state == stalled:
 		return v.diskTrouble() + "; without sentinels, stop it and run QUORUM STAND on another voter", ""
 	case state == candidate && v.node.Short():

@@ -10,7 +10,6 @@ import (
 	"slices"
 
 	"github.com/understudy-db/understudy/actors/internal/position"
-	"github.com/understudy-db/understudy/actors/internal/quorum"
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
 
@@ -46,12 +45,6 @@ func Of(view *pb.SentinelView, watch *pb.SentinelWatch, freshFrom int64) Survey 
 func Report(server *pb.SentinelInstance) (position.Report, bool) {
 	report, err := position.Parse(server.GetInfo().GetPosition())
 	return report, err == nil
-}
-
-// IsVoter reports whether a server is among the voters of a group with durability quorum.
-func IsVoter(info *pb.SentinelServerInfo) bool {
-	status, _ := quorum.ParseStatus(info.GetQuorumStatus()) // zero in any other mode
-	return status.Log.Has(status.ID)
 }
 
 // Rejection says why a replica must not be promoted unasked, or nothing.

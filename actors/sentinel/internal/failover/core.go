@@ -81,7 +81,10 @@ type attempt struct {
 	polledAt  int64
 
 	acceptsLoss bool // it is an override
-	byElection  bool // of a group with durability quorum whose voters can still elect the server
+	byElection  bool // of a group with durability quorum whose voters can still elect a master
+	// named is the override's server. It gets this many further elections, if another wins.
+	named   *pb.SentinelAddress
+	retries int
 
 	canvassed bool
 	votes     map[string]*pb.SentinelVote // by the peers that have answered

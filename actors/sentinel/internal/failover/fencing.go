@@ -100,15 +100,17 @@ func (c *Core) fence() {
 		return nil
 	}
 	willing := func(s quorum.Status) bool {
-		info := serverOf(s).GetInfo()
-		return info != nil && s.Log.Formed() && !info.DiskFailing && (!info.Replica || info.Priority != 0)
+		server := serverOf(s)
+		return server != nil && choice.IsWilling(server.Info, terms.Same(server.Address, a.named))
 	}
 	if f.openedAt == 0 && c.needsNoFencing(voters) {
 		return
 	}
 	restarted := func(s quorum.Status) bool { return voter{serverOf(s), s}.hasRestarted() }
-	a.wariness.Attend(c.now, c.presentVoters())
-	willing = a.wariness.Narrow(c.now, f.election, willing, restarted)
+	if !a.acceptsLoss {
+		a.wariness.Attend(c.now, c.presentVoters())
+		willing = a.wariness.Narrow(c.now, f.election, willing, restarted)
+	}
 	ballot, open := f.election.Open(willing)
 	if !open && a.wariness.Waits(c.now) {
 		a.phaseSince = c.now // the wait is not held against the attempt
@@ -143,8 +145,8 @@ func (c *Core) fence() {
 
 func (c *Core) acceptWinner(winner *pb.SentinelAddress) {
 	a := c.attempt
-	if a.acceptsLoss && !terms.Same(winner, a.chosen) {
-		c.warn("-override", c.describeReplica(a.chosen)+" #the voters could not elect it, and choose another; repeat the command once it has caught up")
+	if a.acceptsLoss && !terms.Same(winner, a.named) {
+		c.warn("-override", c.describeReplica(a.named)+" #another voter is further on, and leads until this one has caught up")
 	}
 	a.chosen = winner
 	c.warn("+selected-slave", c.describeReplica(winner))
@@ -196,7 +198,7 @@ func (c *Core) solicit(unfenced []voter) {
 func (c *Core) preferVoter(x, y voter) int {
 	a := c.attempt
 	stays := func(v voter) int {
-		if a.acceptsLoss && terms.Same(v.Address, a.chosen) {
+		if terms.Same(v.Address, a.named) {
 			return 2
 		}
 		if (a.forced || a.handover.requested) && terms.Same(v.Address, a.from) {

@@ -8,6 +8,8 @@ import (
 	pb "github.com/understudy-db/understudy/proto/understudy/v1"
 )
 
+const overrideRetries = 2
+
 // beginOverride makes a server the master on an operator's word. It needs no election, no stored
 // vote and no eligible replica, and takes the place of any attempt that is under way. It still
 // hands over if it can, so that no more is lost than must be.
@@ -21,21 +23,33 @@ func (c *Core) beginOverride(address *pb.SentinelAddress) (failure string) {
 	}
 	c.stand(true)
 	a := c.attempt
-	a.acceptsLoss = true
-	a.byElection = c.isQuorumGroup() && choice.IsVoter(target.Info) && c.view.Master.Info.GetQuorumState() == "serving" && c.view.CanHandOver
+	serves := c.view.Master.Info.GetQuorumState() == "serving" && c.view.CanHandOver
+	a.acceptsLoss, a.named, a.retries = true, address, overrideRetries
+	a.byElection = c.isQuorumGroup() && choice.IsVoter(target.Info) && (serves || c.survey(0).VotersCanElect(target))
 	c.warn("+override", c.describeReplica(address)+" #an operator has chosen it, and accepts the loss of what it lacks")
 	c.claim()
 	switch {
-	case a.byElection && terms.Same(address, a.from):
+	case a.byElection && serves && terms.Same(address, a.from):
 		a.chosen = address
 		c.adopt() // it leads a majority already
-	case a.byElection || !c.isQuorumGroup() && target.Info.GetLinkUp():
+	case a.byElection && serves || !c.isQuorumGroup() && target.Info.GetLinkUp():
 		c.proceedWith(target)
 	default:
 		a.chosen = address
 		c.beginPromotion()
 	}
 	return ""
+}
+
+// insist follows an attempt that has ended. If that elected another than the named server, which has
+// caught up since, it hands over to that one.
+func (c *Core) insist(ended *attempt) {
+	target := c.replicaAt(ended.named)
+	caughtUp := target.GetFollowsMaster() && target.Info.LinkUp && choice.IsVoter(target.Info)
+	if ended.retries > 0 && caughtUp && c.survey(0).VotersCanElect(target) {
+		c.beginOverride(ended.named)
+		c.attempt.retries = ended.retries - 1
+	}
 }
 
 // electsSuccessor reports whether the servers' own election decides who leads.
@@ -61,7 +75,7 @@ func (c *Core) nextInTurn(unfenced []voter) []voter {
 	if slices.ContainsFunc(c.servers(), c.isUnheard) {
 		return nil
 	}
-	isNamed := func(v voter) bool { return terms.Same(v.Address, a.chosen) }
+	isNamed := func(v voter) bool { return terms.Same(v.Address, a.named) }
 	isMaster := func(v voter) bool { return terms.Same(v.Address, a.from) }
 	rest := slices.DeleteFunc(slices.Clone(unfenced), isNamed)
 	replicas := slices.DeleteFunc(slices.Clone(rest), isMaster)

@@ -152,6 +152,7 @@ func (c *Core) repoint() {
 	}
 	c.warn("+failover-end", c.describeMaster())
 	c.attempt = nil
+	c.insist(a)
 }
 
 func (c *Core) track(replica *follower) {

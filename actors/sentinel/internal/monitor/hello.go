@@ -232,7 +232,7 @@ func (c *Core) admit(member *instance) {
 // movePeer follows a sentinel to a new address. A voter that had it keeps its vote, and waits
 // without an address for its own next hello.
 func (c *Core) movePeer(member *instance, address *pb.SentinelAddress) {
-	member.address, c.changed = address, true
+	member.address, member.replaced, c.changed = address, false, true
 	c.hangUpAll(member)
 	if !member.voter {
 		return
@@ -249,7 +249,11 @@ func (c *Core) movePeer(member *instance, address *pb.SentinelAddress) {
 
 // identified makes sure that a link reaches the sentinel it is meant to, so none is counted twice.
 func (c *Core) identified(member *instance, reply *pb.SentinelLinkEvent) {
-	if reply.Kind == pb.SentinelLinkEvent_KIND_REPLY && reply.Text != member.id {
+	replaced := reply.Kind == pb.SentinelLinkEvent_KIND_REPLY && reply.Text != member.id
+	if replaced != member.replaced {
+		member.replaced, c.changed = replaced, true
+	}
+	if replaced {
 		c.hangUp(member, commandLink)
 	} else if c.trustsLink(member) {
 		c.admit(member)

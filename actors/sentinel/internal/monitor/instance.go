@@ -54,6 +54,7 @@ type peer struct {
 	id          string
 	voter       bool
 	mayGossip   bool
+	replaced    bool // another sentinel answers at its address
 	helloAt     int64
 	configEpoch int64 // in its last hello
 	askedAt     int64

@@ -79,7 +79,10 @@ func (c *Core) refusal(view *pb.SentinelView) (refusal, wayOut string) {
 }
 
 // isReconnecting holds for a moment, until the server has either answered or is down.
-func isReconnecting(server *instance) bool { return !server.connected() && !server.isDown() }
+func isReconnecting(server *instance) bool {
+	awaited := !server.connected() || !server.isCurrent() && server.links[commandLink].awaits(forInfo)
+	return awaited && !server.isDown()
+}
 
 func (c *Core) disagreement() (refusal, wayOut string) {
 	peer, winner := c.dissenter, c.master.address
@@ -95,14 +98,15 @@ func (c *Core) disagreement() (refusal, wayOut string) {
 func (c *Core) impasse(view *pb.SentinelView, present, needed int) (refusal, wayOut string) {
 	survey := choice.Of(view, c.watch, 0)
 	best := survey.Best()
-	var obstacle string
+	obstacle, remedy := "", "Bring back a server with the group's data"
 	switch {
 	case present < needed:
 		obstacle = fmt.Sprintf("only %d of the %d sentinels needed to replace it answer", present, needed)
+		remedy = "Bring back a sentinel"
 	case c.odownSince == 0 && c.unfit == "":
 		return "", "" // the others may still reach it
 	case c.durability == choice.Quorum:
-		obstacle = c.quorumObstacle(best)
+		obstacle = c.quorumObstacle(survey)
 	case best == nil:
 		obstacle = c.rejections(view, survey)
 	}
@@ -118,7 +122,7 @@ func (c *Core) impasse(view *pb.SentinelView, present, needed int) (refusal, way
 	if target == nil {
 		return refusal + "Start the servers, or if they have moved, name the master's new address", c.overrideCommand(nil)
 	}
-	refusal += fmt.Sprintf("Bring back a server with the group's data, or go on from %s and give up what it lacks", c.hostPort(target))
+	refusal += fmt.Sprintf("%s, or go on from %s and give up what it lacks", remedy, c.hostPort(target))
 	return refusal, c.overrideCommand(target)
 }
 
@@ -141,7 +145,7 @@ func (c *Core) rejections(view *pb.SentinelView, survey choice.Survey) string {
 }
 
 // quorumObstacle is empty if the voters can elect a master.
-func (c *Core) quorumObstacle(best *pb.SentinelInstance) string {
+func (c *Core) quorumObstacle(survey choice.Survey) string {
 	answering, voters := 0, quorum.MinVoters
 	for server := range c.servers {
 		if server.isCurrent() && choice.IsVoter(server.info) && !c.isAlien(server.report) {
@@ -152,8 +156,8 @@ func (c *Core) quorumObstacle(best *pb.SentinelInstance) string {
 	}
 	switch {
 	case answering < terms.Majority(voters):
-		return fmt.Sprintf("the group has durability quorum, and %d of its voters answer where %d are needed", answering, terms.Majority(voters))
-	case best == nil:
+		return fmt.Sprintf("the group has durability quorum, and only %d of the %d voters needed answer", answering, terms.Majority(voters))
+	case !survey.VotersCanElect(nil):
 		return "none of the voters that answer may be promoted"
 	}
 	return ""

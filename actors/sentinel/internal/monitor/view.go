@@ -49,5 +49,6 @@ func (i *instance) view() *pb.SentinelInstance {
 		GoodReplyAt: i.goodReplyAt, ReplyAt: i.replyAt, DownSince: i.downSince, Hidden: i.hiddenSince != 0,
 		Info: i.info, ReportsReplica: i.reportsReplica, RoleSince: i.roleSince, Detached: i.detached, FollowsMaster: i.follows,
 		LinkedAt: i.linkedAt, Voter: i.voter, HelloAt: i.helloAt, SeesMasterDown: i.seesDown, Vote: i.vote, MayGossip: i.mayGossip,
+		Replaced: i.replaced,
 	}
 }

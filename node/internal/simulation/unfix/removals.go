@@ -11,19 +11,20 @@ const (
 )
 
 var (
-	promoteAnyone   = edit{position + "decisions.go", "func Unpromotable(", `return ""`}
-	followAnyone    = edit{position + "decisions.go", "func objection(", `return ""`}
-	neverAsk        = edit{replication + "restart.go", "func (c *Core) beginAsking(", "return"}
-	neverGiveWay    = edit{replication + "reclaim.go", "func (c *Core) considerClaim(", "return"}
-	neverWait       = edit{choice, "func (s Survey) masterMayReturn(", "return false"}
-	trustAnyMaster  = edit{monitor + "furthest.go", "func (c *Core) mayHoldBetter(", "return false"}
-	neverRescue     = edit{replication + "rescue.go", "func (c *Core) needsRescue(", "return false"}
-	ignoreStalls    = edit{"actors/snapshot/internal/control/status.go", "func (c *Core) reportDisk(", "return"}
-	forgetStrays    = edit{monitor + "strays.go", "func (c *Core) noteStray(", "return"}
-	neverWary       = edit{quorum + "wary.go", "func (w *Wariness) Narrow(", "return willing"}
-	waitOnce        = edit{quorum + "wary.go", "func (w *Wariness) Attend(", "if w.begun { return }"}
-	neverYield      = edit{quorum + "wary.go", "func (n *Node) givesWay(", "return false"}
-	ignoreOwnStalls = edit{"actors/quorum/internal/voter/files.go", "func (v *Voter) diskTrouble(", `return ""`}
+	promoteAnyone    = edit{position + "decisions.go", "func Unpromotable(", `return ""`}
+	followAnyone     = edit{position + "decisions.go", "func objection(", `return ""`}
+	neverAsk         = edit{replication + "restart.go", "func (c *Core) beginAsking(", "return"}
+	neverGiveWay     = edit{replication + "reclaim.go", "func (c *Core) considerClaim(", "return"}
+	neverWait        = edit{choice, "func (s Survey) masterMayReturn(", "return false"}
+	trustAnyMaster   = edit{monitor + "furthest.go", "func (c *Core) mayHoldBetter(", "return false"}
+	neverRescue      = edit{replication + "rescue.go", "func (c *Core) needsRescue(", "return false"}
+	ignoreStalls     = edit{"actors/snapshot/internal/control/status.go", "func (c *Core) reportDisk(", "return"}
+	forgetStrays     = edit{monitor + "strays.go", "func (c *Core) noteStray(", "return"}
+	neverWary        = edit{quorum + "wary.go", "func (w *Wariness) Narrow(", "return willing"}
+	waitOnce         = edit{quorum + "wary.go", "func (w *Wariness) Attend(", "if w.begun { return }"}
+	expectNoElection = edit{"actors/sentinel/internal/choice/voters.go", "func (s Survey) VotersCanElect(", "return false"}
+	neverYield       = edit{quorum + "wary.go", "func (n *Node) givesWay(", "return false"}
+	ignoreOwnStalls  = edit{"actors/quorum/internal/voter/files.go", "func (v *Voter) diskTrouble(", `return ""`}
 )
 
 // Where several checks each prevent a fault, a removal takes out all of them.
@@ -100,6 +101,11 @@ var removals = []removal{
 	}},
 	{"OverrideNamesSlowVoter", "the turns in which an override fences", []edit{
 		{"actors/sentinel/internal/failover/override.go", "func (c *Core) turnsMs(", "return 0"},
+	}},
+	{"OverrideNamesLaggingVoter", "an override's election where a majority answers", []edit{expectNoElection}},
+	{"RestartedVotersAreNotRefused", "judging voters as their election does", []edit{expectNoElection}},
+	{"ReplacedSentinelIsFoundAtOnce", "joining a known address at which another sentinel answers", []edit{
+		{monitor + "hello.go", "member.replaced, c.changed = replaced, true", "member.replaced = false"},
 	}},
 	{"BlankSentinelLeads", "the sentinels' telling one another of replicas", []edit{
 		{monitor + "hello.go", "func (c *Core) orphans(", "return nil"},
