@@ -101,8 +101,8 @@ func TestReleasedClientsAreAwaitedNoLongerThanTheirCommitTook(t *testing.T) {
 		want             wakeRule
 	}{
 		{20, 300 * us, 100 * us, wakeRule{15, 300 * us, true}},
-		{20, time.Second, 100 * us, wakeRule{15, maxReturnTime, true}},
-		{minAwaitedClients - 1, time.Second, 100 * us, wakeRule{}},
+		{20, time.Second, 100 * us, wakeRule{15, time.Millisecond, true}},
+		{3, time.Second, 100 * us, wakeRule{}},
 		{20, 10 * us, 100 * us, wakeRule{}},
 		{20, time.Second, 0, wakeRule{}},
 	} {

@@ -17,7 +17,7 @@ func TestABatchWaitsOnlyBrieflyAndOnlyForMany(t *testing.T) {
 		{"half are back", 20, 10, 500 * us, 100 * us, 400 * us},
 		{"most are back", 20, 15, 500 * us, 100 * us, 0},
 		{"they stay away", 20, 0, 500 * us, 600 * us, 0},
-		{"a slow disk", 20, 0, time.Second, 0, maxReturnTime},
+		{"a slow disk", 20, 0, time.Second, 0, time.Millisecond},
 	} {
 		var g group
 		g.sent(c.released, 0)
