@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"os"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -59,6 +60,7 @@ func (s *keySender) gather(ctx context.Context) (keys []*pb.Record, err error) {
 			keys = append(keys, record)
 			if record.More {
 				open[record.SplitId] = record
+				makeRoom(record)
 			}
 		}
 		if batch.Mark == pb.TransferMark_TRANSFER_MARK_END {
@@ -66,6 +68,32 @@ func (s *keySender) gather(ctx context.Context) (keys []*pb.Record, err error) {
 		}
 		s.system.SendTo(tree.Keyspace, &pb.TransferBatch{Id: batch.Id})
 	}
+}
+
+// makeRoom sizes a value's lists once. A copy of millions of items can't be interrupted, and holds up
+// the whole process if the collector is waiting to start.
+func makeRoom(first *pb.Record) {
+	length := int(first.Length)
+	switch first.Type {
+	case pb.ValueType_VALUE_TYPE_STREAM:
+		first.Entries = slices.Grow(first.Entries, length)
+	case pb.ValueType_VALUE_TYPE_HASH:
+		first.Items = slices.Grow(first.Items, 2*length)
+	case pb.ValueType_VALUE_TYPE_SORTED_SET:
+		first.Items, first.Scores = slices.Grow(first.Items, length), slices.Grow(first.Scores, length)
+	default:
+		first.Items = slices.Grow(first.Items, length)
+	}
+}
+
+// roomFor estimates a payload's size from above, for the same reason.
+func roomFor(record *pb.Record) int {
+	const lengthBytes, numberBytes = 5, 9
+	size := numberBytes * (len(record.Scores) + len(record.FieldExpireAtMs))
+	for _, item := range record.Items {
+		size += lengthBytes + len(item)
+	}
+	return size
 }
 
 func join(whole, piece *pb.Record) {
@@ -147,7 +175,7 @@ func (s *keySender) writeRestores(keys []*pb.Record, dialect pb.RdbDialect) (err
 	var commands, payload []byte
 	for i, record := range keys {
 		s.encoder.Version = rdb.VersionFor(rdb.FeaturesOf(record), dialect)
-		payload, err = s.encoder.AppendPayload(payload[:0], record)
+		payload, err = s.encoder.AppendPayload(slices.Grow(payload[:0], roomFor(record)), record)
 		if err != nil {
 			return err
 		}

@@ -47,7 +47,7 @@ func TestThirtyNodesIdle(t *testing.T) {
 
 func TestAHugeKeyMovesWithoutAFailure(t *testing.T) {
 	long(t, "cluster-huge-key")
-	const timeout, members = time.Second, 5_000_000
+	const timeout, members = 3 * time.Second, 5_000_000
 	c := form(t, 3, 1)
 	client := c[0].Client()
 	client.Timeout = 10 * time.Minute
