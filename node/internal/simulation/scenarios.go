@@ -120,8 +120,10 @@ func replicaBeforeItsFirstSync(w *world) {
 	replica.rebuild()
 	replica.start()
 	time.Sleep(12 * time.Second)
+	killed := time.Now()
 	master.kill()
 	time.Sleep(5 * time.Second)
+	g.expectNoFailover(killed)
 	master.start()
 	g.expectNothingLost()
 }

@@ -87,9 +87,10 @@ var removals = []removal{
 	{"VoterMovesWhileMasterIsDown", "a lost replica's telling the sentinels where it is", []edit{
 		{monitor + "info.go", "func (c *Core) meet(", `return ""`},
 	}},
-	{"MasterLosesEndOfLog", "the voters' marks", []edit{
+	{"MasterLosesEndOfLog", "the voters' marks, and giving way to a voter with more", []edit{
 		{quorum + "mark.go", "func (m Mark) isBeyond(", "return false"},
 		{quorum + "mark.go", "func (m Mark) Exposes(", "return false"},
+		neverWary, neverYield,
 	}},
 	{"MasterOnDiskOfAMomentAgo", "a restarted master's giving way to a voter with more", []edit{neverWary, neverYield}},
 	{"OldMasterDiskAndLaggingVoter", "the wait for absent voters", []edit{neverWary}},
