@@ -13,7 +13,7 @@ import (
 // also moves slots and takes over. Those take epochs without a vote, so only that part of the
 // first check is off from then on.
 func TestChaos(t *testing.T) {
-	var seeds, strict, elections int
+	var seeds, strict, elections, fixed int
 	var slowestMs int64
 	for seed := range sim.Seeds(t, 25) {
 		w := newWorld(t, seed)
@@ -25,7 +25,12 @@ func TestChaos(t *testing.T) {
 		}
 		w.heal()
 		healedAt := w.Now()
-		w.await(60_000, "convergence", w.converged)
+		w.await(60_000, "convergence", func() bool {
+			if w.overridden && w.Now() > healedAt+30_000 {
+				fixed += w.coverSlots()
+			}
+			return w.converged()
+		})
 		seeds, elections, slowestMs = seeds+1, elections+w.elections, max(slowestMs, w.Now()-healedAt)
 		if !w.overridden {
 			strict++
@@ -34,7 +39,7 @@ func TestChaos(t *testing.T) {
 	if seeds >= 25 && elections < seeds/2 {
 		t.Errorf("only %d elections were won in %d seeds, so the faults are too mild", elections, seeds)
 	}
-	t.Logf("%d seeds (%d without an operator's override), %d elections won, slowest convergence %d ms", seeds, strict, elections, slowestMs)
+	t.Logf("%d seeds (%d without an operator's override), %d elections won, %d slots fixed, slowest convergence %d ms", seeds, strict, elections, fixed, slowestMs)
 }
 
 func (w *world) pick() *node { return w.nodes[w.Rand.IntN(len(w.nodes))] }
@@ -135,6 +140,28 @@ func (w *world) moveSlot(asked, target *node, slot uint32) {
 		})
 	}
 	take(0)
+}
+
+// coverSlots does as redis-cli --cluster fix, for a slot whose target was replaced before anyone heard
+// that it had taken it.
+func (w *world) coverSlots() (count int) {
+	unclaimed := slots.Ranges{0, slots.Count - 1}
+	var taker *node
+	for _, n := range w.nodes {
+		own := n.core.Myself().Slots
+		unclaimed = unclaimed.Minus(own)
+		if len(own) > 0 {
+			taker = n
+		}
+	}
+	// Only a move's single slot: a shard without a master is a failure.
+	if unclaimed.Len() != 1 {
+		return 0
+	}
+	if taker.command(&pb.ClusterCommand{Verb: pb.ClusterVerb_CLUSTER_VERB_SLOT_NODE, Slots: unclaimed[:1], Node: taker.id()}) != nil {
+		return 0
+	}
+	return 1
 }
 
 func (w *world) heal() {
